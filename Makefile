@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+FOLDERS := client analysis master workers algorithms problems
+PIP := $(BIN)/pip install --quiet --disable-pip-version-check
+EDITABLE := --config-settings editable_mode=strict --editable
+
+# A strict editable install links each file, so it is redone whenever the list of files changes.
+FILES := $(shell find $(FOLDERS) -type f -not -name '*.pyc' | sort | cksum | cut -d ' ' -f 1)
+LINKED := $(VENV)/.linked-$(FILES)
+
+.PHONY: demo install test lint format
+
+demo: $(VENV)/.needs-examples $(LINKED)
+	$(BIN)/frontrace run examples/clinic.toml
+
+install: $(VENV)/.needs-dev $(LINKED)
+
+test: install
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+format: install
+	$(BIN)/ruff check --fix --quiet --exit-zero .
+	$(BIN)/ruff format .
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "frontrace needs Python 3.11 or later: set PYTHON")'
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) 'pip>=24' 'setuptools>=77'
+
+$(VENV)/.needs-%: pyproject.toml | $(BIN)/pip
+	$(PIP) $(EDITABLE) '.[$*]'
+	@rm -f $(VENV)/.linked-* && touch $@ $(LINKED)
+
+$(LINKED): | $(BIN)/pip
+	@test -e $@ || $(PIP) --no-deps --no-build-isolation $(EDITABLE) .
+	@rm -f $(VENV)/.linked-* && touch $@

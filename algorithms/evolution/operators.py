@@ -1,0 +1,67 @@
+"""Variation and mating in the unit cube, a row per individual."""
+
+import numpy as np
+
+from frontrace.problems.arrays import Indices, Matrix, Vector
+from frontrace.problems.space import Space
+
+
+def latin_hypercube(rng: np.random.Generator, count: int, dimensions: int) -> Matrix:
+    """One point in each of `count` equal slices of every variable."""
+    slices = rng.permuted(np.tile(np.arange(count), (dimensions, 1)), axis=1).T
+    return np.asarray((slices + rng.random((count, dimensions))) / count)
+
+
+def tournament(rng: np.random.Generator, cost: Vector | Indices, count: int) -> Indices:
+    """The winners of `count` contests of two, in which everyone plays equally often. Lower cost wins."""
+    rounds = -(-2 * count // len(cost))
+    players = np.concatenate([rng.permutation(len(cost)) for _ in range(rounds)])
+    first, second = players[: 2 * count].reshape(count, 2).T
+    return np.asarray(np.where(cost[first] <= cost[second], first, second))
+
+
+def simulated_binary_crossover(
+    rng: np.random.Generator, mothers: Matrix, fathers: Matrix, *, eta: float, rate: float = 1.0
+) -> tuple[Matrix, Matrix]:
+    """Deb and Agrawal's bounded SBX: a pair crosses with probability `rate`, and then half its variables."""
+    low, high = np.minimum(mothers, fathers), np.maximum(mothers, fathers)
+    gap, draw = high - low, rng.random(mothers.shape)
+    crossed = (rng.random(mothers.shape) < 0.5) & (rng.random((len(mothers), 1)) < rate) & (gap > 1e-14)
+
+    def reach(room: Matrix) -> Matrix:
+        # The spread's distribution is cut where a child would leave the cube.
+        scaled = draw * (2 - (1 + 2 * room / np.maximum(gap, 1e-14)) ** -(eta + 1))
+        return np.asarray(gap / 2 * np.where(scaled <= 1, scaled, 1 / (2 - scaled)) ** (1 / (eta + 1)))
+
+    middle = (low + high) / 2
+    lower, upper = np.maximum(middle - reach(low), 0), np.minimum(middle + reach(1 - high), 1)
+    swapped = rng.random(mothers.shape) < 0.5
+    return (
+        np.where(crossed, np.where(swapped, upper, lower), mothers),
+        np.where(crossed, np.where(swapped, lower, upper), fathers),
+    )
+
+
+def polynomial_mutation(
+    rng: np.random.Generator, x: Matrix, space: Space, *, eta: float, rate: float | None = None
+) -> Matrix:
+    """Deb's bounded mutation of each variable with probability `rate`, by default one over their number.
+
+    A small step would round back to the same value, so an integer moves by at least one and a choice
+    takes another option.
+    """
+    rows, columns = np.nonzero(rng.random(x.shape) < (rate or min(1 / space.dimensions, 0.5)))
+    old, draw = x[rows, columns], rng.random(len(rows))
+    down = draw < 0.5
+    room, weight = np.where(down, old, 1 - old), 2 * np.where(down, draw, 1 - draw)
+    step = 1 - (weight + (1 - weight) * (1 - room) ** (eta + 1)) ** (1 / (eta + 1))
+
+    levels = space.levels[columns]
+    width = np.where(levels > 0, 1 / np.maximum(levels, 1), 0)
+    down ^= room < width  # At its last value, a discrete variable can only turn back.
+    new = old + np.where(down, -1, 1) * np.maximum(step, width)
+    other_option = (old + (1 + np.floor(draw * (levels - 1))) * width) % 1
+
+    mutated = x.copy()
+    mutated[rows, columns] = np.clip(np.where(space.categorical[columns], other_option, new), 0, 1)
+    return mutated

@@ -1,0 +1,1 @@
+"""Which samples to take of noisy designs, and what may be concluded from them."""

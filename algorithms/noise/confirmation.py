@@ -1,0 +1,103 @@
+"""The end of a noisy run: fresh samples of the front.
+
+The samples that put a design on the front flatter it. Those taken once the finalists are fixed do not.
+"""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from frontrace.algorithms.ledger import Ledger
+from frontrace.algorithms.noise.sampler import Sample, Sampler
+from frontrace.algorithms.pareto import representatives
+from frontrace.algorithms.population import Population
+from frontrace.problems.goals import Goals
+from frontrace.problems.statistics import Statistic
+
+LARGEST_FRONT = 200
+
+_SHARE, _SHARE_FOR_TAILS = 0.15, 0.25
+_SAMPLES_FOR_CONSTRAINTS = 5
+_SMALL_RESERVE = 100
+_MARGIN = 1.5
+"""How many standard errors of the confirmation the search keeps between itself and a noisy limit."""
+
+
+def samples_needed(statistic: Statistic) -> int:
+    """The fresh samples of a design that give a useful interval."""
+    if statistic.kind == "mean":
+        return 3
+    return max(7, math.ceil(round(1.5 / statistic.tail, 6)))
+
+
+class Confirmation:
+    def __init__(self, ledger: Ledger, sampler: Sampler, share: bool | float) -> None:
+        self._ledger = ledger
+        self._sampler = sampler
+        self._needed = _samples_per_finalist(ledger.goals)
+        self._share = (_SHARE if self._needed <= 7 else _SHARE_FOR_TAILS) if share is True else float(share)
+        self._turns: deque[Sample] = deque()
+        self._next_tightening = 16
+
+    @property
+    def under_way(self) -> bool:
+        return bool(self._turns)
+
+    def start(self, horizon: int) -> int:
+        """The evaluation at which the search gives way."""
+        if not self._ledger.noisy:
+            return horizon
+        most = self._needed * 10 * (LARGEST_FRONT if self._ledger.goals.objectives > 1 else 1)
+        return horizon - min(round(self._share * horizon), most)
+
+    def due(self, spent: int, horizon: int) -> bool:
+        return self.under_way or spent >= self.start(horizon) < horizon
+
+    def review(self, spent: int, horizon: int) -> None:
+        """Go back to searching if the run has been extended by enough to pay for another confirmation."""
+        start = self.start(horizon)
+        if start - spent > (horizon - start) / 2:
+            self._turns.clear()
+
+    def begin(self, front: Population, reserve: int) -> None:
+        """Choose as many finalists as `reserve` evaluations can confirm."""
+        # With little to spend, a wider interval is a better price than a front of very few designs.
+        each = 2 if self._needed == 3 and reserve < _SMALL_RESERVE else self._needed
+        size = min(max(reserve // each, 1), LARGEST_FRONT)
+        front = front.unique()
+        self._turns.extend(self._sampler.samples_of(front[representatives(front.f, size)], "confirm"))
+
+    def next(self) -> Sample | None:
+        if not self._turns:
+            return None
+        self._turns.rotate(-1)
+        return self._turns[-1]
+
+    def recall(self, sample: Sample) -> None:
+        """Rebuild the finalists from past samples, given in the order in which they were asked for."""
+        if sample.purpose != "confirm":
+            self._turns.clear()
+            return
+        others = [turn for turn in self._turns if turn.design != sample.design]
+        self._turns = deque([*others, sample])
+
+    def tighten_limits(self, spent: int) -> None:
+        """Keep the search far enough inside noisy limits for fresh samples to agree that it is feasible."""
+        ledger, goals = self._ledger, self._ledger.goals
+        if spent < self._next_tightening or not (len(goals.limits) and self._share and ledger.noisy):
+            return
+        self._next_tightening = math.ceil(1.3 * spent)
+        repeated = [design for design, samples in ledger.samples.items() if len(samples) > 1][-500:]
+        estimates = ledger.estimate(repeated)[:, goals.objectives :]
+        # The gap between two normal samples has a median of 0.954 sd, and one outlier cannot move it.
+        gaps = np.array([np.subtract(ledger.samples[design][-1], ledger.samples[design][-2]) for design in repeated])
+        nearest = np.argsort(np.abs(estimates - goals.limits), axis=0)[: max(10, len(repeated) // 3)]
+        sd = np.median(np.abs(np.take_along_axis(gaps[:, goals.objectives :], nearest, axis=0)), axis=0) / 0.954
+        room = np.maximum(goals.limits - estimates.min(axis=0), 0)
+        ledger.limits = goals.limits - np.minimum(_MARGIN * sd / math.sqrt(self._needed), room / 2)
+
+
+def _samples_per_finalist(goals: Goals) -> int:
+    needed = max(samples_needed(statistic) for statistic in goals.statistics)
+    return max(needed, _SAMPLES_FOR_CONSTRAINTS) if len(goals.limits) else needed

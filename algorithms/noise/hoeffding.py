@@ -1,0 +1,75 @@
+"""Marceau and Schoenauer's race on the probability of being selected.
+
+Each round reports who was selected. Hoeffding's inequality bounds each racer's probability, and a racer
+leaves once the bounds decide its fate.
+"""
+
+import math
+
+import numpy as np
+
+from frontrace.problems.arrays import Mask, Vector
+
+
+def hoeffding_radius(rounds: int, confidence: float) -> float:
+    """How far a probability may lie from its frequency over `rounds` trials."""
+    return math.sqrt(math.log(2 / (1 - confidence)) / (2 * rounds))
+
+
+class HoeffdingRace:
+    """With a quota, racers are compared with one another. Without, each is compared with one half."""
+
+    def __init__(
+        self, racing: Mask, quota: int | None, *, confidence: float, max_rounds: int, proximity: float
+    ) -> None:
+        self.racing = racing.copy()
+        self.selected = np.zeros_like(racing)
+        self.rounds = 0
+        self._wins = np.zeros(len(racing))
+        self._quota = quota
+        self._confidence = confidence
+        self._max_rounds = max_rounds
+        self._proximity = proximity
+
+    @property
+    def over(self) -> bool:
+        return not self.racing.any()
+
+    def record(self, chosen: Mask) -> None:
+        """Take one round's selection, and let those leave whose fate it decides."""
+        self.rounds += 1
+        self._wins += chosen
+        racers = np.flatnonzero(self.racing)
+        p = self._wins[racers] / self.rounds
+        radius = hoeffding_radius(self.rounds, self._confidence)
+        if self._quota is None:
+            sure_in, sure_out = p - radius > 0.5, p + radius < 0.5
+        else:
+            seats = self._quota - self.selected.sum()
+            beats = p[:, None] - radius > p + radius
+            sure_in, sure_out = beats.sum(axis=1) >= len(racers) - seats, beats.sum(axis=0) >= seats
+        self.selected[racers[sure_in]] = True
+        self.racing[racers[sure_in | sure_out]] = False
+        if self.rounds >= self._max_rounds or self._nothing_to_learn():
+            self._fill_up(chosen)
+
+    def _nothing_to_learn(self) -> bool:
+        if self._quota is None:
+            return False
+        p = self._wins[self.racing] / self.rounds
+        seats = self._quota - self.selected.sum()
+        return bool(seats in (0, len(p)) or _sum_of_gaps(p) < self._proximity)
+
+    def _fill_up(self, chosen: Mask) -> None:
+        """End the race without the guarantee: by frequency, and the last selection breaks ties."""
+        racers = np.flatnonzero(self.racing)
+        score = self._wins[racers] + np.where(chosen[racers], 0.25, -0.25)
+        if self._quota is None:
+            self.selected[racers[score > self.rounds / 2]] = True
+        else:
+            self.selected[racers[np.argsort(-score, kind="stable")[: self._quota - self.selected.sum()]]] = True
+        self.racing[:] = False
+
+
+def _sum_of_gaps(p: Vector) -> float:
+    return float(np.abs(p[:, None] - p).sum() / 2)

@@ -1,0 +1,74 @@
+"""The base of the noise policies, and the two that take a fixed number of samples."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import PositiveInt
+
+from frontrace.algorithms.ledger import Ledger
+from frontrace.algorithms.noise.sampler import Sampler
+from frontrace.algorithms.population import Population
+from frontrace.algorithms.protocol import Contest
+from frontrace.problems.arrays import Indices, Matrix
+from frontrace.problems.settings import Settings
+from frontrace.problems.statistics import MEAN, MEDIAN, Statistic
+
+
+class Policy:
+    """Gives each proposal the same number of samples, and settles contests on the estimates as they stand."""
+
+    def __init__(
+        self,
+        ledger: Ledger,
+        sampler: Sampler,
+        rng: np.random.Generator,
+        *,
+        samples: int = 1,
+        estimator: str | None = None,
+    ) -> None:
+        self.ledger = ledger
+        self.sampler = sampler
+        self.rng = rng
+        self.samples = samples
+        override = {"mean": MEAN, "median": MEDIAN}.get(estimator or "")
+        own = ledger.goals.statistics
+        self.statistics: tuple[Statistic, ...] = (override,) * len(own) if override else own
+
+    @property
+    def races(self) -> bool:
+        return False
+
+    def hold(self, contest: Contest) -> None:
+        contest.settle(contest.entrants, contest.select(contest.entrants.f, contest.entrants.violation))
+
+    def population(self, x: Matrix, design: Indices, ticket: Indices) -> Population:
+        ledger, outputs = self.ledger, self.ledger.estimate(design.tolist(), self.statistics)
+        return Population(x, outputs[:, : ledger.goals.objectives], ledger.violation(outputs), design, ticket)
+
+    def refresh(self, population: Population) -> Population:
+        return self.population(population.x, population.design, population.ticket)
+
+
+class PolicySettings(Settings):
+    name: str
+
+    def start(self, ledger: Ledger, sampler: Sampler, rng: np.random.Generator) -> Policy:
+        return Policy(ledger, sampler, rng)
+
+
+class Single(PolicySettings):
+    """One sample of each proposal: the racing paper's implicit averaging."""
+
+    name: str = "single"
+
+
+class Static(PolicySettings):
+    """The same number of samples of every proposal."""
+
+    name: str = "static"
+    samples: PositiveInt = 10
+    estimator: Literal["mean", "median"] | None = None
+    """What the search compares; by default, each output's own statistic."""
+
+    def start(self, ledger: Ledger, sampler: Sampler, rng: np.random.Generator) -> Policy:
+        return Policy(ledger, sampler, rng, samples=self.samples, estimator=self.estimator)

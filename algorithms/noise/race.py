@@ -1,0 +1,99 @@
+"""Racing selection probabilities (RSP): contests take samples only while their result is in doubt."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, PositiveInt
+
+from frontrace.algorithms.ledger import Ledger
+from frontrace.algorithms.noise.hoeffding import HoeffdingRace
+from frontrace.algorithms.noise.policy import Policy, PolicySettings
+from frontrace.algorithms.noise.sampler import Sampler
+from frontrace.algorithms.protocol import Contest
+from frontrace.problems.arrays import Mask
+from frontrace.problems.records import Outputs
+from frontrace.problems.statistics import summarise
+
+
+class Race(PolicySettings):
+    """Hoeffding races on the probability of being selected, after Marceau and Schoenauer."""
+
+    name: str = "race"
+    confidence: float = Field(default=0.25, gt=0, lt=1)
+    max_samples: PositiveInt = 15
+    """The most rounds in a race; each takes at most one sample of a design."""
+    estimator: Literal["last", "mean", "median"] | None = None
+    """What each round selects on; by default, each output's own statistic of the samples so far."""
+    proximity: NonNegativeFloat = 0.5
+    """A race for a fixed number of places ends when the gaps between its racers sum to less than this."""
+    only_if_noisy: bool = False
+    """Hold no races while repeats show no noise."""
+
+    def start(self, ledger: Ledger, sampler: Sampler, rng: np.random.Generator) -> Policy:
+        return Racing(self, ledger, sampler, rng)
+
+
+class Racing(Policy):
+    def __init__(self, settings: Race, ledger: Ledger, sampler: Sampler, rng: np.random.Generator) -> None:
+        super().__init__(ledger, sampler, rng, estimator=settings.estimator)
+        self.settings = settings
+
+    @property
+    def races(self) -> bool:
+        return bool(self.ledger.noisy) or not self.settings.only_if_noisy
+
+    def hold(self, contest: Contest) -> None:
+        if self.races:
+            _Heat(self, contest).run()
+        else:
+            super().hold(contest)
+
+
+class _Heat:
+    """One contest under way. It sleeps while its samples are out, and holds up nothing else."""
+
+    def __init__(self, policy: Racing, contest: Contest) -> None:
+        settings = policy.settings
+        self._policy = policy
+        self._contest = contest
+        self._race = HoeffdingRace(
+            contest.challengers if contest.quota is None else np.ones_like(contest.challengers),
+            contest.quota,
+            confidence=settings.confidence,
+            max_rounds=settings.max_samples,
+            proximity=settings.proximity,
+        )
+        self._samples = [policy.ledger.samples[design] for design in contest.entrants.design.tolist()]
+        self._draws = np.empty((len(contest.entrants), 0, policy.ledger.goals.outputs))
+
+    def run(self) -> None:
+        """Play rounds until the race is over or has to wait for samples."""
+        race, contest, policy = self._race, self._contest, self._policy
+        while True:
+            chosen = self._select()
+            race.record(chosen)
+            if race.over:
+                raced = contest.challengers | (contest.quota is not None)
+                contest.settle(policy.refresh(contest.entrants), np.where(raced, race.selected, chosen))
+                return
+            rows = np.flatnonzero(race.racing & contest.challengers).tolist()
+            if lacking := [row for row in rows if len(self._samples[row]) <= race.rounds]:
+                policy.sampler.order(policy.sampler.samples_of(contest.entrants[lacking]), self.run)
+                return
+
+    def _select(self) -> Mask:
+        policy, goals = self._policy, self._policy.ledger.goals
+        draw = np.array(self._draw())
+        self._draws = np.concatenate([self._draws, draw[:, None]], axis=1)
+        outputs = draw if policy.settings.estimator == "last" else summarise(self._draws, policy.statistics)
+        return self._contest.select(outputs[:, : goals.objectives], policy.ledger.violation(outputs))
+
+    def _draw(self) -> list[Outputs]:
+        """This round's sample of each racing challenger, and a bootstrap of everyone else's past ones."""
+        turn = self._race.rounds
+        live = (self._race.racing & self._contest.challengers).tolist()
+        chances = self._policy.rng.random(len(live)).tolist()
+        return [
+            samples[turn if racing and turn < len(samples) else int(chance * len(samples))]
+            for samples, racing, chance in zip(self._samples, live, chances, strict=True)
+        ]

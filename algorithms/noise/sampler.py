@@ -1,0 +1,52 @@
+"""The queue of samples that are wanted, grouped into orders whose owners hear when they are complete."""
+
+from collections import deque
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from frontrace.algorithms.population import Population
+from frontrace.problems.arrays import Matrix
+from frontrace.problems.records import Purpose
+from frontrace.problems.space import Space
+
+
+@dataclass(eq=False, slots=True)
+class Order:
+    outstanding: int
+    then: Callable[[], None] | None
+
+
+@dataclass(eq=False, slots=True)
+class Sample:
+    design: int
+    packed: bytes
+    """The coded design, as little-endian doubles."""
+    purpose: Purpose
+    order: Order | None = None
+
+
+class Sampler:
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        self.queue: deque[Sample] = deque()
+
+    def pack(self, x: Matrix) -> list[bytes]:
+        data, width = self._space.decode(x).astype("<f8").tobytes(), 8 * self._space.dimensions
+        return [data[start : start + width] for start in range(0, len(data), width)]
+
+    def order(self, samples: list[Sample], then: Callable[[], None] | None = None) -> None:
+        """Queue one or more samples, and call `then` when the last has succeeded or failed."""
+        order = Order(len(samples), then)
+        for sample in samples:
+            sample.order = order
+        self.queue.extend(samples)
+
+    def samples_of(self, designs: Population, purpose: Purpose = "resample") -> list[Sample]:
+        pairs: Iterable[tuple[int, bytes]] = zip(designs.design.tolist(), self.pack(designs.x), strict=True)
+        return [Sample(design, packed, purpose) for design, packed in pairs]
+
+    def complete(self, sample: Sample) -> None:
+        if order := sample.order:
+            order.outstanding -= 1
+            if not order.outstanding and order.then:
+                order.then()

@@ -1,0 +1,94 @@
+"""Dominance and crowding. Constraints follow Deb's rule: the smaller violation wins, and 0 is feasible."""
+
+import moocore
+import numpy as np
+
+from frontrace.problems.arrays import Indices, Mask, Matrix, Vector
+
+
+def dominates(f: Matrix, violation: Vector | float, other_f: Matrix, other_violation: Vector | float) -> Mask:
+    """Whether each row beats the other's; the two sides broadcast."""
+    better = (f <= other_f).all(axis=-1) & (f < other_f).any(axis=-1)
+    return np.asarray(np.less(violation, other_violation) | (better & np.equal(violation, other_violation)))
+
+
+def nondominated(f: Matrix, violation: Vector) -> Mask:
+    """The rows that no other beats. Of rows with equal objectives, only the first counts."""
+    kept = np.asarray(violation == violation.min(initial=np.inf))
+    kept[kept] = moocore.is_nondominated(f[kept])
+    return kept
+
+
+def ranks(f: Matrix, violation: Vector) -> Indices:
+    """Each row's front, from 0."""
+    feasible = violation == 0
+    rank = np.empty(len(f), dtype=np.int64)
+    rank[feasible] = moocore.pareto_rank(f[feasible])
+    if not feasible.all():
+        levels = np.unique(violation[~feasible], return_inverse=True)[1]
+        rank[~feasible] = rank[feasible].max(initial=-1) + 1 + levels
+    return rank
+
+
+def crowding(f: Matrix) -> Vector:
+    """The sum over objectives of the gap between a row's neighbours, over the range; infinite at the ends."""
+    distance = np.zeros(len(f))
+    for column in f.T:
+        order = np.argsort(column, kind="stable")
+        ordered = column[order]
+        if len(f) and ordered[-1] > ordered[0]:
+            distance[order[1:-1]] += (ordered[2:] - ordered[:-2]) / (ordered[-1] - ordered[0])
+            distance[order[[0, -1]]] = np.inf
+    return distance
+
+
+def least_crowded(f: Matrix, size: int) -> Indices:
+    """The rows left by dropping the most crowded, one at a time, until `size` remain."""
+    kept = np.arange(len(f))
+    while len(kept) > size:
+        kept = np.delete(kept, crowding(f[kept]).argmin())
+    return kept
+
+
+def normalised(f: Matrix) -> Matrix:
+    """Each objective scaled to span 0 to 1, or 0 where it is constant."""
+    span = np.ptp(f, axis=0)
+    return np.asarray((f - f.min(axis=0)) / np.where(span > 0, span, 1))
+
+
+def representatives(f: Matrix, size: int) -> Indices:
+    """At most `size` rows of a front that stand in best for all of it, the most useful first.
+
+    Starting from each objective's best, it adds the row that most reduces the mean distance by which the
+    chosen rows fall short of each row (IGD+). Costs O(rows * min(rows, 1000) * size) for any number of
+    objectives.
+    """
+    if len(f) <= size:
+        return np.arange(len(f))
+    scaled = normalised(f)
+    pool = np.union1d(_evenly_spaced(scaled, max(1000, size)), scaled.argmin(axis=0))
+    scaled = scaled[pool]
+    columns = scaled.T.astype(np.float32)
+    shortfall = np.sqrt(sum(np.maximum(column[:, None] - column, 0) ** 2 for column in columns))
+    chosen = list(dict.fromkeys(scaled.argmin(axis=0).tolist()))[:size]
+    nearest = shortfall[chosen].min(axis=0)
+    gain = np.maximum(nearest - shortfall, 0).sum(axis=1)
+    while len(chosen) < size:
+        gain[chosen] = -np.inf
+        chosen.append(int(gain.argmax()))
+        closer = np.flatnonzero(shortfall[chosen[-1]] < nearest)
+        before, after, others = nearest[closer], shortfall[chosen[-1], closer], shortfall[:, closer]
+        gain -= (np.maximum(before - others, 0) - np.maximum(after - others, 0)).sum(axis=1)
+        nearest[closer] = after
+    return np.asarray(pool[chosen])
+
+
+def _evenly_spaced(points: Matrix, size: int) -> Indices:
+    """Farthest-point sampling."""
+    if len(points) <= size:
+        return np.arange(len(points))
+    chosen, distance = [0], np.full(len(points), np.inf)
+    while len(chosen) < size:
+        distance = np.minimum(distance, ((points - points[chosen[-1]]) ** 2).sum(axis=1))
+        chosen.append(int(distance.argmax()))
+    return np.array(chosen)

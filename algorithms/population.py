@@ -1,0 +1,47 @@
+"""Evaluated designs, as an array per field."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from frontrace.algorithms.pareto import nondominated
+from frontrace.problems.arrays import Indices, Mask, Matrix, Vector
+
+UNASKED = -1
+"""The ticket of a result that the algorithm did not ask for, such as a warm start's."""
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Population:
+    x: Matrix
+    """Positions in the unit cube, as evaluated: discrete variables have been snapped."""
+    f: Matrix
+    """Estimates of the objectives, all minimised."""
+    violation: Vector
+    """0 where the constraints' estimates are within their limits."""
+    design: Indices
+    """Keys to the ledger, which holds each design's samples. Equal positions share one."""
+    ticket: Indices
+    """Which proposal each row answers: the rows from `ask` are numbered 0, 1, 2, ... over the whole run."""
+
+    @classmethod
+    def empty(cls, dimensions: int, objectives: int) -> Self:
+        none = np.empty(0, dtype=np.int64)
+        return cls(np.empty((0, dimensions)), np.empty((0, objectives)), np.empty(0), none, none)
+
+    def __len__(self) -> int:
+        return len(self.design)
+
+    def __getitem__(self, rows: Mask | Indices | slice | list[int]) -> "Population":
+        return Population(self.x[rows], self.f[rows], self.violation[rows], self.design[rows], self.ticket[rows])
+
+    def __add__(self, other: "Population") -> "Population":
+        return Population(*(np.concatenate([getattr(self, name), getattr(other, name)]) for name in self.__slots__))
+
+    def unique(self) -> "Population":
+        """The first row of each design."""
+        return self[np.sort(np.unique(self.design, return_index=True)[1])]
+
+    def nondominated(self) -> "Population":
+        return self[nondominated(self.f, self.violation)]

@@ -1,0 +1,199 @@
+"""Joins an algorithm, a noise policy and the closing confirmation into one stream of samples.
+
+Its state depends only on the order of the calls made to it, so a run can be replayed exactly.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from frontrace.algorithms.ledger import REPEATS_TO_RULE_OUT_NOISE, Ledger
+from frontrace.algorithms.noise.confirmation import Confirmation
+from frontrace.algorithms.noise.policy import PolicySettings, Single
+from frontrace.algorithms.noise.race import Race
+from frontrace.algorithms.noise.sampler import Order, Sample, Sampler
+from frontrace.algorithms.population import UNASKED, Population
+from frontrace.algorithms.protocol import AlgorithmSettings, Context
+from frontrace.problems.arrays import Matrix, Vector
+from frontrace.problems.errors import SettingsError
+from frontrace.problems.goals import Goals
+from frontrace.problems.records import Outputs, Purpose
+from frontrace.problems.space import Space
+
+_STALL = 30
+"""After this many known designs in a row, an untried one is drawn at random, so that the run moves on."""
+
+_Answer = tuple[int, int, Vector]
+"""A ticket, its design, and the design's position."""
+
+
+class Search:
+    def __init__(
+        self,
+        space: Space,
+        goals: Goals,
+        algorithm: AlgorithmSettings,
+        policy: PolicySettings | None,
+        *,
+        seed: int,
+        horizon: int,
+        confirm: bool | float,
+    ) -> None:
+        """With no policy, it repeats a few designs and races only if they differ."""
+        algorithm_rng, policy_rng, self._rng = np.random.default_rng(seed).spawn(3)
+        self.space = space
+        self.ledger = Ledger(goals)
+        self._sampler = Sampler(space)
+        default = Single() if algorithm.handles_noise else Race(only_if_noisy=True)
+        self._policy = (policy or default).start(self.ledger, self._sampler, policy_rng)
+        self._context = Context(space, goals, self.ledger, self._policy, algorithm_rng, horizon)
+        self._algorithm = algorithm.start(self._context)
+        self._confirmation = Confirmation(self.ledger, self._sampler, confirm)
+        self.plan(horizon)
+
+        self.exhausted = False
+        """Whether every design has been tried and, there being no noise, nothing is left to learn."""
+        self._probes = REPEATS_TO_RULE_OUT_NOISE if policy is None or confirm else 0
+        self._next_probe = 64 if self._probes else np.inf
+        self._tickets = 0
+        self._answers: list[_Answer] = []
+        self._in_flight = 0
+        self._stall = 0
+
+    @property
+    def spent(self) -> int:
+        return self._context.spent
+
+    @property
+    def ready(self) -> int:
+        """How many samples can be had that would be the same whatever results came first."""
+        if self._confirmation.under_way:
+            return self.horizon - self.spent
+        return min(len(self._sampler.queue), self._confirmation.start(self.horizon) - self.spent)
+
+    def plan(self, horizon: int) -> None:
+        """Say how many evaluations the whole run will have."""
+        self.horizon = horizon
+        self._confirmation.review(self.spent, horizon)
+        self._context.budget = self._confirmation.start(horizon)
+
+    def next(self) -> Sample | None:
+        """A sample to evaluate, or None if there is none until more results are in."""
+        queue, confirmation = self._sampler.queue, self._confirmation
+        sample = None
+        if confirmation.due(self.spent, self.horizon):
+            if not confirmation.under_way:
+                self._report()
+                confirmation.begin(self._algorithm.front(), self.horizon - self.spent)
+            sample = confirmation.next()
+        if sample is None:
+            while not queue:
+                self._report()
+                if not queue and not self._propose():
+                    return None
+            sample = queue.popleft()
+        self._context.spent += 1
+        self._in_flight += 1
+        return sample
+
+    def tell(self, sample: Sample, outputs: Outputs | None) -> None:
+        """Take a sample's signed outputs, or None if it failed."""
+        self._in_flight -= 1
+        was_noisy = self.ledger.noisy
+        self.ledger.add(sample.design, outputs)
+        if self.ledger.noisy and not was_noisy:
+            self.exhausted = False
+            self.plan(self.horizon)
+        self._sampler.complete(sample)
+        if self._probes and outputs is not None and sample.purpose == "search":
+            self._probes -= 1
+            if self.ledger.noisy is None and self._policy.samples == 1:
+                self._sampler.queue.appendleft(Sample(sample.design, sample.packed, "resample"))
+        if not self._in_flight and self.spent >= self.horizon:
+            self._report()
+
+    def adopt(self, packed: bytes, outputs: Outputs | None, purpose: Purpose, design: int | None = None) -> int:
+        """Take a result that this search did not ask for, and return its design's number."""
+        design, _ = self.ledger.identify(packed, design)
+        self.ledger.add(design, outputs)
+        self._context.spent += purpose != "initial"
+        self._confirmation.recall(Sample(design, packed, purpose))
+        x = self.space.encode(np.frombuffer(packed, dtype="<f8")[None])[0]
+        self._answers.append((UNASKED, design, x))
+        if len(self._answers) >= 1000:
+            self._report()
+        return design
+
+    def suggest(self, coded: Matrix) -> None:
+        """Have these designs evaluated before the algorithm's own."""
+        for x, row in zip(self.space.encode(coded), coded.astype("<f8"), strict=True):
+            self._admit(UNASKED, x, row.tobytes())
+
+    def front(self) -> Population:
+        return self._algorithm.front()
+
+    def _propose(self) -> bool:
+        """Ask the algorithm for designs, and say whether there were any."""
+        if self.ledger.noisy is False:
+            self.exhausted = len(self.ledger) >= self.space.size
+            if self.exhausted:
+                return False
+            if self._stall >= _STALL:
+                self._admit(UNASKED, *self._untried())
+                return True
+        if self.spent >= self._next_probe:
+            self._probe_again()
+        self._confirmation.tighten_limits(self.spent)
+        proposed = np.asarray(self._algorithm.ask(), dtype=float)
+        if not len(proposed):
+            return bool(self._sampler.queue)
+        if proposed.shape[1:] != (self.space.dimensions,) or not np.isfinite(proposed).all():
+            raise SettingsError(
+                f"{type(self._algorithm).__name__}.ask() should return finite rows of "
+                f"{self.space.dimensions} numbers, got shape {proposed.shape}: {proposed[:1]}"
+            )
+        x = self.space.snap(proposed)
+        for position, packed in zip(x, self._sampler.pack(x), strict=True):
+            self._admit(self._tickets, position, packed)
+            self._tickets += 1
+        return True
+
+    def _admit(self, ticket: int, x: Vector, packed: bytes) -> None:
+        design, new = self.ledger.identify(packed)
+        answer = (ticket, design, x)
+        self._stall = 0 if new else self._stall + 1
+        if not new and self.ledger.is_settled(design):
+            self._answers.append(answer)
+            return
+        order = Order(self._policy.samples, partial(self._answer, answer))
+        purpose: Purpose = "search" if new else "resample"
+        for _ in range(self._policy.samples):
+            self._sampler.queue.append(Sample(design, packed, purpose, order))
+            purpose = "resample"
+
+    def _answer(self, answer: _Answer) -> None:
+        self._answers.append(answer)
+
+    def _report(self) -> None:
+        """Tell the algorithm all that has come back. Waiting until it is asked keeps the batches large."""
+        answers, self._answers = self._answers, []
+        known = self.ledger.samples
+        if failed := [answer for answer in answers if answer[1] not in known]:
+            tickets, _, x = map(np.array, zip(*failed, strict=True))
+            self._algorithm.fail(tickets, x)
+        if succeeded := [answer for answer in answers if answer[1] in known]:
+            tickets, designs, x = map(np.array, zip(*succeeded, strict=True))
+            self._algorithm.tell(self._policy.population(x, designs, tickets))
+
+    def _probe_again(self) -> None:
+        """Noise may lie only where the search has gone since, so repeat a good design ever more rarely."""
+        self._next_probe = 2 * self.spent
+        if not self.ledger.noisy and len(front := self._algorithm.front()):
+            self._sampler.order(self._sampler.samples_of(front[[int(self._rng.integers(len(front)))]]))
+
+    def _untried(self) -> tuple[Vector, bytes]:
+        while True:
+            x = self.space.snap(self._rng.random((64, self.space.dimensions)))
+            for position, packed in zip(x, self._sampler.pack(x), strict=True):
+                if packed not in self.ledger:
+                    return position, packed

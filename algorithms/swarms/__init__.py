@@ -1,0 +1,1 @@
+"""Particle swarms and their parts."""

@@ -1,0 +1,123 @@
+"""What a run gives back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from frontrace.problems.arrays import Mask
+from frontrace.problems.problem import Definition
+from frontrace.problems.records import Basis, Estimates, Log
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The front, every evaluation, and how the run went, in the user's names, units and directions.
+
+    Where one of the user's names is also that of a column of ours, such as `error`, ours gets a
+    trailing underscore.
+    """
+
+    definition: Definition
+    estimates: Estimates
+    log: Log
+    stop_reason: str
+    """"budget", "time_limit", "exhausted", "interrupted", "cancelled", "callback", "failed", or
+    "unfinished" for a run that is live or was killed."""
+    settings: Mapping[str, Any]
+    """The options, the versions of the main packages, and when the run was made."""
+    run_dir: Path | None = None
+
+    @cached_property
+    def front(self) -> pd.DataFrame:
+        """The variables; NAME, NAME_low and NAME_high (95%) for each output; and the samples behind them."""
+        return self._designs(self.estimates.feasible)
+
+    @cached_property
+    def least_violating(self) -> pd.DataFrame:
+        """When no design met the constraints, those that came nearest, with the front's columns."""
+        return self._designs(~self.estimates.feasible)
+
+    @cached_property
+    def evaluations(self) -> pd.DataFrame:
+        """A row per evaluation, in the order of finishing."""
+        log, failures = self.log, self.log.failures
+        columns = self.definition.space().columns(log.coded)
+        for k, (name, _) in enumerate(self.definition.criteria):
+            columns.setdefault(name, log.outputs[:, k])
+        rows = range(len(log))
+        bookkeeping = {
+            "status": ["failed" if row in failures else "ok" for row in rows],
+            "error": [failures[row].message if row in failures else None for row in rows],
+            **{
+                name: getattr(log, name) for name in ("attempts", "worker", "seed", "start", "end", "design", "purpose")
+            },
+        }
+        return pd.DataFrame(columns | {self.column(name): values for name, values in bookkeeping.items()})
+
+    @property
+    def basis(self) -> Basis:
+        """What the front's values are: "exact", "confirmed", "unconfirmed" or "predicted"."""
+        return self.estimates.basis
+
+    @property
+    def notes(self) -> list[str]:
+        """What to know before trusting the front."""
+        notes = list(self.estimates.notes)
+        if self.front.empty and not self.least_violating.empty:
+            notes.insert(0, "No feasible design was found: none met the constraints. See least_violating.")
+        if failures := self.log.failures:
+            first = next(iter(failures.values())).message
+            notes.append(f"{len(failures)} of {len(self.log)} evaluations failed; the first with: {first}")
+        return notes
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds from the first start to the last end, on the backend's clock."""
+        start, end = self._span
+        return end - start
+
+    @property
+    def utilization(self) -> float:
+        """The share of the workers' time, while they were there, that went into recorded evaluations."""
+        start, end = self._span
+        available = sum(
+            max(min(end if shift.left is None else shift.left, end) - max(shift.joined, start), 0)
+            for shift in self.log.shifts
+        )
+        return min(float((self.log.end - self.log.start).sum()) / available, 1.0) if available else 0.0
+
+    def column(self, name: str) -> str:
+        """The heading of one of our columns."""
+        while name in self.definition.variables or name in self.definition.outputs:
+            name += "_"
+        return name
+
+    def __repr__(self) -> str:
+        headline = (
+            f"Result: {len(self.front)} designs ({self.basis}) from {len(self.log)} evaluations; "
+            f"stop reason: {self.stop_reason}"
+        )
+        return "\n".join([headline, *self.notes])
+
+    @property
+    def _span(self) -> tuple[float, float]:
+        run_here = self.log.worker >= 0
+        if not run_here.any():
+            return 0.0, 0.0
+        return float(self.log.start[run_here].min()), float(self.log.end[run_here].max())
+
+    def _designs(self, wanted: Mask) -> pd.DataFrame:
+        estimates, rows = self.estimates, np.flatnonzero(wanted)
+        if estimates.feasible[rows].all():
+            sign = next(iter(self.definition.objectives.values())).sign
+            rows = rows[np.argsort(sign * estimates.value[rows, 0], kind="stable")]
+        columns = self.definition.space().columns(estimates.coded[rows])
+        for k, (name, _) in enumerate(self.definition.criteria):
+            for suffix, table in (("", estimates.value), ("_low", estimates.low), ("_high", estimates.high)):
+                columns.setdefault(name + suffix, table[rows, k])
+        return pd.DataFrame(columns | {self.column("samples"): estimates.samples[rows]})

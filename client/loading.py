@@ -1,0 +1,25 @@
+"""From a run folder to a Result."""
+
+import os
+from pathlib import Path
+
+from frontrace.algorithms.noise.verdict import assess
+from frontrace.analysis.result import Result
+from frontrace.master.reader import reading
+
+
+def load(run_dir: str | os.PathLike[str]) -> Result:
+    """The result so far of a finished, interrupted or live run. No code in the folder is run."""
+    folder = Path(run_dir).expanduser().absolute()
+    with reading(folder) as reader:
+        definition, facts, log = reader.definition, reader.facts, reader.log()
+    stop_reason = facts.get("stop_reason") or "unfinished"
+    estimates = assess(
+        definition,
+        log,
+        facts.get("favourites", []),
+        confirm=bool(facts.get("options", {}).get("confirm")),
+        finished=stop_reason in ("budget", "time_limit"),
+    )
+    settings: dict[str, object] = {name: facts[name] for name in ("options", "versions", "created") if name in facts}
+    return Result(definition, estimates, log, stop_reason, settings, folder)

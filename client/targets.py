@@ -1,0 +1,139 @@
+"""What the command line can run: a TOML job file, file.py:name, or a built-in problem."""
+
+import codecs
+import importlib
+import importlib.util
+import re
+import sys
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from frontrace.master.options import Options
+from frontrace.problems.errors import ObjectiveError, SettingsError, unknown
+from frontrace.problems.problem import Problem
+from frontrace.problems.suite import FAMILIES, builtin
+from frontrace.workers.evaluator import describe
+
+_DEFINITION_KEYS = ("name", "variables", "objectives", "constraints")
+_BUILTIN_KEYS = ("variables", "objectives", "noise", "statistic")
+_OPTION_KEYS = (*Options.model_fields, "run_dir", "progress")
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_target(target: str, overrides: Mapping[str, Any]) -> tuple[Problem, dict[str, Any]]:
+    """A problem, and the options to run it with."""
+    path = Path(target).expanduser()
+    if path.suffix.lower() == ".toml":
+        entries = _read_toml(path)
+        if isinstance(entries.get("run_dir"), str):
+            entries["run_dir"] = path.parent / Path(entries["run_dir"]).expanduser()
+        try:
+            problem, options = _interpret({**entries, **overrides}, path.absolute().parent, path.stem)
+            Options(**{name: value for name, value in options.items() if name in Options.model_fields})
+        except SettingsError as error:
+            raise SettingsError(f"{path}: {error}") from None
+        return problem, options
+    return _interpret({"problem": target, **overrides}, Path.cwd(), path.stem)
+
+
+def _interpret(entries: dict[str, Any], folder: Path, name: str) -> tuple[Problem, dict[str, Any]]:
+    options = {key: entries.pop(key) for key in _OPTION_KEYS if key in entries}
+    for key in entries:
+        if key not in (allowed := ("function", "problem", *_DEFINITION_KEYS, *_BUILTIN_KEYS, *_OPTION_KEYS)):
+            raise SettingsError(unknown("key", key, allowed))
+    if ("function" in entries) == ("problem" in entries):
+        raise SettingsError('needs either function = "file.py:name" or problem = "NAME", before any [table]')
+
+    if "function" in entries:
+        function = _find(entries.pop("function"), folder)
+        _allow_only(entries, _DEFINITION_KEYS, "a function")
+        _refuse_stray_options(entries)
+        return Problem(function, **{"name": name, **entries}), options
+    reference = str(entries.pop("problem"))
+    if ":" not in reference and not reference.endswith(".py"):
+        _allow_only(entries, _BUILTIN_KEYS, "a built-in problem")
+        if reference not in FAMILIES:
+            raise SettingsError(
+                f"{unknown('built-in problem', reference, FAMILIES)} (or give a .toml file or file.py:name)"
+            )
+        return builtin(reference, **entries), options
+    _allow_only(entries, (), "a Problem defined in Python")
+    problem = _find(reference, folder)
+    if not isinstance(problem, Problem):
+        raise SettingsError(
+            f"{reference} is a {type(problem).__name__}, not a frontrace.Problem. "
+            "A bare function needs a job file that gives its variables and objectives"
+        )
+    return problem, options
+
+
+def _allow_only(entries: Mapping[str, Any], allowed: tuple[str, ...], what: str) -> None:
+    for key in entries:
+        if key not in allowed:
+            raise SettingsError(f"{key} does not apply to {what}")
+
+
+def _refuse_stray_options(entries: Mapping[str, Any]) -> None:
+    """In TOML, a line added at the end of the file lands in the last table."""
+    for table, members in entries.items():
+        for key, value in members.items() if isinstance(members, Mapping) else ():
+            if key in _OPTION_KEYS and isinstance(value, int | float):
+                raise SettingsError(f"{key} is inside [{table}]: move it above the first [table]")
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise SettingsError(f"cannot read {path}: {error.strerror}") from None
+    encoding = next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
+    try:
+        return tomllib.loads(re.sub("\r\n?", "\n", data.decode(encoding)))
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise SettingsError(f"{path}, line {line}: this is not UTF-8; save the file as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(f"{path} is not valid TOML: {error}") from None
+
+
+def _find(reference: object, folder: Path) -> Any:
+    """The object named by "file.py:name" or "package.module:name"."""
+    source, _, name = str(reference).strip().rpartition(":")
+    if not source or not name.isidentifier():
+        raise SettingsError(f"expected file.py:name, got {reference!r}")
+    path = (folder / Path(source).expanduser()).resolve()
+    if source.endswith(".py") and not path.is_file():
+        raise SettingsError(f"there is no file {path}")
+    home = str(path.parent if source.endswith(".py") else folder)
+    if home not in sys.path:
+        sys.path.insert(0, home)
+    try:
+        module = _import_file(path) if source.endswith(".py") else importlib.import_module(source)
+    except SettingsError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise ObjectiveError(f"{source} cannot be imported:\n{describe(error).details}") from None
+    if not hasattr(module, name):
+        names = [each for each in vars(module) if not each.startswith("_")]
+        raise SettingsError(f"{source}: {unknown('name', name, names)}")
+    return getattr(module, name)
+
+
+def _import_file(path: Path) -> ModuleType:
+    importlib.invalidate_caches()
+    found = importlib.util.find_spec(path.stem) if "." not in path.stem else None
+    if found and found.origin and Path(found.origin).resolve() == path:
+        return importlib.import_module(path.stem)
+    # Its name is taken, as by a user's random.py. Left out of sys.modules, it is sent to workers by value.
+    module = ModuleType(f"frontrace_job_{path.stem}".replace(".", "_"))
+    module.__file__ = str(path)
+    exec(compile(path.read_bytes(), path, "exec"), vars(module))
+    return module

@@ -1,0 +1,112 @@
+"""The inline backend: every worker is simulated in this process, on a virtual clock."""
+
+import heapq
+import math
+import random
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from frontrace.master.interrupts import on_ctrl_c
+from frontrace.master.job import Job
+from frontrace.master.messages import Done, Evaluate, Event, Finished, Joined, Stop, Task, Tick
+from frontrace.master.progress import Watcher
+from frontrace.master.scheduler import Costs
+from frontrace.master.session import Session
+from frontrace.problems.problem import Problem
+from frontrace.workers.actor import GROUPED_BELOW
+from frontrace.workers.evaluator import Evaluator
+
+_SECONDS_BETWEEN_REPORTS = 0.2
+_TICK = Tick()
+
+
+def run_inline(folder: Path, job: Job, problem: Problem, watch: Watcher | None = None) -> None:
+    with closing(Session(folder, job, Costs())) as session, _global_generators_kept():
+        _Simulation(session, Evaluator(problem), watch).run()
+
+
+class _Simulation:
+    def __init__(self, session: Session, evaluate: Evaluator, watch: Watcher | None) -> None:
+        self._session = session
+        self._scheduler = session.scheduler
+        self._evaluate = evaluate
+        self._watch = watch
+        self._slowdowns = session.job.slowdowns
+        self._eval_time = session.job.options.eval_time or 1.0
+        self._now = session.began
+        self._agenda: list[tuple[float, int, float, Task]] = []
+        """A heap of (end, worker, start, task). The objective is called only at a task's end, so that
+        its result is recorded at once."""
+        self._evaluating = False
+        self._interrupted = False
+
+    def run(self) -> None:
+        next_report = 0.0
+        with on_ctrl_c(self._interrupt):
+            for worker, slowdown in enumerate(self._slowdowns):
+                self._handle(Joined(worker, slowdown))
+            self._handle(_TICK)
+            while not self._scheduler.stop_reason:
+                self._advance()
+                self._handle(Stop("interrupted") if self._interrupted else _TICK)
+                if self._watch and time.monotonic() >= next_report:
+                    self._report(self._watch)
+                    next_report = time.monotonic() + _SECONDS_BETWEEN_REPORTS
+            if self._watch:
+                self._report(self._watch)
+
+    def _advance(self) -> None:
+        """Move the clock to the next moment at which anything happens, and finish all that ends then."""
+        agenda = self._agenda
+        self._now = max(self._now, min(agenda[0][0] if agenda else math.inf, self._scheduler.next_deadline()))
+        while agenda and agenda[0][0] <= self._now and not self._interrupted:
+            end, worker, start, task = heapq.heappop(agenda)
+            if not self._scheduler.wants(worker, task.attempt):
+                continue
+            began = time.monotonic()
+            try:
+                self._evaluating = True
+                outcome = self._evaluate(task.packed, task.seed)
+                self._evaluating = False
+            except KeyboardInterrupt:
+                self._evaluating, self._interrupted = False, True
+                return
+            slow = time.monotonic() - began >= GROUPED_BELOW
+            self._handle(Finished(worker, [Done(task.attempt, outcome, start, end)]))
+            self._session.save(at_once=slow)
+
+    def _handle(self, event: Event) -> None:
+        for order in self._session.handle(event, self._now):
+            slowdown = self._slowdowns[order.worker]
+            if isinstance(order, Evaluate):
+                # Rounding lets evaluations of 3 x 0.1 s and 1 x 0.3 s end together.
+                end = round(self._now + self._eval_time * slowdown, 9)
+                heapq.heappush(self._agenda, (end, order.worker, self._now, order.tasks[0]))
+            else:
+                self._handle(Joined(order.worker, slowdown))
+
+    def _report(self, watch: Watcher) -> None:
+        if watch(self._session.progress(self._now)):
+            self._handle(Stop("callback"))
+
+    def _interrupt(self) -> None:
+        # The objective may be abandoned anywhere, but the master's state only between steps.
+        self._interrupted = True
+        if self._evaluating:
+            self._evaluating = False
+            raise KeyboardInterrupt
+
+
+@contextmanager
+def _global_generators_kept() -> Iterator[None]:
+    """Every evaluation reseeds the global generators, which belong to the caller."""
+    python_state, numpy_state = random.getstate(), np.random.get_state()  # noqa: NPY002
+    try:
+        yield
+    finally:
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)  # noqa: NPY002

@@ -1,0 +1,111 @@
+"""All that goes into the scheduler and comes out of it. Times are seconds on the run's own clock."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from frontrace.problems.records import Outcome, Purpose, Setback, Shift
+
+StopReason = Literal["budget", "time_limit", "exhausted", "interrupted", "cancelled", "callback", "failed"]
+
+
+class Task(NamedTuple):
+    """One attempt at an evaluation."""
+
+    attempt: int
+    packed: bytes
+    seed: int
+
+
+class Done(NamedTuple):
+    attempt: int
+    outcome: Outcome
+    start: float
+    end: float
+
+
+class Row(NamedTuple):
+    """A finished evaluation, as it is stored."""
+
+    evaluation: int
+    design: int
+    purpose: Purpose
+    packed: bytes
+    seed: int
+    outcome: Outcome
+    attempts: int
+    worker: int
+    start: float
+    end: float
+    asks: int
+    """How often the search had been asked for a sample when this came in. With `horizon`, all that a replay
+    needs to repeat the run's calls in their order."""
+    horizon: int
+
+
+# Events
+
+
+@dataclass(frozen=True, slots=True)
+class Joined:
+    worker: int
+    slowdown: float = 1.0
+    host: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Finished:
+    """A worker's answer to its oldest Evaluate. Tasks that it leaves out were not begun."""
+
+    worker: int
+    results: Sequence[Done]
+
+
+@dataclass(frozen=True, slots=True)
+class Lost:
+    worker: int
+    cause: str
+    crashed: bool
+    """Whether its process died alone, as an objective can cause, rather than with its machine."""
+
+
+@dataclass(frozen=True, slots=True)
+class Tick:
+    """Time has passed, and all events up to now have been given. Only this hands out work."""
+
+
+@dataclass(frozen=True, slots=True)
+class Stop:
+    reason: StopReason
+
+
+Event = Joined | Finished | Lost | Tick | Stop
+
+
+# Commands
+
+
+@dataclass(frozen=True, slots=True)
+class Evaluate:
+    worker: int
+    tasks: Sequence[Task]
+
+
+@dataclass(frozen=True, slots=True)
+class Kill:
+    """End this worker's process, and have a new one join in its place."""
+
+    worker: int
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    entry: Row | Setback | Shift
+
+
+@dataclass(frozen=True, slots=True)
+class Finish:
+    reason: StopReason
+
+
+Command = Evaluate | Kill | Record | Finish

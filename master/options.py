@@ -1,0 +1,116 @@
+"""A job's options, all checked before anything starts."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    SerializeAsAny,
+    field_validator,
+    model_validator,
+)
+
+from frontrace.algorithms.noise.policy import PolicySettings
+from frontrace.algorithms.protocol import AlgorithmSettings
+from frontrace.algorithms.registry import ALGORITHMS, DEFAULT_ALGORITHM, POLICIES
+from frontrace.problems.errors import unknown
+from frontrace.problems.settings import Settings
+
+DEFAULT_BUDGET = 1000
+
+_Named = TypeVar("_Named", AlgorithmSettings, PolicySettings)
+
+
+def _by_name(what: str, base: type[_Named], registry: Mapping[str, type[_Named]]) -> BeforeValidator:
+    """Accept a settings object, its name, or a table of its name and options."""
+
+    def read(given: Any) -> _Named:
+        if isinstance(given, base):
+            return given
+        options = dict(given) if isinstance(given, Mapping) else {"name": given}
+        name = options.pop("name", None)
+        if not isinstance(name, str):
+            raise ValueError(f"should be a settings object, or name one of {', '.join(registry)}; got {given!r}")
+        if name not in registry:
+            raise ValueError(unknown(what, name, registry))
+        return registry[name](**options)
+
+    return BeforeValidator(read)
+
+
+AlgorithmOrName = Annotated[SerializeAsAny[AlgorithmSettings], _by_name("algorithm", AlgorithmSettings, ALGORITHMS)]
+PolicyOrName = Annotated[SerializeAsAny[PolicySettings], _by_name("policy", PolicySettings, POLICIES)]
+
+
+class Options(Settings):
+    algorithm: AlgorithmOrName = Field(default_factory=lambda: ALGORITHMS[DEFAULT_ALGORITHM]())  # type: ignore[call-arg]
+    resampling: PolicyOrName | None = None
+    confirm: bool | float = True
+    """Whether a noisy run ends with fresh samples of its front, or the share of the budget for them."""
+    budget: PositiveInt | None = None
+    time_limit: PositiveFloat | None = None
+    backend: Literal["ray", "inline"] = "ray"
+    workers: tuple[PositiveFloat, ...] | None = None
+    """A slowdown ratio for each worker; None means one for every CPU."""
+    eval_time: PositiveFloat | None = None
+    wait_for: PositiveInt = 1
+    timeout: PositiveFloat | None = None
+    retries: NonNegativeInt = 1
+    duplicate_stragglers: bool = True
+    seed: NonNegativeInt | None = None
+
+    @field_validator("workers", mode="before")
+    @classmethod
+    def _read_workers(cls, given: Any) -> Any:
+        if given is None:
+            return None
+        if isinstance(given, str):
+            return _parse_workers(given)
+        if isinstance(given, Iterable):
+            ratios = tuple(given)
+        elif hasattr(given, "__index__") and not isinstance(given, bool):
+            ratios = (1.0,) * given
+        else:
+            raise ValueError(f"should be a count or a list of slowdown ratios, got {given!r}")
+        if not ratios:
+            raise ValueError(f"needs at least one worker, got {given!r}")
+        return ratios
+
+    @field_validator("confirm", mode="before")
+    @classmethod
+    def _check_confirm(cls, given: Any) -> Any:
+        if not isinstance(given, bool) and not (isinstance(given, int | float) and 0 <= given < 1):
+            raise ValueError(f"should be true, false, or a share of the budget below 1, got {given!r}")
+        return given
+
+    @model_validator(mode="after")
+    def _check_workers(self) -> Self:
+        if self.workers and self.wait_for > len(self.workers):
+            raise ValueError(f"wait_for ({self.wait_for}) cannot be more than the workers ({len(self.workers)})")
+        if self.workers and min(self.workers) < 1 and self.backend == "ray" and self.eval_time is None:
+            raise ValueError("workers: a slowdown ratio below 1 needs eval_time; real work cannot be sped up")
+        return self
+
+    @property
+    def evaluation_limit(self) -> int | None:
+        """The budget, which has a default unless there is a time limit."""
+        return self.budget or (None if self.time_limit else DEFAULT_BUDGET)
+
+    def changed(self, **changes: Any) -> Self:
+        """A copy with other values, checked like the original."""
+        return type(self)(**{**dict(self), **changes})
+
+
+def _parse_workers(text: str) -> tuple[float, ...]:
+    """Read "4", or "3x1,4x2,13x3" for three workers at ratio 1, four at 2 and thirteen at 3."""
+    if text.strip().isdecimal() and int(text):
+        return (1.0,) * int(text)
+    groups = [re.fullmatch(r"\s*([1-9]\d*)\s*[xX]\s*(\d+\.?\d*|\.\d+)\s*", part) for part in text.split(",")]
+    if not all(groups):
+        raise ValueError(f"should be a count, or COUNTxRATIO groups such as '3x1,4x2,13x3', got {text!r}")
+    return tuple(float(group[2]) for group in groups if group for _ in range(int(group[1])))

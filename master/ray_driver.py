@@ -1,0 +1,57 @@
+"""The Ray backend for a run on this machine: starts a master and its workers, and watches them."""
+
+import socket
+from pathlib import Path
+from typing import Any
+
+from frontrace.master.interrupts import on_ctrl_c
+from frontrace.master.job import Job
+from frontrace.master.progress import Progress, Watcher
+from frontrace.master.ray_runtime import local_ray
+from frontrace.problems.errors import RunError
+from frontrace.workers.actor import Assignment, users_environment
+
+_SECONDS_BETWEEN_REPORTS = 0.25
+
+
+def run_on_ray(folder: Path, job: Job, watch: Watcher | None = None) -> None:
+    if job.objective is None:
+        raise RunError("this objective cannot be sent to workers: use backend='inline'")
+    assignment = Assignment(job.objective, job.options.eval_time, users_environment())
+    interrupts: list[None] = []
+
+    def interrupt() -> None:
+        if interrupts:  # The second Ctrl-C does not wait for the first to take effect.
+            raise KeyboardInterrupt
+        interrupts.append(None)
+
+    with on_ctrl_c(interrupt), local_ray(job.objective.paths) as ray:
+        from frontrace.master.actor import Master  # These import Ray, which local_ray has to do first.
+        from frontrace.master.pool import Seat
+
+        # The run folder and the user's files are on this machine, whatever other nodes this Ray has.
+        here = {"num_cpus": 0, "label_selector": {"ray.io/node-id": ray.get_runtime_context().get_node_id()}}
+        seats = [Seat(worker, ratio, socket.gethostname(), here) for worker, ratio in enumerate(job.slowdowns)]
+        master = ray.remote(Master).options(**here).remote()
+        try:
+            ray.get(master.start.remote(folder, job, assignment, seats))
+            while True:
+                if interrupts:
+                    master.stop.remote("interrupted")
+                progress = _ask(ray, master)
+                stop_wanted = progress and watch and watch(progress)
+                if progress and progress.stop_reason:
+                    return
+                if stop_wanted:
+                    master.stop.remote("callback")
+        except ray.exceptions.RayActorError:
+            raise RunError(f"the master's process died. What was recorded is kept: resume {folder}") from None
+        finally:
+            ray.kill(master)
+
+
+def _ask(ray: Any, master: Any) -> Progress | None:
+    answer: Progress | BaseException | None = ray.get(master.progress.remote(_SECONDS_BETWEEN_REPORTS))
+    if isinstance(answer, BaseException):
+        raise answer
+    return answer

@@ -1,0 +1,129 @@
+"""Reading a run, finished or live. Nothing here unpickles."""
+
+import json
+import struct
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from functools import cached_property, partial
+from pathlib import Path
+from sqlite3 import Connection
+from typing import Any
+
+import numpy as np
+
+from frontrace.master import database
+from frontrace.master.messages import Row
+from frontrace.problems.arrays import Indices, Matrix
+from frontrace.problems.errors import RunError, SettingsError
+from frontrace.problems.problem import Definition
+from frontrace.problems.records import Failure, Log, Setback, Shift
+
+_LARGEST_EAGER_BYTES = 32 * 2**20
+
+
+@contextmanager
+def reading(folder: Path) -> Iterator["Reader"]:
+    """A view of the run as it stood at one moment."""
+    with database.explained(folder), closing(database.connect(folder)) as connection:
+        connection.execute("BEGIN")
+        try:
+            yield Reader(folder, connection)
+        except struct.error:
+            raise RunError(f"the run in {folder} is damaged: an evaluation has the wrong size") from None
+
+
+class Reader:
+    def __init__(self, folder: Path, connection: Connection) -> None:
+        self.folder = folder
+        self._connection = connection
+        self.facts = database.read_facts(connection)
+
+    @cached_property
+    def definition(self) -> Definition:
+        try:
+            return Definition(**self.facts.get("definition", {}))
+        except SettingsError as error:
+            raise RunError(f"the run in {self.folder} is damaged: its problem is unreadable ({error})") from None
+
+    @property
+    def clock(self) -> float:
+        """Where the run's clock stood when it last recorded anything."""
+        query = "SELECT max(end) FROM evaluations UNION ALL SELECT max(coalesce(left, joined)) FROM shifts"
+        return max(float(moment or 0) for (moment,) in self._connection.execute(query))
+
+    @property
+    def count(self) -> int:
+        return int(self._connection.execute("SELECT coalesce(max(position), 0) FROM evaluations").fetchone()[0])
+
+    @property
+    def spent(self) -> int:
+        """How many evaluations have counted against the budget."""
+        return int(self._connection.execute("SELECT count(*) FROM evaluations WHERE worker >= 0").fetchone()[0])
+
+    def pickled(self, name: str) -> bytes | None:
+        found = self._connection.execute("SELECT bytes FROM pickles WHERE name = ?", [name]).fetchone()
+        return bytes(found[0]) if found else None
+
+    def rows(self, *, after: int = 0, as_asked: bool = False) -> Iterator[Row]:
+        """The evaluations in the order of finishing, or of being asked for."""
+        layout = f"<{len(self.definition.criteria)}d"
+        query = f"""
+            SELECT outputs, failure, evaluation, design, purpose, variables, seed,
+                   attempts, worker, start, end, asks, horizon
+            FROM evaluations WHERE position > ? ORDER BY {"evaluation" if as_asked else "position"}"""
+        for outputs, failure, *fields in self._connection.execute(query, [after]):
+            outcome = Failure(**json.loads(failure)) if failure else struct.unpack(layout, outputs)
+            yield Row._make([*fields[:5], outcome, *fields[5:]])
+
+    def first_failure(self) -> Failure | None:
+        """The first failure of the commonest kind."""
+        query = """SELECT failure, min(position) FROM evaluations WHERE failure IS NOT NULL
+                   GROUP BY json_extract(failure, '$.kind') ORDER BY count(*) DESC"""
+        found = self._connection.execute(query).fetchone()
+        return Failure(**json.loads(found[0])) if found else None
+
+    def log(self) -> Log:
+        execute, width = self._connection.execute, len(self.definition.criteria)
+        query = """SELECT evaluation, design, attempts, worker, seed, start, end, purpose, outputs, failure
+                   FROM evaluations ORDER BY position"""
+        columns: list[Any] = list(zip(*execute(query), strict=True)) or [()] * 10
+        evaluation, design, attempts, worker, seed = (np.array(each, dtype=np.int64) for each in columns[:5])
+        start, end, purposes, outputs, failures = columns[5:]
+        undefined = np.full(width, np.nan).astype("<f8").tobytes()
+
+        dimensions = len(self.definition.variables)
+        read_coded = partial(_read_coded, self.folder.absolute(), dimensions)
+        if 8 * dimensions * len(design) <= _LARGEST_EAGER_BYTES:
+            blobs = [blob for (blob,) in execute("SELECT variables FROM evaluations ORDER BY position")]
+            read_coded = partial(np.take, _matrix(blobs, dimensions), axis=0)
+        return Log(
+            evaluation=evaluation,
+            design=design,
+            purpose=list(purposes),
+            outputs=_matrix([blob or undefined for blob in outputs], width),
+            failures={row: Failure(**json.loads(text)) for row, text in enumerate(failures) if text},
+            attempts=attempts,
+            worker=worker,
+            seed=seed,
+            start=np.array(start, dtype=float),
+            end=np.array(end, dtype=float),
+            read_coded=read_coded,
+            shifts=tuple(Shift(*fields) for fields in execute("SELECT * FROM shifts ORDER BY worker, joined")),
+            setbacks=tuple(Setback(*fields) for fields in execute("SELECT * FROM setbacks")),
+        )
+
+
+def _matrix(blobs: list[bytes], width: int) -> Matrix:
+    data = bytearray().join(blobs)
+    if len(data) != 8 * width * len(blobs):
+        raise struct.error
+    return np.frombuffer(data, dtype="<f8").reshape(len(blobs), width)
+
+
+def _read_coded(folder: Path, dimensions: int, rows: Indices) -> Matrix:
+    coded = np.empty((len(rows), dimensions))
+    with database.explained(folder), closing(database.connect(folder)) as connection:
+        for target, row in zip(coded, rows.tolist(), strict=True):
+            (blob,) = connection.execute("SELECT variables FROM evaluations WHERE position = ?", [row + 1]).fetchone()
+            target[:] = np.frombuffer(blob, dtype="<f8")
+    return coded

@@ -1,0 +1,111 @@
+"""A scheduler joined to its run folder: what the Ray master and the inline driver have in common."""
+
+import hashlib
+import pickle
+import time
+from functools import cache
+from pathlib import Path
+
+import cloudpickle
+
+from frontrace.master.campaign import Campaign
+from frontrace.master.job import Job
+from frontrace.master.messages import Evaluate, Event, Finish, Kill, Record
+from frontrace.master.progress import Progress, survey
+from frontrace.master.reader import Reader, reading
+from frontrace.master.scheduler import Costs, Scheduler
+from frontrace.master.writer import Writer
+
+_SECONDS_BETWEEN_SNAPSHOTS = 2.0
+_TIME_PER_SNAPSHOT_TIME = 40
+
+
+class Session:
+    def __init__(self, folder: Path, job: Job, costs: Costs) -> None:
+        """Open a run where it left off; `job` replaces the one in the folder."""
+        self.job = job
+        self._writer = Writer(folder)
+        try:
+            with reading(folder) as reader:
+                self.began = reader.clock
+                """The run's clock goes on from here."""
+                campaign = _restore(reader, job)
+            self.scheduler = Scheduler(campaign, job.options, costs)
+            self._writer.commit(job.facts(), job.pickles())
+            self.checkpoint()
+        except BaseException:
+            self._writer.close()
+            raise
+
+    def handle(self, event: Event, now: float) -> list[Evaluate | Kill]:
+        """Give the scheduler an event, record what it says to, and return what the workers must do."""
+        orders: list[Evaluate | Kill] = []
+        for command in self.scheduler.handle(event, now):
+            if isinstance(command, Record):
+                self._writer.add(command.entry)
+            elif isinstance(command, Finish):
+                self.checkpoint()
+            else:
+                orders.append(command)
+        return orders
+
+    def save(self, *, at_once: bool = False) -> None:
+        """Commit what has been recorded, if it is urgent or has waited long enough."""
+        if at_once or self._writer.due:
+            self._writer.commit()
+            if time.monotonic() >= self._next_snapshot:
+                self.checkpoint()
+
+    def checkpoint(self) -> None:
+        began, campaign = time.monotonic(), self.scheduler.campaign
+        self._writer.commit(
+            {"stop_reason": self.scheduler.stop_reason, "favourites": campaign.search.front().design.tolist()}
+        )
+        try:
+            snapshot = _code_version() + cloudpickle.dumps(campaign)
+        except (TypeError, pickle.PicklingError):  # A user's algorithm need not be picklable: it is replayed.
+            snapshot = b""
+        self._writer.commit(pickles={"snapshot": snapshot})
+        ended = time.monotonic()
+        self._next_snapshot = ended + max(_SECONDS_BETWEEN_SNAPSHOTS, _TIME_PER_SNAPSHOT_TIME * (ended - began))
+
+    def progress(self, now: float) -> Progress:
+        self._writer.commit()  # Whatever is reported must survive a crash.
+        return survey(self.scheduler, now, self.job.options.time_limit)
+
+    def close(self) -> None:
+        try:
+            self._writer.commit()
+        finally:
+            self._writer.close()
+
+
+def _restore(reader: Reader, job: Job) -> Campaign:
+    """The campaign after the last recorded evaluation: exactly as it was if possible, or else rebuilt."""
+    campaign = _from_snapshot(reader) or Campaign(job.definition, job.options)
+    if not campaign.replay(reader.rows(after=campaign.rows)):
+        campaign = Campaign(job.definition, job.options)
+        campaign.rebuild(reader.rows(as_asked=True))
+    campaign.restart(job.options)
+    return campaign
+
+
+def _from_snapshot(reader: Reader) -> Campaign | None:
+    snapshot = reader.pickled("snapshot") or b""
+    if not snapshot.startswith(_code_version()):
+        return None
+    try:
+        campaign: Campaign = pickle.loads(snapshot.removeprefix(_code_version()))
+    except Exception:  # It is only a cache, and a damaged pickle can raise anything.
+        return None
+    return campaign if campaign.rows <= reader.count else None
+
+
+@cache
+def _code_version() -> bytes:
+    """A digest of the code whose objects a snapshot holds: other code might misread them."""
+    digest, package = hashlib.blake2b(digest_size=16), Path(__file__).parents[1]
+    for layer in ("algorithms", "master", "problems"):
+        for path in sorted((package / layer).rglob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.digest()

@@ -1,0 +1,30 @@
+"""Objectives and constraints as algorithms see them: without names, and all minimised."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from frontrace.problems.arrays import Matrix, Vector
+from frontrace.problems.statistics import Statistic
+
+
+@dataclass(frozen=True, eq=False)
+class Goals:
+    """Describes a row of outputs: the objectives, then the constrained outputs, each times its sign."""
+
+    objectives: int
+    signs: tuple[int, ...]
+    statistics: tuple[Statistic, ...]
+    limits: Vector
+    """A design is feasible when no constrained output is above its limit."""
+
+    @property
+    def outputs(self) -> int:
+        return len(self.signs)
+
+    def violation(self, outputs: Matrix, limits: Vector | None = None) -> Vector:
+        """The sum of each row's excesses, as shares of their limits; 0 when feasible."""
+        if not len(self.limits):
+            return np.zeros(len(outputs))
+        excess = np.maximum(outputs[:, self.objectives :] - (self.limits if limits is None else limits), 0)
+        return np.asarray((excess / np.where(self.limits == 0, 1, np.abs(self.limits))).sum(axis=1))

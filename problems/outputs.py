@@ -1,0 +1,72 @@
+"""What a simulation returns: objectives and constraints."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, field_validator
+
+from frontrace.problems.settings import Settings
+from frontrace.problems.statistics import Statistic
+
+
+def _known_statistic(name: str) -> str:
+    Statistic.parse(name)
+    return name
+
+
+StatisticName = Annotated[str, AfterValidator(_known_statistic)]
+
+
+class Objective(Settings):
+    """An output to minimise or maximise, judged by a statistic of its samples.
+
+    "qNN" is the NNth percentile of the output as returned, whatever the direction.
+    "cvarNN" is the mean of the worst (100 - NN)%: the highest for "min", the lowest for "max".
+    """
+
+    direction: Literal["min", "max"] = "min"
+    statistic: StatisticName = "mean"
+
+    def __init__(self, direction: str = "min", statistic: str = "mean", **others: Any) -> None:
+        super().__init__(direction=direction, statistic=statistic, **others)
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.direction == "min" else -1
+
+
+class Constraint(Settings):
+    """A limit such as "<= 30" or ">= 0.95" on a statistic of an output's samples."""
+
+    limit: str
+    statistic: StatisticName = "mean"
+
+    def __init__(self, limit: str | None = None, statistic: str = "mean", **others: Any) -> None:
+        super().__init__(limit=limit, statistic=statistic, **others)
+
+    @field_validator("limit")
+    @classmethod
+    def _check(cls, limit: str) -> str:
+        match = re.fullmatch(r"\s*([<>]=)\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*", limit)
+        if not match or math.isinf(float(match[2])):
+            raise ValueError(f"should be '<= NUMBER' or '>= NUMBER', got {limit!r}")
+        return f"{match[1]} {match[2]}"
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.limit.startswith("<") else -1
+
+    @property
+    def bound(self) -> float:
+        return float(self.limit[2:])
+
+
+def _from_text(field: str) -> BeforeValidator:
+    """Let "min" stand for Objective("min"), and "<= 3" for Constraint("<= 3")."""
+    return BeforeValidator(lambda given: given if isinstance(given, Mapping | Settings) else {field: given})
+
+
+ObjectiveOrText = Annotated[Objective, _from_text("direction")]
+ConstraintOrText = Annotated[Constraint, _from_text("limit")]

@@ -1,0 +1,104 @@
+"""Plain data about a run, which the master writes and the analysis reads."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from frontrace.problems.arrays import Indices, Mask, Matrix, Vector
+
+Purpose = Literal["search", "resample", "confirm", "initial"]
+"""Why a sample was taken: a design's first, a repeat during the search, a fresh one of the front, or
+given by the user (which spends no budget)."""
+
+Outputs = tuple[float, ...]
+"""A finite value for each objective and then each constraint."""
+
+
+@dataclass(frozen=True, slots=True)
+class Failure:
+    """An evaluation that gave no value."""
+
+    kind: Literal["exception", "undefined", "malformed", "timeout", "crash"]
+    """ "undefined" is None, NaN or an infinity; "malformed" is any other unusable return."""
+    message: str
+    details: str = ""
+    """The user's own traceback, or a program's last words."""
+
+
+Outcome = Outputs | Failure
+
+
+@dataclass(frozen=True)
+class Shift:
+    """A stretch of time for which a worker was available."""
+
+    worker: int
+    slowdown: float
+    host: str
+    joined: float
+    left: float | None = None
+
+
+@dataclass(frozen=True)
+class Setback:
+    """An attempt that used a worker and is not in the log: it was retried, lost or overtaken."""
+
+    evaluation: int
+    worker: int
+    start: float
+    end: float
+    cause: str
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """Every evaluation, in the order of finishing, with an array per field."""
+
+    evaluation: Indices
+    """Numbered in the order of being asked for."""
+    design: Indices
+    purpose: list[Purpose]
+    outputs: Matrix
+    """In the user's directions; NaN where the evaluation failed."""
+    failures: dict[int, Failure]
+    """By row."""
+    attempts: Indices
+    worker: Indices
+    seed: Indices
+    start: Vector
+    end: Vector
+    read_coded: Callable[[Indices], Matrix]
+    """Fetches some rows' designs, which stay on disk until wanted when there are hundreds of variables."""
+    shifts: tuple[Shift, ...] = ()
+    setbacks: tuple[Setback, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.design)
+
+    @cached_property
+    def coded(self) -> Matrix:
+        return self.read_coded(np.arange(len(self)))
+
+
+Basis = Literal["exact", "confirmed", "unconfirmed", "predicted"]
+"""What a front's values are: noise-free, from fresh samples, from the samples that selected the
+designs (and so probably too good), or a model's predictions."""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """The designs that a run reports, with outputs in the user's directions."""
+
+    basis: Basis
+    coded: Matrix
+    value: Matrix
+    low: Matrix
+    high: Matrix
+    """With `low`, the 95% interval; NaN where the samples support none."""
+    samples: Indices
+    feasible: Mask
+    """The front; the others are the designs that came nearest to meeting the constraints."""
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,35 @@
+"""The base of all settings: frozen, checked when made, and with errors that read as sentences."""
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from frontrace.problems.errors import SettingsError, unknown
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    def __init__(self, /, **given: Any) -> None:
+        fields = type(self).model_fields
+        for name in given:
+            if name not in fields:
+                raise SettingsError(unknown("option", name, fields))
+        try:
+            super().__init__(**given)
+        except ValidationError as error:
+            raise SettingsError(_explain(error)) from None
+
+
+def _explain(error: ValidationError) -> str:
+    faults = []
+    for fault in error.errors():
+        if fault["type"] == "value_error":
+            cause = str(fault["ctx"]["error"])
+        elif fault["type"] == "missing":
+            cause = "is required"
+        else:
+            cause = f"{fault['msg'].removeprefix('Input ')}, got {fault['input']!r}"
+        place = ".".join(str(part) for part in fault["loc"])
+        faults.append(f"{place}: {cause}" if place else cause)
+    return "; ".join(faults)

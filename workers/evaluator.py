@@ -1,0 +1,117 @@
+"""The boundary with the user's function: seeds go in, and finite numbers or a Failure come out."""
+
+import math
+import random
+import reprlib
+import traceback
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from frontrace.problems.errors import unknown
+from frontrace.problems.problem import Problem
+from frontrace.problems.records import Failure, Outcome
+
+_LONGEST_MESSAGE = 1000
+_LONGEST_DETAILS = 8000
+
+
+class Evaluator:
+    def __init__(self, problem: Problem) -> None:
+        self._function = problem.function
+        self._space = problem.space()
+        self._extras = problem.extras
+        self._names = problem.outputs
+        self._columns = [self._names.index(name) for name, _ in problem.criteria]
+
+    def __call__(self, packed: bytes, seed: int) -> Outcome:
+        # Simulations often draw from the global generators, which would otherwise repeat across workers.
+        random.seed(seed)
+        np.random.seed(seed)  # noqa: NPY002
+        extras: dict[str, Any] = {}
+        if "rng" in self._extras:
+            extras["rng"] = np.random.default_rng(seed)
+        if "seed" in self._extras:
+            extras["seed"] = seed
+        try:
+            return self.read(self._function(self._space.values(packed), **extras))
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:  # Not even sys.exit() in the objective may end the run.
+            return describe(error)
+
+    def read(self, returned: Any) -> Outcome:
+        """Check what the function returned, and put it in the order of the problem's criteria."""
+        names = self._names
+        if type(returned) is tuple or type(returned) is list:
+            values = returned
+        elif returned is None:
+            return Failure("undefined", "the objective returned None")
+        elif isinstance(returned, np.ndarray):
+            values = returned.ravel().tolist()
+        elif isinstance(returned, Mapping) or _is_labelled(returned):
+            try:
+                values = [returned[name] for name in names]
+            except KeyError:
+                return _missing(names, list(returned.keys()))
+        elif isinstance(returned, str | bytes | set | frozenset):
+            return Failure("malformed", f"the objective returned {reprlib.repr(returned)}, not numbers in order")
+        else:
+            values = list(returned) if isinstance(returned, Iterable) else [returned]
+
+        if len(values) != len(names):
+            expected = f"{len(names)} ({', '.join(names)})"
+            return Failure("malformed", f"the objective returned {len(values)} values, expected {expected}")
+        numbers = []
+        for name, value in zip(names, values, strict=True):
+            number = value if type(value) is float else _number(name, value)
+            if isinstance(number, Failure):
+                return number
+            if not math.isfinite(number):
+                return Failure("undefined", f"{name} is {'NaN' if math.isnan(number) else number}")
+            numbers.append(number)
+        return tuple(numbers if len(numbers) == len(self._columns) else [numbers[k] for k in self._columns])
+
+
+def describe(error: BaseException) -> Failure:
+    """An exception as a Failure, whose traceback starts at the user's own code."""
+    report = traceback.TracebackException.from_exception(error)
+    ours = str(Path(__file__).parents[1])
+    while report.stack and report.stack[0].filename.startswith((ours, "<frozen")):
+        del report.stack[0]
+    message = f"{type(error).__name__}: {report}".removesuffix(": ")
+    details = "".join(report.format()).rstrip()
+    return Failure("exception", _storable(message[:_LONGEST_MESSAGE]), _storable(details[-_LONGEST_DETAILS:]))
+
+
+def _storable(text: str) -> str:
+    return text.encode(errors="backslashreplace").decode()  # Odd file names give lone surrogates.
+
+
+def _is_labelled(returned: Any) -> bool:
+    """Whether this is something like a pandas Series with names for its values."""
+    return hasattr(returned, "keys") and any(isinstance(key, str) for key in returned.keys())  # noqa: SIM118
+
+
+def _missing(names: list[str], keys: list[Any]) -> Failure:
+    absent = next(name for name in names if name not in keys)
+    strays = [str(key) for key in keys if key not in names]
+    hint = f"; {unknown('output', strays[0], names)}" if len(strays) == 1 else ""
+    return Failure("malformed", f"the objective returned no {absent!r}, only {reprlib.repr(keys)}{hint}")
+
+
+def _number(name: str, value: Any) -> float | Failure:
+    if value is None:
+        return Failure("undefined", f"{name} is None")
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if not isinstance(value, str | bytes | complex | np.complexfloating):
+        try:
+            return float(value)
+        except OverflowError:
+            return math.inf
+        except (TypeError, ValueError):
+            pass
+    return Failure("malformed", f"{name} is {reprlib.repr(value)}, not a real number")
