@@ -25,7 +25,7 @@ def run_on_ray(folder: Path, job: Job, watch: Watcher | None = None) -> None:
             raise KeyboardInterrupt
         interrupts.append(None)
 
-    with on_ctrl_c(interrupt), local_ray(job.objective.paths) as ray:
+    with on_ctrl_c(interrupt), local_ray() as ray:
         from frontrace.master.actor import Master  # These import Ray, which local_ray has to do first.
         from frontrace.master.pool import Seat
 

@@ -1,0 +1,145 @@
+"""Starting Ray so that it contacts nothing outside. Every use of Ray's private parts belongs here.
+
+By default Ray reports usage, probes cloud metadata addresses, finds its own address by a connection to a
+public one, and listens on all interfaces.
+"""
+
+import logging
+import os
+import secrets
+import signal
+import site
+import socket
+import sys
+import tempfile
+import threading
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from frontrace.problems.errors import RunError
+
+QUIET = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "disabled",
+    "RAY_GRAFANA_HOST": "DISABLED",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # It would upload the whole working folder.
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # On any system, 0 keeps every listener on loopback.
+}
+_SILENT = {"logging_level": logging.CRITICAL, "log_to_driver": False}
+_OBJECT_STORE_BYTES = 256 * 2**20
+_LONGEST_TEMP_FOLDER = 20
+"""Ray's socket paths lie deep below its folder, and may have only about 100 bytes."""
+
+
+@contextmanager
+def local_ray() -> Iterator[Any]:
+    """The `ray` module, connected: to the Ray that the user started, or else to a private one."""
+    import ray
+
+    if ray.is_initialized():
+        if ray.util.client.ray.is_connected():  # type: ignore[no-untyped-call]
+            raise RunError("this process is connected to a remote Ray: submit the job with frontrace.Client")
+        yield ray
+        return
+    address = _running_ray()
+    with ExitStack() as stack:
+        stack.enter_context(_sigterm_kept())
+        stack.enter_context(patched(ray._private.ray_constants, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False))
+        if address:
+            stack.callback(ray.shutdown)
+            _join(ray, address)
+        else:
+            _start_private(ray, stack)
+        yield ray
+
+
+def daemon_environment(home: Path) -> dict[str, str]:
+    """Variables for Ray's own processes. They skip the cloud probes only if HOME holds a cluster file."""
+    (home / "ray_bootstrap_config.yaml").write_text("{}\n")
+    return {**QUIET, "HOME": str(home), "PYTHONUSERBASE": site.getuserbase()}
+
+
+@contextmanager
+def environment(variables: Mapping[str, str]) -> Iterator[None]:
+    """Set variables, and afterwards undo that and whatever Ray has set."""
+    before = dict(os.environ)
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name in os.environ.keys() - before:
+            del os.environ[name]
+        os.environ.update(before)
+
+
+@contextmanager
+def patched(owner: object, **attributes: object) -> Iterator[None]:
+    before = {name: getattr(owner, name) for name in attributes}
+    for name, value in attributes.items():
+        setattr(owner, name, value)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            setattr(owner, name, value)
+
+
+def _start_private(ray: Any, stack: ExitStack) -> None:
+    short = tempfile.gettempdir() if len(tempfile.gettempdir()) <= _LONGEST_TEMP_FOLDER else "/tmp"
+    home = stack.enter_context(tempfile.TemporaryDirectory(prefix="fr", dir=short, ignore_cleanup_errors=True))
+    forget_token = ray._raylet.AuthenticationTokenLoader.instance().reset_cache
+    stack.callback(forget_token)
+    stack.enter_context(patched(ray._private.ray_constants, ENABLE_RAY_CLUSTER=False))
+    stack.enter_context(environment({"RAY_AUTH_TOKEN": secrets.token_hex(32)}))
+    forget_token()
+    stack.callback(ray.shutdown, wait_for_processes=True)
+    with environment(daemon_environment(Path(home))), warnings.catch_warnings(action="ignore"):
+        ray.init(
+            address="local",
+            include_dashboard=False,
+            resources={"TPU": 0},  # Or it would query a metadata address.
+            object_store_memory=_OBJECT_STORE_BYTES,
+            _temp_dir=home,
+            **_SILENT,
+        )
+
+
+def _join(ray: Any, address: str) -> None:
+    if "://" in address:
+        raise RunError(f"RAY_ADDRESS names a remote Ray ({address}): submit the job with frontrace.Client")
+    host = address.rpartition(":")[0].strip("[]")
+    on_loopback = host in ("localhost", "::1") or host.startswith("127.")
+    try:
+        with patched(ray._private.ray_constants, ENABLE_RAY_CLUSTER=not on_loopback):
+            ray.init(address=address, **_SILENT)
+    except (ConnectionError, ray.exceptions.RayError) as error:
+        raise RunError(f"cannot use the Ray at {address} (RAY_ADDRESS=local starts a private one): {error}") from None
+
+
+def _running_ray() -> str | None:
+    """The address of a Ray that the user started. `ray start` leaves its address behind when it ends."""
+    if chosen := os.environ.get("RAY_ADDRESS"):
+        return None if chosen == "local" else chosen
+    address: str | None = sys.modules["ray"]._private.services.find_bootstrap_address(None)
+    host, _, port = (address or "").rpartition(":")
+    try:
+        with socket.socket() as probe:
+            probe.bind((host, 0))  # Only an address of this machine can be bound.
+        socket.create_connection((host, int(port)), timeout=1).close()
+    except (OSError, ValueError):
+        return None
+    return address
+
+
+@contextmanager
+def _sigterm_kept() -> Iterator[None]:
+    """ray.init replaces the handler for good."""
+    previous = signal.getsignal(signal.SIGTERM)
+    try:
+        yield
+    finally:
+        if previous is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, previous)
