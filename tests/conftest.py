@@ -1,0 +1,42 @@
+import pytest
+from hypothesis import settings
+
+import frontrace as fr
+from frontrace.master.ray_runtime import local_ray
+
+settings.register_profile("seeded", derandomize=True, max_examples=50, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _own_working_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def plane():
+    """Makes a problem of x and y in [0, 1]; by default it minimises (x, 1 - x + y), so its front is y = 0."""
+
+    def make(function=lambda v: (v["x"], 1 - v["x"] + v["y"]), **changes):
+        parts = {"variables": {"x": fr.Real(0, 1), "y": fr.Real(0, 1)}, "objectives": {"f": "min", "g": "min"}}
+        return fr.Problem(function, **parts | changes)
+
+    return make
+
+
+@pytest.fixture
+def inline():
+    """Runs a small, quiet, repeatable job."""
+
+    def run(problem, **options):
+        usual = {"backend": "inline", "budget": 200, "workers": 4, "seed": 1, "progress": False}
+        return fr.optimize(problem, **usual | options)
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def started_ray():
+    """One Ray for a module's jobs to share, as if the user had started it."""
+    with local_ray() as ray:
+        yield ray
