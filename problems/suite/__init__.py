@@ -2,11 +2,11 @@
 
 from frontrace.problems.errors import SettingsError, unknown
 from frontrace.problems.problem import Problem
-from frontrace.problems.suite import dtlz, fonseca, zdt
+from frontrace.problems.suite import dtlz, engineering, fonseca, zdt
 from frontrace.problems.suite.benchmark import Benchmark, Family
 from frontrace.problems.suite.noise import Noise
 
-FAMILIES: dict[str, Family] = {**zdt.FAMILIES, **fonseca.FAMILIES, **dtlz.FAMILIES}
+FAMILIES: dict[str, Family] = {**zdt.FAMILIES, **fonseca.FAMILIES, **dtlz.FAMILIES, **engineering.FAMILIES}
 
 
 def benchmark(name: str, *, variables: int | None = None, objectives: int | None = None) -> Benchmark:

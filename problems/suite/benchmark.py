@@ -61,6 +61,7 @@ class _Noisy:
     noise: Noise
 
     def __call__(self, x: Mapping[str, float], rng: np.random.Generator) -> Vector:
-        outputs = _Exact(self.benchmark)(x)
-        outputs[: self.benchmark.objectives] += self.noise.draw(rng, self.benchmark.objectives)
-        return outputs
+        design = np.array([list(x.values())], dtype=float)
+        outputs = self.benchmark.evaluate(design)[0]
+        outputs[: self.benchmark.objectives] += self.noise.draw(rng, self.benchmark.objectives, design.tobytes())
+        return np.asarray(outputs)

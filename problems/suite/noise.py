@@ -1,10 +1,12 @@
 """Additive noise for test problems."""
 
 import math
+import zlib
+from statistics import NormalDist
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import PositiveFloat
+from pydantic import NonNegativeFloat, PositiveFloat
 
 from frontrace.problems.arrays import Vector
 from frontrace.problems.settings import Settings
@@ -15,24 +17,32 @@ class Noise(Settings):
 
     kind: Literal["gaussian", "cauchy", "gumbel"] = "gaussian"
     scale: PositiveFloat = 0.1
+    spread: NonNegativeFloat = 0
+    """Each design has a scale of its own, drawn once from a normal distribution with this sd about `scale`."""
 
     def __init__(self, kind: str = "gaussian", scale: float | str = 0.1, **others: Any) -> None:
         super().__init__(kind=kind, scale=scale, **others)
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """Read "cauchy" or "cauchy:0.25"."""
-        kind, _, scale = text.partition(":")
-        return cls(kind, scale) if scale else cls(kind)
+        """Read "cauchy", "cauchy:0.25", or with a spread, "gaussian:0.12:0.025"."""
+        kind, *numbers = text.split(":", 2)
+        return cls(kind, **{name: value for name, value in zip(("scale", "spread"), numbers, strict=False) if value})
 
     @property
     def centre(self) -> str:
         """The statistic that recovers the noise-free value."""
         return "mean" if self.kind == "gaussian" else "median"
 
-    def draw(self, rng: np.random.Generator, count: int) -> Vector:
+    def scale_of(self, design: bytes) -> float:
+        if not self.spread:
+            return self.scale
+        return abs(NormalDist(self.scale, self.spread).inv_cdf((zlib.crc32(design) + 0.5) / 2**32))
+
+    def draw(self, rng: np.random.Generator, count: int, design: bytes = b"") -> Vector:
+        scale = self.scale_of(design)
         if self.kind == "gaussian":
-            return rng.normal(0, self.scale, count)
+            return rng.normal(0, scale, count)
         if self.kind == "cauchy":
-            return self.scale * rng.standard_cauchy(count)
-        return rng.gumbel(self.scale * math.log(math.log(2)), self.scale, count)
+            return scale * rng.standard_cauchy(count)
+        return rng.gumbel(scale * math.log(math.log(2)), scale, count)

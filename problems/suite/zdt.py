@@ -1,4 +1,4 @@
-"""The real-valued problems of Zitzler, Deb and Thiele: f2 = g h(f1, g), with the front at g = 1."""
+"""The problems of Zitzler, Deb and Thiele: f2 = g h(f1, g), with the front where g is least."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 
 from frontrace.problems.arrays import Matrix, Vector
 from frontrace.problems.suite.benchmark import Benchmark, Family, size
-from frontrace.problems.variables import Real
+from frontrace.problems.variables import Integer, Real
 
 
 def _mean_distance(tail: Matrix) -> Vector:
@@ -63,10 +63,27 @@ class _ZDT:
         return np.asarray(np.column_stack([f1, f2])[f2 <= np.minimum.accumulate(f2)])
 
 
+def _deceptive(bits: Matrix) -> Matrix:
+    """A block of five is best with every bit set, but otherwise improves as bits are cleared."""
+    f1, ones = 1 + bits[:, :30].sum(axis=1), bits[:, 30:].reshape(len(bits), 10, 5).sum(axis=2)
+    return np.column_stack([f1, np.where(ones == 5, 1, 2 + ones).sum(axis=1) / f1])
+
+
+def _deceptive_front() -> Matrix:
+    f1 = np.arange(1.0, 32)
+    return np.column_stack([f1, 10 / f1])
+
+
+def _zdt5(variables: int | None, objectives: int | None) -> Benchmark:
+    bits = [Integer(0, 1)] * size("zdt5", "variables", variables, usual=80)
+    return Benchmark("zdt5", bits, size("zdt5", "objectives", objectives, usual=2), _deceptive, _deceptive_front)
+
+
 FAMILIES: dict[str, Family] = {
     "zdt1": _ZDT("zdt1", 30, _mean_distance, _convex),
     "zdt2": _ZDT("zdt2", 30, _mean_distance, _concave),
     "zdt3": _ZDT("zdt3", 30, _mean_distance, _disconnected),
     "zdt4": _ZDT("zdt4", 10, _rastrigin_distance, _convex, tail_bounds=(-5, 5)),
+    "zdt5": _zdt5,
     "zdt6": _ZDT("zdt6", 10, _root_distance, _concave, f1=_skewed),
 }
