@@ -57,6 +57,8 @@ class Search:
         self._next_probe = 64 if self._probes else np.inf
         self._tickets = 0
         self._answers: list[_Answer] = []
+        self._repeats: set[Sample] = set()
+        """Queued samples of designs proposed twice, which may have become needless by their turn."""
         self._in_flight = 0
         self._stall = 0
 
@@ -69,6 +71,8 @@ class Search:
         """How many samples can be had that would be the same whatever results came first."""
         if self._confirmation.under_way:
             return self.horizon - self.spent
+        if self._repeats or (self._probes and self.ledger.noisy is None):
+            return 0
         return min(len(self._sampler.queue), self._confirmation.start(self.horizon) - self.spent)
 
     def plan(self, horizon: int) -> None:
@@ -79,21 +83,16 @@ class Search:
 
     def next(self) -> Sample | None:
         """A sample to evaluate, or None if there is none until more results are in."""
-        queue, confirmation = self._sampler.queue, self._confirmation
+        confirmation = self._confirmation
         sample = None
         if confirmation.due(self.spent, self.horizon):
             if not confirmation.under_way:
                 self._report()
                 confirmation.begin(self._algorithm.front(), self.horizon - self.spent)
             sample = confirmation.next()
-        if sample is None:
-            while not queue:
-                self._report()
-                if not queue and not self._propose():
-                    return None
-            sample = queue.popleft()
-        self._context.spent += 1
-        self._in_flight += 1
+        if sample := sample or self._from_queue():
+            self._context.spent += 1
+            self._in_flight += 1
         return sample
 
     def tell(self, sample: Sample, outputs: Outputs | None) -> None:
@@ -132,6 +131,21 @@ class Search:
     def front(self) -> Population:
         return self._algorithm.front()
 
+    def _from_queue(self) -> Sample | None:
+        queue = self._sampler.queue
+        while True:
+            while not queue:
+                self._report()
+                if not queue and not self._propose():
+                    return None
+            sample = queue.popleft()
+            if sample not in self._repeats:
+                return sample
+            self._repeats.remove(sample)
+            if not self.ledger.is_settled(sample.design):
+                return sample
+            self._sampler.complete(sample)
+
     def _propose(self) -> bool:
         """Ask the algorithm for designs, and say whether there were any."""
         if self.ledger.noisy is False:
@@ -168,7 +182,9 @@ class Search:
         order = Order(self._policy.samples, partial(self._answer, answer))
         purpose: Purpose = "search" if new else "resample"
         for _ in range(self._policy.samples):
-            self._sampler.queue.append(Sample(design, packed, purpose, order))
+            self._sampler.queue.append(sample := Sample(design, packed, purpose, order))
+            if not new and not self.ledger.noisy:
+                self._repeats.add(sample)
             purpose = "resample"
 
     def _answer(self, answer: _Answer) -> None:

@@ -53,7 +53,7 @@ class _Simulation:
             while not self._scheduler.stop_reason:
                 self._advance()
                 self._handle(Stop("interrupted") if self._interrupted else _TICK)
-                if self._watch and time.monotonic() >= next_report:
+                if self._watch and time.monotonic() >= next_report and not self._scheduler.stop_reason:
                     self._report(self._watch)
                     next_report = time.monotonic() + _SECONDS_BETWEEN_REPORTS
             if self._watch:

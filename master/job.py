@@ -48,6 +48,7 @@ class Job:
     def read(cls, reader: Reader) -> Self:
         if "options" not in reader.facts:
             raise RunError(f"the run in {reader.folder} has no options to resume with")
+        reader.check()
         options, origin = dict(reader.facts["options"]), reader.facts.get("origin", {})
 
         def parcel(name: str) -> Parcel | None:

@@ -60,6 +60,16 @@ class Reader:
         """How many evaluations have counted against the budget."""
         return int(self._connection.execute("SELECT count(*) FROM evaluations WHERE worker >= 0").fetchone()[0])
 
+    def check(self) -> None:
+        """Refuse a damaged run, before anything is written to it."""
+        (verdict,) = self._connection.execute("PRAGMA quick_check(1)").fetchone()
+        sizes = [8 * len(self.definition.criteria), 8 * len(self.definition.variables)]
+        query = "SELECT count(*) FROM evaluations WHERE length(outputs) != ? OR length(variables) != ?"
+        if verdict != "ok":
+            raise RunError(f"the run in {self.folder} is damaged: {verdict}")
+        if self._connection.execute(query, sizes).fetchone()[0]:
+            raise struct.error
+
     def pickled(self, name: str) -> bytes | None:
         found = self._connection.execute("SELECT bytes FROM pickles WHERE name = ?", [name]).fetchone()
         return bytes(found[0]) if found else None

@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+
+import frontrace as fr
+from frontrace.algorithms.noise.hoeffding import HoeffdingRace, hoeffding_radius
+from frontrace.algorithms.pareto import nondominated
+from frontrace.algorithms.protocol import Algorithm, AlgorithmSettings, Contest
+
+
+def test_the_bound_is_hoeffdings():
+    # P(|mean - p| >= r) <= 2 exp(-2 t r^2)
+    assert 2 * np.exp(-2 * 10 * hoeffding_radius(10, 0.95) ** 2) == pytest.approx(0.05)
+
+
+@pytest.mark.parametrize("quota", [2, None])
+@pytest.mark.parametrize(("confidence", "rounds"), [(0.25, 2), (0.95, 8)])
+def test_even_a_certain_result_takes_this_many_rounds(confidence, rounds, quota):
+    chosen = np.array([True, False, True, False])
+    race = HoeffdingRace(np.ones(4, bool), quota, confidence=confidence, max_rounds=50, proximity=0.5)
+    for _ in range(rounds):
+        assert race.racing.all()
+        race.record(chosen)
+    assert race.over
+    assert (race.selected == chosen).all()
+
+
+@pytest.mark.parametrize(("proximity", "rounds"), [(0.5, 2), (0, 20)])
+def test_the_proximity_threshold_ends_a_tie(proximity, rounds):
+    race = HoeffdingRace(np.ones(2, bool), 1, confidence=0.25, max_rounds=20, proximity=proximity)
+    while not race.over:
+        race.record(np.arange(2) == race.rounds % 2)
+    assert (race.rounds, race.selected.sum()) == (rounds, 1)
+
+
+def contest(inline, positions, quota, policy, *, noise="normal", seed=1):
+    """Hold one contest among designs whose true value is their position; give their samples and the winners."""
+    outcome = {}
+
+    class OneContest(Algorithm):
+        def __init__(self, context):
+            self.context, self.entrants, self.asked = context, context.nobody(), False
+
+        def ask(self):
+            if outcome:
+                return self.context.rng.random((1, 1))
+            rows, self.asked = np.array(positions)[: 0 if self.asked else None, None], True
+            return rows
+
+        def tell(self, results):
+            self.entrants += results
+            if len(self.entrants) == len(positions):
+                everyone = np.ones(len(positions), bool)
+                select = nondominated if quota is None else lambda f, _: f[:, 0].argsort().argsort() < quota
+                self.context.referee.hold(Contest(self.entrants, everyone, select, self.settle, quota))
+
+        def settle(self, entrants, winners):
+            outcome["samples"] = [self.context.ledger.count(design) for design in entrants.design]
+            outcome["winners"] = np.flatnonzero(winners).tolist()
+
+        def front(self):
+            return self.entrants[:1]
+
+    class Settings(AlgorithmSettings):
+        name: str = "one-contest"
+
+        def start(self, context):
+            return OneContest(context)
+
+    problem = fr.Problem(lambda v, rng: v["x"] + 0.02 * getattr(rng, noise)(), {"x": fr.Real(0, 1)}, {"f": "min"})
+    inline(problem, algorithm=Settings(), resampling=policy, confirm=False, workers=1, seed=seed)
+    return outcome["samples"], outcome["winners"]
+
+
+@pytest.mark.parametrize("estimator", [None, "last", "mean", "median"])
+def test_clear_winners_and_losers_leave_early_and_close_contests_get_the_samples(inline, estimator):
+    policy = fr.Race(estimator=estimator, confidence=0.5, proximity=0, max_samples=30)
+    runs = [contest(inline, [0, 0.5, 0.501, 0.502, 0.9, 1], 2, policy, seed=seed) for seed in range(10)]
+    samples = np.mean([samples for samples, _ in runs], axis=0)
+    assert all(len(winners) == 2 and winners[0] == 0 and winners[1] <= 3 for _, winners in runs)
+    assert samples[1:4].min() > samples[4:].max()
+    assert max(max(samples) for samples, _ in runs) <= 30
+
+
+@pytest.mark.parametrize("quota", [1, None])
+@pytest.mark.parametrize(("confidence", "samples"), [(0.25, 2), (0.95, 8)])
+def test_an_easy_contest_takes_the_fewest_samples_possible(inline, confidence, samples, quota):
+    assert contest(inline, [0, 0.5, 1], quota, fr.Race(confidence=confidence)) == ([samples] * 3, [0])
+
+
+def test_static_takes_its_samples_and_the_median_withstands_cauchy_noise(inline):
+    def wins(estimator):
+        policy = fr.Static(samples=21, estimator=estimator)
+        runs = [contest(inline, [0.4, 0.43], 1, policy, noise="standard_cauchy", seed=seed) for seed in range(20)]
+        assert all(samples == [21, 21] for samples, _ in runs)
+        return sum(winners == [0] for _, winners in runs)
+
+    assert wins("mean") < 18 <= wins("median")
+
+
+@pytest.mark.parametrize("algorithm", ["pmopso", "nsga2"])
+def test_by_default_races_are_held_only_under_noise(inline, algorithm):
+    def resamples(noise):
+        result = inline(fr.builtin("zdt1", noise=noise), algorithm=algorithm, budget=600)
+        return (result.evaluations.purpose == "resample").sum()
+
+    assert resamples(None) < 10
+    assert resamples("gaussian") > 200
+
+
+def test_noise_that_lies_only_near_the_front_is_noticed(inline, plane):
+    problem = plane(lambda v, rng: (v["x"], 1 - v["x"] + v["y"] + (v["y"] < 0.05) * rng.normal(0, 0.01)))
+    assert inline(problem, budget=1000).basis == "confirmed"

@@ -1,0 +1,123 @@
+"""The private Ray that a local job starts, seen from outside its process."""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+import uuid
+from pathlib import Path
+
+import pytest
+
+import frontrace as fr
+
+pytestmark = [pytest.mark.ray, pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")]
+
+MODEL = """
+import os
+import frontrace as fr
+
+def model(v):
+    assert os.environ["HOME"] == os.environ["EXPECTED_HOME"]
+    return v["x"], 1 - v["x"] + v["y"]
+
+problem = fr.Problem(model, {"x": fr.Real(0, 1), "y": fr.Real(0, 1)}, {"f": "min", "g": "min"})
+"""
+RUN = ["-m", "frontrace", "run", "local_model.py:problem", "--workers=2", "--run-dir=run", "--no-progress"]
+
+
+class Family:
+    """Starts processes, and finds all that descend from them by a mark in their environment."""
+
+    def __init__(self):
+        self.mark = uuid.uuid4().hex
+        Path("local_model.py").write_text(MODEL)
+        Path("home").mkdir()
+
+    def start(self, *command):
+        home = str(Path("home").absolute())
+        variables = {"FAMILY": self.mark, "HOME": home, "EXPECTED_HOME": home, "SPT_NOENV": "1"}
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        return subprocess.Popen(command, env=os.environ | variables, start_new_session=True, **pipes)
+
+    def members(self):
+        found = []
+        for path in Path("/proc").glob("[0-9]*/environ"):
+            try:
+                found += [int(path.parent.name)] * (self.mark.encode() in path.read_bytes())
+            except OSError:
+                continue
+        return found
+
+
+@pytest.fixture
+def family():
+    family = Family()
+    yield family
+    for survivor in family.members():
+        os.kill(survivor, signal.SIGKILL)
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.2)
+
+
+def recorded():
+    return len(fr.load("run").evaluations) if Path("run/run.db").exists() else 0
+
+
+@pytest.mark.skipif(not shutil.which("strace"), reason="needs strace")
+def test_it_keeps_to_loopback_says_nothing_and_leaves_nothing(family):
+    trace = ["strace", "-ff", "--seccomp-bpf", "-e", "trace=bind,listen,connect,sendto,sendmsg,sendmmsg", "-o", "trace"]
+    process = family.start(*trace, sys.executable, *RUN, "--budget=100", "--eval-time=0.1")
+    output, errors = process.communicate()
+    assert (process.returncode, errors) == (0, "")
+    assert output.startswith("Front of")
+    assert not family.members()
+    assert not list(Path("home").iterdir())
+
+    contacted, listening = set(), set()
+    for thread in Path().glob("trace.*"):
+        bound = {}
+        for call, socket, rest in re.findall(r"^(\w+)\((\d+)(.*)", thread.read_text(), re.MULTILINE):
+            address = re.search(r'inet_(?:addr|pton)\((?:AF_INET6, )?"([^"]+)"', rest)
+            if call == "bind":
+                bound[socket] = address and address[1]
+            elif call == "listen" and bound[socket]:
+                listening.add(bound[socket])
+            elif address:
+                contacted.add(address[1])
+    loopback = {"127.0.0.1", "::ffff:127.0.0.1", "::1"}
+    assert set() < contacted <= loopback
+    assert set() < listening <= loopback
+
+
+def test_ctrl_c_gives_the_front_and_after_sigkill_it_resumes_at_once(family):
+    process = family.start(sys.executable, *RUN, "--budget=100000", "--eval-time=0.05")
+    wait_until(lambda: recorded() >= 20)
+    assert len(family.members()) > 4
+    os.killpg(process.pid, signal.SIGINT)
+    output, errors = process.communicate()
+    assert (process.returncode, errors) == (130, "")
+    assert output.startswith("Front of")
+    wait_until(lambda: not family.members(), 10)
+
+    before = recorded()
+    process = family.start(sys.executable, "-m", "frontrace", "resume", "run")
+    wait_until(lambda: recorded() >= before + 20)
+    process.kill()
+    process.wait()
+    kept = fr.load("run").evaluations
+    budget = len(kept) + 500
+    process = family.start(sys.executable, "-m", "frontrace", "resume", "run", "--backend=inline", f"--budget={budget}")
+    assert "error" not in process.communicate()[1]
+    evaluations = fr.load("run").evaluations
+    assert evaluations[: len(kept)].equals(kept)
+    assert len(evaluations) == evaluations.seed.nunique() == budget
+    wait_until(lambda: not family.members(), 30)
