@@ -41,7 +41,7 @@ def hypervolume(front: ArrayLike, reference: ArrayLike, *, exact: bool = True) -
 
     Its cost grows exponentially with the objectives. Without `exact`, beyond six of them it is estimated.
     """
-    corner = points([reference])
+    corner = points(np.asarray(reference)[None])
     front = points(front, corner)
     front = front[(front < corner).all(axis=1)]
     if not len(front):

@@ -8,7 +8,7 @@ from pydantic import PositiveInt
 from frontrace.algorithms.ledger import Ledger
 from frontrace.algorithms.noise.sampler import Sampler
 from frontrace.algorithms.population import Population
-from frontrace.algorithms.protocol import Contest
+from frontrace.algorithms.protocol import AlgorithmSettings, Contest
 from frontrace.problems.arrays import Indices, Matrix
 from frontrace.problems.settings import Settings
 from frontrace.problems.statistics import MEAN, MEDIAN, Statistic
@@ -42,15 +42,37 @@ class Policy:
         contest.settle(contest.entrants, contest.select(contest.entrants.f, contest.entrants.violation))
 
     def population(self, x: Matrix, design: Indices, ticket: Indices) -> Population:
-        ledger, outputs = self.ledger, self.ledger.estimate(design.tolist(), self.statistics)
+        ledger, outputs = self.ledger, self.estimates(design)
         return Population(x, outputs[:, : ledger.goals.objectives], ledger.violation(outputs), design, ticket)
 
     def refresh(self, population: Population) -> Population:
         return self.population(population.x, population.design, population.ticket)
 
+    def deviations(self, population: Population) -> Matrix:
+        sd = self.sample_deviations(population.design)[:, : self.ledger.goals.objectives]
+        unknown = np.isnan(sd[:, 0])
+        sd[unknown] = 0 if unknown.all() else np.median(sd[~unknown], axis=0)
+        return sd
+
+    def estimates(self, designs: Indices) -> Matrix:
+        return self.ledger.estimate(designs.tolist(), self.statistics)
+
+    def sample_deviations(self, designs: Indices) -> Matrix:
+        """A row of every output's sd for each design; NaN with only one sample."""
+        samples = [self.ledger.samples[design] for design in designs.tolist()]
+        counts = np.array([len(each) for each in samples], dtype=np.int64)
+        sd = np.full((len(samples), self.ledger.goals.outputs), np.nan)
+        for count in np.unique(counts[counts > 1]):
+            stacked = np.array([each for each in samples if len(each) == count])
+            sd[counts == count] = (stacked - stacked[:, :1]).std(axis=1, ddof=1)  # Exactly 0 if all are equal.
+        return sd
+
 
 class PolicySettings(Settings):
     name: str
+
+    def check(self, algorithm: AlgorithmSettings) -> None:
+        """Raise SettingsError if the policy cannot serve this algorithm."""
 
     def start(self, ledger: Ledger, sampler: Sampler, rng: np.random.Generator) -> Policy:
         return Policy(ledger, sampler, rng)

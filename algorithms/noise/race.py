@@ -9,6 +9,7 @@ from frontrace.algorithms.ledger import Ledger
 from frontrace.algorithms.noise.hoeffding import HoeffdingRace
 from frontrace.algorithms.noise.policy import Policy, PolicySettings
 from frontrace.algorithms.noise.sampler import Sampler
+from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Contest
 from frontrace.problems.arrays import Mask
 from frontrace.problems.records import Outputs
@@ -70,16 +71,23 @@ class _Heat:
         """Play rounds until the race is over or has to wait for samples."""
         race, contest, policy = self._race, self._contest, self._policy
         while True:
-            chosen = self._select()
-            race.record(chosen)
+            race.record(self._select())
             if race.over:
-                raced = contest.challengers | (contest.quota is not None)
-                contest.settle(policy.refresh(contest.entrants), np.where(raced, race.selected, chosen))
+                entrants = policy.refresh(contest.entrants)
+                contest.settle(entrants, self._open_winners(entrants) if contest.quota is None else race.selected)
                 return
             rows = np.flatnonzero(race.racing & contest.challengers).tolist()
             if lacking := [row for row in rows if len(self._samples[row]) <= race.rounds]:
                 policy.sampler.order(policy.sampler.samples_of(contest.entrants[lacking]), self.run)
                 return
+
+    def _open_winners(self, entrants: Population) -> Mask:
+        """The challengers that won, and the others that hold their places against those. Never nobody."""
+        contest, admitted = self._contest, self._race.selected
+        turned_away = contest.challengers & ~admitted
+        standing = contest.select(entrants.f, np.where(turned_away, np.inf, entrants.violation))
+        winners = np.where(contest.challengers, admitted, standing)
+        return winners if winners.any() else contest.select(entrants.f, entrants.violation)
 
     def _select(self) -> Mask:
         policy, goals = self._policy, self._policy.ledger.goals

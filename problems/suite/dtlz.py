@@ -69,7 +69,7 @@ def _sphere_front(objectives: int) -> Matrix:
 
 def _plane_front(objectives: int) -> Matrix:
     inner = np.random.default_rng(0).dirichlet(np.ones(objectives), _FRONT_POINTS - objectives)
-    return np.vstack([np.eye(objectives), inner]) / 2
+    return np.vstack([np.eye(objectives) / 2, inner / 2])
 
 
 def _curve_front(objectives: int) -> Matrix:
