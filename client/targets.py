@@ -14,10 +14,13 @@ from typing import Any
 from frontrace.master.options import Options
 from frontrace.problems.errors import ObjectiveError, SettingsError, unknown
 from frontrace.problems.problem import Problem
+from frontrace.problems.programs.command import Command
 from frontrace.problems.suite import FAMILIES, builtin
 from frontrace.workers.evaluator import describe
 
 _DEFINITION_KEYS = ("name", "variables", "objectives", "constraints")
+_SOURCE_KEYS = ("function", "command", "problem")
+_COMMAND_KEYS = ("templates", "files", "output")
 _BUILTIN_KEYS = ("variables", "objectives", "noise", "statistic")
 _OPTION_KEYS = (*Options.model_fields, "run_dir", "progress")
 _MARKS = {
@@ -47,11 +50,19 @@ def read_target(target: str, overrides: Mapping[str, Any]) -> tuple[Problem, dic
 def _interpret(entries: dict[str, Any], folder: Path, name: str) -> tuple[Problem, dict[str, Any]]:
     options = {key: entries.pop(key) for key in _OPTION_KEYS if key in entries}
     for key in entries:
-        if key not in (allowed := ("function", "problem", *_DEFINITION_KEYS, *_BUILTIN_KEYS, *_OPTION_KEYS)):
+        if key not in (allowed := (*_SOURCE_KEYS, *_DEFINITION_KEYS, *_COMMAND_KEYS, *_BUILTIN_KEYS, *_OPTION_KEYS)):
             raise SettingsError(unknown("key", key, allowed))
-    if ("function" in entries) == ("problem" in entries):
-        raise SettingsError('needs either function = "file.py:name" or problem = "NAME", before any [table]')
+    if sum(key in entries for key in _SOURCE_KEYS) != 1:
+        raise SettingsError(
+            'needs either function = "file.py:name", command = ["program", ...] or problem = "NAME", before any [table]'
+        )
 
+    if "command" in entries:
+        parts = {key: entries.pop(key) for key in _COMMAND_KEYS if key in entries}
+        command = Command(entries.pop("command"), folder=folder, **parts)
+        _allow_only(entries, _DEFINITION_KEYS, "a command")
+        _refuse_stray_options(entries)
+        return Problem(command, **{"name": name, **entries}), options
     if "function" in entries:
         function = _find(entries.pop("function"), folder)
         _allow_only(entries, _DEFINITION_KEYS, "a function")

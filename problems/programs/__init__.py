@@ -1,0 +1,1 @@
+"""External programs as objectives, and the processes that any objective starts."""

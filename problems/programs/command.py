@@ -1,0 +1,201 @@
+"""An external program as the objective."""
+
+import json
+import os
+import shlex
+import shutil
+import signal
+import socket
+import subprocess
+import tempfile
+import threading
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path, PurePath
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+
+from frontrace.problems.errors import ObjectiveError
+from frontrace.problems.programs.offspring import Brood
+from frontrace.problems.programs.text import check_placeholders, fill, read_results
+from frontrace.problems.records import Failure
+from frontrace.problems.settings import Settings
+
+_LONGEST_RESULTS = 2**20
+_LONGEST_STDERR = 4000
+_STDIN, _STDOUT, _STDERR = "frontrace.stdin", "frontrace.stdout", "frontrace.stderr"
+_starting = threading.Lock()
+"""A brood's mark is on the whole process, so threads take turns."""
+_attempts: ContextVar[Path | None] = ContextVar("attempts", default=None)
+
+
+def _inside(name: str) -> str:
+    path = PurePath(name)
+    if path.is_absolute() or ".." in path.parts or not path.parts:
+        raise ValueError(f"should be a relative path that stays inside the folder, got {name!r}")
+    return name
+
+
+_Word = Annotated[
+    str, BeforeValidator(lambda given: str(given) if isinstance(given, PurePath | int | float) else given)
+]
+_Inside = Annotated[_Word, AfterValidator(_inside)]
+
+
+class Command(Settings):
+    """A program to run for each evaluation, with no shell, in a new folder that is kept if it fails.
+
+    It gets the variables and the seed as JSON on standard input, and wherever `args` or a template has {name}.
+    It gives its results as JSON or numbers on its last line, or in the file `output`.
+    """
+
+    args: tuple[_Word, ...] = Field(min_length=1)
+    """A word that names a file in `folder` is replaced by that file's full path."""
+    templates: dict[_Inside, _Word] = Field(default_factory=dict)
+    """Files to write for each attempt, each with its template in `folder`."""
+    files: tuple[_Inside, ...] = ()
+    """Files and folders to copy from `folder` for each attempt."""
+    output: _Inside | None = None
+    folder: Path = Field(default_factory=Path.cwd)
+
+    def __init__(self, args: Sequence[str | os.PathLike[str]] = (), **options: Any) -> None:
+        super().__init__(args=args, **options)
+
+    @field_validator("args", mode="before")
+    @classmethod
+    def _refuse_a_line(cls, given: Any) -> Any:
+        if isinstance(given, str):
+            raise ValueError(f"no shell reads a command, so give it as a list of words: {json.dumps(given.split())}")
+        return given
+
+    @field_validator("folder")
+    @classmethod
+    def _fix_folder(cls, folder: Path) -> Path:
+        return folder.expanduser().resolve()
+
+    @model_validator(mode="after")
+    def _check_files(self) -> Self:
+        for name in self.templates.values():
+            if not (self.folder / name).is_file():
+                raise ValueError(f"there is no template {self.folder / name}")
+        for name in self.files:
+            if not (self.folder / name).exists():
+                raise ValueError(f"there is no file {self.folder / name}")
+        return self
+
+    @property
+    def __name__(self) -> str:
+        """What a problem is called unless it says otherwise: the script, or else the program."""
+        return PurePath(next(filter(self._located, self.args), self.args[0])).stem
+
+    def check(self, variables: Collection[str]) -> None:
+        """Refuse a placeholder that stands for nothing."""
+        names = [*variables, "seed", "folder"]
+        for word in self.args:
+            check_placeholders(word, names, "the command")
+        for template in self.templates.values():
+            check_placeholders(self._template(template), names, template)
+
+    def __call__(self, x: Mapping[str, Any], seed: int = 0) -> Any:
+        """Run the program once, and return what it reports."""
+        results = self.attempt(x, seed)
+        if isinstance(results, Failure):
+            raise ObjectiveError(f"{results.message}\n{results.details}")
+        return results
+
+    def attempt(self, x: Mapping[str, Any], seed: int, judge: Callable[[Any], object] = bool) -> Any:
+        """The program's results, or a Failure: its own, or the one that `judge` makes of its results."""
+        if parent := _attempts.get():
+            parent.mkdir(exist_ok=True)
+        place = Path(tempfile.mkdtemp(prefix=f"frontrace-seed-{seed}-", dir=parent))
+        values = {"folder": str(self.folder), "seed": seed, **x}
+        words = [self._located(word) or fill(word, values) for word in self.args]
+        try:
+            self._furnish(place, values)
+            (place / _STDIN).write_text(json.dumps({"seed": seed, **x}, default=str) + "\n")
+            results = self._results(_run(words, place), place)
+        except OSError as error:
+            results = Failure("exception", f"the program cannot be run: {error}")
+        failure = results if isinstance(results, Failure) else judge(results)
+        if isinstance(failure, Failure):
+            return _with_evidence(failure, words, place)
+        shutil.rmtree(place, ignore_errors=True)
+        return results
+
+    def _results(self, status: int, place: Path) -> Any:
+        if status < 0:
+            return Failure("crash", f"the program was killed by signal {-status} ({signal.strsignal(-status)})")
+        if status:
+            return Failure("exception", f"the program exited with status {status}")
+        if self.output and not (place / self.output).is_file():
+            return Failure("malformed", f"the program wrote no {self.output}")
+        try:
+            return read_results(_tail(place / (self.output or _STDOUT), _LONGEST_RESULTS))
+        except ValueError as error:
+            return Failure("malformed", f"the program's {self.output or 'output'} {error}")
+
+    def _located(self, word: str) -> str | None:
+        """The program runs in another folder, where the name of a file beside it would mean nothing."""
+        path = PurePath(word)
+        own = [*self.templates, *self.files, *filter(None, [self.output])]
+        if path.is_absolute() or any(map(path.is_relative_to, own)):
+            return None
+        return str(self.folder / path) if os.path.isfile(self.folder / path) else None  # noqa: PTH113 (never raises)
+
+    def _furnish(self, place: Path, values: Mapping[str, Any]) -> None:
+        for name in (*self.files, *self.templates):
+            (place / name).parent.mkdir(parents=True, exist_ok=True)
+        for name in self.files:
+            if (self.folder / name).is_dir():
+                shutil.copytree(self.folder / name, place / name, dirs_exist_ok=True)
+            else:
+                shutil.copy(self.folder / name, place / name)
+        for name, template in self.templates.items():
+            (place / name).write_bytes(fill(self._template(template), values).encode(errors="surrogateescape"))
+
+    def _template(self, name: str) -> str:
+        return (self.folder / name).read_bytes().decode(errors="surrogateescape")
+
+
+@contextmanager
+def attempts_in(run_folder: Path | None) -> Iterator[None]:
+    """Make attempts' folders in a run's, rather than in the system's temporary folder."""
+    token = _attempts.set(run_folder and run_folder / "attempts")
+    try:
+        yield
+    finally:
+        _attempts.reset(token)
+
+
+def _run(words: list[str], place: Path) -> int:
+    # Files rather than pipes, which a process left in the background would hold open.
+    with (
+        (place / _STDIN).open() as stdin,
+        (place / _STDOUT).open("w") as out,
+        (place / _STDERR).open("w") as err,
+        _starting,
+        Brood() as brood,
+    ):
+        program = subprocess.Popen(words, cwd=place, stdin=stdin, stdout=out, stderr=err, process_group=0)
+    try:
+        return program.wait()
+    finally:
+        with suppress(OSError):
+            os.killpg(program.pid, signal.SIGKILL)
+        brood.kill()
+        program.wait()
+
+
+def _with_evidence(failure: Failure, words: list[str], place: Path) -> Failure:
+    stderr = _tail(place / _STDERR, _LONGEST_STDERR).strip() if (place / _STDERR).exists() else ""
+    message = f"{failure.message}: {stderr.splitlines()[-1][:200]}" if stderr else failure.message
+    lines = [f"command: {shlex.join(words)[:1000]}", f"kept on {socket.gethostname()}: {place}"]
+    return Failure(failure.kind, message, "\n".join([*lines, "stderr:", stderr] if stderr else lines))
+
+
+def _tail(path: Path, size: int) -> str:
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - size, 0))
+        return file.read().decode(errors="replace")

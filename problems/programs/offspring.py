@@ -1,0 +1,57 @@
+"""Making sure that what an evaluation starts does not outlive it, however either of them ends."""
+
+import os
+import secrets
+import subprocess
+import sys
+from contextvars import ContextVar
+from functools import cache
+from itertools import count
+from typing import Self
+
+from frontrace.problems.programs import guard
+
+_MARKS_PER_PROCESS = 2**24
+_numbers = count()
+_innermost: ContextVar["Brood | None"] = ContextVar("brood", default=None)
+
+
+class Brood:
+    """The processes that are started inside a `with` block, and all of their descendants.
+
+    On Linux they are killed by `kill`, or else when this process ends. Elsewhere this does nothing.
+    """
+
+    def __init__(self) -> None:
+        marks = _guarded_marks(os.getpid())
+        self._mark = marks[next(_numbers) % len(marks)]
+        self._marks = {self._mark}
+        self._outer = _innermost.get()
+        if self._outer:
+            self._outer._marks.add(self._mark)
+
+    def __enter__(self) -> Self:
+        _innermost.set(self)
+        guard.set_mark(self._mark)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        _innermost.set(self._outer)
+        guard.set_mark(self._outer._mark if self._outer else guard.UNMARKED)
+
+    def kill(self) -> None:
+        guard.kill_marked(self._marks)
+        if self._outer:
+            self._outer._marks.discard(self._mark)
+
+
+@cache
+def _guarded_marks(pid: int) -> range:
+    """Marks of this process's own, and a guard to kill what bears them after its death."""
+    first = (1 + secrets.randbits(38)) * _MARKS_PER_PROCESS
+    marks = range(first, first + _MARKS_PER_PROCESS)
+    if guard.CAN_MARK:
+        script = [sys.executable, "-I", "-S", guard.__file__, *map(str, (pid, marks.start, marks.stop))]
+        nowhere = subprocess.DEVNULL
+        subprocess.run(script, stdin=nowhere, stdout=nowhere, stderr=nowhere, cwd="/", start_new_session=True)
+    return marks
