@@ -1,0 +1,220 @@
+"""From a text file, a workbook or a DataFrame to a grid of cells."""
+
+import codecs
+import csv
+import io
+import numbers
+import os
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from decimal import Decimal
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from frontrace.problems.errors import SettingsError, unknown
+from frontrace.problems.tables.cells import Cell, as_text, tidy
+from frontrace.problems.tables.names import key, match_name
+
+Source = str | os.PathLike[str] | pd.DataFrame
+
+MOST_ROWS = 200_000
+MOST_BYTES = 100 * 2**20
+HEAD = 50
+"""The header is among this many first rows."""
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "cp936", "cp949", "cp950")
+
+
+@dataclass(frozen=True)
+class Grid:
+    origin: str
+    rows: dict[int, list[Cell]]
+    """Those that are not blank, by the number that a spreadsheet or an editor shows."""
+    notes: tuple[str, ...] = ()
+    delimiter: str | None = None
+
+
+def read_frame(frame: pd.DataFrame) -> Grid:
+    """The header is row -1, so that the others have their positions."""
+    check_size("the DataFrame", len(frame))
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    header = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns]
+    rows = [header, *frame.itertuples(index=False, name=None)]
+    return Grid("the DataFrame", _filled("the DataFrame", enumerate(rows, -1)))
+
+
+def read_file(path: Path, expect: Sequence[str], sheet: str | None, encoding: str | None) -> Grid:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise SettingsError(f"cannot read {path}: {error.strerror}") from None
+    if len(data) > MOST_BYTES:
+        raise SettingsError(f"{path.name} is larger than the limit of {MOST_BYTES >> 20} MiB: keep fewer rows")
+    if data.startswith(b"PK\x03\x04"):
+        return _read_workbook(path.name, data, expect, sheet)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise SettingsError(f"{path.name} is an old .xls workbook, or has a password: save it as plain .xlsx or CSV")
+    if sheet is not None:
+        raise SettingsError(f"{path.name} is not a workbook, so it has no sheet {sheet!r}")
+    text, notes = _decode(path.name, data, expect, encoding)
+    return _read_text(path.name, text, notes)
+
+
+def check_size(origin: str, rows: int, *, spare: int = 0) -> None:
+    if rows > MOST_ROWS + spare:
+        raise SettingsError(f"{origin} has more than the limit of {MOST_ROWS:,} rows: keep a sample of them")
+
+
+def matches(row: Iterable[Cell], expect: Sequence[str]) -> int:
+    """How many of the expected names a row holds."""
+    return len({key(as_text(cell)) for cell in row} & {key(name) for name in expect})
+
+
+def _decode(origin: str, data: bytes, expect: Sequence[str], encoding: str | None) -> tuple[str, tuple[str, ...]]:
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if not marked and (start := data[:200]).count(0) > len(start) / 4:
+        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    chosen = encoding or marked or "utf-8"
+    try:
+        return data.decode(chosen), ()
+    except LookupError:
+        raise SettingsError(f"unknown encoding {encoding!r}: use a name such as cp1252 or shift_jis") from None
+    except UnicodeError as error:
+        line = data[: getattr(error, "start", 0)].count(b"\n") + 1
+    advice = "save the file as UTF-8, or give its encoding, such as cp1250 or cp1251"
+    if encoding or marked or b"\0" in data:
+        raise SettingsError(f"{origin}, line {line}: this is not {chosen} text; {advice}")
+
+    # A file does not say which code page it is in, but the names that the user typed can.
+    telling = [key(name) for name in expect if not name.isascii()]
+    for page in _CODE_PAGES if telling else ():
+        with suppress(UnicodeError):
+            text = data.decode(page)
+            if all(name in key(text[:100_000]) for name in telling):
+                return text, (f"{origin} is not UTF-8: it was read as {page}, in which the columns' names match.",)
+    # Western text has accents here and there. Other scripts, read as Western, give whole words of them.
+    text = data.decode("cp1252", errors="replace")
+    if re.search(r"\ufffd|[^\0-\x7f]{4}", text):
+        raise SettingsError(f"{origin}, line {line}: this is neither UTF-8 nor Western text; {advice}")
+    word = next(word for word in re.split(r'[\t\r\n ,;"]', text) if not word.isascii())
+    return text, (f"{origin} is not UTF-8 and was read as cp1252. If {word!r} on line {line} is wrong, {advice}.",)
+
+
+def _read_text(origin: str, text: str, notes: tuple[str, ...]) -> Grid:
+    if "\0" in text or re.match(r"\s*(<[?!a-zA-Z]|[\[{]\s*[{\"])", text):
+        raise SettingsError(f"{origin} is not a CSV, TSV or xlsx table: save it as one of those")
+    lines = io.StringIO(text.lstrip("\ufeff").rstrip("\x1a"), newline=None).readlines()
+    declared = re.fullmatch(r'"?sep=(.)"?\n', lines[0], re.IGNORECASE) if lines else None
+    lines = ["\n" if line.startswith("```") else line for line in lines]
+    if declared:
+        lines[0] = "\n"
+    delimiter = declared[1] if declared else _delimiter(list(islice(filter(str.strip, lines), 4 * HEAD)))
+    if len(lines) > MOST_ROWS:  # Counting is quicker than reading.
+        check_size(
+            origin, sum(bool(line.strip(f"{delimiter} \n")) and line.count('"') % 2 == 0 for line in lines), spare=HEAD
+        )
+
+    def records() -> Iterator[tuple[int, list[str]]]:
+        reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True), 1
+        try:
+            for record in reader:
+                yield line, record
+                line = reader.line_num + 1
+        except csv.Error:
+            raise SettingsError(f"{origin}, line {line}: a quotation mark opens a cell and does not end it") from None
+
+    return Grid(origin, _filled(origin, records()), notes, delimiter)
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The one that splits most lines alike. In a tie the comma loses, since it may be the decimal mark."""
+
+    def agreement(delimiter: str) -> int:
+        try:
+            widths = Counter(len(row) for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            return 0
+        return max((count for width, count in widths.items() if width > 1), default=0)
+
+    best = max("\t;|,", key=agreement)
+    return best if agreement(best) else " " if agreement(" ") > len(lines) / 2 else "\t"
+
+
+def _read_workbook(origin: str, data: bytes, expect: Sequence[str], wanted: str | None) -> Grid:
+    import openpyxl
+
+    try:
+        with (
+            warnings.catch_warnings(action="ignore"),  # About styles and extensions, which are not read.
+            closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)) as book,
+        ):
+            sheet = _choose_sheet(origin, book.worksheets, expect, wanted)
+            check_size(origin, _count_rows(sheet), spare=HEAD)
+            rows = _filled(origin, enumerate(sheet.iter_rows(values_only=True), 1))
+            guessed = wanted is None and len(book.worksheets) > 1
+    except SettingsError:
+        raise
+    except Exception as error:  # A damaged workbook can raise nearly anything.
+        raise SettingsError(f"{origin} is damaged, or not an xlsx workbook ({error}): save it as xlsx or CSV") from None
+    return Grid(origin, rows, (f"Of the sheets in {origin}, {sheet.title!r} was read.",) if guessed else ())
+
+
+def _choose_sheet(origin: str, sheets: list[Any], expect: Sequence[str], wanted: str | None) -> Any:
+    by_title = {sheet.title: sheet for sheet in sheets}
+    for sheet in sheets:
+        sheet.reset_dimensions()  # Some programs write wrong ones.
+    if wanted is not None:
+        for title in match_name(wanted, by_title):
+            return by_title[title]
+        raise SettingsError(f"{origin}: {unknown('sheet', wanted, by_title)}")
+
+    def promise(sheet: Any) -> tuple[int, bool, bool]:
+        head = _filled(origin, enumerate(sheet.iter_rows(max_row=HEAD, values_only=True))).values()
+        return max((matches(row, expect) for row in head), default=0), len(head) > 2, sheet.sheet_state == "visible"
+
+    return max(sheets, key=promise)
+
+
+def _count_rows(sheet: Any) -> int:
+    """The rows that hold a value, up to just over the limit. Scanning the XML is far quicker than parsing it."""
+    count = 0
+    with sheet._get_source() as xml:
+        while count <= MOST_ROWS + HEAD and (chunk := xml.read(2**22)):
+            count += sum(b"</v>" in row or b"</is>" in row for row in chunk.split(b"</row>")[:-1])
+    return count
+
+
+def _filled(origin: str, rows: Iterable[tuple[int, Iterable[Any]]]) -> dict[int, list[Cell]]:
+    filled = {}
+    for number, row in rows:
+        cells = [_cell(value) for value in row]
+        if cells.count(None) < len(cells):
+            filled[number] = cells
+            check_size(origin, len(filled), spare=HEAD)
+    return filled
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, str):
+        return tidy(value)
+    if value is None or pd.isna(value) is True:
+        return None
+    if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool | np.bool_):
+        return float(value)
+    return tidy(str(value))

@@ -1,0 +1,134 @@
+"""A table that has been read: its columns by name, as numbers or as text."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from frontrace.problems.arrays import Vector
+from frontrace.problems.errors import SettingsError, unknown
+from frontrace.problems.tables.cells import Cell, DecimalMark, Reading, as_text, marks_no_value, read_number
+from frontrace.problems.tables.names import key, match_name
+
+_MOST_LISTED = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Every method takes a column's name as the user typed it."""
+
+    origin: str
+    """What messages call it."""
+    columns: dict[str, list[Cell]]
+    rows: list[int]
+    """Each row's number in the file, or its position in the DataFrame."""
+    notes: tuple[str, ...]
+    """What was skipped or assumed in reading, for the user to see."""
+    repeated_names: frozenset[str]
+    decimal: DecimalMark | None
+    """As the user gave it."""
+    usual_decimal: DecimalMark | None
+    """What a point in 1.234 is in this kind of file, when no other cell tells."""
+    _read: dict[str, list[Reading]] = field(default_factory=dict, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, name: str) -> bool:
+        return bool(match_name(name, self.columns))
+
+    def find(self, name: str) -> str:
+        """The name as the table spells it. An unknown one is refused, with the nearest."""
+        found = match_name(name, self.columns)
+        if not found:
+            longer = [column for column in self.columns if key(name) and key(name) in key(column)]
+            hint = f"unknown column {name!r}: did you mean {longer[0]!r}?" if len(longer) == 1 else None
+            raise SettingsError(f"{self.origin}: {hint or unknown('column', name, self.columns)}")
+        if len(found) > 1 or found[0] in self.repeated_names:
+            raise SettingsError(f"{self.origin} has more than one column named {name!r}: rename one of them")
+        return found[0]
+
+    def is_numeric(self, name: str) -> bool:
+        """Whether most of the cells that hold anything hold numbers."""
+        name = self.find(name)
+        numbers = sum(reading.is_number for reading in self._readings(name))
+        return numbers > sum(not marks_no_value(cell) for cell in self.columns[name]) / 2
+
+    def texts(self, name: str) -> list[str | None]:
+        """A column as text, None where it is blank. "None" and "NA" stay, since they may name a category."""
+        return [None if cell is None else as_text(cell) for cell in self.columns[self.find(name)]]
+
+    def numbers(self, name: str) -> Vector:
+        """A column as finite numbers, NaN where a cell holds none, or holds one in another unit than the rest."""
+        name = self.find(name)
+        readings = self._readings(name)
+        point, comma = np.array([reading[:2] for reading in readings]).T
+        if self.decimal:
+            values = np.array(point if self.decimal == "." else comma)
+        else:
+            values = np.where(np.isnan(point), comma, point)
+            doubtful = np.flatnonzero(np.abs(point - comma) > 0).tolist()
+            if len(doubtful) and self._decimal_mark(name, doubtful[0]) == ",":
+                values[doubtful] = comma[doubtful]
+        units = Counter(reading.unit for reading in readings if reading.is_number)
+        if len(units) > 1:
+            unit = units.most_common(1)[0][0]
+            fitting = {unit} if unit == "%" else {unit, ""}  # Among percentages, a bare 0.5 may be a half.
+            values[[reading.unit not in fitting for reading in readings]] = math.nan
+        return values
+
+    def select(self, numbers: Iterable[str] = (), texts: Iterable[str] = ()) -> tuple[pd.DataFrame, list[str]]:
+        """The rows that have a value in all these columns, indexed by number, and a note of those dropped."""
+        frame = pd.DataFrame(
+            {name: self.numbers(name) for name in numbers} | {name: self.texts(name) for name in texts}, index=self.rows
+        )
+        gaps = frame.isna()
+        for name in frame.columns[gaps.all()]:
+            cell = next((cell for cell in self.columns[self.find(name)] if cell is not None), None)
+            found = "it is empty, or its formulas were never calculated" if cell is None else f"it holds {cell!r}"
+            raise SettingsError(f"{self.origin}: column {name!r} has no numbers: {found}")
+        dropped = np.flatnonzero(gaps.any(axis=1))
+        causes = [self._cause(int(row), str(gaps.iloc[row].idxmax())) for row in dropped[:_MOST_LISTED]]
+        if len(dropped) > _MOST_LISTED:
+            name = gaps.sum().idxmax()
+            causes.append(f"and {len(dropped) - _MOST_LISTED} more ({name!r} lacks {gaps[name].sum()} values)")
+        notes = [f"Dropped {len(dropped)} of {len(self)} rows: {'; '.join(causes)}."] if causes else []
+        return frame.dropna(), notes
+
+    def _cause(self, row: int, name: str) -> str:
+        cell = self.columns[self.find(name)][row]
+        return f"row {self.rows[row]}, where {name!r} is {'blank' if cell is None else repr(as_text(cell))}"
+
+    def _readings(self, name: str) -> list[Reading]:
+        if name not in self._read:
+            known = {cell: read_number(cell) for cell in set(self.columns[name])}
+            self._read[name] = [known[cell] for cell in self.columns[name]]
+        return self._read[name]
+
+    def _decimal_mark(self, name: str, row: int) -> str:
+        """For a cell such as 1,234: the mark that the rest of its column uses, or else the rest of the table."""
+        cell = as_text(self.columns[name][row])
+        marks = self._marks_in(name) or self._marks_in_table
+        if len(marks) == 1:
+            return next(iter(marks))
+        if self.usual_decimal and self.usual_decimal in cell:
+            return self.usual_decimal
+        with_point, with_comma, _ = self._readings(name)[row]
+        raise SettingsError(
+            f"{self.origin}, row {self.rows[row]}: {cell!r} in column {name!r} may be {with_point:g} or "
+            f"{with_comma:g}. Say which is the decimal mark, with decimal='.' or ',' (--decimal), "
+            "or save the table as xlsx"
+        )
+
+    def _marks_in(self, name: str) -> set[str]:
+        readings = (reading for reading in self._readings(name) if reading.is_number)
+        return {"," if math.isnan(point) else "." for point, comma, _ in readings if math.isnan(point + comma)}
+
+    @cached_property
+    def _marks_in_table(self) -> set[str]:
+        names = (name for name in self.columns if name not in self.repeated_names and self.is_numeric(name))
+        return {mark for name in names for mark in self._marks_in(name)}

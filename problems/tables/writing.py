@@ -1,0 +1,94 @@
+"""Writing a table so that a spreadsheet never takes its text for a formula."""
+
+import csv
+import io
+import math
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from frontrace.problems.errors import SettingsError
+from frontrace.problems.tables.cells import FORMULA_STARTS
+
+_SUFFIXES = (".csv", ".tsv", ".xlsx")
+_MOST_SHEET_ROWS = 2**20
+_LARGEST_EXACT_IN_SHEET = 10**15
+
+
+def check_destination(destination: str | os.PathLike[str]) -> Path:
+    """Refuse a path that `write_table` could not use, before any work goes into the table."""
+    path = Path(destination).expanduser()
+    if path.suffix.lower() not in _SUFFIXES:
+        raise SettingsError(f"cannot write {path}: its name should end in {', '.join(_SUFFIXES)}")
+    if not path.parent.is_dir():
+        raise SettingsError(f"cannot write {path}: there is no folder {path.parent}")
+    return path
+
+
+def write_table(frame: pd.DataFrame, destination: str | os.PathLike[str]) -> Path:
+    """Write CSV, TSV or xlsx, by the file's suffix and without the index. The file appears whole or not at all."""
+    path = check_destination(destination)
+    suffix = path.suffix.lower()
+    data = _workbook(frame) if suffix == ".xlsx" else _delimited(frame, "\t" if suffix == ".tsv" else ",")
+    draft = path.with_name(f".{path.name}.new")
+    try:
+        try:
+            draft.write_bytes(data)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise SettingsError(f"cannot write {path}: {error.strerror}") from None
+    return path
+
+
+def _rows(frame: pd.DataFrame) -> Iterator[list[str | float | None]]:
+    yield [str(name) for name in frame.columns]
+    for row in frame.itertuples(index=False, name=None):
+        yield [_plain(value) for value in row]
+
+
+def _plain(value: Any) -> str | float | None:
+    if pd.isna(value) is True:
+        return None
+    value = value.item() if isinstance(value, np.generic) else value
+    return value if isinstance(value, int | float) else str(value)
+
+
+def _delimited(frame: pd.DataFrame, delimiter: str) -> bytes:
+    def guarded(cell: str | float | None) -> str | float | None:
+        return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(FORMULA_STARTS) else cell
+
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter).writerows(map(guarded, row) for row in _rows(frame))
+    # Without the byte-order mark, Excel reads UTF-8 as a code page.
+    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig", errors="replace")
+
+
+def _workbook(frame: pd.DataFrame) -> bytes:
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    if len(frame) >= _MOST_SHEET_ROWS:
+        raise SettingsError(f"{len(frame):,} rows do not fit in an xlsx sheet: write CSV")
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet()
+
+    def typed(value: str | float | None) -> Any:
+        if value is None or (isinstance(value, float) and math.isfinite(value)):
+            return value
+        if isinstance(value, int) and abs(value) < _LARGEST_EXACT_IN_SHEET:
+            return value
+        cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", str(value)))
+        cell.data_type = "s"
+        return cell
+
+    for row in _rows(frame):
+        sheet.append([typed(value) for value in row])
+    data = io.BytesIO()
+    book.save(data)
+    return data.getvalue()
