@@ -1,0 +1,1 @@
+"""The default optimiser: a model where the model earns it, and evolution where it does not."""

@@ -1,0 +1,79 @@
+"""Bayesian linear regression that learns how much each group of its features matters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.blas import dtrmm
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+from frontrace.problems.arrays import Indices, Matrix, Vector
+
+_LOYALTY = 0.5
+"""How many well-determined weights it takes to pull a group's variance away from its tier's."""
+_DOUBT = 0.1
+"""The same for a tier and its first guess."""
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    mean: Vector
+    root: Matrix
+    """Upper triangular, with root @ root.T the covariance of the weights."""
+
+    def whitened(self, features: Matrix) -> Matrix:
+        """features @ root, whose rows' squared lengths are the variances of the predictions."""
+        return np.asarray(dtrmm(1.0, self.root, features.T, trans_a=True).T)
+
+    def draw(self, rng: np.random.Generator, boldness: float) -> Vector:
+        return self.mean + boldness * (self.root @ rng.standard_normal(len(self.mean)))
+
+
+class Ridge:
+    """The weights of a group share a prior variance, and the groups of a tier have similar ones."""
+
+    def __init__(self, tiers: Indices, guesses: Vector) -> None:
+        """Takes each group's tier, and a first guess at each tier's variance."""
+        self._tiers = tiers
+        self._guess = np.log(guesses)
+        self._level = self._guess.copy()
+        self._deviation = np.zeros(len(tiers))
+
+    @property
+    def variances(self) -> Vector:
+        return np.asarray(np.exp(self._level[self._tiers] + self._deviation))
+
+    def fit(self, features: Matrix, groups: Indices, targets: Vector, precision: Vector) -> Posterior:
+        """The posterior under the present variances, which then take a step toward more evidence."""
+        prior = self.variances[groups]
+        weighted = features * np.sqrt(precision)[:, None]
+        gram = weighted.T @ weighted
+        gram.flat[:: len(gram) + 1] += 1 / prior
+        root = inverse_root(gram)
+        mean = root @ (root.T @ (features.T @ (precision * targets)))
+
+        determined = np.maximum(1 - squared_lengths(root) / prior, 0)
+        self._step(*(np.bincount(groups, each, len(self._tiers)) for each in (mean**2 / prior, determined)))
+        return Posterior(mean, root)
+
+    def _step(self, size: Vector, determined: Vector) -> None:
+        """MacKay's update: a variance is right when its weights' size matches how many the data determine."""
+        tier_size, tier_determined = (np.bincount(self._tiers, each, len(self._level)) for each in (size, determined))
+        pull = np.minimum(np.exp(self._guess - self._level), 1.5)
+        shift = np.log((tier_size + _DOUBT * pull) / (tier_determined + _DOUBT)).clip(-1, 1)
+        own = (size * np.exp(-shift[self._tiers]) + _LOYALTY * np.exp(-self._deviation)) / (determined + _LOYALTY)
+        self._level = (self._level + shift).clip(-25, 7)
+        self._deviation = (self._deviation + np.log(own).clip(-1, 1)).clip(-15, 15)
+
+
+def inverse_root(matrix: Matrix) -> Matrix:
+    """The upper triangular R with R @ R.T the inverse of a positive definite matrix."""
+    for jitter in 10.0 ** np.arange(-12, 1, 2):
+        factor, failed = dpotrf(matrix.T)
+        if not failed:
+            break
+        matrix = matrix + np.diag(jitter * matrix.diagonal())
+    return np.asarray(dtrtri(factor, overwrite_c=True)[0])
+
+
+def squared_lengths(rows: Matrix) -> Vector:
+    return np.asarray(np.einsum("ij,ij->i", rows, rows))

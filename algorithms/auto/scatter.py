@@ -1,0 +1,73 @@
+"""How samples scatter about a model, region by region, and where that puts a statistic of their tail."""
+
+import numpy as np
+
+from frontrace.algorithms.auto.features import Coordinates, MainEffects
+from frontrace.algorithms.auto.ridge import Ridge
+from frontrace.problems.arrays import Matrix, Vector
+from frontrace.problems.statistics import Statistic
+
+_MOST_COORDINATES = 60
+_LOG_VARIANCES = (-13.0, 4.0)
+
+
+class Trend:
+    """A slowly varying function of a design's position and of the level that is predicted for it."""
+
+    def __init__(self, coordinates: Coordinates, start: float = 0.0) -> None:
+        self._effects = MainEffects(coordinates, 2 if len(coordinates.owner) <= _MOST_COORDINATES else 0)
+        tiers = self._effects.tiers
+        self._groups = np.append(self._effects.groups, [len(tiers)] * 2)
+        self._ridge = Ridge(np.append(tiers, 3), np.array([1.0, 0.01, 0.005, 0.05]))
+        self._weights = np.zeros(len(self._groups))
+        self.base = start
+
+    def __call__(self, points: Matrix, level: Vector) -> Vector:
+        return self.base + self._features(points, level) @ self._weights
+
+    def fit(self, points: Matrix, level: Vector, targets: Vector, precision: Vector) -> None:
+        self.base = float(np.average(targets, weights=precision))
+        self._weights = self._ridge.fit(
+            self._features(points, level), self._groups, targets - self.base, precision
+        ).mean
+
+    def _features(self, points: Matrix, level: Vector) -> Matrix:
+        bounded = np.tanh(level / 2)
+        return np.column_stack([self._effects(points), bounded, bounded**2])
+
+
+class Scatter:
+    """The variance of a sample about the model: noise, and whatever the model is too smooth to follow."""
+
+    def __init__(self, coordinates: Coordinates) -> None:
+        self._log_variance = Trend(coordinates, start=-2.0)
+
+    def __call__(self, points: Matrix, level: Vector) -> Vector:
+        return np.exp(self._log_variance(points, level).clip(*_LOG_VARIANCES))
+
+    def fit(self, points: Matrix, level: Vector, seen: Vector, expected: Vector, information: Vector) -> None:
+        """A step of Fisher scoring, from sums of squares and what they would be if the variance were right."""
+        overall = (seen.sum() + 0.1) / (expected.sum() + 0.1)
+        information = information + 1e-6
+        surprise = np.minimum((seen / overall - expected) / information, 8)
+        targets = np.log(self(points, level) * overall) + surprise
+        self._log_variance.fit(points, level, targets, information / 3)
+
+
+class Tail:
+    """How many standard deviations from the centre a quantile or a CVaR lies."""
+
+    def __init__(self, coordinates: Coordinates, statistic: Statistic) -> None:
+        self._statistic = statistic
+        self.distance = Trend(coordinates)
+
+    def fit(self, points: Matrix, level: Vector, residuals: Vector) -> None:
+        """Regress each sample's influence on the statistic, since the noise's shape may vary as well as its size."""
+        share, tail = self._statistic.level, self._statistic.tail
+        below, quantile, above = np.quantile(residuals, np.clip([share - tail / 2, share, share + tail / 2], 0, 1))
+        if self._statistic.kind == "cvar":
+            influence = quantile + np.maximum(residuals - quantile, 0) / tail
+        else:
+            beyond = residuals > quantile
+            influence = quantile + (beyond - beyond.mean()) * (above - below) / tail
+        self.distance.fit(points, level, influence, np.full(len(points), 1 / max(influence.var(), 0.1)))

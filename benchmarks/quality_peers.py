@@ -1,0 +1,115 @@
+"""The optimisers that the product is compared with.
+
+Each takes a Benchmark, a Noise or None, a budget and a seed, and returns the designs that it thinks best.
+They search the unit cube, from which integers and choices are rounded.
+"""
+
+import warnings
+from functools import partial
+
+import numpy as np
+from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.algorithms.moo.sms import SMSEMOA
+from pymoo.core.problem import Problem
+from pymoo.optimize import minimize
+
+from frontrace.algorithms.evolution.operators import simulated_binary_crossover
+from frontrace.algorithms.pareto import nondominated, representatives
+
+LARGEST_FRONT = 200
+
+
+class Sampled(Problem):
+    """A benchmark as pymoo sees it: each design gets `samples` noisy evaluations, and their mean or median."""
+
+    def __init__(self, benchmark, noise, seed, samples=1):
+        shape = {"n_var": len(benchmark.variables), "n_obj": benchmark.objectives}
+        super().__init__(**shape, n_ieq_constr=benchmark.constraints, xl=0.0, xu=1.0)
+        self.benchmark, self.noise, self.samples = benchmark, noise, samples
+        self.decode = benchmark.problem().space().decode
+        self.centre = np.median if noise and noise.centre == "median" else np.mean
+        self.rng = np.random.default_rng([seed, 1])
+
+    def sample(self, x):
+        outputs = self.benchmark.evaluate(self.decode(x))
+        if self.noise:
+            outputs[:, : self.n_obj] += self.noise.draw(self.rng, (len(x), self.n_obj))
+        return outputs
+
+    def best(self, outputs):
+        """The rows of the front."""
+        return np.flatnonzero(nondominated(outputs[:, : self.n_obj], outputs[:, self.n_obj :].clip(0).sum(axis=1)))
+
+    def returned(self, x, outputs):
+        rows = self.best(outputs)
+        return self.decode(x[rows[representatives(outputs[rows, : self.n_obj], LARGEST_FRONT)]])
+
+    def _evaluate(self, x, out, *args, **kwargs):
+        outputs = self.centre([self.sample(x) for _ in range(self.samples)], axis=0)
+        out["F"], out["G"] = np.hsplit(outputs, [self.n_obj])
+
+
+def _pymoo(algorithm, benchmark, noise, budget, seed, *, population, samples=1):
+    problem = Sampled(benchmark, noise, seed, samples)
+    generations = max(budget // (population * samples), 1)
+    found = minimize(problem, algorithm(pop_size=population), ("n_gen", generations), seed=seed).X
+    return problem.decode(np.empty((0, problem.n_var)) if found is None else np.atleast_2d(found))
+
+
+nsga2, sms_emoa = partial(_pymoo, NSGA2), partial(_pymoo, SMSEMOA)
+
+
+def rtea(benchmark, noise, budget, seed):
+    """Fieldsend and Everson's rolling tide: after each child, resample the elite design with the fewest samples.
+
+    It clips at the bounds and mutates each variable with probability 1/n, where theirs redraws one variable.
+    """
+    problem, rng = Sampled(benchmark, noise, seed), np.random.default_rng(seed)
+    size = spent = min(100, budget // 2)
+    x = rng.random((budget, problem.n_var))
+    estimates = np.empty((budget, benchmark.objectives + benchmark.constraints))
+    estimates[:size] = problem.sample(x[:size])
+    samples = [[row.copy()] for row in estimates[:size]]
+    elite = problem.best(estimates[:size])
+    while spent < budget:
+        if spent < min(0.95 * budget, budget - 1):
+            mother, father = x[rng.choice(elite, (2, 1), replace=len(elite) < 2)]
+            child = simulated_binary_crossover(rng, mother, father, eta=20, rate=0.8)[0]
+            child += (rng.random(child.shape) < 1 / problem.n_var) * rng.normal(0, 0.2, child.shape)
+            x[size] = child.clip(0, 1)
+            estimates[size] = problem.sample(x[[size]])
+            samples.append([estimates[size].copy()])
+            elite = np.append(elite, size)
+            elite, size, spent = elite[problem.best(estimates[elite])], size + 1, spent + 1
+        row = min(elite, key=lambda row: len(samples[row]))
+        samples[row].append(problem.sample(x[[row]])[0])
+        estimates[row] = problem.centre(samples[row], axis=0)
+        elite, spent = problem.best(estimates[:size]), spent + 1
+    return problem.returned(x[:size], estimates[:size])
+
+
+def _optuna(sampler, benchmark, noise, budget, seed):
+    import optuna
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+    problem, x, outputs = Sampled(benchmark, noise, seed), [], []
+
+    def objective(trial):
+        x.append([trial.suggest_float(f"x{i}", 0, 1) for i in range(problem.n_var)])
+        outputs.append(problem.sample(np.array(x[-1:]))[0])
+        return outputs[-1][: problem.n_obj].tolist()
+
+    limits = (lambda trial: outputs[trial.number][problem.n_obj :].tolist()) if benchmark.constraints else None
+    chosen = getattr(optuna.samplers, sampler)(seed=seed, constraints_func=limits)
+    optuna.create_study(directions=["minimize"] * problem.n_obj, sampler=chosen).optimize(objective, budget)
+    return problem.returned(np.array(x), np.array(outputs))
+
+
+PYMOO = {
+    "nsga2-100": partial(nsga2, population=100),
+    "nsga2-40": partial(nsga2, population=40),
+    "nsga2-20x4": partial(nsga2, population=20, samples=4),
+    "sms-emoa-40": partial(sms_emoa, population=40),
+}
+PEERS = {**PYMOO, "rtea": rtea, "tpe": partial(_optuna, "TPESampler"), "gp": partial(_optuna, "GPSampler")}
