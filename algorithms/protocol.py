@@ -17,6 +17,8 @@ from frontrace.problems.space import Space
 Selection = Callable[[Matrix, Vector], Mask]
 """Given objectives and violations, says which rows are selected. A race calls it many times."""
 
+NO_PARENT = -1
+
 
 @dataclass(frozen=True, eq=False)
 class Contest:
@@ -30,6 +32,8 @@ class Contest:
     """Called once, at once or later, with the entrants' latest estimates and the winners."""
     quota: int | None = None
     """How many `select` always picks. With None, each challenger is in or out on its own merits."""
+    parents: Indices | None = None
+    """For each entrant, the two designs that it was just bred from, or NO_PARENT twice."""
 
 
 class Referee(Protocol):
@@ -41,6 +45,9 @@ class Referee(Protocol):
 
     def refresh(self, population: Population) -> Population:
         """The same designs with their latest estimates."""
+
+    def deviations(self, population: Population) -> Matrix:
+        """The sd of one sample of each design's objectives; the others' typical one where it has no repeats."""
 
 
 @dataclass(eq=False)
@@ -104,4 +111,9 @@ class AlgorithmSettings(Settings, ABC):
     @property
     def handles_noise(self) -> bool:
         """Whether it chooses its own resamples, and so needs no races by default."""
+        return False
+
+    @property
+    def names_parents(self) -> bool:
+        """Whether its contests have `parents`, which fitness inheritance needs."""
         return False

@@ -45,6 +45,8 @@ class Search:
         self.ledger = Ledger(goals)
         self._sampler = Sampler(space)
         default = Single() if algorithm.handles_noise else Race(only_if_noisy=True)
+        if policy:
+            policy.check(algorithm)
         self._policy = (policy or default).start(self.ledger, self._sampler, policy_rng)
         self._context = Context(space, goals, self.ledger, self._policy, algorithm_rng, horizon)
         self._algorithm = algorithm.start(self._context)
