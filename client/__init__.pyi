@@ -1,3 +1,4 @@
+from .algorithms.auto.optimiser import Auto as Auto
 from .algorithms.evolution.nsga2 import NSGA2 as NSGA2
 from .algorithms.noise.policy import Single as Single
 from .algorithms.noise.policy import Static as Static
