@@ -13,6 +13,7 @@ from .problems.errors import SettingsError as SettingsError
 from .problems.outputs import Constraint as Constraint
 from .problems.outputs import Objective as Objective
 from .problems.problem import Problem as Problem
+from .problems.programs.command import Command as Command
 from .problems.suite import builtin as builtin
 from .problems.suite.noise import Noise as Noise
 from .problems.variables import Choice as Choice

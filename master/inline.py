@@ -17,7 +17,9 @@ from frontrace.master.progress import Watcher
 from frontrace.master.scheduler import Costs
 from frontrace.master.session import Session
 from frontrace.problems.problem import Problem
+from frontrace.problems.programs.command import attempts_in
 from frontrace.workers.actor import GROUPED_BELOW
+from frontrace.workers.deadline import time_limited
 from frontrace.workers.evaluator import Evaluator
 
 _SECONDS_BETWEEN_REPORTS = 0.2
@@ -25,7 +27,7 @@ _TICK = Tick()
 
 
 def run_inline(folder: Path, job: Job, problem: Problem, watch: Watcher | None = None) -> None:
-    with closing(Session(folder, job, Costs())) as session, _global_generators_kept():
+    with closing(Session(folder, job, Costs())) as session, _global_generators_kept(), attempts_in(folder):
         _Simulation(session, Evaluator(problem), watch).run()
 
 
@@ -33,7 +35,8 @@ class _Simulation:
     def __init__(self, session: Session, evaluate: Evaluator, watch: Watcher | None) -> None:
         self._session = session
         self._scheduler = session.scheduler
-        self._evaluate = evaluate
+        timeout = session.job.options.timeout
+        self._evaluate = time_limited(evaluate, timeout) if timeout else evaluate
         self._watch = watch
         self._slowdowns = session.job.slowdowns
         self._eval_time = session.job.options.eval_time or 1.0

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import (
     BeforeValidator,
     Field,
+    NonNegativeFloat,
     NonNegativeInt,
     PositiveFloat,
     PositiveInt,
@@ -62,6 +63,10 @@ class Options(Settings):
     timeout: PositiveFloat | None = None
     retries: NonNegativeInt = 1
     duplicate_stragglers: bool = True
+    cpus: float = Field(default=1.0, ge=0.01)
+    gpus: NonNegativeFloat = 0.0
+    resources: dict[str, PositiveFloat] = Field(default_factory=dict)
+    """With `cpus` and `gpus`, what each evaluation needs to itself, in Ray's terms. The inline backend ignores them."""
     seed: NonNegativeInt | None = None
 
     @field_validator("workers", mode="before")
@@ -95,6 +100,21 @@ class Options(Settings):
         if self.workers and min(self.workers) < 1 and self.backend == "ray" and self.eval_time is None:
             raise ValueError("workers: a slowdown ratio below 1 needs eval_time; real work cannot be sped up")
         return self
+
+    @model_validator(mode="after")
+    def _check_demand(self) -> Self:
+        for name in self.resources:
+            if name.lower() in ("cpu", "gpu"):
+                raise ValueError(f"resources: ask for {name} with the option {name.lower()}s")
+        for name, amount in self.demand.items():
+            if amount > 1 and amount % 1:
+                raise ValueError(f"an amount above 1 must be whole, got {amount:g} of {name}")
+        return self
+
+    @property
+    def demand(self) -> dict[str, float]:
+        """What a worker holds, by Ray's names."""
+        return {"CPU": self.cpus, **({"GPU": self.gpus} if self.gpus else {}), **self.resources}
 
     @property
     def evaluation_limit(self) -> int | None:

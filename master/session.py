@@ -30,7 +30,9 @@ class Session:
                 self.began = reader.clock
                 """The run's clock goes on from here."""
                 campaign = _restore(reader, job)
-            self.scheduler = Scheduler(campaign, job.options, costs)
+            # Without eval_time the inline clock's second is arbitrary, so only real time can run out.
+            untimed = job.options.backend == "inline" and job.options.eval_time is None
+            self.scheduler = Scheduler(campaign, job.options.changed(timeout=None) if untimed else job.options, costs)
             self._writer.commit(job.facts(), job.pickles())
             self.checkpoint()
         except BaseException:

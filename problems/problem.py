@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from frontrace.problems.goals import Goals
 from frontrace.problems.outputs import Constraint, ConstraintOrText, Objective, ObjectiveOrText
+from frontrace.problems.programs.command import Command
 from frontrace.problems.settings import Settings
 from frontrace.problems.space import Space
 from frontrace.problems.statistics import Statistic
@@ -94,6 +95,8 @@ class Problem(Definition):
     def _check_function(self) -> Self:
         for name in self.variables.keys() & self.outputs:
             raise ValueError(f"{name!r} names both a variable and an output: rename one of them")
+        if isinstance(self.function, Command):
+            self.function.check(self.variables)
         signature = _signature(self.function)
         try:
             signature.bind({}, **dict.fromkeys(self.extras))

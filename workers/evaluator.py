@@ -5,6 +5,7 @@ import random
 import reprlib
 import traceback
 from collections.abc import Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from frontrace.problems.errors import unknown
 from frontrace.problems.problem import Problem
+from frontrace.problems.programs.command import Command
 from frontrace.problems.records import Failure, Outcome
 
 _LONGEST_MESSAGE = 1000
@@ -21,6 +23,8 @@ _LONGEST_DETAILS = 8000
 class Evaluator:
     def __init__(self, problem: Problem) -> None:
         self._function = problem.function
+        if isinstance(problem.function, Command):
+            self._function = partial(problem.function.attempt, judge=self.read)
         self._space = problem.space()
         self._extras = problem.extras
         self._names = problem.outputs
@@ -47,6 +51,8 @@ class Evaluator:
         names = self._names
         if type(returned) is tuple or type(returned) is list:
             values = returned
+        elif isinstance(returned, Failure):
+            return returned
         elif returned is None:
             return Failure("undefined", "the objective returned None")
         elif isinstance(returned, np.ndarray):
