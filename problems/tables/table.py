@@ -66,9 +66,11 @@ class Table:
         """A column as finite numbers, NaN where a cell holds none, or holds one in another unit than the rest."""
         name = self.find(name)
         readings = self._readings(name)
-        point, comma = np.array([reading[:2] for reading in readings]).T
+        point = np.array([reading.with_point for reading in readings])
+        comma = np.array([reading.with_comma for reading in readings])
+        values: Vector
         if self.decimal:
-            values = np.array(point if self.decimal == "." else comma)
+            values = point if self.decimal == "." else comma
         else:
             values = np.where(np.isnan(point), comma, point)
             doubtful = np.flatnonzero(np.abs(point - comma) > 0).tolist()
@@ -94,8 +96,8 @@ class Table:
         dropped = np.flatnonzero(gaps.any(axis=1))
         causes = [self._cause(int(row), str(gaps.iloc[row].idxmax())) for row in dropped[:_MOST_LISTED]]
         if len(dropped) > _MOST_LISTED:
-            name = gaps.sum().idxmax()
-            causes.append(f"and {len(dropped) - _MOST_LISTED} more ({name!r} lacks {gaps[name].sum()} values)")
+            worst = gaps.sum().idxmax()
+            causes.append(f"and {len(dropped) - _MOST_LISTED} more ({worst!r} lacks {gaps[worst].sum()} values)")
         notes = [f"Dropped {len(dropped)} of {len(self)} rows: {'; '.join(causes)}."] if causes else []
         return frame.dropna(), notes
 
