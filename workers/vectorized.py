@@ -1,0 +1,46 @@
+"""The boundary with a function that evaluates many designs in one call."""
+
+import reprlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from frontrace.problems.records import Failure
+from frontrace.problems.space import Space
+from frontrace.problems.variables import Choice
+
+
+def as_arrays(space: Space, designs: Sequence[bytes]) -> dict[str, Any]:
+    """An array per variable, with an entry for each packed design."""
+    coded = np.frombuffer(b"".join(designs), dtype="<f8").reshape(len(designs), -1)
+    arrays = space.columns(coded.copy(order="F"))
+    for name, kind in space.variables.items():
+        if isinstance(kind, Choice):
+            types = {type(option) for option in kind.options}
+            plain = len(types) == 1 and tuple not in types
+            arrays[name] = np.array(arrays[name]) if plain else np.fromiter(arrays[name], dtype=object)
+    return arrays
+
+
+def as_rows(returned: Any, count: int, names: Sequence[str]) -> list[Any] | Failure:
+    """What a function of one design would have returned for each. `count` is not that of the outputs, or is 1."""
+    if hasattr(returned, "keys") and any(name in returned for name in names):
+        columns = {name: np.ravel(returned[name]).tolist() for name in names if name in returned}
+        for name, column in columns.items():
+            if len(column) != count:
+                return Failure("malformed", f"{name} has {len(column)} values for {count} designs")
+        others = dict.fromkeys(key for key in returned if key not in names)
+        return [others | {name: column[row] for name, column in columns.items()} for row in range(count)]
+    if returned is None or isinstance(returned, Mapping):
+        return [returned] * count
+    table = returned if isinstance(returned, np.ndarray) else np.array(returned, dtype=object)
+    if table.shape in ((count, len(names)), (count,)):
+        return list(table.tolist())
+    if table.shape == (len(names), count):
+        return list(table.T.tolist())
+    return Failure(
+        "malformed",
+        f"the objective returned {reprlib.repr(returned)} of shape {table.shape} for {count} designs; "
+        f"expected an array of {count} values for each of {', '.join(names)}",
+    )
