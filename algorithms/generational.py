@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from frontrace.algorithms.population import UNASKED, Population
-from frontrace.algorithms.protocol import Algorithm, Contest, Context, Selection
+from frontrace.algorithms.protocol import NO_PARENT, Algorithm, Contest, Context, Selection
 from frontrace.problems.arrays import Indices, Mask, Matrix
 
 
@@ -16,7 +16,10 @@ class Generational(Algorithm):
         self.context = context
         self.elite = context.nobody()
         """The population or archive: the winners of the last contest."""
+        self.parents: Indices | None = None
+        """Where `breed` knows them, the two designs behind each of its rows."""
         self._arrived = context.nobody()
+        self._first_ticket = self._next_ticket = 0
         self._awaited = 0
         self._contesting = False
 
@@ -31,6 +34,10 @@ class Generational(Algorithm):
     def advance(self, offspring: Population) -> None:
         """Learn from a generation's results, just after the elite has been renewed."""
 
+    def rows_of(self, designs: Population) -> Indices:
+        """Which row of the generation under way each design answers; negative for any other design."""
+        return designs.ticket - self._first_ticket
+
     def ask(self) -> Matrix:
         if not self._awaited and not self._contesting and len(self._arrived):
             self._close_generation()  # Only unasked results are left, as after a warm start.
@@ -38,6 +45,8 @@ class Generational(Algorithm):
             return self.elite.x[:0]
         generation = self.breed()
         self._awaited = len(generation)
+        self._first_ticket = self._next_ticket
+        self._next_ticket += len(generation)
         return generation
 
     def tell(self, results: Population) -> None:
@@ -63,11 +72,15 @@ class Generational(Algorithm):
         entrants = (self.elite + self._offspring).unique()
         challengers = np.isin(entrants.design, self._offspring.design)
         select, quota = self.selection(entrants)
+        parents, rows = None, self.rows_of(entrants)
+        if self.parents is not None:
+            parents = np.where(rows[:, None] >= 0, self.parents[np.maximum(rows, 0)], NO_PARENT)
         self._contesting = True
-        self.context.referee.hold(Contest(entrants, challengers, select, self._settle, quota))
+        self.context.referee.hold(Contest(entrants, challengers, select, self._settle, quota, parents))
 
     def _settle(self, entrants: Population, winners: Mask) -> None:
         self._contesting = False
         self.elite = entrants[winners]
         referee = self.context.referee
         self.advance(referee.refresh(self._offspring) if referee.races else self._offspring)
+        self._first_ticket = self._next_ticket

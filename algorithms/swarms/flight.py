@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from frontrace.problems.arrays import Matrix
+from frontrace.problems.arrays import Indices, Matrix, Vector
 
 
 def fly(
@@ -21,3 +21,27 @@ def fly(
     free = x + velocity
     inside = np.clip(free, 0, 1)
     return inside, np.where(free == inside, velocity, -velocity)
+
+
+def fading_mutation(rng: np.random.Generator, x: Matrix, *, rate: float, progress: float) -> Matrix:
+    """Coello's mutation: with probability p = (1 - progress)^(5 / rate), redraw one variable within p of itself."""
+    strength = (1 - progress) ** (5 / rate)
+    rows = np.flatnonzero(rng.random(len(x)) < strength)
+    if not len(rows):
+        return x
+    columns, mutated = rng.integers(x.shape[1], size=len(rows)), x.copy()
+    old = x[rows, columns]
+    mutated[rows, columns] = rng.uniform(np.maximum(old - strength, 0), np.minimum(old + strength, 1))
+    return mutated
+
+
+def turbulence(rng: np.random.Generator, x: Matrix, *, rate: float) -> Matrix:
+    """With probability `rate`, each variable of a particle changes by a random share of itself."""
+    shaken = rng.random((len(x), 1)) < rate
+    return np.asarray(np.clip(x + shaken * rng.uniform(-1, 1, x.shape) * x, 0, 1))
+
+
+def roulette(rng: np.random.Generator, weights: Vector, count: int) -> Indices:
+    """Rows drawn in proportion to their weights, or evenly if all are 0."""
+    edges = np.cumsum(weights if weights.any() else np.ones_like(weights))
+    return np.asarray(np.searchsorted(edges[:-1], rng.random(count) * edges[-1], side="right"))

@@ -1,14 +1,21 @@
 """Mostaghim's Sigma method: a particle follows the archive member in its own direction from the origin."""
 
+from functools import cache
+
 import numpy as np
 
 from frontrace.problems.arrays import Indices, Matrix
 
 
+@cache
+def _pairs(objectives: int) -> tuple[Indices, ...]:
+    return np.triu_indices(objectives, 1)
+
+
 def sigma(f: Matrix) -> Matrix:
     """(f_i^2 - f_j^2) / sum of all f_k^2, for each pair of objectives; 0 at the origin."""
     squares = f**2
-    first, second = np.triu_indices(f.shape[1], 1)
+    first, second = _pairs(f.shape[1])
     total = squares.sum(axis=1, keepdims=True)
     return np.asarray((squares[:, first] - squares[:, second]) / np.where(total > 0, total, 1))
 
@@ -20,5 +27,6 @@ def sigma_guides(particles: Matrix, archive: Matrix) -> Indices:
     # from 0, also suits a user's objectives that lie far from the origin.
     both -= both.min(axis=0)
     extent = both.max(axis=0)
-    own, others = np.split(sigma(both / np.where(extent > 0, extent, 1)), [len(particles)])
+    sigmas = sigma(both / np.where(extent > 0, extent, 1))
+    own, others = sigmas[: len(particles)], sigmas[len(particles) :]
     return np.asarray(((own[:, None] - others) ** 2).sum(axis=2).argmin(axis=1))

@@ -1,0 +1,43 @@
+"""NSGA-II with SMS-EMOA's survival: the front that is split loses the rows that add the least hypervolume."""
+
+from functools import partial
+
+import moocore
+import numpy as np
+
+from frontrace.algorithms.evolution.nsga2 import NSGA2, NSGA2Search, survivors
+from frontrace.algorithms.pareto import normalised
+from frontrace.algorithms.population import Population
+from frontrace.algorithms.protocol import Context, Selection
+from frontrace.problems.arrays import Indices, Matrix
+from frontrace.problems.errors import SettingsError
+
+_MOST_OBJECTIVES = 3
+_REFERENCE = 2.0
+"""A whole range beyond the worst row, so that the ends of the front stay."""
+
+
+class NSGA2HV(NSGA2):
+    """NSGA-II that selects by hypervolume contribution, for up to three objectives."""
+
+    name: str = "nsga2-hv"
+
+    def start(self, context: Context) -> "NSGA2HVSearch":
+        if (count := context.goals.objectives) > _MOST_OBJECTIVES:
+            raise SettingsError(f"{self.name} would be too slow with {count} objectives: use 'rvea' or 'auto'")
+        return NSGA2HVSearch(self, context)
+
+
+class NSGA2HVSearch(NSGA2Search):
+    def survival(self, entrants: Population, quota: int) -> Selection:
+        return partial(survivors, quota=quota, thin=greatest_contributors)
+
+
+def greatest_contributors(f: Matrix, size: int) -> Indices:
+    """The rows left by dropping the one that adds the least hypervolume, until `size` remain."""
+    if f.shape[1] == 1:
+        return np.argsort(f[:, 0], kind="stable")[:size]
+    scaled, kept = normalised(f), np.arange(len(f))
+    while len(kept) > size:
+        kept = np.delete(kept, moocore.hv_contributions(scaled[kept], ref=_REFERENCE).argmin())
+    return kept

@@ -1,0 +1,76 @@
+"""Bui, Abbass and Essam's variants of NSGA-II that use each design's standard deviation.
+
+Their NSGA2-R is plain NSGA-II under Static, and -RH and -PH are NSGA-II and NSGA2-P under Inherit.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from frontrace.algorithms.evolution.nsga2 import NSGA2, NSGA2Search, places, places_by, survivors
+from frontrace.algorithms.population import Population
+from frontrace.algorithms.protocol import Context, Selection
+from frontrace.problems.arrays import Indices, Mask, Matrix, Vector
+
+
+class NSGA2P(NSGA2):
+    """NSGA-II with Hughes' probabilistic ranks. It needs repeats, and soon loses the ends of the front."""
+
+    name: str = "nsga2-p"
+
+    def start(self, context: Context) -> "NSGA2PSearch":
+        return NSGA2PSearch(self, context)
+
+
+class NSGA2RS(NSGA2):
+    """NSGA-II on each mean over its standard deviation, as published. It needs repeats, and favours noise."""
+
+    name: str = "nsga2-rs"
+
+    def start(self, context: Context) -> "NSGA2RSSearch":
+        return NSGA2RSSearch(self, context)
+
+
+class NSGA2PSearch(NSGA2Search):
+    def standing(self) -> Indices:
+        return self._places(self.elite, self.elite.f, self.elite.violation)
+
+    def survival(self, entrants: Population, quota: int) -> Selection:
+        return partial(self._survivors, entrants, quota)
+
+    def _survivors(self, entrants: Population, quota: int, f: Matrix, violation: Vector) -> Mask:
+        return self._places(entrants, f, violation) < quota
+
+    def _places(self, designs: Population, f: Matrix, violation: Vector) -> Indices:
+        rank = probabilistic_ranks(f, self.context.referee.deviations(designs))
+        whole = np.unique(np.column_stack([violation, rank]), axis=0, return_inverse=True)[1]
+        return places_by(whole.ravel(), f)
+
+
+class NSGA2RSSearch(NSGA2Search):
+    def standing(self) -> Indices:
+        return places(self._standardised(self.elite, self.elite.f), self.elite.violation)
+
+    def survival(self, entrants: Population, quota: int) -> Selection:
+        return partial(self._survivors, entrants, quota)
+
+    def _survivors(self, entrants: Population, quota: int, f: Matrix, violation: Vector) -> Mask:
+        return survivors(self._standardised(entrants, f), violation, quota=quota)
+
+    def _standardised(self, designs: Population, f: Matrix) -> Matrix:
+        sd = self.context.referee.deviations(designs)
+        return f / np.where(sd > 0, sd, 1)
+
+
+def probabilistic_ranks(f: Matrix, sd: Matrix) -> Vector:
+    """The expected number of rows that dominate each row, with half for each that neither beats nor loses to it.
+
+    The paper's equations 4 to 6, with equation 4 turned round so that the smaller value is the better.
+    """
+    beats = np.ones((len(f), len(f)))
+    for mean, variance in zip(f.T, sd.T**2, strict=True):
+        lead, spread = mean - mean[:, None], np.sqrt(2 * (variance + variance[:, None]))
+        # The logistic function as a tanh, which cannot overflow. Without noise it is a step.
+        beats *= (1 + np.where(spread > 0, np.tanh(1.25 * lead / np.where(spread > 0, spread, 1)), np.sign(lead))) / 2
+    beaten_by, beating = beats.sum(axis=0), beats.sum(axis=1)
+    return np.asarray(beaten_by + (len(f) - beaten_by - beating) / 2 - 0.5)

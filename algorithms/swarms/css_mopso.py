@@ -1,0 +1,74 @@
+"""CSS-MOPSO, by Chiu, Sun, Hsieh and Lin: two guides from the archive, and no personal best."""
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat
+
+from frontrace.algorithms.pareto import least_crowded
+from frontrace.algorithms.protocol import Context
+from frontrace.algorithms.swarms.swarm import Swarm, SwarmSettings
+from frontrace.problems.arrays import Indices, Matrix, Vector
+
+
+class CSSMOPSO(SwarmSettings):
+    """The cross-searching swarm, whose particles follow one guide by angle and one by an objective."""
+
+    name: str = "css-mopso"
+    inertia: float = Field(default=0.9, ge=0, le=1)
+    final_inertia: float | None = Field(default=0.4, ge=0, le=1)
+    mutation_sd: NonNegativeFloat = 0.01
+    """Of the noise added to velocities, as a share of each variable's range."""
+
+    def start(self, context: Context) -> "CSSMOPSOSearch":
+        return CSSMOPSOSearch(self, context)
+
+
+class CSSMOPSOSearch(Swarm[CSSMOPSO]):
+    def guides(self) -> Indices:
+        return angle_guides(self.f, self.elite.f)
+
+    def move(self) -> None:
+        rng, archive, (particles, dimensions) = self.rng, self.elite, self.x.shape
+        k = rng.integers(self.f.shape[1])
+        self.fly(archive.x[self.guides()], archive.x[crossing_guides(self.f[:, k], archive.f[:, k])])
+        # A random number of particles, and in each a random number of variables.
+        chosen = rng.permutation(particles) < rng.integers(particles)
+        variables = rng.random(self.x.shape).argsort(axis=1) < rng.integers(dimensions, size=(particles, 1))
+        self.velocity += (chosen[:, None] & variables) * rng.normal(0, self.settings.mutation_sd, self.x.shape)
+
+    def prune(self) -> Indices:
+        kept = cleared(self.elite.f, self.rng.permutation(len(self.elite)))
+        return kept[least_crowded(self.elite.f[kept], self.settings.archive)]
+
+
+def angle_guides(particles: Matrix, archive: Matrix) -> Indices:
+    """The member whose line to the archive's worst corner is nearest in angle to its line to the particle."""
+    datum = archive.max(axis=0) - archive
+    dot, squares = np.zeros((2, len(particles), len(archive)))
+    for k in range(archive.shape[1]):
+        offset = np.abs(particles[:, k, None] - archive[:, k])
+        dot += offset * datum[:, k]
+        squares += offset**2
+    lengths = np.sqrt(squares * (datum**2).sum(axis=1))
+    cosine = np.where(squares > 0, dot / np.where(lengths > 0, lengths, 1), 1)
+    return np.asarray(cosine.argmax(axis=1))
+
+
+def crossing_guides(particles: Vector, archive: Vector) -> Indices:
+    """In one objective's order, particles take turns to follow the nearest member below them and above them."""
+    order = np.argsort(archive, kind="stable")
+    below = np.searchsorted(archive[order], particles, side="right") - 1
+    above = np.searchsorted(archive[order], particles, side="left")
+    looks_up = np.argsort(np.argsort(particles, kind="stable")) % 2 == 1
+    return np.asarray(order[np.clip(np.where(looks_up, above, below), 0, len(archive) - 1)])
+
+
+def cleared(f: Matrix, visits: Indices) -> Indices:
+    """The rows left when each in turn, if still there, removes the others within half the mean spacing."""
+    radius = np.linalg.norm(np.ptp(f, axis=0)) / (2 * len(f))
+    close = sum((column[:, None] - column) ** 2 for column in f.T) < radius**2
+    np.fill_diagonal(close, False)
+    kept = np.ones(len(f), dtype=bool)
+    for row in visits[close.any(axis=1)[visits]]:
+        if kept[row]:
+            kept &= ~close[row]
+    return np.flatnonzero(kept)

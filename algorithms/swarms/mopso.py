@@ -1,0 +1,70 @@
+"""MOPSO, by Coello, Pulido and Lechuga: a grid over the objectives favours thinly held cells."""
+
+import numpy as np
+from pydantic import Field, PositiveFloat
+
+from frontrace.algorithms.protocol import Context
+from frontrace.algorithms.swarms.flight import fading_mutation, roulette
+from frontrace.algorithms.swarms.swarm import Swarm, SwarmSettings
+from frontrace.problems.arrays import Indices, Matrix, Vector
+
+
+class MOPSO(SwarmSettings):
+    """Coello's swarm, whose archive and guides follow an adaptive grid."""
+
+    name: str = "mopso"
+    divisions: int = Field(default=30, ge=2)
+    mutation_rate: PositiveFloat = 0.5
+    """The higher it is, the more slowly mutation fades."""
+
+    def start(self, context: Context) -> "MOPSOSearch":
+        return MOPSOSearch(self, context)
+
+
+class Grid:
+    """Equal cells that cover the archive. They are redrawn only when a member falls outside."""
+
+    def __init__(self, divisions: int) -> None:
+        self._divisions = divisions
+        self._frame: tuple[Vector, Vector] | None = None
+
+    def cells(self, f: Matrix) -> Indices:
+        """For each row, the number of its cell among those that are occupied."""
+        if self._frame is not None:
+            origin, width = self._frame
+            position = np.floor((f - origin) / width)
+        if self._frame is None or position.min() < 0 or position.max() >= self._divisions:
+            span = np.ptp(f, axis=0)
+            width = np.where(span > 0, span / (self._divisions - 1), 1)
+            self._frame = f.min(axis=0) - width / 2, width
+            position = np.floor((f - self._frame[0]) / width)
+        whole_rows = np.ascontiguousarray(position).view(f"V{position.itemsize * f.shape[1]}")
+        return np.unique(whole_rows[:, 0], return_inverse=True)[1]
+
+
+class MOPSOSearch(Swarm[MOPSO]):
+    def __init__(self, settings: MOPSO, context: Context) -> None:
+        super().__init__(settings, context)
+        self._grid = Grid(settings.divisions)
+
+    def guides(self) -> Indices:
+        cells = self._grid.cells(self.elite.f)
+        # A cell is drawn in inverse proportion to its members, and then one of them evenly.
+        return roulette(self.rng, 1 / np.bincount(cells)[cells] ** 2, len(self.x))
+
+    def move(self) -> None:
+        super().move()
+        self.x = fading_mutation(self.rng, self.x, rate=self.settings.mutation_rate, progress=self.context.progress)
+
+    def prune(self) -> Indices:
+        # Newcomers to a fullest cell are turned away first; otherwise its members leave at random.
+        leaving_order = self.rng.random(len(self.elite)) + (self.rows_of(self.elite) >= 0)
+        return thin_fullest(self._grid.cells(self.elite.f), leaving_order, self.settings.archive)
+
+
+def thin_fullest(cells: Indices, urge: Vector, size: int) -> Indices:
+    """The rows left when the fullest cell keeps losing its row with the most `urge`, until `size` remain."""
+    order = np.lexsort((urge, cells))
+    depth = np.empty_like(cells)
+    depth[order] = np.arange(len(cells)) - np.searchsorted(cells[order], cells[order])
+    return np.sort(np.lexsort((urge, depth))[:size])
