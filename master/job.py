@@ -46,6 +46,8 @@ class Job:
 
     @classmethod
     def read(cls, reader: Reader) -> Self:
+        if "table" in reader.facts:
+            raise RunError(f"the run in {reader.folder} optimised a table, and cannot be resumed: run the table again")
         if "options" not in reader.facts:
             raise RunError(f"the run in {reader.folder} has no options to resume with")
         reader.check()
@@ -60,11 +62,7 @@ class Job:
         return cls(reader.definition, Options(**options), parcel("objective"))
 
     def create(self, folder: Path) -> None:
-        facts = {
-            "created": datetime.now(UTC).isoformat(timespec="seconds"),
-            "versions": {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}},
-        }
-        database.create(folder, facts | self.facts(), self.pickles())
+        database.create(folder, provenance() | self.facts(), self.pickles())
 
     def facts(self) -> dict[str, Any]:
         facts = {"definition": self.definition.model_dump(mode="json"), "options": self.options.model_dump(mode="json")}
@@ -83,6 +81,14 @@ class Job:
     def slowdowns(self) -> tuple[float, ...]:
         """The workers of a run on this machine."""
         return self.options.workers or (1.0,) * _usable_cpus()
+
+
+def provenance() -> dict[str, Any]:
+    """The facts that say when a run was made, and with what."""
+    return {
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "versions": {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}},
+    }
 
 
 def _usable_cpus() -> int:

@@ -24,10 +24,10 @@ from frontrace.problems.settings import Settings
 
 DEFAULT_BUDGET = 1000
 
-_Named = TypeVar("_Named", AlgorithmSettings, PolicySettings)
+_Named = TypeVar("_Named", bound=Settings)
 
 
-def _by_name(what: str, base: type[_Named], registry: Mapping[str, type[_Named]]) -> BeforeValidator:
+def by_name(what: str, base: type[_Named], registry: Mapping[str, type[_Named]]) -> BeforeValidator:
     """Accept a settings object, its name, or a table of its name and options."""
 
     def read(given: Any) -> _Named:
@@ -44,8 +44,8 @@ def _by_name(what: str, base: type[_Named], registry: Mapping[str, type[_Named]]
     return BeforeValidator(read)
 
 
-AlgorithmOrName = Annotated[SerializeAsAny[AlgorithmSettings], _by_name("algorithm", AlgorithmSettings, ALGORITHMS)]
-PolicyOrName = Annotated[SerializeAsAny[PolicySettings], _by_name("policy", PolicySettings, POLICIES)]
+AlgorithmOrName = Annotated[SerializeAsAny[AlgorithmSettings], by_name("algorithm", AlgorithmSettings, ALGORITHMS)]
+PolicyOrName = Annotated[SerializeAsAny[PolicySettings], by_name("policy", PolicySettings, POLICIES)]
 
 
 class Options(Settings):

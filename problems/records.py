@@ -88,6 +88,21 @@ Basis = Literal["exact", "confirmed", "unconfirmed", "predicted"]
 designs (and so probably too good), or a model's predictions."""
 
 
+@dataclass(frozen=True)
+class ModelCheck:
+    """How well the model of one of a table's columns predicts rows that it was not fitted to."""
+
+    output: str
+    rmse: float
+    """In the column's units."""
+    r2: float
+    """1 is perfect, and 0 is no better than the column's mean."""
+    coverage: float
+    """The share of those rows that lie within their 95% intervals, noise included."""
+    noise: float
+    """The fitted standard deviation between repeats of one design."""
+
+
 @dataclass(frozen=True, eq=False)
 class Estimates:
     """The designs that a run reports, with outputs in the user's directions."""
@@ -102,3 +117,6 @@ class Estimates:
     feasible: Mask
     """The front; the others are the designs that came nearest to meeting the constraints."""
     notes: tuple[str, ...] = ()
+    far_from_data: Mask | None = None
+    """For predictions: the designs that are unlike any row of the table."""
+    models: tuple[ModelCheck, ...] = ()
