@@ -57,6 +57,10 @@ def test_any_number_of_objectives_and_any_budget(inline, plane, algorithm, objec
         lambda v: [(v["x"] - k / 10) ** 2 + v["y"] for k in range(objectives)],
         objectives={f"f{k}": "min" for k in range(objectives)},
     )
+    if (algorithm, objectives) == ("nsga2-hv", 10):
+        with pytest.raises(fr.SettingsError, match="use 'rvea'"):
+            inline(problem, algorithm=algorithm)
+        return
     result = inline(problem, algorithm=algorithm, budget=budget)
     assert len(result.evaluations) == budget
     assert len(result.front) == 1 if objectives == 1 else len(result.front) >= 1
