@@ -27,7 +27,7 @@ class Benchmark:
     def problem(self, noise: Noise | None = None, statistic: str | None = None) -> Problem:
         objective = Objective("min", statistic or (noise.centre if noise else "mean"))
         return Problem(
-            _Noisy(self, noise) if noise else _Exact(self),
+            NoisyFunction(self, noise) if noise else ExactFunction(self),
             variables={f"x{i}": variable for i, variable in enumerate(self.variables, 1)},
             objectives={f"f{k + 1}": objective for k in range(self.objectives)},
             constraints={f"g{k + 1}": "<= 0" for k in range(self.constraints)},
@@ -48,7 +48,7 @@ def size(name: str, what: str, given: int | None, *, usual: int, least: int | No
 
 
 @dataclass(frozen=True)
-class _Exact:
+class ExactFunction:
     benchmark: Benchmark
 
     def __call__(self, x: Mapping[str, float]) -> Vector:
@@ -56,7 +56,7 @@ class _Exact:
 
 
 @dataclass(frozen=True)
-class _Noisy:
+class NoisyFunction:
     benchmark: Benchmark
     noise: Noise
 
@@ -65,3 +65,8 @@ class _Noisy:
         outputs = self.benchmark.evaluate(design)[0]
         outputs[: self.benchmark.objectives] += self.noise.draw(rng, self.benchmark.objectives, design.tobytes())
         return np.asarray(outputs)
+
+
+def benchmark_behind(problem: Problem) -> Benchmark | None:
+    """The noise-free truth of a built-in problem; None for a user's own."""
+    return problem.function.benchmark if isinstance(problem.function, ExactFunction | NoisyFunction) else None
