@@ -1,7 +1,7 @@
 """What a run gives back."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ import pandas as pd
 
 from frontrace.problems.arrays import Mask
 from frontrace.problems.problem import Definition
-from frontrace.problems.records import Basis, Estimates, Log
+from frontrace.problems.records import Basis, Estimates, Log, ModelCheck
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,6 +58,12 @@ class Result:
             },
         }
         return pd.DataFrame(columns | {self.column(name): values for name, values in bookkeeping.items()})
+
+    @cached_property
+    def models(self) -> pd.DataFrame:
+        """For a table, each modelled output's cross-validated `rmse`, `r2` and `coverage`, and its fitted `noise`."""
+        columns = [field.name for field in fields(ModelCheck)]
+        return pd.DataFrame(map(astuple, self.estimates.models), columns=columns).set_index("output")
 
     @property
     def basis(self) -> Basis:
@@ -120,4 +126,7 @@ class Result:
         for k, (name, _) in enumerate(self.definition.criteria):
             for suffix, table in (("", estimates.value), ("_low", estimates.low), ("_high", estimates.high)):
                 columns.setdefault(name + suffix, table[rows, k])
-        return pd.DataFrame(columns | {self.column("samples"): estimates.samples[rows]})
+        columns[self.column("samples")] = estimates.samples[rows]
+        if estimates.far_from_data is not None:
+            columns[self.column("far_from_data")] = estimates.far_from_data[rows]
+        return pd.DataFrame(columns)

@@ -17,6 +17,9 @@ def print_result(result: Result) -> None:
         title = "The designs nearest to feasible" if result.front.empty else f"Front of {len(designs)} designs"
         print(f"{title} ({_meaning(result)}):")
         print(_table(result, designs).to_string(index=False, max_rows=_MOST_ROWS, min_rows=_MOST_ROWS))
+    if not result.models.empty:
+        print("\nHow well each model predicts rows that it has not seen:")
+        print(result.models.reset_index().to_string(index=False, float_format="{:.3g}".format))
     print()
     for note in result.notes:
         print(note)
@@ -47,6 +50,8 @@ def _table(result: Result, designs: pd.DataFrame) -> pd.DataFrame:
     table = {name: [_cell(value) for value in designs[name]] for name in variables}
     for name in definition.outputs:
         table[name] = [_estimate(*row) for row in designs[[name, f"{name}_low", f"{name}_high"]].to_numpy(float)]
+    if (far := result.column("far_from_data")) in designs and result.basis == "predicted":
+        return pd.DataFrame(table | {far: ["yes" if flagged else "" for flagged in designs[far]]})
     samples = result.column("samples")
     return pd.DataFrame(table | {samples: list(designs[samples])})
 
