@@ -85,17 +85,11 @@ class Search:
 
     def next(self) -> Sample | None:
         """A sample to evaluate, or None if there is none until more results are in."""
-        confirmation = self._confirmation
-        sample = None
-        if confirmation.due(self.spent, self.horizon):
-            if not confirmation.under_way:
-                self._report()
-                confirmation.begin(self._algorithm.front(), self.horizon - self.spent)
-            sample = confirmation.next()
-        if sample := sample or self._from_queue():
+        if sample := (self.ledger.noisy and self._to_confirm()) or self._from_queue():
             self._context.spent += 1
             self._in_flight += 1
-        return sample
+            return sample
+        return None
 
     def tell(self, sample: Sample, outputs: Outputs | None) -> None:
         """Take a sample's signed outputs, or None if it failed."""
@@ -132,6 +126,13 @@ class Search:
 
     def front(self) -> Population:
         return self._algorithm.front()
+
+    def _to_confirm(self) -> Sample | None:
+        confirmation = self._confirmation
+        if confirmation.due(self.spent, self.horizon) and not confirmation.under_way:
+            self._report()
+            confirmation.begin(self._algorithm.front(), self.horizon - self.spent)
+        return confirmation.next()
 
     def _from_queue(self) -> Sample | None:
         queue = self._sampler.queue
@@ -181,7 +182,7 @@ class Search:
         if not new and self.ledger.is_settled(design):
             self._answers.append(answer)
             return
-        order = Order(self._policy.samples, partial(self._answer, answer))
+        order = Order(self._policy.samples, partial(self._answers.append, answer))
         purpose: Purpose = "search" if new else "resample"
         for _ in range(self._policy.samples):
             self._sampler.queue.append(sample := Sample(design, packed, purpose, order))
@@ -189,12 +190,10 @@ class Search:
                 self._repeats.add(sample)
             purpose = "resample"
 
-    def _answer(self, answer: _Answer) -> None:
-        self._answers.append(answer)
-
     def _report(self) -> None:
         """Tell the algorithm all that has come back. Waiting until it is asked keeps the batches large."""
-        answers, self._answers = self._answers, []
+        answers = self._answers.copy()
+        self._answers.clear()
         known = self.ledger.samples
         if failed := [answer for answer in answers if answer[1] not in known]:
             tickets, _, x = map(np.array, zip(*failed, strict=True))

@@ -16,6 +16,7 @@ Call = dict[int, Evaluation]
 
 @dataclass(eq=False, slots=True)
 class Worker:
+    id: int
     shift: Shift
     calls: deque[Call] = field(default_factory=deque)
     """The first is running, and any other is queued behind it."""
@@ -31,10 +32,6 @@ class Worker:
     earlier_presence: float = 0.0
     """Seconds in shifts before this one."""
 
-    @property
-    def id(self) -> int:
-        return self.shift.worker
-
 
 class Crew:
     def __init__(self) -> None:
@@ -48,7 +45,7 @@ class Crew:
         self._idle: list[tuple[float, int]] = []
 
     def join(self, shift: Shift) -> None:
-        worker = self.workers.setdefault(shift.worker, Worker(shift))
+        worker = self.workers.setdefault(shift.worker, Worker(shift.worker, shift))
         worker.shift, worker.present = shift, True
         self.present += 1
         self._rest(worker)
@@ -90,10 +87,11 @@ class Crew:
             pace = seconds / evaluations
             worker.evaluations += evaluations
             worker.busy += seconds
-            weight = min(evaluations / min(worker.evaluations, _MEMORY), 1.0)
-            worker.pace = pace if worker.pace is None else worker.pace + weight * (pace - worker.pace)
-            self._unit_pace = worker.pace / worker.shift.slowdown
-            self.longest = max(self.longest, pace)
+            if pace != worker.pace:
+                weight = min(evaluations / min(worker.evaluations, _MEMORY), 1.0)
+                worker.pace = pace if worker.pace is None else worker.pace + weight * (pace - worker.pace)
+                self._unit_pace = worker.pace / worker.shift.slowdown
+                self.longest = max(self.longest, pace)
         if not worker.calls:
             del self.running[worker.id]
             self._rest(worker)
@@ -103,5 +101,5 @@ class Crew:
         return self._unit_pace * worker.shift.slowdown if worker.pace is None else worker.pace
 
     def _rest(self, worker: Worker) -> None:
-        worker.place = (self.expected_pace(worker) or worker.shift.slowdown, worker.id)
+        worker.place = (worker.pace or self.expected_pace(worker) or worker.shift.slowdown, worker.id)
         heapq.heappush(self._idle, worker.place)

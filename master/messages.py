@@ -1,7 +1,9 @@
-"""All that goes into the scheduler and comes out of it. Times are seconds on the run's own clock."""
+"""All that goes into the scheduler and comes out of it. Times are seconds on the run's own clock.
+
+Named tuples are used because several are made for each evaluation, and frozen dataclasses cost three times as much.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from frontrace.problems.records import Outcome, Purpose, Setback, Shift
@@ -46,36 +48,31 @@ class Row(NamedTuple):
 # Events
 
 
-@dataclass(frozen=True, slots=True)
-class Joined:
+class Joined(NamedTuple):
     worker: int
     slowdown: float = 1.0
     host: str = ""
 
 
-@dataclass(frozen=True, slots=True)
-class Finished:
+class Finished(NamedTuple):
     """A worker's answer to its oldest Evaluate. Tasks that it leaves out were not begun."""
 
     worker: int
     results: Sequence[Done]
 
 
-@dataclass(frozen=True, slots=True)
-class Lost:
+class Lost(NamedTuple):
     worker: int
     cause: str
     crashed: bool
     """Whether its process died alone, as an objective can cause, rather than with its machine."""
 
 
-@dataclass(frozen=True, slots=True)
-class Tick:
+class Tick(NamedTuple):
     """Time has passed, and all events up to now have been given. Only this hands out work."""
 
 
-@dataclass(frozen=True, slots=True)
-class Stop:
+class Stop(NamedTuple):
     reason: StopReason
 
 
@@ -85,26 +82,22 @@ Event = Joined | Finished | Lost | Tick | Stop
 # Commands
 
 
-@dataclass(frozen=True, slots=True)
-class Evaluate:
+class Evaluate(NamedTuple):
     worker: int
     tasks: Sequence[Task]
 
 
-@dataclass(frozen=True, slots=True)
-class Kill:
+class Kill(NamedTuple):
     """End this worker's process, and have a new one join in its place."""
 
     worker: int
 
 
-@dataclass(frozen=True, slots=True)
-class Record:
+class Record(NamedTuple):
     entry: Row | Setback | Shift
 
 
-@dataclass(frozen=True, slots=True)
-class Finish:
+class Finish(NamedTuple):
     reason: StopReason
 
 

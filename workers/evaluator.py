@@ -18,6 +18,8 @@ from frontrace.problems.records import Failure, Outcome
 
 _LONGEST_MESSAGE = 1000
 _LONGEST_DETAILS = 8000
+_NOT_REAL = (str, bytes, complex, np.complexfloating)
+"""float() would accept some of these."""
 
 
 class Evaluator:
@@ -70,15 +72,13 @@ class Evaluator:
         if len(values) != len(names):
             expected = f"{len(names)} ({', '.join(names)})"
             return Failure("malformed", f"the objective returned {len(values)} values, expected {expected}")
-        numbers = []
-        for name, value in zip(names, values, strict=True):
-            number = value if type(value) is float else _number(name, value)
-            if isinstance(number, Failure):
-                return number
-            if not math.isfinite(number):
-                return Failure("undefined", f"{name} is {'NaN' if math.isnan(number) else number}")
-            numbers.append(number)
-        return tuple(numbers if len(numbers) == len(self._columns) else [numbers[k] for k in self._columns])
+        for value in values:
+            if type(value) is not float or value - value:  # NaN and the infinities leave NaN, which is true.
+                values = list(map(_number, names, values))
+                if failure := next((each for each in values if isinstance(each, Failure)), None):
+                    return failure
+                break
+        return tuple(values if len(names) == len(self._columns) else [values[k] for k in self._columns])
 
 
 def describe(error: BaseException) -> Failure:
@@ -113,11 +113,14 @@ def _number(name: str, value: Any) -> float | Failure:
         return Failure("undefined", f"{name} is None")
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
-    if not isinstance(value, str | bytes | complex | np.complexfloating):
-        try:
-            return float(value)
-        except OverflowError:
-            return math.inf
-        except (TypeError, ValueError):
-            pass
-    return Failure("malformed", f"{name} is {reprlib.repr(value)}, not a real number")
+    try:
+        if isinstance(value, _NOT_REAL):
+            raise TypeError
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    except (TypeError, ValueError):
+        return Failure("malformed", f"{name} is {reprlib.repr(value)}, not a real number")
+    if not math.isfinite(number):
+        return Failure("undefined", f"{name} is {'NaN' if math.isnan(number) else number}")
+    return number

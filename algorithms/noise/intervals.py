@@ -58,7 +58,10 @@ def _simulated_errors(
     rng: np.random.Generator, shape: Vector, statistic: Statistic, count: int, freedom: float
 ) -> Vector:
     """Errors of the statistic of `count` samples, in units of an sd that is itself uncertain."""
-    errors = statistic.of(rng.choice(shape, (_DRAWS, count))) - statistic.of(shape)
+    draws = rng.choice(shape, (_DRAWS, count))
+    errors = statistic.of(draws) - statistic.of(shape)
     # The pool stands in for the truth with an error of its own.
     errors *= np.sqrt(1 + 4 * count / len(shape))
-    return np.asarray(errors / np.sqrt(rng.chisquare(freedom, _DRAWS) / freedom))
+    # Samples that miss a long tail understate both the statistic and their part of the sd.
+    borrowed = rng.chisquare(max(freedom - (count - 1), 1e-9), _DRAWS)
+    return np.asarray(errors / np.sqrt((count * draws.var(axis=1) + borrowed + 1e-3) / freedom))
