@@ -42,6 +42,9 @@ class Statistic:
         """The statistic along the last axis."""
         if self.kind == "mean":
             return np.asarray(samples.mean(axis=-1))
+        if self == MEDIAN:  # Races take many small medians, and np.quantile's overhead would be most of their time.
+            ordered, count = np.sort(samples, axis=-1), samples.shape[-1]
+            return np.asarray((ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2)
         if self.kind == "quantile":
             return np.asarray(np.quantile(samples, self.level, axis=-1, method="median_unbiased"))
         count = samples.shape[-1]
