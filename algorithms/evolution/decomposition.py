@@ -37,7 +37,7 @@ class RVEA(_LatticeSettings):
     name: str = "rvea"
     crossover_eta: PositiveFloat = 30
     adapt_every: float = Field(default=0.1, gt=0, le=1)
-    """The share of the run after which the vectors are fitted again to the objectives' ranges."""
+    """The share of the run after which the objectives' ranges are measured again."""
 
     def start(self, context: Context) -> "RVEASearch":
         return RVEASearch(self, context)
@@ -46,12 +46,13 @@ class RVEA(_LatticeSettings):
 class RVEASearch(Evolution[RVEA]):
     def __init__(self, settings: RVEA, context: Context) -> None:
         super().__init__(settings, context)
-        self._lattice = self._vectors = settings.vectors(context.goals.objectives)
+        self._vectors = settings.vectors(context.goals.objectives)
         self._gamma = rv.smallest_angles(self._vectors)
+        self._span = np.ones(context.goals.objectives)
         self._adapted_at = -1.0
 
     def breed(self) -> Matrix:
-        size = len(self._lattice)
+        size = len(self._vectors)
         if not len(self.elite):
             return self.founders(size)
         mothers, fathers = self.context.rng.integers(len(self.elite), size=(2, -(-size // 2)))
@@ -60,10 +61,17 @@ class RVEASearch(Evolution[RVEA]):
     def selection(self, entrants: Population) -> tuple[Selection, None]:
         progress = self.context.progress
         if abs(progress - self._adapted_at) >= self.settings.adapt_every:
-            # Fitting them to the first generation too keeps objectives of unlike size from sharing one vector.
-            self._vectors = rv.adapted(self._lattice, (self.elite if len(self.elite) > 1 else entrants).f)
-            self._gamma, self._adapted_at = rv.smallest_angles(self._vectors), progress
-        return partial(angle_penalised_survivors, vectors=self._vectors, gamma=self._gamma, progress=progress), None
+            # Scaling the objectives aims the vectors as stretching them would, and frees the angles of units.
+            for designs in (entrants, self.elite):
+                span = np.ptp(designs.f, axis=0) if len(designs) else 0
+                self._span = np.where(span > 0, span, self._span)
+            self._adapted_at = progress
+        return partial(self._select, progress), None
+
+    def _select(self, progress: float, f: Matrix, violation: Vector) -> Mask:
+        return angle_penalised_survivors(
+            f / self._span, violation, vectors=self._vectors, gamma=self._gamma, progress=progress
+        )
 
 
 def angle_penalised_survivors(f: Matrix, violation: Vector, *, vectors: Matrix, gamma: Vector, progress: float) -> Mask:

@@ -1,0 +1,102 @@
+"""What the reproductions share: their flags, and a quicker way to make runs of built-in problems."""
+
+import argparse
+import gc
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import frontrace as fr
+from frontrace.algorithms.search import Search
+from frontrace.analysis.comparison import Attained, Comparison, number
+from frontrace.comparing import run_comparison
+from frontrace.master.options import Options
+from frontrace.master.ray_runtime import local_ray
+from frontrace.problems.arrays import Matrix
+from frontrace.trials import Procedure, feasible_objectives
+
+
+@dataclass(frozen=True)
+class QuickRun:
+    """The search of a one-worker run, with no scheduler or database and the evaluations made in batches.
+
+    Without noise it finds the same front as `optimize`. With noise it draws from another random stream.
+    """
+
+    keep_after: tuple[int, ...] = ()
+    """Keep the front after each of these numbers of proposals, and stop at the last."""
+
+    def __call__(self, problem: fr.Problem, options: Options, run_dir: Path) -> Attained:
+        space, budget, benchmark = problem.space(), options.budget, problem.function.benchmark
+        noise, rng = getattr(problem.function, "noise", None), np.random.default_rng([options.seed, 2])
+        search = Search(
+            space, problem.goals(), options.algorithm, options.resampling, seed=options.seed, horizon=budget, confirm=False
+        )
+
+        def true_front() -> Matrix:
+            return feasible_objectives(problem, benchmark.evaluate(space.decode(search.front().x)))
+
+        fronts, spent = [], 0
+        while spent < budget:
+            samples = [search.next()]
+            if self.keep_after and search._tickets > self.keep_after[len(fronts)]:
+                fronts.append(true_front())
+                if len(fronts) == len(self.keep_after):
+                    break
+            while ready := search.ready:
+                samples += [search.next() for _ in range(ready)]
+            designs = [sample.packed for sample in samples]
+            outputs = benchmark.evaluate(np.frombuffer(b"".join(designs), "<f8").reshape(len(designs), -1))
+            if noise:
+                outputs[:, : benchmark.objectives] += _draws(noise, rng, designs, benchmark.objectives)
+            for sample, row in zip(samples, outputs.tolist(), strict=True):
+                search.tell(sample, tuple(row))
+            spent += len(samples)
+        return Attained(true_front(), "true", spent, spent, 1.0, tuple(fronts))
+
+
+def _draws(noise: fr.Noise, rng: np.random.Generator, designs: list[bytes], count: int) -> Matrix:
+    standard = fr.Noise(noise.kind, 1).draw(rng, len(designs) * count).reshape(-1, count)
+    if not noise.spread:
+        return standard * noise.scale
+    scales = {design: noise.scale_of(design) for design in set(designs)}
+    return standard * np.array([scales[design] for design in designs])[:, None]
+
+
+@dataclass(frozen=True)
+class Study:
+    full: bool
+    seeds: int | None
+    out: Path
+    backend: str
+
+    def compare(
+        self, problem: fr.Problem, contenders: Mapping[str, Any], seeds: int, procedure: Procedure, **shared: Any
+    ) -> Comparison:
+        """As the papers do: no closing confirmation, and one sample of each design unless a contender says more."""
+        usual = {"confirm": False, "resampling": "single", **shared}
+        options = {label: usual | own for label, own in contenders.items()}
+        return run_comparison(problem, options, self.seeds or seeds, procedure, self.out / "runs", self.backend, True)
+
+    def show(self, name: str, title: str, table: pd.DataFrame) -> None:
+        print(f"\n{title}\n{table.to_string(float_format=number, na_rep='-')}", flush=True)
+        table.to_csv(self.out / f"{name}.csv")
+
+
+@contextmanager
+def study(name: str, description: str) -> Iterator[Study]:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--full", action="store_true", help="use the paper's own counts, which take many hours")
+    parser.add_argument("--seeds", type=int, help="runs of each setting, in place of the usual number")
+    parser.add_argument("--out", type=Path, default=Path("runs", name), help="runs already here are reused")
+    parser.add_argument("--backend", choices=["ray", "inline"], default="ray")
+    chosen = Study(**vars(parser.parse_args()))
+    gc.freeze()  # Or the collector would keep visiting every object of the libraries.
+    with local_ray() if chosen.backend == "ray" else nullcontext():
+        yield chosen
+    print(f"\nTables and plots: {chosen.out}")
