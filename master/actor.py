@@ -47,7 +47,7 @@ class Master:
 
     def _run(self, folder: Path, job: Job, assignment: Assignment, seats: Sequence[Seat]) -> None:
         try:
-            with closing(Pool(assignment, self._inbox.put)) as self._pool, threadpool_limits(1):
+            with closing(self._new_pool(assignment)) as self._pool, threadpool_limits(1):
                 for seat in seats:
                     self._pool.open(seat)
                 with closing(Session(folder, job, _COSTS)) as self._session:
@@ -59,6 +59,9 @@ class Master:
             self._ending.set_exception(error)
         else:
             self._ending.set_result(last)
+
+    def _new_pool(self, assignment: Assignment) -> Pool:
+        return Pool(assignment, self._inbox.put)
 
     def _step(self) -> None:
         requests, urgent = [], False

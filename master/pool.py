@@ -30,7 +30,7 @@ class Seat:
 
 
 @dataclass(eq=False)
-class _Process:
+class Process:
     seat: Seat
     actor: Any
     failed_starts: int
@@ -47,10 +47,10 @@ class Pool:
         """`wake` is called from Ray's threads, with the number of a worker that has news."""
         self._assignment = assignment
         self._wake = wake
-        self._processes: dict[int, _Process] = {}
+        self._processes: dict[int, Process] = {}
 
     def open(self, seat: Seat, failed_starts: int = 0) -> None:
-        process = _Process(seat, _WorkerActor.options(**seat.placement).remote(), failed_starts)
+        process = Process(seat, _WorkerActor.options(**seat.placement).remote(), failed_starts)
         self._processes[seat.worker] = process
         self._await(process, process.actor.prepare.remote(self._assignment, seat.slowdown))
 
@@ -72,7 +72,7 @@ class Pool:
             if process.ready:
                 yield Finished(worker, self._on_our_clock(process, answer, now))
             elif answer:
-                raise ObjectiveError(answer)
+                self._refuse(process, answer)
             else:
                 process.ready, process.failed_starts, process.last_end = True, 0, now
                 yield Joined(worker, process.seat.slowdown, process.seat.host)
@@ -82,27 +82,34 @@ class Pool:
             ray.kill(process.actor)
         self._processes.clear()
 
-    def _await(self, process: _Process, reference: Any) -> None:
+    def _await(self, process: Process, reference: Any) -> None:
         future = reference.future()
         process.answers.append(future)
         future.add_done_callback(lambda _: self._wake(process.seat.worker))
 
-    def _mourn(self, process: _Process, error: RayError) -> Iterator[Event]:
+    def _mourn(self, process: Process, error: RayError) -> Iterator[Event]:
         process.failed_starts += not process.ready
         if process.failed_starts > _FAILED_STARTS_FORGIVEN:
-            raise ObjectiveError(f"a worker keeps dying while it loads the objective: {error}")
+            self._refuse(process, f"a worker keeps dying while it loads the objective: {error}")
+            return
         self._replace(process)
         if process.ready:
-            died = isinstance(error, RayActorError)
-            cause = "the worker's process died" if died else f"the worker was ended ({type(error).__name__})"
-            yield Lost(process.seat.worker, cause, crashed=True)
+            yield self._loss(process.seat.worker, error)
 
-    def _replace(self, process: _Process) -> None:
+    def _loss(self, worker: int, error: RayError) -> Lost:
+        died = isinstance(error, RayActorError)
+        cause = "the worker's process died" if died else f"the worker was ended ({type(error).__name__})"
+        return Lost(worker, cause, crashed=True)
+
+    def _refuse(self, process: Process, cause: str) -> None:
+        raise ObjectiveError(cause)
+
+    def _replace(self, process: Process) -> None:
         ray.kill(process.actor)
         self.open(process.seat, process.failed_starts)
 
     @staticmethod
-    def _on_our_clock(process: _Process, answer: list[Any], now: float) -> list[Done]:
+    def _on_our_clock(process: Process, answer: list[Any], now: float) -> list[Done]:
         offset = process.offset = min(process.offset, now - answer[-1][3])
         results = []
         for attempt, outcome, start, end in answer:

@@ -1,4 +1,4 @@
-"""Starting Ray so that it contacts nothing outside. Every use of Ray's private parts belongs here.
+"""Starting Ray so that it contacts nothing outside. Only this and service/ray_parts.py use its private parts.
 
 By default Ray reports usage, probes cloud metadata addresses, finds its own address by a connection to a
 public one, and listens on all interfaces.
@@ -8,18 +8,16 @@ import logging
 import os
 import secrets
 import signal
-import site
 import socket
 import sys
-import tempfile
 import threading
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
-from pathlib import Path
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any
 
 from frontrace.problems.errors import RunError
+from frontrace.problems.programs.offspring import Brood, scratch_folder
 
 QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -28,10 +26,8 @@ QUIET = {
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # It would upload the whole working folder.
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # On any system, 0 keeps every listener on loopback.
 }
-_SILENT = {"logging_level": logging.CRITICAL, "log_to_driver": False}
-_OBJECT_STORE_BYTES = 256 * 2**20
-_LONGEST_TEMP_FOLDER = 20
-"""Ray's socket paths lie deep below its folder, and may have only about 100 bytes."""
+SILENT = {"logging_level": logging.CRITICAL, "log_to_driver": False}
+OBJECT_STORE_BYTES = 256 * 2**20
 
 
 @contextmanager
@@ -44,7 +40,7 @@ def local_ray() -> Iterator[Any]:
             raise RunError("this process is connected to a remote Ray: submit the job with frontrace.Client")
         yield ray
         return
-    address = _running_ray()
+    address = running_ray()
     with ExitStack() as stack:
         stack.enter_context(_sigterm_kept())
         stack.enter_context(patched(ray._private.ray_constants, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False))
@@ -54,12 +50,6 @@ def local_ray() -> Iterator[Any]:
         else:
             _start_private(ray, stack)
         yield ray
-
-
-def daemon_environment(home: Path) -> dict[str, str]:
-    """Variables for Ray's own processes. They skip the cloud probes only if HOME holds a cluster file."""
-    (home / "ray_bootstrap_config.yaml").write_text("{}\n")
-    return {**QUIET, "HOME": str(home), "PYTHONUSERBASE": site.getuserbase()}
 
 
 @contextmanager
@@ -88,23 +78,29 @@ def patched(owner: object, **attributes: object) -> Iterator[None]:
 
 
 def _start_private(ray: Any, stack: ExitStack) -> None:
-    short = tempfile.gettempdir() if len(tempfile.gettempdir()) <= _LONGEST_TEMP_FOLDER else "/tmp"
-    home = stack.enter_context(tempfile.TemporaryDirectory(prefix="fr", dir=short, ignore_cleanup_errors=True))
+    folder, brood = stack.enter_context(scratch_folder()), Brood()
+    stack.callback(brood.kill)
     forget_token = ray._raylet.AuthenticationTokenLoader.instance().reset_cache
     stack.callback(forget_token)
     stack.enter_context(patched(ray._private.ray_constants, ENABLE_RAY_CLUSTER=False))
     stack.enter_context(environment({"RAY_AUTH_TOKEN": secrets.token_hex(32)}))
     forget_token()
     stack.callback(ray.shutdown, wait_for_processes=True)
-    with environment(daemon_environment(Path(home))), warnings.catch_warnings(action="ignore"):
+    with brood, environment(QUIET), bare_node(ray), warnings.catch_warnings(action="ignore"):
         ray.init(
             address="local",
             include_dashboard=False,
             resources={"TPU": 0},  # Or it would query a metadata address.
-            object_store_memory=_OBJECT_STORE_BYTES,
-            _temp_dir=home,
-            **_SILENT,
+            object_store_memory=OBJECT_STORE_BYTES,
+            _temp_dir=folder,
+            **SILENT,
         )
+
+
+def bare_node(ray: Any) -> AbstractContextManager[None]:
+    """Leaves out the processes that nothing here needs. The dashboard's probes the cloud even when switched off."""
+    unwanted = ("start_api_server", "start_monitor", "start_log_monitor")
+    return patched(ray._private.node.Node, **dict.fromkeys(unwanted, lambda *_, **__: None))
 
 
 def _join(ray: Any, address: str) -> None:
@@ -114,12 +110,12 @@ def _join(ray: Any, address: str) -> None:
     on_loopback = host in ("localhost", "::1") or host.startswith("127.")
     try:
         with patched(ray._private.ray_constants, ENABLE_RAY_CLUSTER=not on_loopback):
-            ray.init(address=address, **_SILENT)
+            ray.init(address=address, **SILENT)
     except (ConnectionError, ray.exceptions.RayError) as error:
         raise RunError(f"cannot use the Ray at {address} (RAY_ADDRESS=local starts a private one): {error}") from None
 
 
-def _running_ray() -> str | None:
+def running_ray() -> str | None:
     """The address of a Ray that the user started. `ray start` leaves its address behind when it ends."""
     if chosen := os.environ.get("RAY_ADDRESS"):
         return None if chosen == "local" else chosen

@@ -3,15 +3,17 @@
 import os
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
-from typing import NamedTuple
+from contextlib import AbstractContextManager, ExitStack
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
 
 from threadpoolctl import threadpool_limits
 
 from frontrace.problems.errors import ObjectiveError
+from frontrace.problems.programs.command import attempts_in
+from frontrace.problems.programs.offspring import Brood
 from frontrace.problems.records import Outcome
 from frontrace.workers.evaluator import Evaluator
-from frontrace.workers.parcel import Parcel
 
 GROUPED_BELOW = 0.01
 """A result that took this many seconds goes to the database before anything else happens."""
@@ -19,11 +21,19 @@ _LONGEST_BATCH = 0.04
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
+class Packed(Protocol):
+    def unpack(self) -> Any: ...
+    def in_its_folder(self) -> AbstractContextManager[None]: ...
+
+
 class Assignment(NamedTuple):
-    objective: Parcel
+    objective: Packed
     eval_time: float | None
     environment: Mapping[str, str]
     """Variables that the objective should see, whatever Ray's processes were started with."""
+    cpus: float
+    run_folder: Path | None
+    """Where a program's attempts are kept, if the workers can reach it."""
 
 
 class Worker:
@@ -31,12 +41,15 @@ class Worker:
         """Load the objective; the return is why it could not be loaded."""
         self._slowdown, self._eval_time = slowdown, assignment.eval_time
         self._surroundings = ExitStack()
-        self._surroundings.enter_context(assignment.objective.in_its_folder())
-        # There is a worker for each core, so each gets one thread unless the user says otherwise.
-        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1") | dict(assignment.environment))
+        self._surroundings.enter_context(Brood())
+        self._surroundings.enter_context(attempts_in(assignment.run_folder))
+        # Other workers have the other cores, so each gets a thread for each of its own unless the user says otherwise.
+        threads = max(int(assignment.cpus), 1)
+        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, str(threads)) | dict(assignment.environment))
         if not assignment.environment.keys() & _THREAD_VARIABLES:
-            threadpool_limits(1)
+            threadpool_limits(threads)
         try:
+            self._surroundings.enter_context(assignment.objective.in_its_folder())
             self._evaluate = Evaluator(assignment.objective.unpack())
         except ObjectiveError as error:
             return str(error)

@@ -1,4 +1,4 @@
-"""Finds processes by their mark, and kills them. Run as a script, it does so once a given process has ended.
+"""Finds processes by their mark, and kills them. Run as a script, it cleans up after a given process.
 
 The mark is the soft value of RLIMIT_LOCKS, which Linux has not enforced since 2.4. Unlike a parent, a process
 group, a session or an environment variable, it stays with every descendant, however that detaches itself.
@@ -57,9 +57,19 @@ def _outlive(pid: int) -> None:
             time.sleep(0.1)
 
 
+def _remove_folders(parent: str, prefix: str) -> None:
+    for entry in os.scandir(parent):
+        if entry.name.startswith(prefix):
+            import shutil
+
+            time.sleep(0.2)  # For the killed to stop writing.
+            shutil.rmtree(entry, ignore_errors=True)
+
+
 if __name__ == "__main__":
-    ward, first, last = map(int, sys.argv[1:])
+    ward, first, last = map(int, sys.argv[1:4])
     set_mark(UNMARKED)
     if not os.fork():  # As nobody's child, it is spared when Ray kills a worker's children.
         _outlive(ward)
         kill_marked(range(first, last))
+        _remove_folders(*sys.argv[4:])

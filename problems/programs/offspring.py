@@ -4,6 +4,7 @@ import os
 import secrets
 import subprocess
 import sys
+import tempfile
 from contextvars import ContextVar
 from functools import cache
 from itertools import count
@@ -12,6 +13,8 @@ from typing import Self
 from frontrace.problems.programs import guard
 
 _MARKS_PER_PROCESS = 2**24
+_LONGEST_TEMP_FOLDER = 16
+"""Ray's socket paths lie deep below its folder, and may have only about 100 bytes."""
 _numbers = count()
 _innermost: ContextVar["Brood | None"] = ContextVar("brood", default=None)
 
@@ -23,7 +26,7 @@ class Brood:
     """
 
     def __init__(self) -> None:
-        marks = _guarded_marks(os.getpid())
+        marks, _, _ = _guarded(os.getpid())
         self._mark = marks[next(_numbers) % len(marks)]
         self._marks = {self._mark}
         self._outer = _innermost.get()
@@ -45,13 +48,20 @@ class Brood:
             self._outer._marks.discard(self._mark)
 
 
+def scratch_folder() -> "tempfile.TemporaryDirectory[str]":
+    """A temporary folder with a short path, which on Linux goes even if this process is killed."""
+    _, parent, prefix = _guarded(os.getpid())
+    return tempfile.TemporaryDirectory(prefix=prefix, dir=parent, ignore_cleanup_errors=True)
+
+
 @cache
-def _guarded_marks(pid: int) -> range:
-    """Marks of this process's own, and a guard to kill what bears them after its death."""
+def _guarded(pid: int) -> tuple[range, str, str]:
+    """Marks and names of folders for this process alone, with a guard to dispose of them after its death."""
     first = (1 + secrets.randbits(38)) * _MARKS_PER_PROCESS
-    marks = range(first, first + _MARKS_PER_PROCESS)
+    marks, prefix = range(first, first + _MARKS_PER_PROCESS), f"fr{secrets.token_hex(4)}"
+    parent = tempfile.gettempdir() if len(tempfile.gettempdir()) <= _LONGEST_TEMP_FOLDER else "/tmp"
     if guard.CAN_MARK:
-        script = [sys.executable, "-I", "-S", guard.__file__, *map(str, (pid, marks.start, marks.stop))]
+        script = [sys.executable, "-IS", guard.__file__, *map(str, (pid, marks.start, marks.stop, parent, prefix))]
         nowhere = subprocess.DEVNULL
         subprocess.run(script, stdin=nowhere, stdout=nowhere, stderr=nowhere, cwd="/", start_new_session=True)
-    return marks
+    return marks, parent, prefix

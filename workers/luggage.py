@@ -1,0 +1,115 @@
+"""Which of the user's files travel with a job."""
+
+import inspect
+import os
+import sys
+import sysconfig
+from collections.abc import Iterator, Sequence
+from fnmatch import fnmatch
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from frontrace.problems.errors import SettingsError
+from frontrace.problems.programs.command import Command
+
+IGNORE_FILE = ".frontraceignore"
+_MOST_BYTES = 100 * 2**20
+_MOST_FILES = 20_000
+_NEVER = (".*", "*.env", "__pycache__", "node_modules")
+_MARKS_OF_OTHER_THINGS = ("pyvenv.cfg", "conda-meta", "run.db")
+
+
+def home_of(function: Any) -> Path | None:
+    """The folder that an objective comes from; None if it is part of an installed package."""
+    while isinstance(function := inspect.unwrap(function), partial):
+        function = function.func
+    if isinstance(function, Command):
+        return function.folder
+    names = getattr(function, "__globals__", None) or getattr(type(function).__call__, "__globals__", {})
+    module, file = names.get("__name__", "__main__"), Path(names.get("__file__") or "")
+    if not file.is_file():  # A notebook's cell, or the prompt.
+        return Path.cwd()
+    if not _is_users(module, file):
+        return None
+    home = file.resolve().parent
+    for _ in range(module.count(".") + (file.stem == "__init__")):
+        if home.name not in module.split("."):
+            break
+        home = home.parent
+    return home
+
+
+def luggage(home: Path | None) -> dict[Path, str]:
+    """The files and folders to send, with their names in the archive: all of `home`, and imported modules."""
+    names: dict[Path, str] = {}
+    weights: dict[Path, int] = {}
+    if home and not home.is_dir():
+        raise SettingsError(f"there is no folder {home}")
+    roots = {home.resolve(): "home"} if home else {}
+    for root, name in (*roots.items(), *_users_modules()):
+        if root in names:
+            continue
+        for path in _walk(root, _patterns(root)):
+            names.setdefault(path, str(name / path.relative_to(root)))
+            weights[path] = path.stat().st_size if path.is_file() else 0
+            if weights[path] > 2**20 or len(weights) % 100 == 0:
+                _check_weight(weights, root)
+        _check_weight(weights, root)
+    return names
+
+
+def _check_weight(weights: dict[Path, int], root: Path) -> None:
+    if len(weights) > _MOST_FILES or sum(weights.values()) > _MOST_BYTES:
+        largest = max(weights, key=weights.__getitem__)
+        raise SettingsError(
+            f"{root} is too much to send: over {_MOST_BYTES >> 20} MiB or {_MOST_FILES:,} files, the largest "
+            f"being {largest}. List what the job does not need in {IGNORE_FILE}, or give the job a folder of its own"
+        )
+
+
+def _users_modules() -> Iterator[tuple[Path, str]]:
+    """The packages and modules that this process has imported from anywhere but its installation."""
+    for name, module in list(sys.modules.items()):
+        spec = getattr(module, "__dict__", {}).get("__spec__")
+        if spec and "." not in name and name == spec.name:
+            for place in spec.submodule_search_locations or [spec.origin] * spec.has_location:
+                if Path(place).exists() and _is_users(name, Path(place)):
+                    yield Path(place).resolve(), f"modules/{name if Path(place).is_dir() else Path(place).name}"
+
+
+def _is_users(module: str, path: Path) -> bool:
+    installed = {"site-packages", "dist-packages"} & {*path.parts} or path.is_relative_to(sysconfig.get_path("stdlib"))
+    return not installed and module.partition(".")[0] != "frontrace"
+
+
+def _patterns(root: Path) -> list[str]:
+    lines = (root / IGNORE_FILE).read_text("utf-8-sig").splitlines() if (root / IGNORE_FILE).is_file() else []
+    return [line.strip().rstrip("/") for line in lines if line.strip() and not line.startswith("#")]
+
+
+def _walk(path: Path, patterns: Sequence[str], inside: str = "", above: tuple[Path, ...] = ()) -> Iterator[Path]:
+    yield path
+    try:
+        children = sorted(path.iterdir()) if path.is_dir() else []
+    except OSError as error:
+        raise SettingsError(f"cannot send {path} ({error.strerror}): list it in {IGNORE_FILE}") from None
+    above = (*above, path.resolve())
+    for child in children:
+        relative = f"{inside}/{child.name}"
+        ignored = any(fnmatch(child.name, each) or fnmatch(relative, "/" + each.lstrip("/")) for each in patterns)
+        if not ignored and _may_travel(child, above):
+            yield from _walk(child, patterns, relative, above)
+
+
+def _may_travel(path: Path, above: tuple[Path, ...]) -> bool:
+    if not (path.is_file() or path.is_dir()):
+        return False
+    # A link is judged also by where it leads, from where that parts ways with the folder being sent.
+    target = path.resolve()
+    beyond = [each for each in (target, *target.parents) if not above[0].is_relative_to(each)]
+    if any(folder.is_relative_to(target) for folder in above):
+        return False
+    if any(fnmatch(each.name, pattern) for each in (path, *beyond) for pattern in _NEVER):
+        return False
+    return not any(os.path.lexists(each / mark) for each in beyond for mark in _MARKS_OF_OTHER_THINGS)
