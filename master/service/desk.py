@@ -133,12 +133,7 @@ class Service:
             for tenant, places in zip(active, share(self._nodes, claims), strict=True):
                 tenant.places = places
         left_out = [claim for tenant, claim in zip(active, claims, strict=True) if claim.most and not tenant.places]
-        if any(
-            fits(claim.demand, node.resources)
-            for claim in left_out
-            for node in self._nodes
-            if node.id not in claim.barred
-        ):
+        if any(claim.suits(node) for claim in left_out for node in self._nodes):
             # A turn counts from a job's first worker, which finishes what it has begun: so every turn bears fruit.
             for tenant in active:
                 if tenant.places and time.monotonic() - tenant.running_since >= _SECONDS_IN_A_TURN:

@@ -90,9 +90,8 @@ class _ElasticPool(Pool):
             return
         self._arranged = places
         wanted = Counter(node.id for node in places)
-        for worker, process in sorted(
-            self._processes.items(), key=lambda item: (not item[1].ready, not item[1].answers)
-        ):
+        busy_first = sorted(self._processes.values(), key=lambda process: (not process.ready, not process.answers))
+        for worker in (process.seat.worker for process in busy_first):
             if worker not in self._leaving:
                 wanted[self._nodes[worker].id] -= 1
                 if wanted[self._nodes[worker].id] < 0:

@@ -48,9 +48,8 @@ def live(settings: NodeSettings, folder: str, again: bool) -> int:
         return TRY_AGAIN
     except (RuntimeError, OSError, ValueError) as error:
         print(f"error: {error}", file=sys.stderr)
-        return (
-            TRY_AGAIN if again and (isinstance(error, UnreachableError) or not isinstance(error, FrontraceError)) else 1
-        )
+        lasting = isinstance(error, FrontraceError) and not isinstance(error, UnreachableError)
+        return TRY_AGAIN if again and not lasting else 1
     print("This node is no longer part of the cluster; starting it again.", flush=True)
     return TRY_AGAIN
 

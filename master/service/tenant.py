@@ -87,9 +87,8 @@ class Tenant:
         ).remote(self.folder, self._changes)
         if self.status.state == "cancelling":
             self._master.stop.remote("cancelled")
-        self._report = self._master.report.remote(
-            [node for node in nodes for _ in range(self.places[node.id])]
-        ).future()
+        places = [node for node in nodes for _ in range(self.places[node.id])]
+        self._report = self._master.report.remote(places).future()
 
     def cancel(self) -> None:
         if not self.status.done:
