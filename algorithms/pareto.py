@@ -60,13 +60,13 @@ def representatives(f: Matrix, size: int) -> Indices:
     """At most `size` rows of a front that stand in best for all of it, the most useful first.
 
     Starting from each objective's best, it adds the row that most reduces the mean distance by which the
-    chosen rows fall short of each row (IGD+). Costs O(rows * min(rows, 1000) * size) for any number of
+    chosen rows fall short of each row (IGD+). Costs O(rows * size + size^3) for any number of
     objectives.
     """
     if len(f) <= size:
         return np.arange(len(f))
     scaled = normalised(f)
-    pool = np.union1d(_evenly_spaced(scaled, max(1000, size)), scaled.argmin(axis=0))
+    pool = np.union1d(_evenly_spaced(scaled, max(600, 3 * size)), scaled.argmin(axis=0))
     scaled = scaled[pool]
     columns = scaled.T.astype(np.float32)
     shortfall = np.sqrt(sum(np.maximum(column[:, None] - column, 0) ** 2 for column in columns))
@@ -87,8 +87,8 @@ def _evenly_spaced(points: Matrix, size: int) -> Indices:
     """Farthest-point sampling."""
     if len(points) <= size:
         return np.arange(len(points))
-    chosen, distance = [0], np.full(len(points), np.inf)
+    chosen, distance, squares = [0], np.full(len(points), np.inf), (points**2).sum(axis=1)
     while len(chosen) < size:
-        distance = np.minimum(distance, ((points - points[chosen[-1]]) ** 2).sum(axis=1))
+        np.minimum(distance, squares + squares[chosen[-1]] - points @ (2 * points[chosen[-1]]), out=distance)
         chosen.append(int(distance.argmax()))
     return np.array(chosen)

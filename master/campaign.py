@@ -5,7 +5,7 @@ This is the state that a snapshot holds. It knows nothing of workers, so it outl
 
 import operator
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from frontrace.algorithms.noise.sampler import Sample
 from frontrace.algorithms.search import Search
@@ -33,8 +33,8 @@ class Evaluation:
     attempts: int = 0
     errors: int = 0
     crashes: int = 0
-    copies: int = 0
-    """How many workers have it now."""
+    holders: list[int] = field(default_factory=list)
+    """The workers that have it now."""
 
 
 class Campaign:
@@ -79,7 +79,7 @@ class Campaign:
         if self.budget and not options.time_limit and self.budget != self.search.horizon:
             self.search.plan(self.budget)
         for evaluation in self.open.values():
-            evaluation.copies = 0
+            evaluation.holders.clear()
 
     def ask(self) -> Evaluation | None:
         """Open the next evaluation, if the budget allows one and the search has one."""

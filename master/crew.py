@@ -42,12 +42,15 @@ class Crew:
         self.longest = 0.0
         """The longest evaluation so far."""
         self._unit_pace = 0.0
+        self._capacity = 0.0
+        """The sum of 1 / slowdown."""
         self._idle: list[tuple[float, int]] = []
 
     def join(self, shift: Shift) -> None:
         worker = self.workers.setdefault(shift.worker, Worker(shift.worker, shift))
         worker.shift, worker.present = shift, True
         self.present += 1
+        self._capacity += 1 / shift.slowdown
         self._rest(worker)
 
     def leave(self, worker: Worker, now: float) -> list[Call]:
@@ -57,6 +60,7 @@ class Crew:
         worker.present = False
         worker.earlier_presence += now - worker.shift.joined
         self.present -= 1
+        self._capacity -= 1 / worker.shift.slowdown
         if calls:
             del self.running[worker.id]
         else:
@@ -95,6 +99,11 @@ class Crew:
         if not worker.calls:
             del self.running[worker.id]
             self._rest(worker)
+
+    @property
+    def throughput(self) -> float:
+        """Roughly, the evaluations a second that the crew can finish."""
+        return self._capacity / self._unit_pace if self._unit_pace else 0.0
 
     def expected_pace(self, worker: Worker) -> float:
         """Its measured pace, or until it has one, the last that was measured, scaled by slowdown ratios."""

@@ -71,6 +71,9 @@ class Lost(NamedTuple):
 class Tick(NamedTuple):
     """Time has passed, and all events up to now have been given. Only this hands out work."""
 
+    last_round: float = 0.0
+    """The seconds that the master took over the Tick before, if that handed out work and was timed."""
+
 
 class Stop(NamedTuple):
     reason: StopReason

@@ -59,7 +59,7 @@ class Options(Settings):
     workers: tuple[PositiveFloat, ...] | None = None
     """A slowdown ratio for each worker; None means one for every CPU."""
     eval_time: PositiveFloat | None = None
-    wait_for: PositiveInt = 1
+    wait_for: int | Literal["auto"] = 1
     timeout: PositiveFloat | None = None
     retries: NonNegativeInt = 1
     duplicate_stragglers: bool = True
@@ -86,6 +86,13 @@ class Options(Settings):
             raise ValueError(f"needs at least one worker, got {given!r}")
         return ratios
 
+    @field_validator("wait_for", mode="before")
+    @classmethod
+    def _check_wait_for(cls, given: Any) -> Any:
+        if given != "auto" and not (str(given).isdecimal() and int(given) > 0):
+            raise ValueError(f"should be a whole number from 1, or 'auto', got {given!r}")
+        return given
+
     @field_validator("confirm", mode="before")
     @classmethod
     def _check_confirm(cls, given: Any) -> Any:
@@ -95,7 +102,7 @@ class Options(Settings):
 
     @model_validator(mode="after")
     def _check_workers(self) -> Self:
-        if self.workers and self.wait_for > len(self.workers):
+        if self.workers and self.wait_for != "auto" and self.wait_for > len(self.workers):
             raise ValueError(f"wait_for ({self.wait_for}) cannot be more than the workers ({len(self.workers)})")
         if self.workers and min(self.workers) < 1 and self.backend == "ray" and self.eval_time is None:
             raise ValueError("workers: a slowdown ratio below 1 needs eval_time; real work cannot be sped up")

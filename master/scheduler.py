@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from frontrace.master.campaign import Campaign, Evaluation
 from frontrace.master.crew import Call, Crew, Worker
@@ -24,30 +24,21 @@ from frontrace.master.messages import (
     Tick,
 )
 from frontrace.master.options import Options
+from frontrace.master.pacing import Costs as Costs
+from frontrace.master.pacing import Pacing
 from frontrace.master.seeds import retry_seed
 from frontrace.problems.errors import RunError
 from frontrace.problems.records import Failure, Setback, Shift
 
 _CRASHES_FORGIVEN = 2
 """A process can die for reasons that are not its design's, so crashes get this many retries at least."""
-_LARGEST_BATCH = 256
-_BATCH_SECONDS = 0.02
-_QUEUE_BELOW_CALLS = 100
-"""A second call is queued on a worker whose evaluations take less than this many round trips."""
-
-
-@dataclass(frozen=True)
-class Costs:
-    """What the backend charges, in seconds. Where all is free, every call holds one evaluation."""
-
-    call: float = 0.0
-    restart: float = 0.0
 
 
 class Scheduler:
     def __init__(self, campaign: Campaign, options: Options, costs: Costs) -> None:
         self.campaign = campaign
         self.crew = Crew()
+        self.pacing = Pacing(campaign, self.crew, options, costs)
         self.stop_reason: StopReason | None = None
         self._options = options
         self._costs = costs
@@ -69,6 +60,8 @@ class Scheduler:
         if isinstance(event, Finished):
             self._finished(event, now)
         elif isinstance(event, Tick):
+            if event.last_round:
+                self.pacing.note_round(event.last_round)
             self._tick(now)
         elif isinstance(event, Joined):
             self._joined(event, now)
@@ -113,7 +106,7 @@ class Scheduler:
         for done in event.results:
             self._conclude(call.pop(done.attempt), done, worker.id, now)
         if call:
-            self._take_back(call, begun=False)
+            self._take_back(worker, call, begun=False)
 
     def _lost(self, event: Lost, now: float) -> None:
         worker = self.crew.workers.get(event.worker)
@@ -121,20 +114,22 @@ class Scheduler:
             self._remove(worker, now, event.cause, Failure("crash", event.cause) if event.crashed else None)
 
     def _conclude(self, evaluation: Evaluation, done: Done, worker: int, now: float) -> None:
-        evaluation.copies -= 1
+        evaluation.holders.remove(worker)
         outcome = done.outcome
         if evaluation.id not in self.campaign.open:
             self._out.append(Record(Setback(evaluation.id, worker, done.start, done.end, "overtaken")))
         elif isinstance(outcome, Failure) and self._may_retry(evaluation, outcome):
             self._out.append(Record(Setback(evaluation.id, worker, done.start, done.end, outcome.message)))
             if outcome.kind == "exception":
-                self._call_off_copies(evaluation, now)
                 evaluation.seed = retry_seed(evaluation.seed, evaluation.attempts)
-            self._reissue(evaluation)
+            if outcome.kind == "exception" and evaluation.holders:
+                self._call_off_copies(evaluation, now)  # They have the old seed. Losing the last reissues it.
+            else:
+                self._reissue(evaluation)
         else:
             self._out.append(Record(self.campaign.close(evaluation, done, worker, self._forecast(now))))
             self._completions += 1
-            if evaluation.copies:
+            if evaluation.holders:
                 self._call_off_copies(evaluation, now)
 
     def _may_retry(self, evaluation: Evaluation, failure: Failure) -> bool:
@@ -153,27 +148,26 @@ class Scheduler:
             self._conclude(evaluation, Done(attempt, blame, worker.since, now), worker.id, now)
         elif calls:
             self._out.append(Record(Setback(next(iter(calls[0].values())).id, worker.id, worker.since, now, cause)))
-            self._take_back(calls.pop(0), begun=True)
+            self._take_back(worker, calls.pop(0), begun=True)
         for call in calls:
-            self._take_back(call, begun=False)
+            self._take_back(worker, call, begun=False)
 
     def _kill(self, worker: Worker, now: float, cause: str, blame: Failure | None = None) -> None:
         self._out.append(Kill(worker.id))
         self._remove(worker, now, cause, blame)
 
     def _call_off_copies(self, evaluation: Evaluation, now: float) -> None:
-        for worker in list(self.crew.running.values()) if evaluation.copies else ():
-            if evaluation in worker.calls[0].values():
-                self._kill(worker, now, "overtaken")
+        while evaluation.holders:
+            self._kill(self.crew.workers[evaluation.holders[0]], now, "overtaken")
 
-    def _take_back(self, call: Call, *, begun: bool) -> None:
+    def _take_back(self, worker: Worker, call: Call, *, begun: bool) -> None:
         for evaluation in call.values():
-            evaluation.copies -= 1
+            evaluation.holders.remove(worker.id)
             evaluation.attempts -= not begun
             self._reissue(evaluation)
 
     def _reissue(self, evaluation: Evaluation) -> None:
-        if not evaluation.copies and evaluation.id in self.campaign.open and evaluation not in self._reissues:
+        if not evaluation.holders and evaluation.id in self.campaign.open:
             self._reissues.append(evaluation)
 
     # What goes out
@@ -189,19 +183,21 @@ class Scheduler:
         if options.time_limit and now >= options.time_limit:
             return self._finish("time_limit", now)
 
+        wait_for = self.pacing.wait_for
         # Waiting ends early when no more completions can come.
-        if self._completions >= options.wait_for or not (crew.running or self._reissues):
+        if self._completions >= wait_for or not (crew.running or self._reissues):
             self._resumed = True
         starved = self._hand_out(now)
         if self._resumed:
-            self._completions, self._resumed = 0, options.wait_for == 1
+            self._completions, self._resumed = 0, wait_for == 1
 
         if starved and not campaign.open:
             if not campaign.search.exhausted:
                 raise RunError("the algorithm proposes nothing, though it has every result that it asked for")
             return self._finish("exhausted", now)
-        if options.duplicate_stragglers and crew.fastest_idle() and (starved or options.wait_for > 1):
-            self._duplicate_stragglers(now)
+        if options.duplicate_stragglers and (starved or wait_for > 1) and crew.fastest_idle():
+            for idle, straggler in self.pacing.stragglers(now):
+                self._send(idle, [straggler], now)
         return None
 
     def _hand_out(self, now: float) -> bool:
@@ -213,12 +209,12 @@ class Scheduler:
                 return self._resumed
             self._send(worker, evaluations, now)
         for worker in served:
-            if self._may_queue(worker) and (evaluations := self._next_call(worker)):
+            if self.pacing.may_queue(worker) and (evaluations := self._next_call(worker)):
                 self._send(worker, evaluations, now)
         return False
 
     def _next_call(self, worker: Worker) -> list[Evaluation]:
-        size = self._batch_size(worker) if self._costs.call else 1
+        size = self.pacing.batch_size(worker) if self._costs.call else 1
         evaluations: list[Evaluation] = []
         while len(evaluations) < size:
             if self._reissues:
@@ -236,60 +232,19 @@ class Scheduler:
         # A lone worker is never given what its own results could change, so that its run is repeatable.
         return self._resumed and not (ahead and self.crew.present == 1 and self.campaign.search.ready <= 0)
 
-    def _batch_size(self, worker: Worker) -> int:
-        if worker.pace is None or worker.pace > 2 * self._costs.call or self._options.wait_for > 1:
-            return 1
-        search = self.campaign.search
-        share = (search.horizon - search.spent) / self.crew.present
-        if self.crew.present > 1 and search.ready > 0:
-            share = min(share, max(search.ready, len(self.campaign.open)) / (self.crew.present - 1))
-        # Growing with the worker's record keeps the first, least informed proposals few.
-        return max(1, int(min(_BATCH_SECONDS / max(worker.pace, 1e-9), worker.evaluations / 4, share, _LARGEST_BATCH)))
-
-    def _may_queue(self, worker: Worker) -> bool:
-        search = self.campaign.search
-        return (
-            len(worker.calls) == 1
-            and self._options.wait_for == 1
-            and self.crew.longest < _QUEUE_BELOW_CALLS * self._costs.call * worker.shift.slowdown
-            and search.horizon - search.spent > 2 * self.crew.present
-        )
-
     def _send(self, worker: Worker, evaluations: list[Evaluation], now: float) -> None:
         call: Call = {}
         tasks = []
         for evaluation in evaluations:
             self._attempts += 1
             evaluation.attempts += 1
-            evaluation.copies += 1
+            evaluation.holders.append(worker.id)
             call[self._attempts] = evaluation
             tasks.append(Task(self._attempts, evaluation.sample.packed, evaluation.seed))
         self.crew.assign(worker, call, now)
         if len(worker.calls) == 1:
             self._watch(worker)
         self._out.append(Evaluate(worker.id, tasks))
-
-    def _duplicate_stragglers(self, now: float) -> None:
-        """Have idle workers repeat what they would finish sooner. The first result wins."""
-        crew = self.crew
-        alone = [
-            (self._time_left(worker, now), worker.id, evaluation)
-            for worker in crew.running.values()
-            if len(worker.calls) == 1 and len(worker.calls[0]) == 1
-            for evaluation in worker.calls[0].values()
-            if evaluation.copies == 1
-        ]
-        for time_left, _, straggler in sorted(alone, reverse=True):
-            idle = crew.fastest_idle()
-            if idle is None or time_left <= 1.001 * crew.expected_pace(idle) + self._costs.restart:
-                return
-            self._send(idle, [straggler], now)
-
-    def _time_left(self, worker: Worker, now: float) -> float:
-        elapsed = now - worker.since
-        expected = self.crew.expected_pace(worker)
-        hung = elapsed > 3 * max(self.crew.longest, expected) > 0
-        return elapsed if hung else expected - elapsed
 
     # Time
 

@@ -10,10 +10,11 @@ import cloudpickle
 
 from frontrace.master.campaign import Campaign
 from frontrace.master.job import Job
-from frontrace.master.messages import Evaluate, Event, Finish, Kill, Record
+from frontrace.master.messages import Command, Evaluate, Event, Finish, Kill, Record, Tick
 from frontrace.master.progress import Progress, survey
 from frontrace.master.reader import Reader, reading
-from frontrace.master.scheduler import Costs, Scheduler
+from frontrace.master.scheduler import Scheduler
+from frontrace.master.pacing import Costs
 from frontrace.master.writer import Writer
 
 _SECONDS_BETWEEN_SNAPSHOTS = 2.0
@@ -24,6 +25,9 @@ class Session:
     def __init__(self, folder: Path, job: Job, costs: Costs) -> None:
         """Open a run where it left off; `job` replaces the one in the folder."""
         self.job = job
+        self._costs = costs
+        self._times_rounds = bool(costs.call) and job.options.wait_for == "auto"  # A virtual clock waits for us.
+        self._last_round = 0.0
         self._writer = Writer(folder)
         try:
             with reading(folder) as reader:
@@ -42,7 +46,8 @@ class Session:
     def handle(self, event: Event, now: float) -> list[Evaluate | Kill]:
         """Give the scheduler an event, record what it says to, and return what the workers must do."""
         orders: list[Evaluate | Kill] = []
-        for command in self.scheduler.handle(event, now):
+        timed = self._times_rounds and isinstance(event, Tick)
+        for command in self._timed_round(now) if timed else self.scheduler.handle(event, now):
             if isinstance(command, Record):
                 self._writer.add(command.entry)
             elif isinstance(command, Finish):
@@ -50,6 +55,13 @@ class Session:
             else:
                 orders.append(command)
         return orders
+
+    def _timed_round(self, now: float) -> list[Command]:
+        began = time.monotonic()
+        commands = self.scheduler.handle(Tick(self._last_round), now)
+        calls = sum(isinstance(command, Evaluate) for command in commands)
+        self._last_round = time.monotonic() - began + self._costs.call / 2 if calls else 0.0
+        return commands
 
     def save(self, *, at_once: bool = False) -> None:
         """Commit what has been recorded, if it is urgent or has waited long enough."""
