@@ -113,16 +113,32 @@ class Search:
         self.ledger.add(design, outputs)
         self._context.spent += purpose != "initial"
         self._confirmation.recall(Sample(design, packed, purpose))
-        x = self.space.encode(np.frombuffer(packed, dtype="<f8")[None])[0]
+        x = self._position(packed)
+        if purpose == "initial":
+            self._sampler.keep_exact(x[None], [packed])
+            if self.ledger.noisy:
+                self.plan(self.horizon)
         self._answers.append((UNASKED, design, x))
         if len(self._answers) >= 1000:
             self._report()
         return design
 
+    def expect(self, packed: bytes, purpose: Purpose, design: int) -> Sample:
+        """Take over a sample that an earlier search handed out, and whose result is still to come."""
+        design, _ = self.ledger.identify(packed, design)
+        self._context.spent += 1
+        self._in_flight += 1
+        self._confirmation.recall(Sample(design, packed, purpose))
+        answer = (UNASKED, design, self._position(packed))
+        return Sample(design, packed, purpose, Order(1, partial(self._answers.append, answer)))
+
     def suggest(self, coded: Matrix) -> None:
-        """Have these designs evaluated before the algorithm's own."""
-        for x, row in zip(self.space.encode(coded), coded.astype("<f8"), strict=True):
-            self._admit(UNASKED, x, row.tobytes())
+        """Have those of these designs that are new evaluated before the algorithm's own."""
+        positions, designs = self.space.encode(coded), [row.tobytes() for row in coded.astype("<f8")]
+        self._sampler.keep_exact(positions, designs)
+        for x, packed in zip(positions, designs, strict=True):
+            if packed not in self.ledger:
+                self._admit(UNASKED, x, packed)
 
     def front(self) -> Population:
         return self._algorithm.front()
@@ -133,6 +149,9 @@ class Search:
             self._report()
             confirmation.begin(self._algorithm.front(), self.horizon - self.spent)
         return confirmation.next()
+
+    def _position(self, packed: bytes) -> Vector:
+        return np.asarray(self.space.encode(np.frombuffer(packed, dtype="<f8")[None])[0])
 
     def _from_queue(self) -> Sample | None:
         queue = self._sampler.queue

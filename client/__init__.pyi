@@ -1,3 +1,4 @@
+from .algorithms.archive import Archive as Archive
 from .algorithms.auto.optimiser import Auto as Auto
 from .algorithms.evolution.decomposition import MOEAD as MOEAD
 from .algorithms.evolution.decomposition import RVEA as RVEA
@@ -9,6 +10,10 @@ from .algorithms.noise.inheritance import Inherit as Inherit
 from .algorithms.noise.policy import Single as Single
 from .algorithms.noise.policy import Static as Static
 from .algorithms.noise.race import Race as Race
+from .algorithms.population import Population as Population
+from .algorithms.protocol import Algorithm as Algorithm
+from .algorithms.protocol import AlgorithmSettings as AlgorithmSettings
+from .algorithms.protocol import Context as Context
 from .algorithms.swarms.css_mopso import CSSMOPSO as CSSMOPSO
 from .algorithms.swarms.m_dnpso import MDNPSO as MDNPSO
 from .algorithms.swarms.mopso import MOPSO as MOPSO
@@ -18,6 +23,7 @@ from .algorithms.swarms.mopso_sigma import MOPSOSigma as MOPSOSigma
 from .algorithms.swarms.pmopso import PMOPSO as PMOPSO
 from .analysis.result import Result as Result
 from .loading import load as load
+from .master.progress import Progress as Progress
 from .problems.errors import FrontraceError as FrontraceError
 from .problems.errors import ObjectiveError as ObjectiveError
 from .problems.errors import RunError as RunError
@@ -33,3 +39,5 @@ from .problems.variables import Integer as Integer
 from .problems.variables import Real as Real
 from .running import optimize as optimize
 from .running import resume as resume
+from .study import Study as Study
+from .study import Trial as Trial

@@ -4,12 +4,12 @@ This is the state that a snapshot holds. It knows nothing of workers, so it outl
 """
 
 import operator
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from frontrace.algorithms.noise.sampler import Sample
 from frontrace.algorithms.search import Search
-from frontrace.master.messages import Done, Row
+from frontrace.master.messages import Done, Pending, Row
 from frontrace.master.options import Options
 from frontrace.master.seeds import Seeds
 from frontrace.problems.problem import Definition
@@ -41,6 +41,7 @@ class Campaign:
     def __init__(self, definition: Definition, options: Options) -> None:
         goals, seed = definition.goals(), options.seed or 0
         self.budget = options.evaluation_limit
+        self.vectorized = definition.vectorized
         self.search = Search(
             definition.space(),
             goals,
@@ -58,7 +59,7 @@ class Campaign:
         self._forgiven: dict[str, int] = {}
         self._signs = goals.signs if min(goals.signs) < 0 else None
         self._seeds = Seeds(seed)
-        self._asks = 0
+        self.asks = 0
         self._next_id = 0
 
     @property
@@ -99,7 +100,7 @@ class Campaign:
             worker,
             done.start,
             done.end,
-            self._asks,
+            self.asks,
             search.horizon,
         )
         self._tell(evaluation, done.outcome)
@@ -110,37 +111,47 @@ class Campaign:
     def give(self, packed: bytes, outputs: Outputs) -> Row:
         """Take a result that the user already has. It spends no budget."""
         design = self.search.adopt(packed, self._signed(outputs), "initial")
+        self._seeds.reserve(design, 0)  # An earlier run with this run's seed has used the first replicates.
         self.rows += 1
         self._next_id += 1
         return Row(self._next_id - 1, design, "initial", packed, 0, outputs, 0, -1, 0, 0, 0, self.search.horizon)
 
-    def replay(self, rows: Iterable[Row]) -> bool:
+    def replay(self, rows: Iterable[Row], pending: Iterable[Pending] = ()) -> bool:
         """Make again the calls that led to these rows. False means that the search took another path."""
         for row in rows:
             if row.purpose == "initial" and not isinstance(row.outcome, Failure):
                 self.give(row.packed, row.outcome)
                 continue
-            if row.horizon != self.search.horizon:
-                self.search.plan(row.horizon)
-            while self._asks < row.asks:
-                self._ask()
-            evaluation = self.open.get(row.evaluation)
-            if evaluation is None or (evaluation.sample.packed, evaluation.sample.purpose) != (row.packed, row.purpose):
+            evaluation = self._ask_again(row)
+            if evaluation is None:
                 return False
             self._tell(evaluation, row.outcome)
-        return True
+        return all(self._ask_again(each) for each in pending)
 
-    def rebuild(self, rows: Iterator[Row]) -> None:
+    def rebuild(self, rows: Iterable[Row | Pending]) -> None:
         """Hand a new search the results of an old one, in the order in which they were asked for."""
         for row in rows:
-            self.search.adopt(row.packed, self._signed(row.outcome), row.purpose, row.design)
+            if isinstance(row, Pending):
+                sample = self.search.expect(row.packed, row.purpose, row.design)
+                self.open[row.evaluation] = Evaluation(row.evaluation, sample, row.seed)
+            else:
+                self.search.adopt(row.packed, self._signed(row.outcome), row.purpose, row.design)
+                self._count(row.outcome, finished=row.purpose != "initial")
             self._seeds.reserve(row.design, row.seed)
             self._next_id = row.evaluation + 1
-            self._asks = max(self._asks, row.asks)
-            self._count(row.outcome, finished=row.purpose != "initial")
+            self.asks = max(self.asks, row.asks)
+
+    def _ask_again(self, row: Row | Pending) -> Evaluation | None:
+        """Ask as often as had been asked by this row's time, and find its evaluation if it came the same."""
+        if row.horizon != self.search.horizon:
+            self.search.plan(row.horizon)
+        while self.asks < row.asks:
+            self._ask()
+        found = self.open.get(row.evaluation)
+        return found if found and (found.sample.packed, found.sample.purpose) == (row.packed, row.purpose) else None
 
     def _ask(self) -> Evaluation | None:
-        self._asks += 1
+        self.asks += 1
         sample = self.search.next()
         if sample is None:
             return None

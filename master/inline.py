@@ -4,7 +4,7 @@ import heapq
 import math
 import random
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from frontrace.master.scheduler import Costs
 from frontrace.master.session import Session
 from frontrace.problems.problem import Problem
 from frontrace.problems.programs.command import attempts_in
+from frontrace.problems.records import Failure
 from frontrace.workers.actor import GROUPED_BELOW
 from frontrace.workers.deadline import time_limited
 from frontrace.workers.evaluator import Evaluator
@@ -26,9 +27,12 @@ _SECONDS_BETWEEN_REPORTS = 0.2
 _TICK = Tick()
 
 
-def run_inline(folder: Path, job: Job, problem: Problem, watch: Watcher | None = None) -> None:
+def run_inline(
+    folder: Path, job: Job, problem: Problem, watch: Watcher | None = None, callback: Watcher | None = None
+) -> None:
+    """`watch` is called by the real clock. `callback` is called by the count, so that it stops a run repeatably."""
     with closing(Session(folder, job, Costs())) as session, _global_generators_kept(), attempts_in(folder):
-        _Simulation(session, Evaluator(problem), watch).run()
+        _Simulation(session, Evaluator(problem), watch).run(callback)
 
 
 class _Simulation:
@@ -36,19 +40,21 @@ class _Simulation:
         self._session = session
         self._scheduler = session.scheduler
         timeout = session.job.options.timeout
+        self._vectorized = evaluate.vectorized
+        self._evaluate_together = time_limited(evaluate.together, timeout) if timeout else evaluate.together
         self._evaluate = time_limited(evaluate, timeout) if timeout else evaluate
         self._watch = watch
         self._slowdowns = session.job.slowdowns
         self._eval_time = session.job.options.eval_time or 1.0
         self._now = session.began
-        self._agenda: list[tuple[float, int, float, Task]] = []
-        """A heap of (end, worker, start, task). The objective is called only at a task's end, so that
+        self._agenda: list[tuple[float, int, float, Sequence[Task]]] = []
+        """A heap of (end, worker, start, tasks). The objective is called only at a task's end, so that
         its result is recorded at once."""
         self._evaluating = False
         self._interrupted = False
 
-    def run(self) -> None:
-        next_report = 0.0
+    def run(self, callback: Watcher | None) -> None:
+        next_report, next_callback, campaign = 0.0, 1, self._scheduler.campaign
         with on_ctrl_c(self._interrupt):
             for worker, slowdown in enumerate(self._slowdowns):
                 self._handle(Joined(worker, slowdown))
@@ -56,39 +62,53 @@ class _Simulation:
             while not self._scheduler.stop_reason:
                 self._advance()
                 self._handle(Stop("interrupted") if self._interrupted else _TICK)
+                if callback and campaign.finished >= next_callback and not self._scheduler.stop_reason:
+                    self._report(callback)
+                    next_callback = campaign.finished + 1 + campaign.finished // 100
                 if self._watch and time.monotonic() >= next_report and not self._scheduler.stop_reason:
                     self._report(self._watch)
                     next_report = time.monotonic() + _SECONDS_BETWEEN_REPORTS
-            if self._watch:
-                self._report(self._watch)
+            for watch in filter(None, (callback, self._watch)):
+                self._report(watch)
 
     def _advance(self) -> None:
         """Move the clock to the next moment at which anything happens, and finish all that ends then."""
         agenda = self._agenda
         self._now = max(self._now, min(agenda[0][0] if agenda else math.inf, self._scheduler.next_deadline()))
         while agenda and agenda[0][0] <= self._now and not self._interrupted:
-            end, worker, start, task = heapq.heappop(agenda)
+            end, worker, start, tasks = heapq.heappop(agenda)
+            task = tasks[0]
             if not self._scheduler.wants(worker, task.attempt):
                 continue
             began = time.monotonic()
             try:
                 self._evaluating = True
-                outcome = self._evaluate(task.packed, task.seed)
+                if self._vectorized:
+                    results = self._together(tasks, start, end)
+                else:
+                    results = [Done(task.attempt, self._evaluate(task.packed, task.seed), start, end)]
                 self._evaluating = False
             except KeyboardInterrupt:
                 self._evaluating, self._interrupted = False, True
                 return
             slow = time.monotonic() - began >= GROUPED_BELOW
-            self._handle(Finished(worker, [Done(task.attempt, outcome, start, end)]))
+            self._handle(Finished(worker, results))
             self._session.save(at_once=slow)
+
+    def _together(self, tasks: Sequence[Task], start: float, end: float) -> list[Done]:
+        attempts, designs, seeds = zip(*tasks, strict=True)
+        moments = np.linspace(start, end, len(tasks) + 1).tolist()
+        outcomes = self._evaluate_together(designs, seeds)
+        outcomes = [outcomes] * len(tasks) if isinstance(outcomes, Failure) else outcomes
+        return list(map(Done, attempts, outcomes, moments, moments[1:]))
 
     def _handle(self, event: Event) -> None:
         for order in self._session.handle(event, self._now):
             slowdown = self._slowdowns[order.worker]
             if isinstance(order, Evaluate):
                 # Rounding lets evaluations of 3 x 0.1 s and 1 x 0.3 s end together.
-                end = round(self._now + self._eval_time * slowdown, 9)
-                heapq.heappush(self._agenda, (end, order.worker, self._now, order.tasks[0]))
+                end = round(self._now + self._eval_time * slowdown * len(order.tasks), 9)
+                heapq.heappush(self._agenda, (end, order.worker, self._now, order.tasks))
             else:
                 self._handle(Joined(order.worker, slowdown))
 

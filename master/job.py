@@ -3,17 +3,20 @@
 import os
 import platform
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
+
+import numpy as np
 
 from frontrace.algorithms.registry import ALGORITHMS
 from frontrace.master import database
 from frontrace.master.campaign import Campaign
 from frontrace.master.options import Options
 from frontrace.master.reader import Reader
+from frontrace.problems.arrays import Matrix
 from frontrace.problems.errors import RunError, SettingsError
 from frontrace.problems.problem import Definition, Problem
 from frontrace.workers.parcel import Parcel
@@ -27,9 +30,11 @@ class Job:
     options: Options
     objective: Parcel | None
     """The pickled Problem; None if it cannot be pickled, which only the inline backend allows."""
+    initial: Matrix | None = field(default=None, compare=False)
+    """A warm start: in each row a coded design and then its outputs, which are NaN if it has none yet."""
 
     @classmethod
-    def of(cls, problem: Problem, options: Options) -> Self:
+    def of(cls, problem: Problem, options: Options, initial: Matrix | None = None) -> Self:
         """Check all that can be checked without evaluating, and fix the seed."""
         if not isinstance(problem, Problem):
             raise SettingsError(f"expected a frontrace.Problem, got {type(problem).__name__}")
@@ -42,7 +47,7 @@ class Job:
             if options.backend != "inline":
                 raise
             objective = None
-        return cls(problem.definition, options, objective)
+        return cls(problem.definition, options, objective, initial)
 
     @classmethod
     def read(cls, reader: Reader) -> Self:
@@ -55,14 +60,18 @@ class Job:
 
         def parcel(name: str) -> Parcel | None:
             payload = reader.pickled(name)
-            return Parcel(payload, tuple(origin["paths"]), origin["folder"]) if payload else None
+            return Parcel(payload, tuple(origin.get("paths", ())), origin.get("folder", ".")) if payload else None
 
         if own_algorithm := parcel("algorithm"):
             options["algorithm"] = own_algorithm.unpack()
-        return cls(reader.definition, Options(**options), parcel("objective"))
+        definition, stored = reader.definition, reader.pickled("initial")
+        width = len(definition.variables) + len(definition.criteria)
+        initial = np.frombuffer(stored, dtype="<f8").reshape(-1, width) if stored else None
+        return cls(definition, Options(**options), parcel("objective"), initial)
 
     def create(self, folder: Path) -> None:
-        database.create(folder, provenance() | self.facts(), self.pickles())
+        initial = {} if self.initial is None else {"initial": self.initial.astype("<f8").tobytes()}
+        database.create(folder, provenance() | self.facts(), self.pickles() | initial)
 
     def facts(self) -> dict[str, Any]:
         facts = {"definition": self.definition.model_dump(mode="json"), "options": self.options.model_dump(mode="json")}
@@ -76,6 +85,13 @@ class Job:
         if ALGORITHMS.get(algorithm.name) is not type(algorithm):
             pickles["algorithm"] = Parcel.pack(algorithm).payload
         return pickles
+
+    def warm_start(self) -> tuple[Matrix, Matrix, Matrix]:
+        """The coded designs to evaluate first; those that have results; and their results."""
+        dimensions = len(self.definition.variables)
+        rows = np.empty((0, dimensions + 1)) if self.initial is None else self.initial
+        known = ~np.isnan(rows[:, -1])
+        return rows[~known, :dimensions], rows[known, :dimensions], rows[known, dimensions:]
 
     @property
     def slowdowns(self) -> tuple[float, ...]:

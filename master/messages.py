@@ -45,6 +45,20 @@ class Row(NamedTuple):
     horizon: int
 
 
+class Pending(NamedTuple):
+    """An evaluation that the user is running, and whose result may come after a restart. Fields as in Row."""
+
+    evaluation: int
+    design: int
+    purpose: Purpose
+    packed: bytes
+    seed: int
+    worker: int
+    start: float
+    asks: int
+    horizon: int
+
+
 # Events
 
 

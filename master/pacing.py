@@ -10,6 +10,7 @@ from frontrace.master.options import Options
 
 _LARGEST_BATCH = 256
 _BATCH_SECONDS = 0.02
+_FIRST_VECTOR = 8
 _QUEUE_BELOW_CALLS = 100
 """A second call is queued on a worker whose evaluations take less than this many round trips."""
 _TOLERABLE_WAITING = 0.01
@@ -49,6 +50,8 @@ class Pacing:
             self.wait_for = max(int(min(arrivals, ceiling)), 1)
 
     def batch_size(self, worker: Worker) -> int:
+        if self._campaign.vectorized:
+            return self._vector_size()
         if worker.pace is None or worker.pace > 2 * self._costs.call or not self._may_run_ahead:
             return 1
         search, present = self._campaign.search, self._crew.present
@@ -66,6 +69,7 @@ class Pacing:
         return (
             len(worker.calls) == 1
             and self._may_run_ahead
+            and not self._campaign.vectorized
             and worker.pace is not None
             and worker.pace < _QUEUE_BELOW_CALLS * self._costs.call * worker.shift.slowdown
             and search.horizon - search.spent > 2 * self._crew.present
@@ -95,6 +99,12 @@ class Pacing:
     def _may_run_ahead(self) -> bool:
         """An N_s that the user chose is followed to the letter."""
         return self._automatic or self.wait_for == 1
+
+    def _vector_size(self) -> int:
+        """Designs for one call of a vectorised objective: few beside those already seen, so the search can learn."""
+        search, present = self._campaign.search, self._crew.present
+        ahead = max(search.ready, self._campaign.finished / 8, _FIRST_VECTOR * present)
+        return max(1, min(math.ceil(min(ahead, search.horizon - search.spent) / present), _LARGEST_BATCH))
 
     def _time_left(self, worker: Worker, now: float) -> float:
         elapsed = now - worker.since

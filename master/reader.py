@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from frontrace.master import database
-from frontrace.master.messages import Row
+from frontrace.master.messages import Pending, Row
 from frontrace.problems.arrays import Indices, Matrix
 from frontrace.problems.errors import RunError, SettingsError
 from frontrace.problems.problem import Definition
@@ -84,6 +84,14 @@ class Reader:
         for outputs, failure, *fields in self._connection.execute(query, [after]):
             outcome = Failure(**json.loads(failure)) if failure else struct.unpack(layout, outputs)
             yield Row._make([*fields[:5], outcome, *fields[5:]])
+
+    def pending(self) -> list[Pending]:
+        """What a study has handed out and not had back, in the order of being asked for."""
+        stored = [
+            Pending(**{**each, "packed": bytes.fromhex(each["packed"])}) for each in self.facts.get("pending", [])
+        ]
+        query = "SELECT 1 FROM evaluations WHERE evaluation = ?"
+        return sorted(each for each in stored if not self._connection.execute(query, [each.evaluation]).fetchone())
 
     def first_failure(self) -> Failure | None:
         """The first failure of the commonest kind."""

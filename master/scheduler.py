@@ -214,7 +214,7 @@ class Scheduler:
         return False
 
     def _next_call(self, worker: Worker) -> list[Evaluation]:
-        size = self.pacing.batch_size(worker) if self._costs.call else 1
+        size = self.pacing.batch_size(worker) if self._costs.call or self.campaign.vectorized else 1
         evaluations: list[Evaluation] = []
         while len(evaluations) < size:
             if self._reissues:
@@ -230,7 +230,8 @@ class Scheduler:
 
     def _may_ask(self, *, ahead: bool) -> bool:
         # A lone worker is never given what its own results could change, so that its run is repeatable.
-        return self._resumed and not (ahead and self.crew.present == 1 and self.campaign.search.ready <= 0)
+        lone = ahead and self.crew.present == 1 and not self.campaign.vectorized
+        return self._resumed and not (lone and self.campaign.search.ready <= 0)
 
     def _send(self, worker: Worker, evaluations: list[Evaluation], now: float) -> None:
         call: Call = {}

@@ -1,20 +1,24 @@
 """A scheduler joined to its run folder: what the Ray master and the inline driver have in common."""
 
 import hashlib
+import heapq
 import pickle
 import time
+from collections.abc import Mapping
 from functools import cache
+from operator import attrgetter
 from pathlib import Path
+from typing import Any
 
 import cloudpickle
 
 from frontrace.master.campaign import Campaign
 from frontrace.master.job import Job
 from frontrace.master.messages import Command, Evaluate, Event, Finish, Kill, Record, Tick
+from frontrace.master.pacing import Costs
 from frontrace.master.progress import Progress, survey
 from frontrace.master.reader import Reader, reading
 from frontrace.master.scheduler import Scheduler
-from frontrace.master.pacing import Costs
 from frontrace.master.writer import Writer
 
 _SECONDS_BETWEEN_SNAPSHOTS = 2.0
@@ -34,6 +38,10 @@ class Session:
                 self.began = reader.clock
                 """The run's clock goes on from here."""
                 campaign = _restore(reader, job)
+            _, designs, results = job.warm_start()
+            # They come before all other rows, so this also completes a start that was cut short.
+            for design, outputs in zip(designs[campaign.rows :], results[campaign.rows :].tolist(), strict=True):
+                self._writer.add(campaign.give(design.astype("<f8").tobytes(), tuple(outputs)))
             # Without eval_time the inline clock's second is arbitrary, so only real time can run out.
             untimed = job.options.backend == "inline" and job.options.eval_time is None
             self.scheduler = Scheduler(campaign, job.options.changed(timeout=None) if untimed else job.options, costs)
@@ -70,6 +78,10 @@ class Session:
             if time.monotonic() >= self._next_snapshot:
                 self.checkpoint()
 
+    def note(self, facts: Mapping[str, Any]) -> None:
+        """Commit what has been recorded, together with these facts."""
+        self._writer.commit(facts)
+
     def checkpoint(self) -> None:
         began, campaign = time.monotonic(), self.scheduler.campaign
         self._writer.commit(
@@ -96,10 +108,15 @@ class Session:
 
 def _restore(reader: Reader, job: Job) -> Campaign:
     """The campaign after the last recorded evaluation: exactly as it was if possible, or else rebuilt."""
-    campaign = _from_snapshot(reader) or Campaign(job.definition, job.options)
-    if not campaign.replay(reader.rows(after=campaign.rows)):
+    untried, pending = job.warm_start()[0], reader.pending()
+    campaign = _from_snapshot(reader)
+    if campaign is None:
         campaign = Campaign(job.definition, job.options)
-        campaign.rebuild(reader.rows(as_asked=True))
+        campaign.search.suggest(untried)
+    if not campaign.replay(reader.rows(after=campaign.rows), pending):
+        campaign = Campaign(job.definition, job.options)
+        campaign.rebuild(heapq.merge(reader.rows(as_asked=True), pending, key=attrgetter("evaluation")))
+        campaign.search.suggest(untried)
     campaign.restart(job.options)
     return campaign
 

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from frontrace.problems.from_pymoo import parts_of
 from frontrace.problems.goals import Goals
 from frontrace.problems.outputs import Constraint, ConstraintOrText, Objective, ObjectiveOrText
 from frontrace.problems.programs.command import Command
@@ -25,6 +26,7 @@ class Definition(Settings):
     variables: dict[str, Variable]
     objectives: dict[str, ObjectiveOrText]
     constraints: dict[str, ConstraintOrText] = Field(default_factory=dict)
+    vectorized: bool = False
 
     @model_validator(mode="after")
     def _check_counts_and_columns(self) -> Self:
@@ -69,6 +71,9 @@ class Problem(Definition):
     The function gets a dict of the variables' values, and also `rng` (a NumPy Generator) and `seed`
     (an int) if it declares them. It returns a dict with every objective and constraint, or a sequence
     with the objectives and then the constraints.
+
+    With `vectorized=True` it gets many designs at once: each value, and `seed`, is an array with an entry
+    per design, and so is each output that it returns.
     """
 
     function: Callable[..., Any] = Field(exclude=True)
@@ -91,12 +96,22 @@ class Problem(Definition):
             **options,
         )
 
+    @classmethod
+    def from_pymoo(cls, problem: Any) -> Self:
+        """A pymoo problem, with variables x1, x2, ... (or its own names) and objectives f1, f2, ...
+
+        Its inequalities become g1, g2, ... and its equalities h1, h2, ..., which hold within 1e-4.
+        """
+        return cls(**parts_of(problem))
+
     @model_validator(mode="after")
     def _check_function(self) -> Self:
         for name in self.variables.keys() & self.outputs:
             raise ValueError(f"{name!r} names both a variable and an output: rename one of them")
         if isinstance(self.function, Command):
             self.function.check(self.variables)
+            if self.vectorized:
+                raise ValueError("a Command runs one design at a time, so it cannot be vectorized")
         signature = _signature(self.function)
         try:
             signature.bind({}, **dict.fromkeys(self.extras))

@@ -1,3 +1,5 @@
+from functools import partial
+
 import pytest
 from hypothesis import settings
 
@@ -33,6 +35,12 @@ def inline():
         return fr.optimize(problem, **usual | options)
 
     return run
+
+
+@pytest.fixture
+def swarm(inline):
+    """As `inline`, with a cheap algorithm, for tests that are not about the search."""
+    return partial(inline, algorithm="pmopso")
 
 
 @pytest.fixture(scope="module")

@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from frontrace.problems.errors import ObjectiveError
@@ -60,6 +61,8 @@ class Worker:
 
         A batch that proves slow is cut short, so that finished results do not wait behind the others.
         """
+        if self._evaluate.vectorized:
+            return self._evaluate_together(tasks)
         results = []
         first = end = time.monotonic()
         for attempt, packed, seed in tasks:
@@ -73,6 +76,16 @@ class Worker:
             if end - start >= GROUPED_BELOW or end - first >= _LONGEST_BATCH:
                 break
         return results
+
+    def _evaluate_together(self, tasks: Sequence[tuple[int, bytes, int]]) -> list[tuple[int, Outcome, float, float]]:
+        """One call, whose time is shared equally among its designs."""
+        attempts, designs, seeds = zip(*tasks, strict=True)
+        start = time.monotonic()
+        outcomes = self._evaluate.together(designs, seeds)
+        took = time.monotonic() - start
+        time.sleep(max(((self._eval_time or 0) * len(tasks) or took) * self._slowdown - took, 0))
+        moments = np.linspace(start, time.monotonic(), len(tasks) + 1).tolist()
+        return list(zip(attempts, outcomes, moments, moments[1:], strict=False))
 
 
 def users_environment() -> dict[str, str]:

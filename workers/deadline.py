@@ -4,11 +4,14 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from typing import TypeVar
 
 from frontrace.problems.programs.offspring import Brood
-from frontrace.problems.records import Failure, Outcome
+from frontrace.problems.records import Failure
 
-Evaluate = Callable[[bytes, int], Outcome]
+_Design = TypeVar("_Design")
+_Seed = TypeVar("_Seed")
+_Outcome = TypeVar("_Outcome")
 
 _SECONDS_BETWEEN_ALARMS = 1.0
 """An objective may swallow an exception, so the alarm repeats."""
@@ -18,10 +21,12 @@ class _Overdue(BaseException):
     pass
 
 
-def time_limited(evaluate: Evaluate, seconds: float) -> Evaluate:
+def time_limited(
+    evaluate: Callable[[_Design, _Seed], _Outcome], seconds: float
+) -> Callable[[_Design, _Seed], _Outcome | Failure]:
     """After `seconds`, an evaluation's programs are killed, and in the main thread its Python code is stopped."""
 
-    def limited(packed: bytes, seed: int) -> Outcome:
+    def limited(packed: _Design, seed: _Seed) -> _Outcome | Failure:
         overdue = threading.Event()
 
         def expire() -> None:

@@ -4,7 +4,7 @@ import math
 import random
 import reprlib
 import traceback
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from frontrace.problems.errors import unknown
 from frontrace.problems.problem import Problem
 from frontrace.problems.programs.command import Command
 from frontrace.problems.records import Failure, Outcome
+from frontrace.workers.vectorized import as_arrays, as_rows
 
 _LONGEST_MESSAGE = 1000
 _LONGEST_DETAILS = 8000
@@ -25,6 +26,7 @@ _NOT_REAL = (str, bytes, complex, np.complexfloating)
 class Evaluator:
     def __init__(self, problem: Problem) -> None:
         self._function = problem.function
+        self.vectorized = problem.vectorized
         if isinstance(problem.function, Command):
             self._function = partial(problem.function.attempt, judge=self.read)
         self._space = problem.space()
@@ -47,6 +49,22 @@ class Evaluator:
             raise
         except BaseException as error:  # Not even sys.exit() in the objective may end the run.
             return describe(error)
+
+    def together(self, designs: Sequence[bytes], seeds: Sequence[int]) -> list[Outcome]:
+        """Evaluate designs in one call of a vectorised function. If it raises, they all fail."""
+        count = len(designs)
+        if count == len(self._names) > 1:  # A square table could be read by rows or by columns.
+            return self.together(designs[:1], seeds[:1]) + self.together(designs[1:], seeds[1:])
+        random.seed(seeds[0])
+        np.random.seed(seeds[0])  # noqa: NPY002
+        extras = {name: np.array(seeds) if name == "seed" else np.random.default_rng(seeds) for name in self._extras}
+        try:
+            rows = as_rows(self._function(as_arrays(self._space, designs), **extras), count, self._names)
+            return [rows] * count if isinstance(rows, Failure) else [self.read(row) for row in rows]
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
+            return [describe(error)] * count
 
     def read(self, returned: Any) -> Outcome:
         """Check what the function returned, and put it in the order of the problem's criteria."""

@@ -10,7 +10,7 @@ from frontrace.problems.arrays import Matrix, Vector
 from frontrace.problems.statistics import Statistic
 
 _TAIL = 0.025
-_DRAWS = 4000
+_DRAWS = 2000
 _SMALLEST_POOL = 20
 
 

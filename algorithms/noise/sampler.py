@@ -29,10 +29,17 @@ class Sampler:
     def __init__(self, space: Space) -> None:
         self._space = space
         self.queue: deque[Sample] = deque()
+        self._given: dict[bytes, bytes] = {}
+
+    def keep_exact(self, x: Matrix, designs: Iterable[bytes]) -> None:
+        """Have these positions stand for these very designs, which the way through the unit cube may round."""
+        pairs = zip(self.pack(x), designs, strict=True)
+        self._given |= {rounded: exact for rounded, exact in pairs if rounded != exact}
 
     def pack(self, x: Matrix) -> list[bytes]:
         data, width = self._space.decode(x).astype("<f8").tobytes(), 8 * self._space.dimensions
-        return [data[start : start + width] for start in range(0, len(data), width)]
+        designs = [data[start : start + width] for start in range(0, len(data), width)]
+        return [self._given.get(packed, packed) for packed in designs] if self._given else designs
 
     def order(self, samples: list[Sample], then: Callable[[], None] | None = None) -> None:
         """Queue one or more samples, and call `then` when the last has succeeded or failed."""

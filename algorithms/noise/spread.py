@@ -15,7 +15,7 @@ _NEIGHBOURHOODS = (4, 8, 16, 32)
 _STRENGTHS = np.array([1.0, 2, 3, 5, 8, 16, 32, 1000])
 """How many samples of its own a neighbourhood's variance may be worth to a design."""
 _PREFERENCE_FOR_ALL = 2.0
-"""The log-likelihood by which a local pool has to beat pooling everything, since several are tried."""
+"""The log-likelihood by which a smaller or weaker pool has to beat full pooling, since many are tried."""
 
 
 def moderated_variance(samples: Sequence[Vector], positions: Sequence[Matrix]) -> tuple[Vector, Vector]:
@@ -38,6 +38,7 @@ def moderated_variance(samples: Sequence[Vector], positions: Sequence[Matrix]) -
         # The pool's own sampling error weakens it too.
         strengths = 1 / (1 / _STRENGTHS[:, None] + 1 / pool_freedom)
         scores = _log_f_density(own, own_freedom, prior[known], strengths[:, known]).sum(axis=1) - handicap
+        scores[:-1] -= _PREFERENCE_FOR_ALL
         if scores.max() > best_score:
             strength = strengths[scores.argmax()]
             best_score = scores.max()

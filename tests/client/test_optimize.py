@@ -37,32 +37,32 @@ def test_settings_are_frozen():
         fr.PMOPSO(inertia=0.4).inertia = 0.9
 
 
-def test_workers_can_be_written_as_groups(inline, plane):
-    evaluations = inline(plane(), workers="1x1, 2x2.5", eval_time=2).evaluations
+def test_workers_can_be_written_as_groups(swarm, plane):
+    evaluations = swarm(plane(), workers="1x1, 2x2.5", eval_time=2).evaluations
     assert (evaluations.end - evaluations.start).groupby(evaluations.worker).mean().tolist() == [2, 5, 5]
 
 
-def test_an_inline_run_is_repeatable_from_the_seed_that_it_records(inline):
+def test_an_inline_run_is_repeatable_from_the_seed_that_it_records(swarm):
     problem = fr.builtin("zdt1", variables=3, noise="gumbel")
-    first, other = inline(problem, seed=None), inline(problem, seed=None)
-    assert inline(problem, seed=first.settings["options"]["seed"]).evaluations.equals(first.evaluations)
+    first, other = swarm(problem, seed=None), swarm(problem, seed=None)
+    assert swarm(problem, seed=first.settings["options"]["seed"]).evaluations.equals(first.evaluations)
     assert not other.evaluations.equals(first.evaluations)
     assert other.run_dir != first.run_dir
 
 
 @pytest.mark.parametrize("sd", [0, 0.01])
-def test_a_constraint_that_nothing_meets_gives_an_empty_front_and_the_nearest_designs(inline, plane, sd):
+def test_a_constraint_that_nothing_meets_gives_an_empty_front_and_the_nearest_designs(swarm, plane, sd):
     problem = plane(lambda v, rng: (v["x"], v["y"], 1 + v["y"] + rng.normal(0, sd)), constraints={"load": "<= 0.5"})
-    result = inline(problem)
+    result = swarm(problem)
     assert result.front.empty
     assert "No feasible design" in result.notes[0]
     assert list(result.least_violating) == list(result.front)
     assert result.least_violating.load[0] < 1.1
 
 
-def test_the_users_names_win_over_ours(inline):
+def test_the_users_names_win_over_ours(swarm):
     variables = {"start": fr.Real(2, 3), "samples": fr.Integer(50, 60)}
-    result = inline(fr.Problem(lambda v: v["start"] * v["samples"], variables, {"error": "min"}), budget=20)
+    result = swarm(fr.Problem(lambda v: v["start"] * v["samples"], variables, {"error": "min"}), budget=20)
     evaluations = result.evaluations
     assert (evaluations.error == evaluations.start * evaluations.samples).all()
     assert evaluations.error_.isna().all()
@@ -70,12 +70,12 @@ def test_the_users_names_win_over_ours(inline):
     assert result.front.samples[0] >= 50 > result.front.samples_[0]
 
 
-def test_a_run_folder_may_have_any_name(inline, plane):
-    assert len(fr.load(inline(plane(), run_dir="a b/50% ?#'é", budget=5).run_dir).evaluations) == 5
+def test_a_run_folder_may_have_any_name(swarm, plane):
+    assert len(fr.load(swarm(plane(), run_dir="a b/50% ?#'é", budget=5).run_dir).evaluations) == 5
 
 
-def test_designs_with_many_variables_are_read_from_disk_when_wanted(inline, monkeypatch):
-    result = inline(fr.builtin("zdt1"), budget=50)
+def test_designs_with_many_variables_are_read_from_disk_when_wanted(swarm, monkeypatch):
+    result = swarm(fr.builtin("zdt1"), budget=50)
     monkeypatch.setattr("frontrace.master.reader._LARGEST_EAGER_BYTES", 0)
     assert np.array_equal(fr.load(result.run_dir).log.coded, result.log.coded)
 

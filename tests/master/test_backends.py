@@ -11,10 +11,10 @@ import frontrace as fr
 
 
 @pytest.fixture(params=["inline", pytest.param("ray", marks=pytest.mark.ray)])
-def run(request, inline):
+def run(request, swarm):
     if request.param == "ray":
         request.getfixturevalue("started_ray")
-    return lambda problem, **options: inline(problem, **{"backend": request.param, "workers": 2, **options})
+    return lambda problem, **options: swarm(problem, **{"backend": request.param, "workers": 2, **options})
 
 
 def test_a_job_spends_its_budget_and_its_folder_gives_the_same_result(run, plane):
@@ -104,11 +104,11 @@ def test_faster_workers_do_proportionally_more(run, plane):
     assert counts[0] / counts[2] == pytest.approx(4, rel=0.25)
 
 
-def test_one_worker_and_one_seed_give_one_run(run, inline, plane):
+def test_one_worker_and_one_seed_give_one_run(run, swarm, plane):
     problem = plane(lambda v, rng: (v["x"] + rng.normal(0, 0.1), 1 - v["x"] + v["y"]))
     columns = ["x", "y", "f", "g", "seed"]
     for algorithm in ("pmopso", "nsga2"):
-        first, second = (each(problem, workers=1, budget=500, algorithm=algorithm) for each in (run, inline))
+        first, second = (each(problem, workers=1, budget=500, algorithm=algorithm) for each in (run, swarm))
         assert first.evaluations[columns].equals(second.evaluations[columns])
 
 
@@ -127,14 +127,14 @@ def test_a_real_duration_is_stretched_and_the_users_ray_is_left_running(started_
     assert started_ray.get(started_ray.put(1)) == 1
 
 
-def test_a_closure_over_a_lock_is_refused_for_ray_before_anything_starts(plane, inline, tmp_path):
+def test_a_closure_over_a_lock_is_refused_for_ray_before_anything_starts(plane, swarm, tmp_path):
     lock = threading.Lock()
     problem = plane(lambda v: (v["x"], lock.locked()))
     with pytest.raises(fr.SettingsError, match=r"cannot be sent to workers.*lock.*inside the function"):
         fr.optimize(problem)
     assert not list(tmp_path.iterdir())
 
-    result = inline(problem, budget=10)
+    result = swarm(problem, budget=10)
     with pytest.raises(fr.RunError, match="problem="):
         fr.resume(result.run_dir, 20)
     assert len(fr.resume(result.run_dir, 20, problem=problem, progress=False).evaluations) == 20

@@ -41,7 +41,15 @@ def start(monkeypatch, *flags, popen=None, **variables):
     with monkeypatch.context() as patch:
         for name, value in variables.items():
             patch.setenv(name, str(value))
-        command = ["run", "resumed_model.py:problem", "--backend=inline", "--workers=1", "--seed=1", "--run-dir=run"]
+        command = [
+            "run",
+            "resumed_model.py:problem",
+            "--backend=inline",
+            "--workers=1",
+            "--seed=1",
+            "--algorithm=pmopso",
+            "--run-dir=run",
+        ]
         return subprocess.Popen(
             [sys.executable, "-m", "frontrace", *command, *flags], stderr=subprocess.PIPE, text=True, **popen or {}
         )
@@ -64,38 +72,38 @@ def execute(statement, folder="run"):
 
 
 @pytest.mark.parametrize("timing", [{"PAUSE": 0.011}, {"LINGER": 1}], ids=["slow", "grouped"])
-def test_a_killed_run_resumes_at_once_to_the_same_evaluations(monkeypatch, inline, plane, timing):
+def test_a_killed_run_resumes_at_once_to_the_same_evaluations(monkeypatch, swarm, plane, timing):
     process = start(monkeypatch, "--budget=100", DIE_AT=41, **timing)
     process.communicate()
     assert process.returncode == -signal.SIGKILL
     assert (len(fr.load("run").evaluations), fr.load("run").stop_reason) == (40, "unfinished")
 
     resumed = fr.resume("run", progress=False)
-    assert resumed.evaluations[COLUMNS].equals(inline(plane(noisy), budget=100, workers=1).evaluations[COLUMNS])
+    assert resumed.evaluations[COLUMNS].equals(swarm(plane(noisy), budget=100, workers=1).evaluations[COLUMNS])
     assert len(Path("calls").read_text().split()) == 101  # Only the one that was killed ran twice.
 
 
 @pytest.mark.parametrize("snapshot", ["kept", "missing", "damaged"])
 @pytest.mark.parametrize("algorithm", sorted({DEFAULT_ALGORITHM, "pmopso", "nsga2"}))
 @pytest.mark.parametrize("at", [150, 280], ids=["searching", "confirming"])
-def test_an_interrupted_run_goes_on_as_if_it_had_not_been(inline, plane, algorithm, snapshot, at):
+def test_an_interrupted_run_goes_on_as_if_it_had_not_been(swarm, plane, algorithm, snapshot, at):
     problem, options = plane(noisy), {"budget": 300, "workers": 1, "algorithm": algorithm}
-    partial = inline(interrupted(problem, at), run_dir="run", **options)
+    partial = swarm(interrupted(problem, at), run_dir="run", **options)
     assert (partial.stop_reason, len(partial.evaluations)) == ("interrupted", at - 1)
     assert len(partial.front)
     if snapshot == "missing":
         execute("DELETE FROM pickles WHERE name = 'snapshot'")
     if snapshot == "damaged":
         execute("UPDATE pickles SET bytes = substr(bytes, 1, 200) WHERE name = 'snapshot'")
-    resumed, whole = fr.resume("run", problem=problem, progress=False), inline(problem, **options)
+    resumed, whole = fr.resume("run", problem=problem, progress=False), swarm(problem, **options)
     assert resumed.evaluations[COLUMNS].equals(whole.evaluations[COLUMNS])
     assert resumed.front.equals(whole.front)
 
 
 @pytest.mark.parametrize("at", [150, 290], ids=["searching", "confirming"])
-def test_a_run_that_cannot_be_replayed_is_rebuilt_from_its_evaluations(inline, plane, at):
+def test_a_run_that_cannot_be_replayed_is_rebuilt_from_its_evaluations(swarm, plane, at):
     problem = plane(noisy)
-    before = inline(interrupted(problem, at), run_dir="run", budget=300).evaluations
+    before = swarm(interrupted(problem, at), run_dir="run", budget=300).evaluations
     execute("DELETE FROM pickles WHERE name = 'snapshot'")
     execute("UPDATE facts SET json = json_set(json, '$.seed', 2) WHERE name = 'options'")  # As other code would differ.
     result = fr.resume("run", problem=problem, progress=False)
@@ -106,8 +114,8 @@ def test_a_run_that_cannot_be_replayed_is_rebuilt_from_its_evaluations(inline, p
     assert after.y[len(before) :].median() < 0.25  # It has not started afresh.
 
 
-def test_a_finished_run_can_be_extended_but_not_shortened(inline, plane):
-    first = inline(plane(noisy), run_dir="run")
+def test_a_finished_run_can_be_extended_but_not_shortened(swarm, plane):
+    first = swarm(plane(noisy), run_dir="run")
     assert fr.resume("run", progress=False).evaluations.equals(first.evaluations)
     longer = fr.resume("run", budget=600, workers=2, progress=False)
     added = longer.evaluations[200:]
@@ -123,9 +131,9 @@ def test_a_finished_run_can_be_extended_but_not_shortened(inline, plane):
         fr.resume("run", problem=plane(objectives={"f": "max", "g": "min"}))
 
 
-def test_a_mended_objective_resumes_a_failed_run(inline, plane):
+def test_a_mended_objective_resumes_a_failed_run(swarm, plane):
     with pytest.raises(fr.ObjectiveError):
-        inline(plane(lambda v: 1 / 0), run_dir="run")
+        swarm(plane(lambda v: 1 / 0), run_dir="run")
     assert fr.resume("run", problem=plane(), progress=False).stop_reason == "budget"
 
 
@@ -175,8 +183,8 @@ def cut_short(path):
         (lambda _: execute("PRAGMA user_version = 99"), "from a newer frontrace"),
     ],
 )
-def test_a_spoiled_folder_is_refused_and_left_as_it_is(inline, plane, spoil, message):
-    inline(plane(), run_dir="run", budget=20)
+def test_a_spoiled_folder_is_refused_and_left_as_it_is(swarm, plane, spoil, message):
+    swarm(plane(), run_dir="run", budget=20)
     path = Path("run/run.db")
     spoil(path)
     spoiled = path.read_bytes()
@@ -186,18 +194,18 @@ def test_a_spoiled_folder_is_refused_and_left_as_it_is(inline, plane, spoil, mes
     assert path.read_bytes() == spoiled
 
 
-def test_a_run_is_never_overwritten_and_a_missing_one_is_named(inline, plane):
-    inline(plane(), run_dir="run", budget=20)
+def test_a_run_is_never_overwritten_and_a_missing_one_is_named(swarm, plane):
+    swarm(plane(), run_dir="run", budget=20)
     with pytest.raises(fr.RunError, match="already holds a run"):
-        inline(plane(), run_dir="run")
+        swarm(plane(), run_dir="run")
     assert len(fr.load("run").evaluations) == 20
     assert [path.name for path in Path("run").iterdir()] == ["run.db"]
     with pytest.raises(fr.RunError, match="elsewhere holds no run"):
         fr.resume("elsewhere")
 
 
-def test_load_unpickles_nothing(inline, plane):
-    inline(plane(), run_dir="run", budget=20)
+def test_load_unpickles_nothing(swarm, plane):
+    swarm(plane(), run_dir="run", budget=20)
     trap = b"cos\nmkdir\n(Vsprung\ntR."
     execute(f"UPDATE pickles SET bytes = x'{trap.hex()}'")
     assert len(fr.load("run").front)

@@ -135,6 +135,16 @@ def test_an_idle_worker_repeats_a_straggler_only_if_it_would_finish_first(duplic
         assert (bench.killed, len(bench.rows), bench.finish) == ([1], 2, "budget")
 
 
+@pytest.mark.parametrize(
+    ("workers", "seconds", "expected"), [(20, 0.01, 1), (500, 60, 1), (500, 0.5, 4), (500, 0.01, 11)]
+)
+def test_an_automatic_wait_grows_only_with_arrivals_per_round_and_costs_at_most_a_percent(workers, seconds, expected):
+    bench = Bench([1] * workers, RAY, wait_for="auto", budget=10_000)
+    bench.answer(0, at=seconds)
+    bench.send(*[Tick(last_round=0.0045)] * 100)
+    assert bench.scheduler.pacing.wait_for == expected
+
+
 def test_short_evaluations_are_batched_and_long_ones_are_not():
     def largest_call(seconds):
         bench, largest = Bench([1, 1], RAY, algorithm="nsga2", budget=5000), 0

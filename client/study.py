@@ -1,0 +1,186 @@
+"""Ask and tell, for people who run the evaluations themselves."""
+
+import os
+import threading
+import weakref
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
+
+from frontrace.initial import Initial, read_initial
+from frontrace.master import database
+from frontrace.master.desk import Desk
+from frontrace.master.job import Job
+from frontrace.master.messages import Pending
+from frontrace.master.options import Options
+from frontrace.master.reader import reading
+from frontrace.problems.errors import RunError, SettingsError, unknown
+from frontrace.problems.outputs import Constraint, Objective
+from frontrace.problems.problem import Problem
+from frontrace.problems.records import Failure, Outcome
+from frontrace.running import SearchOptions, check_same
+from frontrace.workers.evaluator import Evaluator
+
+if TYPE_CHECKING:
+    from frontrace.analysis.result import Result
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A design to evaluate once. Under noise, one design comes in several trials."""
+
+    id: int
+    x: dict[str, Any]
+    seed: int
+
+
+class Study:
+    """A run that hands out trials and takes their results, in any order.
+
+    It is made in `run_dir`, or continued if it is there already; then only `budget` may differ, and the
+    other arguments may be left out. Every call is committed before it returns. Processes on one machine may
+    share a study, and nothing needs closing.
+    """
+
+    def __init__(
+        self,
+        run_dir: str | os.PathLike[str],
+        *,
+        variables: Mapping[str, Any] | None = None,
+        objectives: Mapping[str, str | Objective] | None = None,
+        constraints: Mapping[str, str | Constraint] | None = None,
+        initial: "Initial | None" = None,
+        **options: Unpack[SearchOptions],
+    ) -> None:
+        for name in options.keys() - SearchOptions.__annotations__.keys():
+            allowed = [*SearchOptions.__annotations__, "variables", "objectives", "constraints", "initial"]
+            raise SettingsError(unknown("option of a study", name, allowed))
+        self.run_dir = folder = Path(run_dir).expanduser().absolute()
+        self._lock = threading.Lock()
+        self._opened: tuple[int, str] | None = None
+        self._close: Any = None
+
+        settings = Options(backend="inline", retries=0, duplicate_stragglers=False, **options)
+        problem = None
+        if variables or objectives or constraints:
+            problem = Problem(_run_by_the_user, variables, objectives, constraints, name=folder.name)
+            if not (folder / database.FILE_NAME).exists():
+                _create(folder, Job.of(problem, settings, read_initial(initial, problem)))
+        with reading(folder) as reader:
+            if "origin" in reader.facts:
+                raise RunError(f"{folder} holds a run with an objective of its own, not a study: use resume")
+        with database.locked(folder, wait=True):
+            with reading(folder) as reader:
+                job, spent = Job.read(reader), reader.spent
+            if problem:
+                check_same(problem, job)
+            self._open(_continued(job, {name: getattr(settings, name) for name in options}, spent))
+        self._space = job.definition.space()
+        self._read = Evaluator(Problem(_run_by_the_user, **dict(job.definition))).read
+
+    def ask(self) -> Trial | None:
+        """The next trial, or None if the study is finished or needs the pending results first."""
+        return next(iter(self.ask_many(1)), None)
+
+    def ask_many(self, count: int) -> list[Trial]:
+        """Up to `count` trials to run side by side."""
+        with self._at_desk() as desk:
+            return [self._trial(each) for each in desk.ask(count)]
+
+    def tell(self, trial: Trial | int, outputs: Any) -> None:
+        """Give a trial's outputs, as an objective would return them. None or NaN records a failure."""
+        outcome = self._read(outputs)
+        if isinstance(outcome, Failure) and outcome.kind == "malformed":
+            cause = outcome.message.replace("the objective returned", "it was given")
+            raise SettingsError(f"the trial is still pending, since {cause}")
+        self._conclude(trial, outcome)
+
+    def fail(self, trial: Trial | int, reason: str = "the trial failed") -> None:
+        """Record that a trial gave no result. It counts against the budget."""
+        self._conclude(trial, Failure("undefined", str(reason)))
+
+    @property
+    def pending(self) -> list[Trial]:
+        """The trials that have been handed out, by any process, and have no result yet."""
+        with self._at_desk() as desk:
+            return [self._trial(each) for each in desk.pending.values()]
+
+    @property
+    def finished(self) -> bool:
+        with self._at_desk() as desk:
+            return desk.session.scheduler.stop_reason is not None
+
+    def result(self) -> "Result":
+        """The result so far."""
+        from frontrace.loading import load
+
+        return load(self.run_dir)
+
+    def _conclude(self, trial: Trial | int, outcome: Outcome) -> None:
+        number = trial.id if isinstance(trial, Trial) else trial
+        with self._at_desk() as desk:
+            pending = desk.pending
+            if number not in pending:
+                raise SettingsError(
+                    f"trial {number!r} has a result already, or was never asked for; "
+                    f"pending: {', '.join(map(str, pending)) or 'none'}"
+                )
+            if isinstance(trial, Trial) and trial.seed != pending[number].seed:
+                raise SettingsError(f"trial {number} is from another study than {self.run_dir}")
+            desk.tell(number, outcome)
+
+    def _trial(self, pending: Pending) -> Trial:
+        return Trial(pending.evaluation, self._space.values(pending.packed), pending.seed)
+
+    @contextmanager
+    def _at_desk(self) -> Iterator[Desk]:
+        """The run, opened afresh if anyone else has opened it since, or if a call was cut short."""
+        with self._lock, database.locked(self.run_dir, wait=True):
+            if self._opened != self._last_opener():
+                with reading(self.run_dir) as reader:
+                    job = Job.read(reader)
+                self._open(job)
+            try:
+                yield self._desk
+            except BaseException as error:
+                if not isinstance(error, SettingsError):
+                    self._opened = None
+                raise
+
+    def _open(self, job: Job) -> None:
+        if self._close:
+            self._close()
+        self._desk = Desk(self.run_dir, job)
+        self._close = weakref.finalize(self, self._desk.session.close)
+        self._opened = self._last_opener()
+
+    def _last_opener(self) -> tuple[int, str]:
+        with reading(self.run_dir) as reader:
+            return os.getpid(), reader.facts["writer"]
+
+
+def _create(folder: Path, job: Job) -> None:
+    """Of several processes that start at once, one makes the study."""
+    with database.explained(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    with database.locked(folder.parent, wait=True):
+        if not (folder / database.FILE_NAME).exists():
+            replace(job, objective=None).create(folder)
+
+
+def _continued(job: Job, given: dict[str, Any], spent: int) -> Job:
+    for name, value in given.items():
+        if name != "budget" and value is not None and value != getattr(job.options, name):
+            raise SettingsError(
+                f"{name} cannot change in a study that exists, where it is {getattr(job.options, name)!r}"
+            )
+    budget = given.get("budget") or job.options.budget
+    if budget is not None and budget < spent:
+        raise SettingsError(f"budget is the study's total, and {spent} evaluations are spent already; got {budget}")
+    return replace(job, options=job.options.changed(budget=budget))
+
+
+def _run_by_the_user(x: dict[str, Any]) -> None:
+    """Stands where a Problem has its function, and is never called."""

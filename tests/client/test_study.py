@@ -1,0 +1,132 @@
+import random
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+
+import pytest
+
+import frontrace as fr
+
+SPACE = {"variables": {"x": fr.Real(0, 1), "n": fr.Integer(0, 5)}, "objectives": {"f": "min", "g": "max"}}
+
+
+def measure(x):
+    return {"f": x["x"], "g": x["x"] - x["n"]}
+
+
+def finish(study):
+    while trials := study.pending + study.ask_many(4):
+        for trial in trials:
+            study.tell(trial, measure(trial.x))
+    return study.result()
+
+
+def edit(statement):
+    with closing(sqlite3.connect("lab/run.db")) as connection, connection:
+        connection.execute(statement)
+
+
+def test_results_in_any_order_reach_the_front_and_the_budget():
+    study, shuffler = fr.Study("lab", **SPACE, budget=120, seed=1), random.Random(0)
+    while not study.finished:
+        study.ask_many(3)
+        for trial in shuffler.sample(study.pending, min(2, len(study.pending))):
+            study.tell(trial.id, measure(trial.x))
+    result = study.result()
+    assert (len(result.evaluations), result.stop_reason, study.ask()) == (120, "budget", None)
+    assert (result.evaluations.g == result.evaluations.x - result.evaluations.n).all()
+    assert (result.front.n == 0).mean() > 0.8
+
+
+def test_one_trial_at_a_time_is_the_same_run_as_optimize(inline):
+    study = fr.Study("lab", **SPACE, budget=40, seed=1)
+    while trial := study.ask():
+        study.tell(trial, measure(trial.x))
+    expected = inline(fr.Problem(measure, **SPACE), budget=40, workers=1).evaluations
+    assert study.result().evaluations[["x", "n", "seed"]].equals(expected[["x", "n", "seed"]])
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        "SELECT 'nothing'",
+        "DELETE FROM pickles WHERE name = 'snapshot'",
+        # Without its snapshot and with another seed, the search cannot be replayed, as after an upgrade.
+        "UPDATE facts SET json = json_set(json, '$.seed', 2) WHERE name = 'options'",
+    ],
+)
+@pytest.mark.parametrize("algorithm", ["pmopso", "nsga2"])
+def test_pending_trials_survive_a_restart_and_take_results(algorithm, damage):
+    study = fr.Study("lab", **SPACE, budget=30, seed=1, algorithm=algorithm)
+    trials = study.ask_many(9)
+    for trial in trials[1::2]:
+        study.tell(trial, measure(trial.x))
+    out = trials[::2] + study.ask_many(2)
+    del study
+    if "seed" in damage:
+        edit("DELETE FROM pickles WHERE name = 'snapshot'")
+    edit(damage)
+
+    study = fr.Study("lab")
+    assert study.pending == out
+    assert study.ask().id == 11
+    evaluations = finish(study).evaluations
+    assert len(evaluations) == evaluations.seed.nunique() == 30
+    assert (evaluations.attempts == 1).all()
+    assert {(t.x["x"], t.seed) for t in out} <= set(zip(evaluations.x, evaluations.seed, strict=True))
+
+
+def test_processes_share_a_study_and_may_die():
+    script = """
+import os, frontrace as fr
+study = fr.Study("lab", variables={"x": fr.Real(0, 1)}, objectives={"f": "min"}, budget=50, algorithm="pmopso")
+for _ in range(5):
+    trial = study.ask()
+    study.tell(trial, trial.x["x"])
+study.ask()
+os._exit(0)"""
+    processes = [subprocess.Popen([sys.executable, "-c", script]) for _ in range(3)]
+    assert [process.wait() for process in processes] == [0, 0, 0]
+    study = fr.Study("lab")
+    assert (len(study.result().evaluations), len(study.pending)) == (15, 3)
+
+
+def test_the_result_so_far_holds_the_latest_trial():
+    study = fr.Study("lab", **SPACE, seed=1)
+    for value, trial in enumerate(study.ask_many(3)):
+        study.tell(trial, (-value, value))
+    assert study.result().front.f.tolist() == [-2]
+
+
+def test_a_bad_tell_records_nothing_and_a_failure_is_recorded():
+    study = fr.Study("lab", **SPACE, seed=1)
+    first, second, third = study.ask_many(3)
+    with pytest.raises(fr.SettingsError, match=r"still pending.*no 'g'"):
+        study.tell(first, {"f": 1, "gg": 2})
+    with pytest.raises(fr.SettingsError, match="another study"):
+        study.tell(fr.Study("other", **SPACE, seed=2).ask(), (0, 0))
+    study.tell(first, (1, 2))
+    with pytest.raises(fr.SettingsError, match=r"result already.*pending: 1, 2"):
+        study.tell(first, (3, 4))
+    study.tell(second, (1, float("nan")))
+    study.fail(third, "the flask broke")
+    evaluations = study.result().evaluations
+    assert evaluations.status.tolist() == ["ok", "failed", "failed"]
+    assert (evaluations.g[0], evaluations.error[2]) == (2, "the flask broke")
+
+
+def test_only_the_budget_may_change(inline, plane):
+    assert finish(fr.Study("lab", **SPACE, budget=10, seed=1)).stop_reason == "budget"
+    assert fr.Study("lab", **SPACE, budget=10, seed=1).finished
+    assert len(finish(fr.Study("lab", budget=15)).evaluations) == 15
+    for changes, cause in [
+        ({"seed": 2}, "seed cannot change"),
+        ({"budget": 3}, "15 evaluations are spent"),
+        (SPACE | {"objectives": {"f": "min"}}, "objectives differ"),
+        ({"workers": 2}, "unknown option of a study"),
+    ]:
+        with pytest.raises(fr.SettingsError, match=cause):
+            fr.Study("lab", **changes)
+    with pytest.raises(fr.RunError, match="not a study"):
+        fr.Study(inline(plane(), budget=5).run_dir)
