@@ -21,7 +21,9 @@ from .algorithms.swarms.mopso_cdls import MOPSOCDLS as MOPSOCDLS
 from .algorithms.swarms.mopso_cdr import MOPSOCDR as MOPSOCDR
 from .algorithms.swarms.mopso_sigma import MOPSOSigma as MOPSOSigma
 from .algorithms.swarms.pmopso import PMOPSO as PMOPSO
+from .analysis.comparison import Comparison as Comparison
 from .analysis.result import Result as Result
+from .comparing import compare as compare
 from .loading import load as load
 from .master.progress import Progress as Progress
 from .problems.errors import FrontraceError as FrontraceError

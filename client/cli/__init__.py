@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from frontrace.cli import runs
+from frontrace.cli import compare, runs
 from frontrace.problems.errors import FrontraceError
 
 app = typer.Typer(
@@ -15,6 +15,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(runs.commands)
+app.add_typer(compare.commands)
 
 
 def main() -> None:
