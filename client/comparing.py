@@ -6,10 +6,10 @@ import tempfile
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
-from numbers import Integral
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
@@ -25,6 +25,7 @@ from frontrace.trials import InlineRun, Procedure, Trial, run_here, run_on_ray
 
 Contender = str | AlgorithmSettings | Mapping[str, Any]
 _BACKENDS = {"ray": run_on_ray, "inline": run_here}
+_WHOLE = (int, np.integer)
 _NAMED = r"\s*([\w-]+)\s*(?:\(([^()]*)\))?\s*"
 
 
@@ -48,7 +49,7 @@ def compare(
     here in turn. With the same `out_dir`, runs that have ended are reused and those that have begun are resumed.
     A noisy front is scored on its confirmed values, or with `rescore` on that many fresh samples of each design.
     """
-    if not isinstance(rescore, Integral) or rescore < 0:
+    if not isinstance(rescore, _WHOLE) or rescore < 0:
         raise SettingsError(f"rescore should be a number of samples, got {rescore!r}")
     contenders = {label: options | own for label, own in _labelled(algorithms).items()}
     return run_comparison(problem, contenders, seeds, InlineRun(int(rescore)), out_dir, backend, progress)
@@ -139,8 +140,8 @@ def _checked(problem: Problem, label: str, given: Mapping[str, Any]) -> Options:
 
 
 def _listed(seeds: int | Iterable[int]) -> list[int]:
-    listed = list(range(1, seeds + 1) if isinstance(seeds, Integral) else seeds if isinstance(seeds, Iterable) else ())
-    if not listed or not all(isinstance(seed, Integral) and seed >= 0 for seed in listed):
+    listed = list(seeds if isinstance(seeds, Iterable) else range(1, seeds + 1) if isinstance(seeds, _WHOLE) else ())
+    if not listed or not all(isinstance(seed, _WHOLE) and seed >= 0 for seed in listed):
         raise SettingsError(f"seeds should be a count, or a list of whole numbers from 0, got {seeds!r}")
     if len(set(listed)) < len(listed):
         raise SettingsError(f"seeds: a seed is repeated in {listed}, and would count twice in the tests")

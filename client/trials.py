@@ -133,7 +133,9 @@ def run_on_ray(problem: Problem, trials: Sequence[Trial]) -> Iterator[None]:
                     raise error
                 yield
         except ray.exceptions.WorkerCrashedError:
-            raise RunError("a run's process keeps dying. Try the problem with `frontrace run`, which survives that") from None
+            raise RunError(
+                "a run's process keeps dying. Try the problem with `frontrace run`, which survives that"
+            ) from None
         finally:
             for unfinished in reversed(pending):
                 ray.cancel(unfinished, force=True)

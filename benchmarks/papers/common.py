@@ -35,7 +35,13 @@ class QuickRun:
         space, budget, benchmark = problem.space(), options.budget, problem.function.benchmark
         noise, rng = getattr(problem.function, "noise", None), np.random.default_rng([options.seed, 2])
         search = Search(
-            space, problem.goals(), options.algorithm, options.resampling, seed=options.seed, horizon=budget, confirm=False
+            space,
+            problem.goals(),
+            options.algorithm,
+            options.resampling,
+            seed=options.seed,
+            horizon=budget,
+            confirm=False,
         )
 
         def true_front() -> Matrix:

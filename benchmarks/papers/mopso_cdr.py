@@ -43,7 +43,9 @@ def main() -> None:
         rows = {}
         for name, area in PAPERS_AREA.items():
             alone = {"mopso-cdr": SWARMS["mopso-cdr"]}
-            runs = measures(here.compare(fr.builtin(name), alone, 30 if here.full else 3, QuickRun(), budget=PAPERS_BUDGET))
+            runs = measures(
+                here.compare(fr.builtin(name), alone, 30 if here.full else 3, QuickRun(), budget=PAPERS_BUDGET)
+            )
             rows[name] = {
                 "runs": len(runs),
                 "paper's area": area,

@@ -61,7 +61,8 @@ def answers(missed: pd.DataFrame) -> dict[str, str]:
     """For each question, in how many pairs of runs the first policy did better, and Wilcoxon's p on the ratios."""
     logs = np.log(missed)
     return {
-        f"{a} < {b}": f"{(logs[a] < logs[b]).sum()}/{len(logs)} p={wilcoxon(logs[a], logs[b]):.2g}" for a, b in QUESTIONS
+        f"{a} < {b}": f"{(logs[a] < logs[b]).sum()}/{len(logs)} p={wilcoxon(logs[a], logs[b]):.2g}"
+        for a, b in QUESTIONS
     }
 
 

@@ -27,8 +27,12 @@ def compare(
     seeds: Annotated[int, Option(help="Runs of each contender.")] = 10,
     by: Annotated[str, Option(help="Rank by hypervolume, igd_plus or gd.")] = "hypervolume",
     rescore: Annotated[int, Option(help="Score a noisy front on this many fresh samples of each design.")] = 0,
-    out_dir: Annotated[Path | None, Option(help="Runs already here are reused. [default: a new folder under ./runs]")] = None,
-    backend: Annotated[str | None, Option(help="ray to spread the runs over the CPUs, or inline. [default: ray]")] = None,
+    out_dir: Annotated[
+        Path | None, Option(help="Runs already here are reused. [default: a new folder under ./runs]")
+    ] = None,
+    backend: Annotated[
+        str | None, Option(help="ray to spread the runs over the CPUs, or inline. [default: ray]")
+    ] = None,
     workers: Annotated[str | None, Option(help="Simulated in each run: a count, or 3x1,4x2,13x3. [default: 1]")] = None,
     resampling: flags.Resampling = None,
     confirm: flags.Confirm = None,

@@ -19,7 +19,9 @@ from frontrace.problems.suite import benchmark
 
 
 def search_of(problem, algorithm, policy=None, seed=1, budget=10_000):
-    return Search(problem.space(), problem.goals(), algorithm, policy or fr.Single(), seed=seed, horizon=budget, confirm=False)
+    return Search(
+        problem.space(), problem.goals(), algorithm, policy or fr.Single(), seed=seed, horizon=budget, confirm=False
+    )
 
 
 def feed(search, outputs):
@@ -51,7 +53,9 @@ def test_nsga2_is_not_significantly_worse_than_pymoos(name):
     assert mannwhitneyu(ours, peers, alternative="greater").pvalue > 0.05
 
 
-@pytest.mark.parametrize("algorithm", [fr.RVEA(divisions=8), fr.MOEAD(divisions=8, neighbours=10)], ids=["rvea", "moead"])
+@pytest.mark.parametrize(
+    "algorithm", [fr.RVEA(divisions=8), fr.MOEAD(divisions=8, neighbours=10)], ids=["rvea", "moead"]
+)
 def test_directions_cover_the_sphere_whatever_the_units(algorithm):
     truth = benchmark("dtlz2").front()
     front = final_front("dtlz2", algorithm, 1, 6000, units=np.array([1e-3, 1, 1e4]), variables=7)
@@ -68,7 +72,9 @@ def test_rvea_prefers_nearness_early_and_direction_late_and_feasibility_always()
 
     def survivors(progress, violation=(0, 0, 0, 0)):
         gamma = rv.smallest_angles(vectors)
-        return angle_penalised_survivors(f, np.array(violation), vectors=vectors, gamma=gamma, progress=progress).tolist()
+        return angle_penalised_survivors(
+            f, np.array(violation), vectors=vectors, gamma=gamma, progress=progress
+        ).tolist()
 
     assert survivors(0) == survivors(1, violation=(0, 0, 1, 0)) == [True, True, False, True]
     assert survivors(1) == [True, True, True, False]
@@ -83,10 +89,12 @@ def test_a_moead_child_replaces_only_within_its_neighbourhood(plane):
 
 def test_hypervolume_keeps_a_knee_that_crowding_would_drop(plane):
     fronts = []
-    for algorithm in (fr.NSGA2(population=3), fr.NSGA2HV(population=3)):
-        feed(search := search_of(plane(), algorithm, budget=6), [[0, 10], [1, 3], [10, 0], [0.5, 4], [2, 2.9], [20, 20]])
+    for algorithm in (fr.NSGA2(population=3, mutation_rate=1), fr.NSGA2HV(population=3, mutation_rate=1)):
+        feed(
+            search := search_of(plane(), algorithm, budget=6), [[0, 10], [1, 3], [10, 0], [0.5, 9], [2, 2.95], [20, 20]]
+        )
         fronts.append(search.front().f.tolist())
-    assert fronts == [[[0, 10], [10, 0], [2, 2.9]], [[0, 10], [1, 3], [10, 0]]]
+    assert fronts == [[[0, 10], [10, 0], [2, 2.95]], [[0, 10], [1, 3], [10, 0]]]
 
 
 def test_probabilistic_ranks_follow_the_papers_equations():

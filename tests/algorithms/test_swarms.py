@@ -57,7 +57,8 @@ def test_cdr_keeps_the_personal_best_whose_nearest_member_has_more_room(swarm):
 
 
 @pytest.mark.parametrize(
-    ("settings", "kept"), [(fr.MOPSOSigma, (1, 1)), (fr.MDNPSO, (0, 0)), (fr.MOPSO, (0.4, 0.6)), (fr.MOPSOCDLS, (0.4, 0.6))]
+    ("settings", "kept"),
+    [(fr.MOPSOSigma, (1, 1)), (fr.MDNPSO, (0, 0)), (fr.MOPSO, (0.4, 0.6)), (fr.MOPSOCDLS, (0.4, 0.6))],
 )
 def test_how_often_an_incomparable_position_becomes_the_personal_best(swarm, settings, kept):
     search = swarm(settings(particles=400), [[0, 1]] * 400)
