@@ -15,10 +15,11 @@ from frontrace.problems.errors import RunError
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 1100px; margin: 2em auto; padding: 0 1em }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; display: block; overflow-x: auto }
-th, td { padding: .3em .7em; text-align: right; border-bottom: 1px solid #ddd; white-space: nowrap }
+th, td { padding: .3em .5em; font-size: 13px; text-align: right; border-bottom: 1px solid #ddd; white-space: nowrap }
 tbody th { text-align: left }
 p { color: #555 }
 """
+_CONFIG = {"displaylogo": False, "modeBarButtons": [["toImage", "zoom2d", "pan2d", "resetScale2d"]]}
 _SURFACES = {"best": (0.0, "dot", 1), "median": (0.5, "solid", 2), "worst": (1.0, "dash", 1)}
 
 
@@ -43,7 +44,7 @@ def write_comparison(comparison: Comparison, path: Path, by: str) -> Path:
     ]
     for place, (heading, figure) in enumerate(figures.items()):
         figure.update_layout(template="plotly_white", margin={"t": 20, "b": 40})
-        drawing = figure.to_html(full_html=False, include_plotlyjs=not place, config={"displaylogo": False})
+        drawing = figure.to_html(full_html=False, include_plotlyjs=not place, config=_CONFIG)
         parts += [f"<h2>{escape(heading)}</h2>", drawing]
     try:
         path.write_text("\n".join(parts), encoding="utf-8")
