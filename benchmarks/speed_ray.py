@@ -1,0 +1,135 @@
+"""The speed benchmark's rows that use real Ray workers."""
+
+import os
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from pymoo.parallelization.ray import RayParallelization
+from speed_common import PAPERS_WORKERS, in_turn, instant_problem, pymoo_rate
+
+import frontrace as fr
+from frontrace.master.ray_runtime import QUIET, local_ray
+
+
+def capacity(repeats):
+    """The share of 20 unequal workers' capacity that auto uses, at T1 = 300 ms."""
+    _busy(repeats, 0.3, budget=1500, algorithm="auto")
+
+
+def short(repeats):
+    """The same for PMOPSO with racing, at T1 = 50 ms."""
+    _busy(repeats, 0.05, budget=5000, algorithm="pmopso", resampling="race")
+
+
+def _busy(repeats, eval_time, *, budget, **options):
+    durations, costs = eval_time * np.array(PAPERS_WORKERS), []
+
+    def ours():
+        problem, readings = fr.builtin("zdt1", variables=10, noise="gaussian"), []
+        evaluations = fr.optimize(
+            problem,
+            workers=PAPERS_WORKERS,
+            eval_time=eval_time,
+            budget=budget,
+            progress=False,
+            callback=lambda progress: readings.append((progress.evaluations, _master_cpu())),
+            **options,
+        ).evaluations
+        (before, cpu_before), (after, cpu_after) = next(each for each in readings if each[0]), readings[-1]
+        costs.append((cpu_after - cpu_before) / (after - before))
+        return _share_of_capacity(evaluations.worker, evaluations.end, durations)
+
+    with local_ray() as ray:
+        shares = in_turn(repeats, bare=lambda: _bare_loop(ray, durations, budget // 3), ours=ours)
+    barrier = len(durations) / durations.max() / (1 / durations).sum()
+    print(f"  bare ray.wait loop {shares['bare']:.1%}; a barrier would allow {barrier:.1%}")
+    print(f"  frontrace {shares['ours']:.1%}: {shares['ours'] / shares['bare']:.3f} of the bare loop")
+    print(f"  the master's CPU: {1000 * statistics.median(costs):.1f} ms per evaluation")
+
+
+def _master_cpu():
+    import psutil  # Ray brings it along.
+
+    masters = [each for each in psutil.Process().children(recursive=True) if each.name().startswith("ray::Master")]
+    return sum(masters[-1].cpu_times()[:2])
+
+
+def _share_of_capacity(workers, ends, durations):
+    """Evaluations finished against the most possible, from when all workers have begun until the first stops."""
+    own = [np.sort(np.asarray(ends)[np.asarray(workers) == worker]) for worker in range(len(durations))]
+    first, last = max(each[0] for each in own), min(each[-1] for each in own)
+    finished = sum(np.diff(np.interp([first, last], each, np.arange(len(each))))[0] for each in own)
+    return finished / ((last - first) * (1 / durations).sum())
+
+
+def _bare_loop(ray, durations, budget):
+    @ray.remote(num_cpus=0)
+    class Sleeper:
+        def sleep(self, seconds):
+            time.sleep(seconds)
+
+    actors = [Sleeper.remote() for _ in durations]
+    ray.get([actor.sleep.remote(0) for actor in actors])
+    running = {actor.sleep.remote(durations[worker]): worker for worker, actor in enumerate(actors)}
+    workers, ends = [], []
+    while len(ends) < budget:
+        (done,), _ = ray.wait(list(running))
+        worker = running.pop(done)
+        running[actors[worker].sleep.remote(durations[worker])] = worker
+        workers.append(worker)
+        ends.append(time.perf_counter())
+    for actor in actors:
+        ray.kill(actor)
+    return _share_of_capacity(workers, ends, durations)
+
+
+def instant(repeats):
+    """Evaluations a second of an instant objective on two Ray workers, with NSGA-II."""
+
+    def ours():
+        return (
+            50_000 / fr.optimize(instant_problem(), algorithm="nsga2", workers=2, budget=50_000, progress=False).elapsed
+        )
+
+    def pymoo():
+        return pymoo_rate(3000, elementwise_runner=RayParallelization())
+
+    os.environ["PYTHONPATH"] = str(Path(__file__).parent)  # pymoo's tasks import the problem from here.
+    with local_ray():
+        pymoo_rate(200, elementwise_runner=RayParallelization())  # Neither side's time includes starting workers.
+        rates = in_turn(repeats, pymoo=pymoo, ours=ours)
+    print(f"  pymoo {rates['pymoo']:,.0f}; frontrace {rates['ours']:,.0f}: {rates['ours'] / rates['pymoo']:.1f} times")
+
+
+_STAMP = "import time; open('stamp', 'a').write(f'{time.time()}\\n')"
+_MODEL = f"""
+import frontrace as fr
+def model(x):
+    {_STAMP}
+    return x["x"], 1 - x["x"]
+problem = fr.Problem(model, {{"x": fr.Real(0, 1)}}, {{"f": "min", "g": "min"}})
+"""
+
+
+def start(repeats):
+    """Seconds from the command to the first evaluation, against a script that only calls ray.init."""
+    Path("model.py").write_text(_MODEL)
+    Path("ray_bootstrap_config.yaml").write_text("{}")
+
+    def until_stamp(*command, **variables):
+        Path("stamp").unlink(missing_ok=True)
+        began = time.time()
+        subprocess.run([sys.executable, *command], check=True, capture_output=True, env=os.environ | variables)
+        return float(Path("stamp").read_text().split()[0]) - began
+
+    bare = f"import ray; ray.init(address='local', include_dashboard=False); {_STAMP}"
+    times = in_turn(
+        repeats,
+        ray=lambda: until_stamp("-c", bare, HOME=str(Path.cwd()), **QUIET),
+        ours=lambda: until_stamp("-m", "frontrace", "run", "model.py:problem", "--budget", "5"),
+    )
+    print(f"  ray.init {times['ray']:.1f} s; frontrace {times['ours']:.1f} s: {times['ours'] / times['ray']:.2f} times")
