@@ -32,8 +32,8 @@ class Assignment(NamedTuple):
     eval_time: float | None
     environment: Mapping[str, str]
     """Variables that the objective should see, whatever Ray's processes were started with."""
-    cpus: float
-    run_folder: Path | None
+    cpus: float = 1.0
+    run_folder: Path | None = None
     """Where a program's attempts are kept, if the workers can reach it."""
 
 
