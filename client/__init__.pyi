@@ -23,6 +23,7 @@ from .algorithms.swarms.mopso_sigma import MOPSOSigma as MOPSOSigma
 from .algorithms.swarms.pmopso import PMOPSO as PMOPSO
 from .analysis.comparison import Comparison as Comparison
 from .analysis.result import Result as Result
+from .cluster.client import Client as Client
 from .comparing import compare as compare
 from .loading import load as load
 from .master.progress import Progress as Progress

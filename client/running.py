@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from datetime import datetime
@@ -38,6 +38,9 @@ class MachineOptions(TypedDict, total=False):
     timeout: float | None
     retries: int
     duplicate_stragglers: bool
+    cpus: float
+    gpus: float
+    resources: Mapping[str, float]
 
 
 class SearchOptions(TypedDict, total=False):
@@ -67,7 +70,7 @@ def optimize(
     of designs, with or without results, or an earlier run. `callback` is shown the run's Progress as it
     goes, and stops it by returning True.
     """
-    _refuse_unknown(options, [*Options.model_fields, "run_dir", "initial", "progress", "callback"])
+    refuse_unknown(options, [*Options.model_fields, "run_dir", "initial", "progress", "callback"])
     _check_callback(callback)
     job = Job.of(problem, Options(**options))
     job = replace(job, initial=read_initial(initial, job.definition))
@@ -91,7 +94,7 @@ def resume(
 
     Unless given `problem`, this runs the objective stored in the folder: resume only runs that you trust.
     """
-    _refuse_unknown(options, [*MachineOptions.__annotations__, "budget", "problem", "progress", "callback"])
+    refuse_unknown(options, [*MachineOptions.__annotations__, "budget", "problem", "progress", "callback"])
     _check_callback(callback)
     folder = Path(run_dir).expanduser().absolute()
     with reading(folder) as reader:
@@ -135,7 +138,7 @@ def raise_if_broken(folder: Path) -> None:
             raise ObjectiveError(f"all {reader.spent} evaluations failed, so the run has stopped:\n{cause.rstrip()}")
 
 
-def _refuse_unknown(options: Any, allowed: list[str]) -> None:
+def refuse_unknown(options: Any, allowed: list[str]) -> None:
     for name in options:
         if name in (*Options.model_fields, "initial") and name not in allowed:
             raise SettingsError(f"{name} cannot change when a run is resumed: start a new run")

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from frontrace.cli import compare, runs
+from frontrace.cli import cluster, compare, jobs, runs
 from frontrace.problems.errors import FrontraceError
 
 app = typer.Typer(
@@ -16,6 +16,8 @@ app = typer.Typer(
 )
 app.add_typer(runs.commands)
 app.add_typer(compare.commands)
+app.add_typer(jobs.commands)
+app.add_typer(cluster.commands, name="cluster")
 
 
 def main() -> None:

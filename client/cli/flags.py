@@ -3,7 +3,15 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
+
+
+def amounts(text: str) -> dict[str, float]:
+    try:
+        return {name.strip(): float(amount) for name, amount in (pair.split("=") for pair in text.split(","))}
+    except ValueError:
+        raise BadParameter(f"should be NAME=AMOUNT pairs such as licence=1,disk=2, got {text!r}") from None
+
 
 Target = Annotated[
     str, Argument(metavar="JOB", help="A TOML job file, file.py:name, or a built-in problem such as zdt1.")
@@ -17,6 +25,9 @@ Budget = Annotated[int | None, Option(help="Evaluations in all, resamples includ
 TimeLimit = Annotated[float | None, Option(help="Seconds for the whole run.")]
 Backend = Annotated[str | None, Option(help="ray, or inline to simulate the workers in this process.")]
 Workers = Annotated[str | None, Option(help="A count, or COUNTxSLOWDOWN groups: 3x1,4x2,13x3. [default: every CPU]")]
+Cpus = Annotated[float | None, Option(help="CPUs for each evaluation. [default: 1]")]
+Gpus = Annotated[float | None, Option(help="GPUs for each evaluation.")]
+Resources = Annotated[Any, Option(parser=amounts, metavar="NAME=AMOUNT,...", help="Others for each evaluation.")]
 EvalTime = Annotated[float | None, Option(help="Simulated seconds per evaluation at slowdown 1.")]
 WaitFor = Annotated[str | None, Option(help="Completions after which the master resumes. [default: 1]")]
 Timeout = Annotated[float | None, Option(help="Seconds after which an evaluation is killed.")]
@@ -27,6 +38,8 @@ Noise = Annotated[str | None, Option(help="For a built-in problem: gaussian, cau
 Variables = Annotated[int | None, Option(help="For a built-in problem: how many variables.")]
 Objectives = Annotated[int | None, Option(help="For a built-in problem: how many objectives.")]
 RunDir = Annotated[Path | None, Option(help="Where to record the run. [default: a new folder under ./runs]")]
+Cluster = Annotated[str | None, Option(metavar="HOST:PORT", help="Do this on the cluster with this head.")]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Progress = Annotated[bool | None, Option(help="Show progress on standard error. [default: progress]")]
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import typer
 
 import frontrace as fr
-from frontrace.cli import flags
+from frontrace.cli import flags, jobs
 
 if TYPE_CHECKING:
     from frontrace.analysis.result import Result
@@ -25,6 +25,9 @@ def run(
     time_limit: flags.TimeLimit = None,
     backend: flags.Backend = None,
     workers: flags.Workers = None,
+    cpus: flags.Cpus = None,
+    gpus: flags.Gpus = None,
+    resources: flags.Resources = None,
     eval_time: flags.EvalTime = None,
     wait_for: flags.WaitFor = None,
     timeout: flags.Timeout = None,
@@ -52,15 +55,30 @@ def resume(
     time_limit: flags.TimeLimit = None,
     backend: flags.Backend = None,
     workers: flags.Workers = None,
+    cpus: flags.Cpus = None,
+    gpus: flags.Gpus = None,
+    resources: flags.Resources = None,
     eval_time: flags.EvalTime = None,
     wait_for: flags.WaitFor = None,
     timeout: flags.Timeout = None,
     retries: flags.Retries = None,
     duplicate_stragglers: flags.DuplicateStragglers = None,
     progress: flags.Progress = None,
+    address: flags.Cluster = None,
+    as_json: flags.Json = False,
 ) -> None:
-    """Continue a run, or extend a finished one. This runs the objective stored in its folder."""
-    _conclude(fr.resume(**flags.given(**locals())))
+    """Continue a run, or extend a finished one. This runs the objective stored in its folder.
+
+    With --address, RUN is the id of a job on that cluster.
+    """
+    options = flags.given(**locals() | {"run_dir": None, "address": None, "as_json": None})
+    if address:
+        options.pop("progress", None)
+        jobs.announce(fr.Client(address).job(str(run_dir)).resume(**options), as_json)
+    elif as_json:
+        raise fr.SettingsError("--json needs --address")
+    else:
+        _conclude(fr.resume(run_dir, **options))
 
 
 @commands.command("list")

@@ -1,0 +1,96 @@
+"""Commands that make a cluster."""
+
+import json
+from dataclasses import asdict
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from frontrace.cli import flags
+from frontrace.problems.errors import RunError
+
+commands = typer.Typer(help="Start a cluster's head and nodes.", no_args_is_help=True)
+
+_RUNS = "~/.frontrace/runs"
+
+Head = Annotated[str, Argument(metavar="ADDRESS", help="The head, as HOST:PORT.")]
+AnyHead = Annotated[
+    str | None, Argument(metavar="ADDRESS", help="The head. [default: $FRONTRACE_ADDRESS or 127.0.0.1:6379]")
+]
+Runs = Annotated[str, Option(metavar="FOLDER", envvar="FRONTRACE_RUNS", help="Where the head keeps the jobs.")]
+Workers = Annotated[int | None, Option(help="How many CPUs to offer; a worker takes one. [default: every CPU]")]
+Slowdown = Annotated[float, Option(help="Make evaluations here take this many times as long.")]
+Gpus = Annotated[int | None, Option(help="How many GPUs to offer. [default: every GPU]")]
+Resources = Annotated[Any, Option(parser=flags.amounts, metavar="NAME=AMOUNT,...", help="Other resources to offer.")]
+
+
+@commands.command()
+def head(
+    host: Annotated[str, Option(help="The address that nodes and clients will use.")] = "127.0.0.1",
+    port: Annotated[int, Option(min=1024, max=65535, help="The port that they will use.")] = 6379,
+    runs: Runs = _RUNS,
+    workers: Workers = None,
+    slowdown: Slowdown = 1.0,
+    gpus: Gpus = None,
+    resources: Resources = None,
+) -> None:
+    """Run a cluster's head until it is stopped. Unfinished jobs in its folder go on."""
+    _keep_running(
+        f"{host}:{port}", resources=resources, runs=runs or ".", workers=workers, slowdown=slowdown, gpus=gpus
+    )
+
+
+@commands.command()
+def join(
+    address: Head,
+    workers: Workers = None,
+    slowdown: Slowdown = 1.0,
+    gpus: Gpus = None,
+    resources: Resources = None,
+    host: Annotated[str | None, Option(help="This node's address. [default: the one that reaches the head]")] = None,
+) -> None:
+    """Offer this machine to a cluster until stopped, rejoining whenever the head is lost."""
+    _keep_running(address, resources=resources, host=host, workers=workers, slowdown=slowdown, gpus=gpus)
+
+
+@commands.command()
+def serve(address: AnyHead = None, runs: Runs = _RUNS) -> None:
+    """Make a cluster that `ray start` or KubeRay made take jobs. Run it once, on any of its nodes."""
+    from frontrace.master.service.address import Address
+    from frontrace.master.service.desk import serve_on
+
+    head = Address.parse(address)
+    print(f"Serving at {head}, keeping jobs in {serve_on(head, runs)}.")
+
+
+@commands.command()
+def status(
+    address: AnyHead = None,
+    joined: Annotated[bool, Option("--joined", help="Fail unless this machine is one of the nodes.")] = False,
+    as_json: flags.Json = False,
+) -> None:
+    """List a cluster's nodes. It fails unless the cluster takes jobs, so it serves as a health check."""
+    from frontrace.cluster.line import Line
+    from frontrace.master.service.address import is_of_this_machine
+    from frontrace.master.service.status import Node, amounts
+
+    line = Line(address)
+    nodes = [Node(**fields) for fields in line.ask("nodes").body]
+    if joined and not any(is_of_this_machine(node.ip) for node in nodes):
+        raise RunError(f"this machine is not a node of the cluster at {line.address}")
+    if as_json:
+        print(json.dumps([asdict(node) for node in nodes]))
+        return
+    for node in sorted(nodes, key=lambda node: (not node.head, node.host, node.ip)):
+        offer = amounts({name: amount for name, amount in node.resources.items() if "memory" not in name})
+        pace = f", slowdown {node.slowdown:g}" if node.slowdown != 1 else ""
+        print(f"{'head' if node.head else 'node'}  {node.host} ({node.ip})  {offer or 'no workers'}{pace}")
+
+
+def _keep_running(address: str, **settings: Any) -> None:
+    from frontrace.master.service.address import Address
+    from frontrace.master.service.supervisor import NodeSettings, keep_running
+
+    node = NodeSettings(head=Address.parse(address), **flags.given(**settings))
+    raise typer.Exit(keep_running(node))

@@ -1,0 +1,1 @@
+"""Using a cluster from any machine that can reach its head."""

@@ -1,0 +1,145 @@
+"""A job on a cluster, as its user holds it."""
+
+import json
+import math
+import os
+import time
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self, Unpack
+
+from frontrace.cluster.line import Line
+from frontrace.cluster.watching import watching
+from frontrace.master import database
+from frontrace.master.options import Options
+from frontrace.master.reader import reading
+from frontrace.master.service.address import UnreachableError
+from frontrace.master.service.status import Status
+from frontrace.problems.errors import ObjectiveError, RunError, SettingsError
+from frontrace.problems.problem import Definition
+from frontrace.running import MachineOptions, refuse_unknown
+
+if TYPE_CHECKING:
+    from frontrace.analysis.result import Result
+
+_RECEIPT = "fetched.json"
+_SECONDS_BETWEEN_LOOKS = 0.4
+_SECONDS_TO_START = 30
+_SECONDS_TO_CANCEL = 120
+_SECONDS_FOR_THE_HEAD_TO_RETURN = 600
+
+Folder = str | os.PathLike[str]
+
+
+class ClusterJob:
+    def __init__(self, line: Line, id: str, run_dir: Folder | None = None, progress: bool = True) -> None:
+        self.id = id
+        self._line = line
+        self._run_dir = run_dir and Path(run_dir).expanduser().absolute()
+        self._progress = progress
+
+    def __repr__(self) -> str:
+        return f"<job {self.id} at {self._line.address}>"
+
+    def status(self) -> Status:
+        """Its state, progress, front so far, workers and failures."""
+        return Status.from_json(self._line.ask("status", self.id).body)
+
+    def wait(self, timeout: float | None = None, *, progress: bool | None = None) -> Status:
+        """Until it has stopped, for whatever reason, or TimeoutError. Interrupting this leaves the job running."""
+        shown = self._progress if progress is None else progress
+        definition = Definition(**self._line.ask("definition", self.id).body)
+        with watching(definition) if shown else nullcontext() as show:
+            status = self._until(lambda status: status.done, math.inf if timeout is None else timeout, show)
+        if not status.done:
+            raise TimeoutError(f"job {self.id} is still {status.state}, with {status.evaluations} evaluations")
+        return status
+
+    def result(self, timeout: float | None = None, *, run_dir: Folder | None = None) -> "Result":
+        """Wait for the job, and fetch and load its run folder."""
+        from frontrace.loading import load
+
+        self._destination(run_dir)
+        raise_if_failed(self.wait(timeout))
+        return load(self.fetch(run_dir))
+
+    def fetch(self, run_dir: Folder | None = None) -> Path:
+        """Copy the run folder as it stands, by default to ./runs/ID. Only an earlier copy is ever replaced."""
+        folder = self._destination(run_dir)
+        (content,) = self._line.ask("fetch", self.id).files
+        with database.explained(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            with database.locked(folder):
+                draft = folder / f"{database.FILE_NAME}.new"
+                draft.write_bytes(content)
+                for suffix in ("-wal", "-shm"):
+                    (folder / f"{database.FILE_NAME}{suffix}").unlink(missing_ok=True)
+                draft.replace(folder / database.FILE_NAME)
+                (folder / _RECEIPT).write_text(self._receipt(folder))
+        return folder
+
+    def cancel(self) -> Status:
+        """Stop the job and its evaluations. What is done is kept, and the job can be resumed."""
+        self._line.ask("cancel", self.id)
+        return self._until(lambda status: status.state != "cancelling", _SECONDS_TO_CANCEL)
+
+    def resume(self, budget: int | None = None, **options: Unpack[MachineOptions]) -> Self:
+        """Continue a job that has stopped, perhaps with a larger `budget` (the new total)."""
+        refuse_unknown(options, [*MachineOptions.__annotations__, "budget"])
+        refuse_inline(options)
+        changes: dict[str, Any] = {**options} if budget is None else {**options, "budget": budget}
+        self._line.ask("resume", self.id, Options(**changes).model_dump(mode="json", include=set(changes)))
+        return self._started()
+
+    def _started(self) -> Self:
+        """Stay for the start, so that an objective that cannot be loaded is reported while someone is looking."""
+        status = self._until(lambda status: status.state != "starting", _SECONDS_TO_START)
+        if not status.workers:
+            raise_if_failed(status)
+        return self
+
+    def _until(
+        self, reached: Callable[[Status], bool], seconds: float, show: Callable[[Status], object] | None = None
+    ) -> Status:
+        heard = time.monotonic()
+        deadline = heard + seconds
+        while True:
+            try:
+                status = self.status()
+            except UnreachableError:
+                if time.monotonic() >= min(deadline, heard + _SECONDS_FOR_THE_HEAD_TO_RETURN):
+                    raise
+            else:
+                heard = time.monotonic()
+                if show:
+                    show(status)
+                if reached(status) or heard >= deadline:
+                    return status
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
+
+    def _destination(self, run_dir: Folder | None = None) -> Path:
+        folder = Path(run_dir or self._run_dir or Path("runs", self.id)).expanduser().absolute()
+        if (folder / database.FILE_NAME).exists():
+            with suppress(OSError):
+                if (folder / _RECEIPT).read_text() == self._receipt(folder):
+                    return folder
+            raise RunError(f"{folder} already holds a run that is not a copy of job {self.id}: choose another run_dir")
+        return folder
+
+    def _receipt(self, folder: Path) -> str:
+        """It ceases to match if the copy is resumed here, since every master signs the run."""
+        with reading(folder) as reader:
+            return json.dumps({"job": self.id, "writer": reader.facts.get("writer")})
+
+
+def raise_if_failed(status: Status) -> None:
+    if status.state == "failed":
+        raise (ObjectiveError if status.stop_reason == "failed" else RunError)(
+            f"job {status.id} failed: {status.error}"
+        )
+
+
+def refuse_inline(options: Mapping[str, Any]) -> None:
+    if options.get("backend") == "inline":
+        raise SettingsError("backend: a job on a cluster cannot be inline")

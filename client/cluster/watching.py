@@ -1,0 +1,88 @@
+"""A job's status, for a person to read."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import datetime
+
+from frontrace.live import live_view
+from frontrace.master.service.status import Status
+from frontrace.problems.problem import Definition
+
+_MOST_DESIGNS = 12
+
+
+@contextmanager
+def watching(definition: Definition) -> Iterator[Callable[[Status], None]]:
+    """The live view, with a line for each thing that holds the job up."""
+    said: set[str] = set()
+    with live_view(definition, None) as watch:
+
+        def show(status: Status) -> None:
+            for remark in (each for each in remarks(status) if each not in said):
+                said.add(remark)
+                print(remark, file=sys.stderr)
+            watch(status)
+
+        yield show
+
+
+def remarks(status: Status) -> list[str]:
+    return [*[f"Waiting for {status.waiting_for}."] * (status.state == "waiting"), *status.notes]
+
+
+def headline(status: Status) -> str:
+    return f"{status.id}: {status.state}, {_count(status)} evaluations"
+
+
+def describe(status: Status) -> str:
+    lines = [f"{headline(status)} in {status.elapsed:,.0f} s"]
+    lines += [f"Waiting for {status.waiting_for}."] * bool(status.waiting_for) + list(status.notes)
+    if status.error:
+        lines.append(f"Error: {status.error}")
+    if status.failures:
+        lines.append(f"Failed: {', '.join(f'{count} ({kind})' for kind, count in status.failures.items())}")
+    if status.restarts:
+        lines.append(f"Restarts of its master: {status.restarts}")
+    if status.workers:
+        rows = [
+            (
+                str(each.worker),
+                each.host,
+                "busy" if each.running else "idle" if each.present else "gone",
+                str(each.evaluations),
+                "-" if each.seconds_per_evaluation is None else f"{each.seconds_per_evaluation:.3g}",
+                f"{each.utilization:.0%}",
+            )
+            for each in status.workers
+        ]
+        lines += ["", _table(("worker", "host", "now", "evaluations", "seconds each", "utilisation"), rows)]
+    if front := sorted(status.front):
+        shown = min(len(front), _MOST_DESIGNS)
+        points = [front[round(k * (len(front) - 1) / max(shown - 1, 1))] for k in range(shown)]
+        lines += ["", f"Front so far ({shown} of {len(front)} designs, unconfirmed):"]
+        lines.append(_table(status.objectives, [[f"{value:.4g}" for value in point] for point in points]))
+    return "\n".join(lines)
+
+
+def overview(statuses: Sequence[Status]) -> str:
+    rows = [
+        (
+            each.id,
+            each.state,
+            _count(each),
+            str(sum(worker.present for worker in each.workers)),
+            f"{datetime.fromisoformat(each.submitted).astimezone():%Y-%m-%d %H:%M}",
+        )
+        for each in statuses
+    ]
+    return _table(("job", "state", "evaluations", "workers", "submitted"), rows) if rows else "No jobs."
+
+
+def _count(status: Status) -> str:
+    return f"{status.evaluations}/{status.budget}" if status.budget else str(status.evaluations)
+
+
+def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in (headings, *rows))
