@@ -14,12 +14,17 @@ def load(run_dir: str | os.PathLike[str]) -> Result:
     with reading(folder) as reader:
         definition, facts, log = reader.definition, reader.facts, reader.log()
     stop_reason = facts.get("stop_reason") or "unfinished"
-    estimates = assess(
-        definition,
-        log,
-        facts.get("favourites", []),
-        confirm=bool(facts.get("options", {}).get("confirm")),
-        finished=stop_reason in ("budget", "time_limit"),
-    )
+    if "table" in facts:
+        from frontrace.master.table_job import stored_proposals  # Other runs need not import the table methods.
+
+        estimates = stored_proposals(folder, definition, facts)
+    else:
+        estimates = assess(
+            definition,
+            log,
+            facts.get("favourites", []),
+            confirm=bool(facts.get("options", {}).get("confirm")),
+            finished=stop_reason in ("budget", "time_limit"),
+        )
     settings: dict[str, object] = {name: facts[name] for name in ("options", "versions", "created") if name in facts}
     return Result(definition, estimates, log, stop_reason, settings, folder)

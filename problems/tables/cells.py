@@ -10,7 +10,8 @@ Cell = str | float | None
 
 DecimalMark = Literal[".", ","]
 
-_NO_VALUE = re.compile(r"n/?a|n\.[ad]\.|nan|null|none|<na>|[-\u2013\u2014?.]+|#[a-z/0]+[!?]?|#{3,}", re.IGNORECASE)
+_UNKNOWN = re.compile(r"#?n/a|n\.[ad]\.|nan|<na>|\?+|#[a-z/0]+[!?]|#{3,}", re.IGNORECASE)
+_NOTHING = re.compile(r"na|null|none|[-\u2013\u2014.]+", re.IGNORECASE)
 _AMOUNT = re.compile(
     r"""(?P<sign>[-+(]?)\ ?(?P<currency>[$€£¥₹]?)\ ?(?P<late_sign>[-+]?)
         (?P<digits>[.,]?\d(?:[\d.,]|[\ '\u2019]\d{3})*)(?P<exponent>[eE][-+]?\d+)?
@@ -49,9 +50,14 @@ def as_text(cell: Cell) -> str:
     return repr(cell).removesuffix(".0") if isinstance(cell, float) else cell or ""
 
 
-def marks_no_value(cell: Cell) -> bool:
-    """Whether a cell is blank, or one of the ways to say so: n/a, a dash, a spreadsheet's #DIV/0!"""
-    return cell is None or (isinstance(cell, str) and _NO_VALUE.fullmatch(cell) is not None)
+def is_missing(cell: Cell) -> bool:
+    """Whether a cell is blank, or says that its value is unknown: n/a, or a spreadsheet's #DIV/0!"""
+    return cell is None or (isinstance(cell, str) and _UNKNOWN.fullmatch(cell) is not None)
+
+
+def is_filler(cell: Cell) -> bool:
+    """Whether a cell is missing, or holds what would be so among numbers but may name a category: None, a dash."""
+    return is_missing(cell) or (isinstance(cell, str) and _NOTHING.fullmatch(cell) is not None)
 
 
 def read_number(cell: Cell) -> Reading:

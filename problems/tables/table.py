@@ -2,16 +2,17 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from frontrace.problems.arrays import Vector
+from frontrace.problems.arrays import Mask, Vector
 from frontrace.problems.errors import SettingsError, unknown
-from frontrace.problems.tables.cells import Cell, DecimalMark, Reading, as_text, marks_no_value, read_number
+from frontrace.problems.tables.cells import Cell, DecimalMark, Reading, as_text, is_filler, is_missing, read_number
 from frontrace.problems.tables.names import key, match_name
 
 _MOST_LISTED = 5
@@ -56,11 +57,11 @@ class Table:
         """Whether most of the cells that hold anything hold numbers."""
         name = self.find(name)
         numbers = sum(reading.is_number for reading in self._readings(name))
-        return numbers > sum(not marks_no_value(cell) for cell in self.columns[name]) / 2
+        return numbers > sum(not is_filler(cell) for cell in self.columns[name]) / 2
 
     def texts(self, name: str) -> list[str | None]:
-        """A column as text, None where it is blank. "None" and "NA" stay, since they may name a category."""
-        return [None if cell is None else as_text(cell) for cell in self.columns[self.find(name)]]
+        """A column as text, None where it is blank or n/a. "None" and "NA" stay, since they may name a category."""
+        return [None if is_missing(cell) else as_text(cell) for cell in self.columns[self.find(name)]]
 
     def numbers(self, name: str) -> Vector:
         """A column as finite numbers, NaN where a cell holds none, or holds one in another unit than the rest."""
@@ -88,18 +89,25 @@ class Table:
         frame = pd.DataFrame(
             {name: self.numbers(name) for name in numbers} | {name: self.texts(name) for name in texts}, index=self.rows
         )
-        gaps = frame.isna()
-        for name in frame.columns[gaps.all()]:
-            cell = next((cell for cell in self.columns[self.find(name)] if cell is not None), None)
-            found = "it is empty, or its formulas were never calculated" if cell is None else f"it holds {cell!r}"
-            raise SettingsError(f"{self.origin}: column {name!r} has no numbers: {found}")
-        dropped = np.flatnonzero(gaps.any(axis=1))
-        causes = [self._cause(int(row), str(gaps.iloc[row].idxmax())) for row in dropped[:_MOST_LISTED]]
+        kept, notes = self.complete_rows({name: frame[name] for name in frame.columns})
+        return frame[kept], notes
+
+    def complete_rows(self, values: Mapping[str, Any]) -> tuple[Mask, list[str]]:
+        """Given what was made of some columns: the rows with no NaN or None, and a note of the others."""
+        gaps = {name: np.asarray(pd.isna(column)) for name, column in values.items()}
+        kept = np.ones(len(self), dtype=bool)
+        for name, gap in gaps.items():
+            if gap.all():
+                cell = next((cell for cell in self.columns[self.find(name)] if cell is not None), None)
+                found = "it is empty, or its formulas were never calculated" if cell is None else f"it holds {cell!r}"
+                raise SettingsError(f"{self.origin}: column {name!r} has no usable values: {found}")
+            kept &= ~gap
+        dropped = np.flatnonzero(~kept).tolist()
+        causes = [self._cause(row, next(name for name in gaps if gaps[name][row])) for row in dropped[:_MOST_LISTED]]
         if len(dropped) > _MOST_LISTED:
-            worst = gaps.sum().idxmax()
-            causes.append(f"and {len(dropped) - _MOST_LISTED} more ({worst!r} lacks {gaps[worst].sum()} values)")
-        notes = [f"Dropped {len(dropped)} of {len(self)} rows: {'; '.join(causes)}."] if causes else []
-        return frame.dropna(), notes
+            worst = max(gaps, key=lambda name: int(gaps[name].sum()))
+            causes.append(f"and {len(dropped) - _MOST_LISTED} more ({worst!r} is unusable in {gaps[worst].sum()})")
+        return kept, [f"Dropped {len(dropped)} of {len(self)} rows: {'; '.join(causes)}."] if causes else []
 
     def _cause(self, row: int, name: str) -> str:
         cell = self.columns[self.find(name)][row]

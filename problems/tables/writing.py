@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Iterator
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -30,10 +31,15 @@ def check_destination(destination: str | os.PathLike[str]) -> Path:
 
 
 def write_table(frame: pd.DataFrame, destination: str | os.PathLike[str]) -> Path:
-    """Write CSV, TSV or xlsx, by the file's suffix and without the index. The file appears whole or not at all."""
+    """Write CSV, TSV or xlsx, by the file's suffix and without the index."""
     path = check_destination(destination)
     suffix = path.suffix.lower()
     data = _workbook(frame) if suffix == ".xlsx" else _delimited(frame, "\t" if suffix == ".tsv" else ",")
+    return write_whole(path, data)
+
+
+def write_whole(path: Path, data: bytes) -> Path:
+    """Write a file that appears whole or not at all."""
     draft = path.with_name(f".{path.name}.new")
     try:
         try:
@@ -59,14 +65,22 @@ def _plain(value: Any) -> str | float | None:
     return value if isinstance(value, int | float) else str(value)
 
 
-def _delimited(frame: pd.DataFrame, delimiter: str) -> bytes:
+def csv_lines(frame: pd.DataFrame, delimiter: str = ",") -> list[str]:
+    """The header and then each row, with its line ending."""
+
     def guarded(cell: str | float | None) -> str | float | None:
         return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(FORMULA_STARTS) else cell
 
-    text = io.StringIO()
-    csv.writer(text, delimiter=delimiter).writerows(map(guarded, row) for row in _rows(frame))
+    lines: list[str] = []
+    writer = csv.writer(SimpleNamespace(write=lines.append), delimiter=delimiter)
+    writer.writerows(map(guarded, row) for row in _rows(frame))
+    return lines
+
+
+def _delimited(frame: pd.DataFrame, delimiter: str) -> bytes:
+    text = "".join(csv_lines(frame, delimiter))
     # Without the byte-order mark, Excel reads UTF-8 as a code page.
-    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig", errors="replace")
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig", errors="replace")
 
 
 def _workbook(frame: pd.DataFrame) -> bytes:

@@ -8,7 +8,7 @@ import pytest
 from frontrace.problems.errors import SettingsError
 from frontrace.problems.tables import read_table, write_table
 
-TEXTS = ["=1+1", "+A1", "-A1", "@SUM(A1)", "#N/A", 'é, "quoted"']
+TEXTS = ["=1+1", "+A1", "-A1", "@SUM(A1)", "plain", 'é, "quoted"']
 FRAME = pd.DataFrame({"=name": TEXTS, "value": [-1.5, 0.1, 1e-30, 2, np.nan, 1.234]})
 
 
@@ -28,9 +28,9 @@ def test_no_text_in_a_csv_starts_like_a_formula(tmp_path):
 
 
 def test_a_workbook_stores_text_as_text_and_keeps_every_digit_of_a_seed(tmp_path):
-    frame = FRAME.assign(seed=2**62 + 1, error="bell\a")
+    frame = FRAME.assign(seed=2**62 + 1, error="bell\a", code="#N/A")
     sheet = openpyxl.load_workbook(write_table(frame, tmp_path / "out.xlsx")).active
-    assert {cell.data_type for cell in sheet["A"]} == {"s"}
+    assert {cell.data_type for cell in sheet["A"] + sheet["E"]} == {"s"}
     assert (sheet["B2"].value, sheet["C2"].value) == (-1.5, str(2**62 + 1))
 
 

@@ -1,0 +1,1 @@
+"""Optimising from a table alone, on models that are fitted once."""

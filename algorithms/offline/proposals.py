@@ -1,0 +1,113 @@
+"""From a table's rows to the designs proposed, with what to know before trusting them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from frontrace.algorithms.offline import kriging
+from frontrace.algorithms.offline.landscape import Candidates, Known, Landscape, Model, TableMethod
+from frontrace.algorithms.offline.region import Region
+from frontrace.algorithms.offline.validation import Z95, Validation, validate
+from frontrace.algorithms.pareto import nondominated, representatives
+from frontrace.problems.arrays import Indices, Matrix
+from frontrace.problems.problem import Definition
+from frontrace.problems.records import Estimates, ModelCheck
+from frontrace.problems.space import Space
+
+_MOST_PROPOSALS = 100
+_MARGIN = 1.0
+"""Right at its predicted limit, a design would break the constraint half of the time."""
+_LEAST_COVERAGE = 0.8
+
+
+class Surrogates:
+    """A checked model of each of a table's outputs. `outputs` has a column for each of the definition's criteria."""
+
+    def __init__(
+        self,
+        definition: Definition,
+        coded: Matrix,
+        outputs: Matrix,
+        rng: np.random.Generator,
+        *,
+        as_published: bool = False,
+        keep_relations: bool = True,
+    ) -> None:
+        # Neither the order of the columns nor a constant one should change the result.
+        columns, self._first_row = list(definition.variables), coded[0]
+        names = sorted((name for name, cells in zip(columns, coded.T, strict=True) if np.ptp(cells)), key=str.casefold)
+        self._varied = [columns.index(name) for name in names]
+        space = Space({name: definition.variables[name] for name in names})
+        region = Region(space, coded[:, self._varied], keep_relations=keep_relations)
+
+        criteria, goals = [name for name, _ in definition.criteria], definition.goals()
+        fit = partial(kriging.fit_as_published if as_published else kriging.fit, region.features)
+        modelled = {name: y for name, y in zip(criteria, outputs.T, strict=True) if name not in names}
+        checked = {name: validate(fit, region.rows, y, rng) for name, y in modelled.items()}
+        self.checks = tuple(validation.check(name) for name, validation in checked.items())
+
+        self._reported: list[Model] = [checked.get(name) or Known(names.index(name)) for name in criteria]
+        searched = [model.model if isinstance(model, Validation) else model for model in self._reported]
+        spread = outputs[:, : goals.objectives].std(axis=0)
+        scales = np.where(as_published | (spread == 0), 1, spread)
+        self._landscape = Landscape(region, goals, outputs, searched, scales, _MARGIN)
+
+    def propose(self, method: TableMethod, budget: int, rng: np.random.Generator) -> Estimates:
+        landscape, region, goals = self._landscape, self._landscape.region, self._landscape.goals
+        found = _best(landscape, method, budget, rng)
+        if tight := len(goals.limits) and found.violation.any():
+            found = _best(replace(landscape, margin=0), method, budget, rng)
+        value, sd = replace(landscape, models=self._reported).predict(found.coded)
+        feasible, far = goals.violation(value * goals.signs) == 0, region.far(found.coded)
+
+        notes = [
+            f"These are predictions from {len(region.rows):,} rows, not measurements: try one before relying on it.",
+            *(warning for check in self.checks for warning in _warnings(check, len(region.rows))),
+            *_relations(region, found.coded),
+        ]
+        if far.any():
+            notes.append(f"{far.sum()} of {len(far)} proposals are far from the data, where a model can only guess.")
+        if tight and feasible.any():
+            notes.append("No design is predicted to meet the constraints with room to spare: these may break them.")
+        coded = np.tile(self._first_row, (len(found), 1))
+        coded[:, self._varied] = found.coded
+        low, high, samples = value - Z95 * sd, value + Z95 * sd, np.zeros(len(found), dtype=np.int64)
+        return Estimates("predicted", coded, value, low, high, samples, feasible, tuple(notes), far, self.checks)
+
+
+def _best(landscape: Landscape, method: TableMethod, budget: int, rng: np.random.Generator) -> Candidates:
+    """Of the method's designs and the table's own, those that no other is predicted to beat."""
+    found = landscape.assess(method.search(landscape, budget, rng).coded) + landscape.starts(rng)
+    found = found[nondominated(found.mean, found.violation)]
+    return found[representatives(found.mean, _MOST_PROPOSALS)]
+
+
+def _warnings(check: ModelCheck, rows: int) -> Iterator[str]:
+    if check.rmse == 0:
+        yield f"{check.output!r} is the same in every row, so nothing can be learnt about it."
+    elif check.r2 < max(0.1, 3 / rows):  # So much can come by chance.
+        yield (
+            f"Warning: the model of {check.output!r} predicts no better than the column's mean (cross-validated "
+            f"R2 {check.r2:.2f}), so do not trust its predictions. It may need more rows or other inputs."
+        )
+    elif check.coverage < _LEAST_COVERAGE:
+        yield (
+            f"Warning: the model of {check.output!r} is overconfident: its 95% intervals held only "
+            f"{check.coverage:.0%} of unseen rows. Those of the proposals have been widened."
+        )
+
+
+def _relations(region: Region, found: Matrix) -> Iterator[str]:
+    names = list(region.space.variables)
+
+    def listed(columns: Indices) -> str:
+        return ", ".join(repr(names[column]) for column in columns)
+
+    for tie in region.ties:
+        yield f"{listed(tie.columns)} change together, so proposals keep to their {len(tie.combinations)} combinations."
+    if region.balance and region.excess(found).any():
+        yield f"Warning: {listed(region.balance.members)} keep a balance in the table that the bounds do not allow."
+    elif region.balance:
+        yield f"A weighted sum of {listed(region.balance.members)} hardly varies, so proposals keep it too."

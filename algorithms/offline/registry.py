@@ -1,0 +1,13 @@
+"""The methods for tables, by name."""
+
+from frontrace.algorithms.offline.decomposition import TableMOEAD, TableRVEA
+from frontrace.algorithms.offline.landscape import TableMethod
+from frontrace.algorithms.offline.transfer import Transfer
+
+DEFAULT_METHOD = "prob-rvea"
+
+METHODS: dict[str, type[TableMethod]] = {
+    **dict.fromkeys(("gen-rvea", "prob-rvea", "hyb-rvea"), TableRVEA),
+    **dict.fromkeys(("gen-moead", "prob-moead", "hyb-moead"), TableMOEAD),
+    "tl": Transfer,
+}

@@ -1,0 +1,63 @@
+"""Monte Carlo samples of predicted objectives, as seen from reference vectors."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from frontrace.problems.arrays import Indices, Matrix, Vector
+
+_CUT = float(ndtr(-3))
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Standard normal draws, cut off at 3. The samples of a design's objectives are mean + sd * draws.
+
+    Designs are only compared through their separate distributions, so they can all share one set of draws.
+    A matrix product then gives each sample's length and projection, without the samples being formed.
+    Every `mean` is translated to the ideal point, and results have a row per design and a column per sample.
+    """
+
+    z: Matrix
+    """A row per objective."""
+
+    @classmethod
+    def fresh(cls, rng: np.random.Generator, objectives: int, count: int) -> Self:
+        return cls(ndtri(rng.uniform(_CUT, 1 - _CUT, (objectives, count))))
+
+    def angle_penalised_distance(
+        self, mean: Matrix, sd: Matrix, vectors: Matrix, gamma: Vector, progress: float
+    ) -> Matrix:
+        length = np.sqrt(self._squared_length(mean, sd))
+        theta = np.arccos(np.clip(self._along(mean, sd, vectors) / length, 0, 1))
+        return np.asarray((1 + (mean.shape[1] * progress**2 / gamma)[:, None] * theta) * length)
+
+    def boundary_intersection(self, mean: Matrix, sd: Matrix, vectors: Matrix, penalty: float) -> Matrix:
+        along = self._along(mean, sd, vectors)
+        return np.asarray(along + penalty * np.sqrt(np.abs(self._squared_length(mean, sd) - along**2)))
+
+    def by_vote(self, mean: Matrix, sd: Matrix, vectors: Matrix) -> Indices:
+        """For each design, the vector that is nearest to most of its samples."""
+        z, directions = self.z.T.astype(np.float32), vectors.T.astype(np.float32)
+        pairs = zip(mean.astype(np.float32), sd.astype(np.float32), strict=True)
+        return np.array([np.bincount(((m + s * z) @ directions).argmax(axis=1)).argmax() for m, s in pairs])
+
+    def by_mean_cosine(self, mean: Matrix, sd: Matrix, vectors: Matrix) -> Indices:
+        """For each design, the vector with the largest mean cosine to its samples."""
+        weights = 1 / np.sqrt(self._squared_length(mean, sd))
+        direction = mean * weights.sum(axis=1, keepdims=True) + sd * (weights @ self.z.T)
+        return np.asarray((direction @ vectors.T).argmax(axis=1))
+
+    def _along(self, mean: Matrix, sd: Matrix, vectors: Matrix) -> Matrix:
+        return np.asarray(np.column_stack([np.vecdot(mean, vectors), sd * vectors]) @ self._powers[: 1 + len(self.z)])
+
+    def _squared_length(self, mean: Matrix, sd: Matrix) -> Matrix:
+        squared = np.column_stack([np.vecdot(mean, mean), 2 * mean * sd, sd**2]) @ self._powers
+        return np.asarray(np.maximum(squared, 1e-300, out=squared))
+
+    @cached_property
+    def _powers(self) -> Matrix:
+        return np.vstack([np.ones(self.z.shape[1]), self.z, self.z**2])

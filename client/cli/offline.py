@@ -1,0 +1,101 @@
+"""The command that optimises from a table."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import frontrace as fr
+from frontrace.cli import flags
+from frontrace.problems.errors import SettingsError
+
+commands = typer.Typer()
+
+Columns = list[str] | None
+
+
+@commands.command()
+def offline(
+    file: Annotated[Path, Argument(metavar="FILE", help="A CSV, TSV or xlsx table of past experiments.")],
+    minimize: Annotated[Columns, Option(metavar="COLUMN", help="An objective. Give from 2 to 10 in all.")] = None,
+    maximize: Annotated[Columns, Option(metavar="COLUMN", help="An objective.")] = None,
+    constraint: Annotated[Columns, Option(metavar="LIMIT", help="Such as 'slump >= 15' or 'cost <= 40'.")] = None,
+    inputs: Annotated[
+        Columns, Option("--input", metavar="COLUMN", help="An input. [default: every column with no other role]")
+    ] = None,
+    known: Annotated[Columns, Option(metavar="COLUMN", help="An objective or limited column that is an input.")] = None,
+    ignore: Annotated[Columns, Option(metavar="COLUMN", help="A column to leave out.")] = None,
+    bounds: Annotated[
+        Columns, Option(metavar="RANGE", help="COLUMN=LOW:HIGH, or COLUMN=A,B,C. [default: as in the table]")
+    ] = None,
+    keep_relations: Annotated[
+        bool | None, Option(help="Keep the relations between inputs that every row obeys. [default: keep]")
+    ] = None,
+    algorithm: Annotated[str | None, Option(help="gen-, prob- or hyb- with rvea or moead; or tl.")] = None,
+    budget: Annotated[int | None, Option(help="Predictions for the search. [default: 20000]")] = None,
+    kriging: Annotated[str | None, Option(help="scaled, or paper for the published settings.")] = None,
+    seed: flags.Seed = None,
+    sheet: Annotated[str | None, Option(help="Of a workbook. [default: the one with the columns]")] = None,
+    encoding: Annotated[str | None, Option(help="Of a file that is not Unicode, such as cp1251.")] = None,
+    decimal: Annotated[str | None, Option(help="The decimal mark, where the numbers leave it open.")] = None,
+    out: Annotated[Path | None, Option(help="Write the proposals to this .csv, .tsv or .xlsx file.")] = None,
+    run_dir: flags.RunDir = None,
+    progress: flags.Progress = None,
+) -> None:
+    """Propose the best trade-offs from a table of past experiments, as predictions with intervals."""
+    from frontrace.printing import print_result
+    from frontrace.problems.tables import check_destination, write_table
+
+    if out and check_destination(out).exists() and file.exists() and out.samefile(file):
+        raise SettingsError(f"--out would overwrite the table {file}: choose another name")
+    directions = [(name, "min") for name in minimize or ()] + [(name, "max") for name in maximize or ()]
+    options = flags.given(
+        objectives=_once("an objective", directions),
+        variables=inputs or None,
+        constraints=_once("a limit", map(_limit, constraint or ())),
+        bounds=_once("bounds", map(_range, bounds or ())),
+        known=known,
+        ignore=ignore,
+        keep_relations=keep_relations,
+        algorithm=algorithm,
+        budget=budget,
+        kriging=kriging,
+        seed=seed,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+    )
+    result = fr.optimize_table(file, **options, **flags.given(run_dir=run_dir, progress=progress))
+    print_result(result)
+    if out:
+        print(f"Proposals: {write_table(result.front, out)}")
+
+
+def _once(what: str, entries: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    by_column: dict[str, Any] = {}
+    for name, value in entries:
+        if name in by_column:
+            raise SettingsError(f"{name!r} is given {what} twice")
+        by_column[name] = value
+    return by_column
+
+
+def _limit(text: str) -> tuple[str, str]:
+    if not (found := re.fullmatch(r"(.+?)\s*([<>]=[^<>]+)", text)):
+        raise SettingsError(f"--constraint should be 'COLUMN <= NUMBER' or 'COLUMN >= NUMBER', got {text!r}")
+    return found[1], found[2]
+
+
+def _range(text: str) -> tuple[str, Any]:
+    name, _, values = text.rpartition("=")
+    if name and ":" not in values:
+        return name.strip(), fr.Choice([option.strip() for option in values.split(",")])
+    for number in (int, float) if name else ():
+        with suppress(ValueError):
+            low, high = map(number, values.split(":"))
+            return name.strip(), (low, high)
+    raise SettingsError(f"--bounds should be COLUMN=LOW:HIGH or COLUMN=A,B,C, got {text!r}")

@@ -1,0 +1,128 @@
+"""A table as a problem: which columns are inputs, which are results, and the rows that have them all."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from frontrace.problems.arrays import Matrix
+from frontrace.problems.errors import SettingsError
+from frontrace.problems.problem import MOST_OBJECTIVES, Definition
+from frontrace.problems.tables.inputs import Bounds, read_input, variable_for, why_no_input
+from frontrace.problems.tables.table import Table
+
+FEWEST_DESIGNS = 5
+
+
+@dataclass(frozen=True)
+class Roles:
+    """What the user said of the columns, in their own spelling."""
+
+    objectives: dict[str, Any]
+    constraints: dict[str, Any]
+    variables: dict[str, Bounds] | None
+    """The inputs; None for every column that has no other role and looks like one."""
+    known: list[str]
+    """Objectives and constraints that are inputs too."""
+    ignore: list[str]
+    bounds: dict[str, Bounds]
+
+    def __post_init__(self) -> None:
+        if not 2 <= len(self.objectives) <= MOST_OBJECTIVES:
+            raise SettingsError(f"a table needs from 2 to {MOST_OBJECTIVES} objectives, got {len(self.objectives)}")
+        for name in self.names:
+            if not isinstance(name, str):
+                raise SettingsError(f"a column's name should be text, got {name!r}")
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.objectives, *self.constraints, *(self.variables or ()), *self.known, *self.bounds, *self.ignore]
+
+
+@dataclass(frozen=True, eq=False)
+class Experiments:
+    definition: Definition
+    coded: Matrix
+    outputs: Matrix
+    """A column for each of the definition's criteria."""
+    notes: list[str]
+
+
+def as_experiments(table: Table, roles: Roles) -> Experiments:
+    """Columns keep the user's spelling where they were named, and otherwise the table's."""
+    spelling: dict[str, str] = {}
+    for name in roles.names:
+        spelling.setdefault(table.find(name), name)
+
+    def respelt(what: str, given: Mapping[str, Any]) -> dict[str, Any]:
+        named = {spelling[table.find(name)]: value for name, value in given.items()}
+        if len(named) < len(given):
+            raise SettingsError(f"{what}: one column is named twice in {list(given)}")
+        return named
+
+    objectives, constraints = respelt("objectives", roles.objectives), respelt("constraints", roles.constraints)
+    inputs, notes = _choose_inputs(table, roles)
+    bounds = respelt("variables", roles.variables or {}) | respelt("bounds", roles.bounds)
+    read = {name: read_input(table, name, bounds.get(name)) for name in (spelling.get(each, each) for each in inputs)}
+    results = {name: table.numbers(name) for name in objectives | constraints}
+    for name in results:
+        if name in read and read[name][1]:
+            raise SettingsError(f"{name!r} is a choice, so it cannot be an objective or have a limit")
+    kept, dropped = table.complete_rows({name: coded for name, (coded, _) in read.items()} | results)
+
+    designs = np.unique(np.column_stack([coded[kept] for coded, _ in read.values()]), axis=0)
+    if len(designs) < FEWEST_DESIGNS:
+        cause = f"{table.origin} has {len(designs)} different designs, and a model needs at least {FEWEST_DESIGNS}."
+        raise SettingsError(" ".join([cause, *dropped, *notes]))
+    typed = {
+        name: variable_for(name, coded[kept], choice or bounds.get(name)) for name, (coded, choice) in read.items()
+    }
+    definition = Definition(
+        name=Path(table.origin).stem.removeprefix("the "),
+        variables={name: variable for name, (variable, _) in typed.items()},
+        objectives=objectives,
+        constraints=constraints,
+    )
+    for name, criterion in definition.criteria:
+        if criterion.statistic != "mean":
+            raise SettingsError(f"{name!r}: a table's models predict the mean, not {criterion.statistic!r}")
+    if constant := [name for name, (_, coded) in typed.items() if not np.ptp(coded)]:
+        notes.append(f"The same in every row, and so in every proposal: {_listed(constant)}.")
+    return Experiments(
+        definition,
+        np.column_stack([coded for _, coded in typed.values()]),
+        np.column_stack([results[name][kept] for name, _ in definition.criteria]),
+        [*table.notes, *dropped, *notes],
+    )
+
+
+def _choose_inputs(table: Table, roles: Roles) -> tuple[list[str], list[str]]:
+    """The inputs, as the table spells them, and notes on what was decided for the user."""
+    results = {table.find(name) for name in (*roles.objectives, *roles.constraints)}
+    ignored = {table.find(name) for name in roles.ignore}
+    named = dict.fromkeys(table.find(name) for name in (*(roles.variables or ()), *roles.known, *roles.bounds))
+    for name in ignored & {*results, *named}:
+        raise SettingsError(f"{name!r} is to be ignored, but is also given a role")
+    if roles.variables is not None:
+        if not named:
+            raise SettingsError("variables: needs at least one column")
+        return list(named), []
+
+    others = [name for name in table.columns if name not in {*results, *ignored, *named}]
+    left_out = {name: reason for name in others if (reason := why_no_input(table, name))}
+    inputs = [name for name in table.columns if name in named or (name in others and name not in left_out)]
+    reasons = ", ".join(f"{name!r} ({reason})" for name, reason in left_out.items())
+    notes = [f"Not used as inputs: {reasons}."] if left_out else []
+    if not inputs:
+        advice = "Name the inputs with variables= or --input; an objective can be one of them."
+        raise SettingsError(" ".join([f"{table.origin} has no column left to be an input.", *notes, advice]))
+    roles_note = f"Inputs: {_listed(inputs)}. Name any that is really a result with --ignore (ignore=)."
+    if not results & {*named}:
+        roles_note += " Name any objective that is really an input with --known (known=)."
+    return inputs, [roles_note, *notes]
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(map(repr, names))

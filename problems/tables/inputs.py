@@ -1,0 +1,108 @@
+"""What kind of variable a column is, and whether it is an input at all."""
+
+import re
+from collections.abc import Sequence
+from numbers import Integral
+
+import numpy as np
+
+from frontrace.problems.arrays import Vector
+from frontrace.problems.errors import SettingsError, unknown
+from frontrace.problems.tables.cells import as_text, read_number
+from frontrace.problems.tables.names import key, match_name
+from frontrace.problems.tables.table import Table
+from frontrace.problems.variables import Choice, Integer, Real
+
+Kind = Real | Integer | Choice
+Bounds = Kind | Sequence[float] | None
+"""A variable, a pair (low, high), or None for the range in the table."""
+
+_MOST_OPTIONS = 50
+_COUNTER = re.compile(
+    r"unnamed:\d+|(run|row|trial|test|sample|exp|experiment|case|obs|serial|std|s\.)?"
+    r"(id|index|idx|no|nr|number|order|#)?\.?"
+)
+_MOMENT = re.compile(r"(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ][A-Za-z]{3,9}[- ]\d{2,4})([ T]\d\d?:\d\d.*)?")
+
+
+def why_no_input(table: Table, name: str) -> str | None:
+    """What a column seems to be instead, if anything."""
+    if table.is_numeric(name):
+        numbers = table.numbers(name)
+        numbers = numbers[np.isfinite(numbers)]
+        if len(numbers) <= len(table) / 2:
+            return "mostly blank"
+        return "a row number" if _counts_rows(name, numbers) else None
+    texts = [text for text in table.texts(name) if text is not None]
+    if len(texts) <= len(table) / 2:
+        return "mostly blank"
+    if all(map(_MOMENT.fullmatch, set(texts))):
+        return "a date"
+    return "a label" if len(set(texts)) > min(len(texts) / 2, _MOST_OPTIONS) else None
+
+
+def _counts_rows(name: str, numbers: Vector) -> bool:
+    """Whole numbers that go up in ones; or, under a name such as ID, that never fall or never repeat."""
+    if len(numbers) < 3 or (numbers % 1).any() or not np.ptp(numbers):
+        return False
+    steps = np.diff(numbers)
+    if _COUNTER.fullmatch(key(name)) and ((steps >= 0).all() or len(np.unique(numbers)) == len(numbers)):
+        return True
+    return bool((steps > 0).all() and np.mean(steps == 1) >= 0.8)
+
+
+def read_input(table: Table, name: str, bounds: Bounds) -> tuple[Vector, Choice | None]:
+    """A column in coded form, NaN where a row has no usable value; and its options if it is a choice."""
+    if isinstance(bounds, Choice):
+        return _positions(table, name, bounds), bounds
+    if bounds is not None or table.is_numeric(name):
+        return table.numbers(name), None
+    texts = sorted({text for text in table.texts(name) if text is not None})
+    if not texts:
+        return table.numbers(name), None
+    choice = Choice([False, True] if {text.lower() for text in texts} == {"false", "true"} else texts)
+    return _positions(table, name, choice), choice
+
+
+def _positions(table: Table, name: str, choice: Choice) -> Vector:
+    spelt = [as_text(option) if isinstance(option, float) else str(option) for option in choice.options]
+    position = {
+        text: spelt.index(found[0]) for text in set(table.texts(name)) if text and (found := match_name(text, spelt))
+    }
+    coded = np.array([position.get(text or "", np.nan) for text in table.texts(name)], dtype=float)
+    if table.is_numeric(name):  # The cell 2,50 is the option 2.5.
+        numbers = table.numbers(name)
+        for index, option in enumerate(spelt):
+            coded[np.isnan(coded) & (numbers == read_number(option).with_point)] = index
+    for index in set(range(len(spelt))) - set(coded.tolist()):
+        seen = sorted({text for text in table.texts(name) if text})[:_MOST_OPTIONS]
+        raise SettingsError(f"no row of {name!r} has the {unknown('option', spelt[index], seen)}")
+    return coded
+
+
+def variable_for(name: str, coded: Vector, bounds: Bounds) -> tuple[Kind, Vector]:
+    """The variable for the rows that are kept, and their values in its coding. A constant column stays as it is."""
+    if isinstance(bounds, Choice):
+        present, positions = np.unique(coded, return_inverse=True)  # Dropped rows may have taken an option with them.
+        return Choice([bounds.options[int(index)] for index in present]), positions.astype(float)
+    whole = not (coded % 1).any() and np.abs(coded).max() < 2**50
+    if isinstance(bounds, Integer) and not whole:
+        raise SettingsError(f"{name!r} is given as an Integer, but holds {coded[np.argmax(coded % 1)]:g}")
+    if isinstance(bounds, Real) and bounds.log and coded.min() <= 0:
+        raise SettingsError(f"{name!r} is given a log scale, but holds {coded.min():g}")
+    if bounds is None or not np.ptp(coded):
+        low, high = coded.min().item(), coded.max().item()
+        return (Integer(int(low), int(high)) if whole else Real(low, high)), coded
+    if isinstance(bounds, Real | Integer):
+        return bounds, coded
+    try:
+        low, high = bounds
+        if whole and all(isinstance(end, Integral) for end in bounds):
+            return Integer(int(low), int(high)), coded
+        return Real(low, high), coded
+    except SettingsError as error:
+        raise SettingsError(f"the bounds of {name!r}: {error}") from None
+    except (TypeError, ValueError):
+        raise SettingsError(
+            f"the bounds of {name!r} should be (low, high), a Real, an Integer or a Choice, got {bounds!r}"
+        ) from None

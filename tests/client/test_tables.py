@@ -1,0 +1,221 @@
+import pickle
+import sqlite3
+import subprocess
+import sys
+from pathlib import Path
+
+import moocore
+import numpy as np
+import pandas as pd
+import pytest
+
+import frontrace as fr
+from frontrace.algorithms.offline.registry import METHODS
+from frontrace.analysis.indicators import igd_plus
+from frontrace.master.table_job import run_table
+from frontrace.offline import optimize_table, table_job
+
+BOTH = {"f": "min", "g": "min"}
+TABLES = Path(__file__).parents[3] / "shared/data/tables"
+
+
+def propose(table, objectives=BOTH, variables=None, **options):
+    return optimize_table(table, objectives, variables, **{"budget": 1000, "seed": 1, "progress": False} | options)
+
+
+def plane(rows=30, noise=0.01, seed=0):
+    """Minimise (x, 1 - x + y), so the front is y = 0."""
+    rng = np.random.default_rng(seed)
+    x, y = rng.random((2, rows)).round(4)
+    return pd.DataFrame({"x": x, "y": y, "f": rng.normal(x, noise), "g": rng.normal(1 - x + y, noise)}).round(4)
+
+
+def command(*arguments):
+    return subprocess.run([sys.executable, "-m", "frontrace", *map(str, arguments)], capture_output=True, text=True)
+
+
+def test_a_blank_cell_a_repeated_design_and_a_constant_column():
+    table = plane().assign(oven=3.5)
+    table.loc[4, "g"] = np.nan
+    table.loc[7] = table.loc[6] + [0, 0, 0.03, -0.03, 0]
+    result = propose(table)
+    notes = " ".join(result.notes)
+    assert "Dropped 1 of 30 rows: row 4, where 'g' is blank" in notes
+    assert result.basis == "predicted"
+    assert "predictions" in result.notes[0]
+    assert "Warning" not in notes
+    assert (result.front["oven"] == 3.5).all()
+    assert result.front["y"].median() < 0.05
+    assert (result.front["f_low"] < result.front["f"]).all()
+    np.testing.assert_allclose(result.front["f"], result.front["x"], atol=0.03)
+    np.testing.assert_array_equal(result.evaluations[list(table)], table.dropna())
+    assert (result.models["r2"] > 0.98).all()
+
+
+def test_proposals_beat_the_best_rows_and_their_intervals_hold():
+    def bowls(x):
+        return np.column_stack([((x - centre) ** 2).sum(axis=1) for centre in (0.25, 0.75)])
+
+    front, ratios, covered = bowls(np.linspace(0.25, 0.75, 200)[:, None] * np.ones(5)), [], []
+    for seed in range(2):
+        rng = np.random.default_rng(seed)
+        x = rng.random((109, 5))
+        y = rng.normal(bowls(x), 0.1 * bowls(x).std(axis=0))
+        proposals = propose(pd.DataFrame(np.hstack([x, y]), columns=list("abcdefg")), budget=5000).front
+        truth = bowls(proposals[list("abcde")].to_numpy())
+        ratios.append(igd_plus(truth, front) / igd_plus(bowls(x[moocore.is_nondominated(y)]), front))
+        covered.append(
+            np.mean((proposals[["f_low", "g_low"]].to_numpy() <= truth) & (truth <= proposals[["f_high", "g_high"]]))
+        )
+    assert max(ratios) <= 0.7
+    assert np.mean(covered) >= 0.85
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_takes_every_kind_of_column(method):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"cement": rng.uniform(1, 4, 40), "coats": rng.integers(1, 5, 40), "heat": rng.random(40)})
+    table["resin"], table["dry"] = rng.choice(["=epoxy", "None", "wax"], 40), rng.random(40) < 0.5
+    table["strength"] = table["cement"] + table["coats"] + 3 * (table["resin"] == "None") + 2 * table["heat"]
+    table["fumes"] = 10 * table["heat"]
+    options = {"name": method} | ({} if method == "tl" else {"samples": 50})
+    front = propose(
+        table,
+        {"cement": "min", "strength": "max"},
+        known=["cement"],
+        constraints={"fumes": "<= 5"},
+        algorithm=options,
+        budget=6000 if method == "tl" else 2000,
+    ).front
+    assert (front["cement_low"] == front["cement"]).all()
+    assert (front["cement_high"] == front["cement"]).all()
+    assert np.ptp(front["cement"]) > 1.5
+    assert (front["coats"].dtype, front["dry"].dtype) == (np.int64, bool)
+    assert (front["resin"].mode()[0], front["coats"].mode()[0]) == ("None", 4)
+    assert front["heat"].median() > 0.35
+    assert front["heat"].max() <= 0.505
+
+
+def test_ten_objectives():
+    x = np.random.default_rng(0).uniform(-1, 1, (25, 2))
+    names, corners = [f"f{k}" for k in range(10)], np.exp(2j * np.pi * np.arange(10) / 10) / 2
+    table = pd.DataFrame(np.abs((x @ [1, 1j])[:, None] - corners) ** 2, columns=names).assign(a=x[:, 0], b=x[:, 1])
+    front = propose(table, dict.fromkeys(names, "min")).front
+    assert len(front) > 20
+    assert np.mean(np.hypot(front["a"], front["b"]) < 0.55) > 0.9
+
+
+def test_a_model_with_no_skill_is_warned_of():
+    result = propose(plane(40).assign(g=np.random.default_rng(5).normal(size=40)))
+    assert [note.split("'")[1] for note in result.notes if "no better than" in note] == ["g"]
+
+
+def test_a_constant_objective_is_named():
+    result = propose(plane().assign(g=2.0))
+    assert any("'g' is the same in every row" in note for note in result.notes)
+    assert result.front["g"].tolist() == [2.0]
+
+
+def test_bounds_default_to_the_data_and_proposals_beyond_it_are_flagged():
+    table = plane()
+    assert table_job(table, BOTH).definition.variables["y"] == fr.Real(table["y"].min(), table["y"].max())
+    result = propose(table, bounds={"y": (-1, 1), "x": fr.Real(0.4, 0.6)})
+    assert result.front["x"].between(0.4, 0.6).all()
+    beyond = result.front["y"] < 0
+    assert beyond.any()
+    assert result.front["far_from_data"][beyond].all()
+    assert any("far from the data" in note for note in result.notes)
+
+
+def test_a_constraint_that_nothing_meets_gives_an_empty_front():
+    result = propose(plane().eval("h = 1 + y"), constraints={"h": "<= 0.5"})
+    assert result.front.empty
+    assert result.least_violating["y"].max() < 0.05
+    assert "No feasible design" in result.notes[0]
+
+
+def test_a_mixture_still_adds_up_and_tied_columns_stay_tied():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.multinomial(100, rng.dirichlet([2] * 3, 40)), columns=list("abc"))
+    table["side"] = rng.choice([1.5, 2.5, 4], 40)
+    table = table.eval("area = side ** 2\nf = a + 9 * side\ng = b - area")
+    front = propose(table).front
+    assert (front[list("abc")].sum(axis=1) == 100).all()
+    assert (front["area"] == front["side"] ** 2).all()
+    assert (propose(table, keep_relations=False).front[list("abc")].sum(axis=1) != 100).any()
+
+
+def test_columns_that_are_no_inputs_are_noticed():
+    order = np.random.default_rng(0).permutation(30)
+    table = plane().assign(
+        n=np.arange(30) + 5, ID=order * 7, cycles=order, remark=["ok"] + [None] * 29, batch=[f"B{i}" for i in order]
+    )
+    job = table_job(table.assign(day=pd.to_datetime(order % 3, unit="D")), BOTH)
+    assert list(job.definition.variables) == ["x", "y", "cycles"]
+    assert (
+        "Not used as inputs: 'n' (a row number), 'ID' (a row number), 'remark' (mostly blank), 'batch' (a label), "
+        "'day' (a date)."
+    ) in job.notes
+    assert list(table_job(table, BOTH, ["N", "x"]).definition.variables) == ["N", "x"]
+
+
+def test_a_choice_can_be_narrowed_and_can_be_of_numbers():
+    table = plane().assign(tool=[2.5, 7, 9] * 10)
+    job = table_job(table, BOTH, bounds={"tool": fr.Choice([9, 2.5])})
+    assert job.definition.space().columns(job.coded)["tool"] == [2.5, 9] * 10
+    assert job.notes[0].startswith("Dropped 10 of 30 rows")
+
+
+def test_the_way_a_table_was_saved_does_not_change_the_proposals():
+    table = plane()
+    untidy = table.iloc[:, ::-1].rename(columns=lambda name: f" {name.upper()}").assign(checked="yes")
+    untidy.to_csv("untidy.csv", sep=";", decimal=",", encoding="utf-16")
+    table.to_excel("book.xlsx")
+    clean = propose(table).front
+    for source in ("untidy.csv", Path("book.xlsx")):
+        pd.testing.assert_frame_equal(propose(source).front.rename(columns=str.lower)[list(clean)], clean)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"objectives": {"f": "min"}}, "from 2 to 10 objectives"),
+        ({"objectives": ["f", "g"]}, "should be a dict"),
+        ({"objectives": {"f": "min", "gg": "min"}}, "did you mean 'g'"),
+        ({"objectives": {"f": "min", "F": "max"}}, "named twice"),
+        ({"objectives": {"f": "min", "g": fr.Objective("min", "q90")}}, "predict the mean"),
+        ({"objectives": {"f": "min", "kind": "max"}}, "no usable values: it holds 'a'"),
+        ({"algorithm": "nsga2"}, "needs a function to evaluate.*prob-rvea"),
+        ({"algorithm": fr.PMOPSO()}, "needs a function to evaluate"),
+        ({"algorithm": "prob-reva"}, "did you mean 'prob-rvea'"),
+        ({"resampling": "race"}, "does not apply to a table"),
+        ({"sead": 1}, "did you mean 'seed'"),
+        ({"ignore": ["x", "y", "kind"]}, "no column left"),
+        ({"ignore": "f"}, "also given a role"),
+        ({"bounds": {"x": (1, 0)}}, "'x'.*reversed"),
+        ({"bounds": {"x": 3}}, r"\(low, high\)"),
+        ({"bounds": {"x": fr.Integer(0, 1)}}, "Integer, but holds"),
+        ({"bounds": {"kind": fr.Choice(["a", "c"])}}, "unknown option 'c'"),
+        ({"table": plane(4)}, "4 different designs"),
+    ],
+)
+def test_a_bad_request_is_refused_before_a_run_is_made(changes, cause):
+    with pytest.raises(fr.SettingsError, match=cause):
+        propose(**{"table": plane().assign(kind=["a", "b"] * 15)} | changes)
+    assert not Path("runs").exists()
+
+
+def test_a_job_is_plain_data_whose_run_can_be_loaded_but_not_resumed(tmp_path):
+    job = pickle.loads(pickle.dumps(table_job(plane(), BOTH, budget=1000, seed=1)))
+    job.create(folder := tmp_path / "run")
+    waiting = fr.load(folder)
+    assert (waiting.stop_reason, len(waiting.front), len(waiting.evaluations)) == ("unfinished", 0, 30)
+    run_table(folder)
+    pd.testing.assert_frame_equal(fr.load(folder).front, propose(plane()).front)
+    with pytest.raises(fr.RunError, match="optimised a table"):
+        fr.resume(folder)
+    with sqlite3.connect(folder / "run.db") as connection:
+        assert connection.execute("SELECT count(*) FROM pickles").fetchone() == (0,)
+        connection.execute("UPDATE facts SET json = '{\"coded\": 1}' WHERE name = 'proposals'")
+    with pytest.raises(fr.RunError, match="damaged"):
+        fr.load(folder)
