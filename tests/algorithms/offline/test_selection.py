@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from frontrace.algorithms.evolution import reference_vectors as rv
+from frontrace.algorithms.offline import ranking
+from frontrace.algorithms.offline.decomposition import TableMOEAD, TableRVEA, challenges
+from frontrace.algorithms.offline.landscape import Candidates
+from frontrace.algorithms.offline.sampling import Draws
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def normals(rng, means, sds, count=1000):
+    return np.sort(rng.normal(np.c_[means], np.c_[sds], (len(means), count)), axis=1)
+
+
+def candidates(mean, sd):
+    mean = np.array(mean, dtype=float)
+    return Candidates(mean, mean, np.broadcast_to(np.c_[sd], mean.shape), np.zeros(len(mean)))
+
+
+def test_all_pairs_is_the_mann_whitney_statistic_with_ties(rng):
+    a, b = np.sort(rng.integers(0, 9, 50)).astype(float), np.sort(rng.integers(2, 7, 70)).astype(float)
+    assert ranking.all_pairs(a, b) == pytest.approx(stats.mannwhitneyu(a, b).statistic / (50 * 70))
+
+
+def test_kernel_density_is_the_papers_integral(rng):
+    a, b = np.sort(rng.lognormal(0, 0.6, 200)), np.sort(rng.normal(1.6, 0.2, 200))
+    grid = np.linspace(-2, 12, 5001)
+    density = stats.gaussian_kde(a, bw_method=1.06 * 200**-0.2)(grid)
+    integral = integrate.trapezoid(density * stats.ecdf(b).cdf.evaluate(grid), grid)
+    assert ranking.kernel_density(a, b) == pytest.approx(integral, abs=1e-3)
+    assert abs(ranking.all_pairs(a, b) - integral) > 3e-3
+
+
+@pytest.mark.parametrize("form", ranking.CHANCES)
+def test_expected_defeats_match_the_closed_form_for_normals(rng, form):
+    means, sds = np.array([1.0, 1.4, 0.6, 3.0]), np.array([0.2, 0.5, 1.0, 0.1])
+    exact = stats.norm.cdf((means[:, None] - means) / np.hypot(sds[:, None], sds)).sum(axis=1) - 0.5
+    samples, chance = normals(rng, means, sds, 4000), ranking.CHANCES[form]
+    np.testing.assert_allclose(ranking.expected_defeats(samples, chance), exact, atol=0.04)
+    assert ranking.most_likely_least(samples, chance) == exact.argmin() == 2
+
+
+def test_the_two_rankings_agree(rng):
+    same = 0
+    for _ in range(40):
+        samples = normals(rng, rng.uniform(1, 2, 5), rng.uniform(0.05, 0.6, 5))
+        pairs, kde = (ranking.expected_defeats(samples, chance) for chance in ranking.CHANCES.values())
+        np.testing.assert_allclose(pairs, kde, atol=0.05)
+        same += pairs.argmin() == kde.argmin()
+    assert same >= 38
+
+
+def test_the_shortcut_never_changes_a_comparison(rng):
+    a, b = (normals(rng, rng.normal(0, 0.1, 300), rng.uniform(0.1, 2, 300), 130) for _ in range(2))
+    counted = (a[:, :, None] < b[:, None, :]).mean(axis=(1, 2)) > 0.5
+    assert (ranking.probably_below(a, b, ranking.all_pairs) == counted).all()
+
+
+def test_draws_give_what_explicit_samples_would(rng):
+    draws, lattice = Draws.fresh(rng, 3, 300), rv.lattice(3)
+    mean, sd = rng.uniform(1, 2, (20, 3)), rng.uniform(0, 0.3, (20, 3))
+    samples, own, gamma = mean + sd * draws.z.T[:, None], lattice[:20], rv.smallest_angles(lattice)[:20]
+    assert 2.5 < np.abs(draws.z).max() <= 3
+    apd, pbi = rv.angle_penalised_distance(samples, own, gamma, 0.7), rv.boundary_intersection(samples, own, 5)
+    np.testing.assert_allclose(draws.angle_penalised_distance(mean, sd, own, gamma, 0.7), apd.T)
+    np.testing.assert_allclose(draws.boundary_intersection(mean, sd, own, 5), pbi.T)
+    cosines = rv.cosines(samples, lattice)
+    assert (draws.by_vote(mean, sd, lattice) == stats.mode(cosines.argmax(axis=2)).mode).all()
+    assert (draws.by_mean_cosine(mean, sd, lattice) == cosines.mean(axis=0).argmax(axis=1)).all()
+
+
+@pytest.mark.parametrize("options", [{}, {"ranking": "kde"}, {"assignment": "cosine"}])
+@pytest.mark.parametrize(("name", "middle"), [("gen-rvea", [2]), ("prob-rvea", [3]), ("hyb-rvea", [2, 3])])
+def test_rvea_chooses_between_a_bold_guess_and_a_sure_one(rng, name, middle, options):
+    """As in the paper's figure 6. Row 4 is sure but plainly worse: the equations as printed would choose it."""
+    entrants = candidates([[0, 2], [2, 0], [0.95, 0.95], [1, 1], [1.5, 1.5]], [0, 0, 0.3, 0.01, 0.01])
+    survivors = TableRVEA(name=name, **options).survivors(entrants, rv.lattice(2, 2), 1.0, rng)
+    assert survivors.tolist() == [0, 1, *middle]
+
+
+@pytest.mark.parametrize(("name", "holders"), [("gen-moead", [2, 1]), ("prob-moead", [0, 3]), ("hyb-moead", [2, 3])])
+def test_moead_replaces_by_its_own_rule(rng, name, holders):
+    entrants = candidates([[1, 0], [0, 0.95], [0.95, 0], [0, 1]], [0.01, 0.3, 0.3, 0.01])
+    turns = challenges(np.array([[0, 1], [1, 0]]))
+    assert TableMOEAD(name=name).holders(entrants, np.zeros(2), np.eye(2), turns, 5, rng).tolist() == holders
+
+
+def test_taking_turns_equals_challenging_one_by_one(rng):
+    vectors = rv.lattice(3, 5)
+    near, count = rv.neighbourhoods(vectors, 6), len(vectors)
+    entrants, expected = candidates(rng.random((2 * count, 3)), [0]), np.arange(count)
+    for child, places in enumerate(near, count):
+        for place in places:
+            old, new = rv.boundary_intersection(entrants.mean[[expected[place], child]], vectors[place], 5)
+            expected[place] = child if new < old else expected[place]
+    for name in ("gen-moead", "prob-moead"):
+        holders = TableMOEAD(name=name, samples=10).holders(entrants, np.zeros(3), vectors, challenges(near), 5, rng)
+        assert (holders == expected).all()
