@@ -12,8 +12,14 @@ from frontrace.problems.statistics import Statistic
 
 
 def _known_statistic(name: str) -> str:
+    name = name.strip().lower()
     Statistic.parse(name)
     return name
+
+
+def _short_direction(given: Any) -> Any:
+    match = re.fullmatch(r"(min|max)(imi[sz]e)?", str(given).strip().lower())
+    return match[1] if match else given
 
 
 StatisticName = Annotated[str, AfterValidator(_known_statistic)]
@@ -26,7 +32,7 @@ class Objective(Settings):
     "cvarNN" is the mean of the worst (100 - NN)%: the highest for "min", the lowest for "max".
     """
 
-    direction: Literal["min", "max"] = "min"
+    direction: Annotated[Literal["min", "max"], BeforeValidator(_short_direction)] = "min"
     statistic: StatisticName = "mean"
 
     def __init__(self, direction: str = "min", statistic: str = "mean", **others: Any) -> None:

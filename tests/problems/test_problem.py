@@ -46,6 +46,10 @@ def test_encoding_undoes_decoding(unit):
     assert space.encode(space.decode(snapped)) == pytest.approx(snapped, abs=1e-12)
 
 
+def test_directions_and_statistics_may_be_spelt_out_in_any_case():
+    assert fr.Objective("Maximise", " Q90") == fr.Objective("maximize", "q90") == fr.Objective("max", "q90")
+
+
 def test_a_definition_survives_json(plane):
     objectives = {"f": "max", "g": fr.Objective("min", statistic="q90")}
     definition = plane(variables=MIXED, objectives=objectives, constraints={"c": ">=2"}).definition
@@ -65,7 +69,7 @@ def test_a_definition_survives_json(plane):
         (lambda: fr.Choice("abc"), "should be a list"),
         (lambda: fr.Choice(["a", "a"]), "repeated"),
         (lambda: fr.Choice([print]), "cannot be stored"),
-        (lambda: fr.Objective("minimize"), "direction: .*'min' or 'max'"),
+        (lambda: fr.Objective("lowest"), "direction: .*'min' or 'max'"),
         (lambda: fr.Objective("min", statistic="p90"), "unknown statistic 'p90'"),
         (lambda: fr.Objective("min", statistic="q100"), "unknown statistic"),
         (lambda: fr.Constraint("== 3"), "'<= NUMBER' or '>= NUMBER'"),
