@@ -1,17 +1,23 @@
 """What a run gives back."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass, fields
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from frontrace.problems.arrays import Mask
+from frontrace.problems.errors import SettingsError
 from frontrace.problems.problem import Definition
 from frontrace.problems.records import Basis, Estimates, Log, ModelCheck
+from frontrace.problems.tables.writing import write_whole
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,7 +81,7 @@ class Result:
         """What to know before trusting the front."""
         notes = list(self.estimates.notes)
         if self.front.empty and not self.least_violating.empty:
-            notes.insert(0, "No feasible design was found: none met the constraints. See least_violating.")
+            notes.insert(0, "No feasible design was found: none met the constraints.")
         if failures := self.log.failures:
             first = next(iter(failures.values())).message
             notes.append(f"{len(failures)} of {len(self.log)} evaluations failed; the first with: {first}")
@@ -97,6 +103,43 @@ class Result:
         )
         return min(float((self.log.end - self.log.start).sum()) / available, 1.0) if available else 0.0
 
+    def pick(
+        self, weights: Mapping[str, float] | None = None, limits: Mapping[str, str] | None = None, *, sure: bool = False
+    ) -> "pd.Series[Any]":
+        """One row of the front: its knee, or with none or with more than two objectives, the most balanced design.
+
+        `limits`, such as {"wait": "<= 20"}, leave out the designs whose estimates break them, or with `sure`,
+        whose intervals do. The objectives that have no limit then decide. `weights`, such as {"cost": 2, "wait": 1},
+        decide instead: cost is kept twice as near its best as wait is, each measured over its range.
+        """
+        from frontrace.analysis.choosing import choose
+
+        if self.front.empty:
+            raise SettingsError(" ".join(["there is no design to pick: the front is empty.", *self.notes]))
+        return self.front.astype(object).iloc[choose(self.front, self.definition, weights, limits, sure=sure)]
+
+    def export(self, path: str | os.PathLike[str], *, evaluations: bool = False) -> Path:
+        """Write the front, or every evaluation, as .csv, .tsv, .xlsx or .json. JSON has the settings too."""
+        from frontrace.analysis.exporting import export
+
+        return export(self, path, evaluations=evaluations)
+
+    def plot(self) -> "Figure":
+        """A Plotly figure of the front, with its intervals, over the other evaluations."""
+        from frontrace.analysis.plots.front import FrontPlot
+
+        return FrontPlot(self).whole()
+
+    def report(self, path: str | os.PathLike[str] = "report.html") -> Path:
+        """Write one HTML page about the run, which needs no network."""
+        from frontrace.analysis.report.page import page
+
+        path = Path(path).expanduser()
+        path = path / "report.html" if path.is_dir() else path
+        if path.suffix.lower() not in (".html", ".htm"):
+            raise SettingsError(f"cannot write {path}: a report's name should end in .html")
+        return write_whole(path, page(self).encode(errors="replace"))
+
     def column(self, name: str) -> str:
         """The heading of one of our columns."""
         while name in self.definition.variables or name in self.definition.outputs:
@@ -108,7 +151,13 @@ class Result:
             f"Result: {len(self.front)} designs ({self.basis}) from {len(self.log)} evaluations; "
             f"stop reason: {self.stop_reason}"
         )
-        return "\n".join([headline, *self.notes])
+        nearest = [] if self.least_violating.empty else ["least_violating holds the designs that came nearest."]
+        return "\n".join([headline, *self.notes, *nearest])
+
+    def _repr_html_(self) -> str:
+        from frontrace.analysis.report.page import summary
+
+        return summary(self)
 
     @property
     def _span(self) -> tuple[float, float]:

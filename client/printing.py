@@ -1,11 +1,13 @@
 """A result as plain text."""
 
-import math
 import shlex
+from typing import Any
 
 import pandas as pd
 
+from frontrace.analysis.designs import columns
 from frontrace.analysis.result import Result
+from frontrace.analysis.wording import MEANING, counted
 
 _MOST_ROWS = 40
 _MOST_VARIABLES = 8
@@ -14,9 +16,14 @@ _MOST_VARIABLES = 8
 def print_result(result: Result) -> None:
     designs = result.least_violating if result.front.empty else result.front
     if not designs.empty:
-        title = "The designs nearest to feasible" if result.front.empty else f"Front of {len(designs)} designs"
-        print(f"{title} ({_meaning(result)}):")
-        print(_table(result, designs).to_string(index=False, max_rows=_MOST_ROWS, min_rows=_MOST_ROWS))
+        title = (
+            "The designs nearest to feasible" if result.front.empty else f"Front of {counted(len(designs), 'design')}"
+        )
+        print(f"{title} ({MEANING[result.basis]}):")
+        # A wall of variables would hide the objectives; result.front has them all.
+        variables = len(result.definition.variables)
+        table = _table(result, designs, variables if variables <= _MOST_VARIABLES else 0)
+        print(table.to_string(index=False, max_rows=_MOST_ROWS, min_rows=_MOST_ROWS))
     if not result.models.empty:
         print("\nHow well each model predicts rows that it has not seen:")
         print(result.models.reset_index().to_string(index=False, float_format="{:.3g}".format))
@@ -29,38 +36,24 @@ def print_result(result: Result) -> None:
             f"stop reason: {result.stop_reason}"
         )
     if result.run_dir:
-        print(f"Run folder: {result.run_dir}")
+        folder = shlex.quote(str(result.run_dir))
+        print(f"Run folder: {result.run_dir}\nSee it with: frontrace report {folder}")
         if result.stop_reason == "interrupted":
-            print(f"Continue with: frontrace resume {shlex.quote(str(result.run_dir))}")
+            print(f"Continue with: frontrace resume {folder}")
 
 
-def _meaning(result: Result) -> str:
-    return {
-        "exact": "no noise was seen",
-        "confirmed": "from fresh samples, with 95% intervals",
-        "unconfirmed": "unconfirmed",
-        "predicted": "predictions, with 95% intervals",
-    }[result.basis]
+def print_design(result: Result, design: "pd.Series[Any]") -> None:
+    print(f"Design {design.name} of the front ({MEANING[result.basis]}):")
+    table = _table(result, result.front.loc[[design.name]], len(result.definition.variables))
+    width = max(map(len, table.columns))
+    for name, text in table.iloc[0].items():
+        print(f"  {name:<{width}}  {text}")
+    for note in result.notes:
+        print(note)
 
 
-def _table(result: Result, designs: pd.DataFrame) -> pd.DataFrame:
-    definition = result.definition
-    # A wall of variables would hide the objectives; result.front has them all.
-    variables = list(definition.variables) if len(definition.variables) <= _MOST_VARIABLES else []
-    table = {name: [_cell(value) for value in designs[name]] for name in variables}
-    for name in definition.outputs:
-        table[name] = [_estimate(*row) for row in designs[[name, f"{name}_low", f"{name}_high"]].to_numpy(float)]
-    if (far := result.column("far_from_data")) in designs and result.basis == "predicted":
-        return pd.DataFrame(table | {far: ["yes" if flagged else "" for flagged in designs[far]]})
-    samples = result.column("samples")
-    return pd.DataFrame(table | {samples: list(designs[samples])})
-
-
-def _estimate(value: float, low: float, high: float) -> str:
-    return _cell(value) if math.isnan(low) or low == high else f"{_cell(value)} [{_cell(low)}, {_cell(high)}]"
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, float):
-        return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
-    return str(value)
+def _table(result: Result, designs: pd.DataFrame, variables: int) -> pd.DataFrame:
+    ordered = sorted(columns(result, designs, variables), key=lambda column: column.kind != "variable")
+    return pd.DataFrame(
+        {column.name: [f"{cell.text} {cell.interval}".rstrip() for cell in column.cells] for column in ordered}
+    )

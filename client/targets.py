@@ -18,11 +18,11 @@ from frontrace.problems.programs.command import Command
 from frontrace.problems.suite import FAMILIES, builtin
 from frontrace.workers.evaluator import describe
 
-_DEFINITION_KEYS = ("name", "variables", "objectives", "constraints")
+_DEFINITION_KEYS = ("name", "variables", "objectives", "constraints", "vectorized")
 _SOURCE_KEYS = ("function", "command", "problem")
 _COMMAND_KEYS = ("templates", "files", "output")
 _BUILTIN_KEYS = ("variables", "objectives", "noise", "statistic")
-_OPTION_KEYS = (*Options.model_fields, "run_dir", "progress")
+_OPTION_KEYS = (*Options.model_fields, "run_dir", "initial", "progress")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -36,8 +36,9 @@ def read_target(target: str, overrides: Mapping[str, Any]) -> tuple[Problem, dic
     path = Path(target).expanduser()
     if path.suffix.lower() == ".toml":
         entries = _read_toml(path)
-        if isinstance(entries.get("run_dir"), str):
-            entries["run_dir"] = path.parent / Path(entries["run_dir"]).expanduser()
+        for key in ("run_dir", "initial"):
+            if isinstance(entries.get(key), str):
+                entries[key] = path.parent / Path(entries[key]).expanduser()
         try:
             problem, options = _interpret({**entries, **overrides}, path.absolute().parent, path.stem)
             Options(**{name: value for name, value in options.items() if name in Options.model_fields})

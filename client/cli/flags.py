@@ -34,6 +34,7 @@ Timeout = Annotated[float | None, Option(help="Seconds after which an evaluation
 Retries = Annotated[int | None, Option(help="Further attempts after an exception. [default: 1]")]
 DuplicateStragglers = Annotated[bool | None, Option(help="Let idle workers repeat slow evaluations. [default: on]")]
 Seed = Annotated[int | None, Option(help="Makes the run repeatable.")]
+Initial = Annotated[Path | None, Option(help="Start from a table of designs, or from an earlier run's folder.")]
 Noise = Annotated[str | None, Option(help="For a built-in problem: gaussian, cauchy or gumbel, with :SCALE.")]
 Variables = Annotated[int | None, Option(help="For a built-in problem: how many variables.")]
 Objectives = Annotated[int | None, Option(help="For a built-in problem: how many objectives.")]

@@ -43,6 +43,7 @@ def submit(
     retries: flags.Retries = None,
     duplicate_stragglers: flags.DuplicateStragglers = None,
     seed: flags.Seed = None,
+    initial: flags.Initial = None,
     noise: flags.Noise = None,
     variables: flags.Variables = None,
     objectives: flags.Objectives = None,

@@ -34,6 +34,7 @@ def run(
     retries: flags.Retries = None,
     duplicate_stragglers: flags.DuplicateStragglers = None,
     seed: flags.Seed = None,
+    initial: flags.Initial = None,
     noise: flags.Noise = None,
     variables: flags.Variables = None,
     objectives: flags.Objectives = None,
@@ -84,6 +85,7 @@ def resume(
 @commands.command("list")
 def list_names() -> None:
     """List the algorithms, noise policies and built-in problems."""
+    from frontrace.algorithms.offline.registry import METHODS
     from frontrace.algorithms.registry import ALGORITHMS, POLICIES
     from frontrace.problems.suite import FAMILIES
 
@@ -91,6 +93,7 @@ def list_names() -> None:
         print(f"{heading}:")
         for name, settings in registry.items():
             print(f"  {name:<12} {(settings.__doc__ or '').splitlines()[0]}")
+    print(f"Algorithms for tables:\n  {' '.join(METHODS)}")
     print(f"Built-in problems:\n  {' '.join(FAMILIES)}")
 
 

@@ -1,0 +1,112 @@
+"""Choosing one design from a front."""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import moocore
+import numpy as np
+import pandas as pd
+
+from frontrace.analysis.indicators import scaled
+from frontrace.analysis.wording import cell
+from frontrace.problems.arrays import Mask, Matrix, Vector
+from frontrace.problems.errors import SettingsError, unknown
+from frontrace.problems.outputs import Constraint
+from frontrace.problems.problem import Definition
+from frontrace.problems.variables import Choice
+
+_LEAST_BULGE = 0.05
+"""A front that stands out from the line between its ends by less than this share of its extent has no knee."""
+_TIE_BREAK = 1e-6
+_ERRORS_PER_INTERVAL = 2 * 1.96
+
+
+def choose(
+    front: pd.DataFrame,
+    definition: Definition,
+    weights: Mapping[str, float] | None = None,
+    limits: Mapping[str, str] | None = None,
+    *,
+    sure: bool = False,
+) -> int:
+    """The position of the chosen row, by the rules given at Result.pick."""
+    names = list(definition.objectives)
+    importance = None if weights is None else _importance(weights, names)
+    limits = _mapping("limits", {} if limits is None else limits, "{'wait': '<= 20'}")
+    rows = np.flatnonzero(_within(front, definition, limits, sure=sure))
+    f = front[names].to_numpy(float) * [objective.sign for objective in definition.objectives.values()]
+    width = front[[f"{name}_high" for name in names]].to_numpy(float) - front[[f"{name}_low" for name in names]]
+    error = np.nan_to_num(width.to_numpy(float)) / _ERRORS_PER_INTERVAL
+
+    # A confirmed front keeps designs that look beaten but may not be. They must not stretch the scale.
+    rows = rows[moocore.is_nondominated(f[rows], keep_weakly=True)]
+    position, error = scaled(f[rows], f[rows]), error[rows] / _spans(f[rows])
+    if importance is not None:
+        return int(rows[_balanced(position, importance)])
+    free = np.array([name not in limits for name in names])
+    return int(rows[_knee(position, error, free if free.any() else ~free)])
+
+
+def _spans(f: Matrix) -> Vector:
+    return np.where(np.ptp(f, axis=0) > 0, np.ptp(f, axis=0), 1.0)
+
+
+def _balanced(position: Matrix, importance: Vector) -> int:
+    """The least weighted Chebyshev distance from the ideal. A weighted sum could never pick a concave part."""
+    return int(((position * importance).max(axis=1) + _TIE_BREAK * position.sum(axis=1)).argmin())
+
+
+def _knee(position: Matrix, error: Matrix, counts: Mask) -> int:
+    """Where the front bulges most. Of rows that noise cannot tell from that one, the most balanced.
+
+    Beyond two objectives, one stray design tilts the plane enough for a corner to pass as a knee, so balance decides.
+    """
+    bulge = 1 - position[:, counts].sum(axis=1)
+    doubt = 2 * float(np.median(np.linalg.norm(error[:, counts], axis=1)))
+    has_knee = counts.sum() == 2 and bulge.max() > _LEAST_BULGE + doubt
+    rows = np.flatnonzero(bulge >= (bulge.max() - doubt if has_knee else -np.inf))
+    return int(rows[_balanced(position[rows], counts.astype(float))])
+
+
+def _importance(weights: Mapping[str, float], names: list[str]) -> Vector:
+    for name, weight in _mapping("weights", weights, "{'cost': 2, 'wait': 1}").items():
+        if name not in names:
+            raise SettingsError(f"weights: {unknown('objective', name, names)}")
+        if not isinstance(weight, Real) or not 0 <= float(weight) < math.inf:
+            raise SettingsError(f"weights: {name} should be a number, 0 or more, got {weight!r}")
+    importance = np.array([weights.get(name, 0) for name in names], dtype=float)
+    if not importance.any():
+        raise SettingsError("weights: at least one should be above 0")
+    return np.asarray(importance / importance.max())
+
+
+def _within(front: pd.DataFrame, definition: Definition, limits: Mapping[str, str], *, sure: bool) -> Mask:
+    numeric = [name for name, kind in definition.variables.items() if not isinstance(kind, Choice)]
+    allowed, met = [*definition.outputs, *numeric], []
+    within = np.ones(len(front), dtype=bool)
+    for name, text in limits.items():
+        if name not in allowed:
+            raise SettingsError(f"limits: {unknown('output or numeric variable', name, allowed)}")
+        try:
+            limit = Constraint(text)
+        except SettingsError:
+            raise SettingsError(f"limits: {name} should be '<= NUMBER' or '>= NUMBER', got {text!r}") from None
+        worse_end = f"{name}_high" if limit.sign > 0 else f"{name}_low"
+        values = limit.sign * front[worse_end if sure and name in definition.outputs else name].to_numpy(float)
+        if np.isnan(values[within]).all():
+            raise SettingsError(f"sure needs intervals, and {name} has none in this result")
+        nearest = limit.sign * np.nanmin(values[within])
+        within &= values <= limit.sign * limit.bound
+        met.append(f"{name} {limit.limit}")
+        if not within.any():
+            wanted = f"{'surely ' * sure}has {' and '.join(met)}"
+            raise SettingsError(f"no design on the front {wanted}: the nearest has {name} {cell(nearest)}")
+    return within
+
+
+def _mapping(what: str, given: object, example: str) -> Mapping[str, Any]:
+    if not isinstance(given, Mapping):
+        raise SettingsError(f"{what} should be a dict such as {example}, got {given!r}")
+    return given

@@ -1,0 +1,104 @@
+"""How far behind its final front a run was, as it went on.
+
+The best so far of noisy samples improves for ever, by luck alone. So under noise each stretch of the run is
+judged on its own samples, by a quantile that neither their number nor an outlier can move.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.stats import mannwhitneyu
+
+from frontrace.analysis.result import Result
+from frontrace.problems.arrays import Indices, Matrix, Vector
+
+_MOST_TARGETS = 40
+_POINTS = 150
+_STRETCHES, _SHORTEST_STRETCH = 30, 12
+_BEST_SHARE = 0.1
+_FEWEST_POINTS = 9
+_GAIN_WORTH_HAVING = 0.01
+_DOUBT_TOO_LARGE = 0.05
+_FALSE_ALARMS = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    evaluations: Indices
+    seconds: Vector
+    gap: Vector
+    """The mean shortfall from the final front's designs, as a share of its extent; NaN with nothing feasible."""
+    noisy: bool
+
+    @property
+    def advice(self) -> str:
+        """Whether more budget would help, judged by the last third of the search."""
+        gap = self.gap[self.evaluations >= self.evaluations[-1] / 3]
+        if len(self.gap) < _FEWEST_POINTS or np.isnan(gap).all():
+            return "The run is too short to tell whether more budget would help."
+        if np.isnan(gap[len(gap) // 2 :]).any():
+            return "Feasible designs were still scarce late in the search, so more budget would probably help."
+        gain, doubt, sure = gap[len(gap) // 2] - gap[-1], 0.0, True
+        if self.noisy:
+            middle, last = np.array_split(gap, 2)
+            gain = np.nanmedian(middle[len(middle) // 2 :]) - np.median(last[len(last) // 2 :])
+            doubt = 2 * float(np.nanmedian(np.abs(np.diff(gap)))) / np.sqrt(len(gap) / 8)
+            sure = mannwhitneyu(middle, last, alternative="greater", nan_policy="omit").pvalue < _FALSE_ALARMS
+        if sure and gain > max(_GAIN_WORTH_HAVING, doubt):
+            return (
+                f"Still improving: the last third of the search gained {gain:.0%} of the front's extent, "
+                "so more budget would probably help."
+            )
+        if not self.noisy:
+            return "Levelled off: the last third of the search gained under 1% of the front's extent."
+        if doubt > _DOUBT_TOO_LARGE or gain > max(_GAIN_WORTH_HAVING, doubt):
+            return "The samples vary too much to tell whether more budget would help."
+        return "Levelled off: no gain in the last third of the search stands out from the noise."
+
+
+def curve(result: Result) -> Curve | None:
+    """None if there is no front, or nothing was searched."""
+    log = result.log
+    purpose = np.array(log.purpose)
+    noisy = result.basis != "exact"
+    # A resample is of a design that has done well already, and a confirmation is no part of the search.
+    rows = np.flatnonzero(purpose == "search" if noisy else (purpose == "search") | (purpose == "initial"))
+    stretches = min(len(rows) // _SHORTEST_STRETCH, _STRETCHES)
+    if result.front.empty or not (purpose == "search").any() or (noisy and stretches < 2):
+        return None
+    points, targets = positions(result, rows)
+    if noisy:
+        ends = np.linspace(0, len(rows), stretches + 1).astype(int)[1:]
+        gap = np.array([_typical_gap(part, targets) for part in np.split(points, ends[:-1])])
+    else:
+        first = int((purpose == "initial").sum())
+        ends = np.unique(np.linspace(first + 1, len(rows), _POINTS).astype(int))
+        gap = np.mean([np.fmin.accumulate((points - target).max(axis=1))[ends - 1] for target in targets], axis=0)
+    last = rows[ends - 1]
+    return Curve(np.cumsum(log.worker >= 0)[last], np.maximum.accumulate(log.end)[last], gap, noisy)
+
+
+def positions(result: Result, rows: Indices) -> tuple[Matrix, Matrix]:
+    """Some rows' objectives, and designs spread over the front, all minimised and in units of its extent.
+
+    A row that failed or broke a constraint is NaN.
+    """
+    goals, estimates = result.definition.goals(), result.estimates
+    signed = result.log.outputs[rows] * goals.signs
+    points = np.where((goals.violation(signed) == 0)[:, None], signed[:, : goals.objectives], np.nan)
+    front = (estimates.value[estimates.feasible] * goals.signs)[:, : goals.objectives]
+    extent = np.ptp(front, axis=0)
+    if not extent.all() and np.isfinite(points).any():  # One design has no extent, so the evaluations lend theirs.
+        extent = np.where(extent > 0, extent, np.ptp(np.nanquantile(points, [0.05, 0.95], axis=0), axis=0))
+    extent = np.where(extent > 0, extent, 1)
+    spread = np.unique(np.linspace(0, len(front) - 1, _MOST_TARGETS).astype(int))
+    return points / extent, front[np.argsort(front[:, 0])[spread]] / extent
+
+
+def _typical_gap(points: Matrix, targets: Matrix) -> float:
+    points = points[np.isfinite(points[:, 0])]
+    if len(points) < 3:
+        return np.nan
+    # With several objectives the samples spread along the front, and only a few can be near each target.
+    share = _BEST_SHARE if targets.shape[1] > 1 else 0.5
+    return float(np.quantile((points[:, None] - targets).max(axis=2), share, axis=0).mean())

@@ -1,0 +1,63 @@
+"""The front's designs as text, for a table."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from frontrace.analysis.result import Result
+from frontrace.analysis.wording import cell, digits_for
+from frontrace.problems.variables import Choice
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    interval: str = ""
+    number: float | None = None
+    """What sorting and filtering go by."""
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: str
+    """ "objective", "constraint", "variable" or "other"."""
+    cells: list[Cell]
+
+
+def columns(result: Result, designs: pd.DataFrame, most_variables: int) -> list[Column]:
+    """The outputs, the first variables, and then the samples or, for predictions, how far to trust them."""
+    definition, table = result.definition, []
+    for name in definition.outputs:
+        write = _notation(designs[name], designs[f"{name}_high"] - designs[f"{name}_low"])
+        rows = designs[[name, f"{name}_low", f"{name}_high"]].to_numpy(float).tolist()
+        cells = [
+            Cell(write(value), f"[{write(low)}, {write(high)}]" * (low < high), value) for value, low, high in rows
+        ]
+        table.append(Column(name, "objective" if name in definition.objectives else "constraint", cells))
+    for name, kind in list(definition.variables.items())[:most_variables]:
+        values: list[Any] = designs[name].tolist()
+        if isinstance(kind, Choice):
+            table.append(
+                Column(name, "variable", [Cell(str(None if pd.isna(each) is True else each)) for each in values])
+            )
+        else:
+            digits = digits_for(kind.low, kind.high)
+            table.append(Column(name, "variable", [Cell(cell(value, digits), number=value) for value in values]))
+    if result.estimates.far_from_data is not None:
+        name = result.column("far_from_data")
+        return [*table, Column(name, "other", [Cell("yes" if far else "") for far in designs[name]])]
+    name = result.column("samples")
+    return [*table, Column(name, "other", [Cell(str(count), number=count) for count in designs[name]])]
+
+
+def _notation(values: "pd.Series[float]", widths: "pd.Series[float]") -> Callable[[float], str]:
+    """As many decimals as the narrowest interval can bear, or without intervals, significant digits."""
+    narrowest = widths[widths > 0].min()
+    if narrowest > 1e-5 and values.abs().max() < 1e12:
+        return f"{{:z.{max(1 - math.floor(math.log10(narrowest)), 0)}f}}".format
+    return partial(cell, digits=digits_for(values.min(), values.max()))

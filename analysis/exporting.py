@@ -1,0 +1,38 @@
+"""A result as a file for other programs."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from frontrace.analysis.result import Result
+from frontrace.problems.errors import SettingsError
+from frontrace.problems.tables import write_table
+from frontrace.problems.tables.writing import write_whole
+
+_SUFFIXES = (".csv", ".tsv", ".xlsx", ".json")
+
+
+def export(result: Result, destination: str | os.PathLike[str], *, evaluations: bool) -> Path:
+    path = Path(destination).expanduser()
+    if path.suffix.lower() not in _SUFFIXES:
+        raise SettingsError(f"cannot write {path}: its name should end in {', '.join(_SUFFIXES)}")
+    if path.suffix.lower() != ".json":
+        return write_table(result.evaluations if evaluations else result.front, path)
+    document = {
+        "problem": result.definition.model_dump(mode="json"),
+        "basis": result.basis,
+        "stop_reason": result.stop_reason,
+        "notes": result.notes,
+        "settings": dict(result.settings),
+        "front": records(result.front),
+        "least_violating": records(result.least_violating),
+    } | ({"evaluations": records(result.evaluations)} if evaluations else {})
+    return write_whole(path, json.dumps(document, indent=1, allow_nan=False).encode())
+
+
+def records(table: pd.DataFrame) -> list[dict[Any, Any]]:
+    """A dict for each row, with None for what is missing: JSON has no NaN."""
+    return table.astype(object).where(table.notna(), None).to_dict("records")

@@ -1,0 +1,209 @@
+"""The front over the other evaluations: a history for one objective, pairs up to three, and parallel axes beyond.
+
+A trace of the front's designs lists them in `meta`, one for each point, so that the report can filter it.
+"""
+
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from frontrace.analysis.designs import Column, columns
+from frontrace.analysis.plots.style import FAINT_FRONT, FAULT, FRONT, INK, OTHER, PICK, figure, plain, thinned
+from frontrace.analysis.result import Result
+from frontrace.analysis.wording import cell, digits_for
+from frontrace.problems.arrays import Indices, Matrix, Vector
+
+_MOST_POINTS = {1: 3000, 2: 3000, 3: 1000}
+_MOST_LINES = 250
+_VARIABLES_ON_HOVER = 10
+
+Trace = dict[str, Any]
+
+
+class FrontPlot:
+    def __init__(self, result: Result) -> None:
+        self._result = result
+        self._names = list(result.definition.objectives)
+        self._designs = result.least_violating if result.front.empty else result.front
+        self._pick: list[Any] = [] if result.front.empty else [result.pick().name]
+        self._value, self._low, self._high = (
+            self._designs[[name + suffix for name in self._names]].to_numpy(float) for suffix in ("", "_low", "_high")
+        )
+        log, goals = result.log, result.definition.goals()
+        self.evaluations = np.flatnonzero(np.isfinite(log.outputs[:, 0]))
+        self.shown = thinned(self.evaluations, _MOST_POINTS.get(len(self._names), _MOST_LINES))
+        self._outputs = log.outputs[self.shown]
+        self._feasible = goals.violation(self._outputs * goals.signs) == 0
+
+    def panels(self) -> list[go.Figure]:
+        if len(self._names) == 1:
+            return [self._history()]
+        if len(self._names) > 3:
+            return [self._parallel()]
+        return [self._pair(*pair) for pair in combinations(range(len(self._names)), 2)]
+
+    def whole(self) -> go.Figure:
+        """The panels side by side, under one legend."""
+        panels = self.panels()
+        if len(panels) == 1:
+            return panels[0]
+        whole = figure([]).set_subplots(1, len(panels), horizontal_spacing=0.09)
+        for column, panel in enumerate(panels, 1):
+            panel.for_each_trace(lambda trace: trace.update(legendgroup=trace.name)).update_traces(
+                showlegend=column == 1
+            )
+            whole.add_traces(panel.data, rows=1, cols=column)
+            whole.update_xaxes(panel.layout.xaxis, col=column).update_yaxes(panel.layout.yaxis, col=column)
+        return whole
+
+    def _pair(self, across: int, up: int) -> go.Figure:
+        traces = self._background(self._outputs[:, across], self._outputs[:, up])
+        for rows, style in self._layers():
+            x, y = self._value[rows][:, [across, up]].T.tolist()
+            traces.append(
+                style | {"x": x, "y": y, "error_x": self._bars(rows, across), "error_y": self._bars(rows, up)}
+            )
+        return figure(traces, xaxis=self._axis(across), yaxis=self._axis(up), showlegend=True)
+
+    def _history(self) -> go.Figure:
+        traces = self._background(self.shown.astype(float) + 1, self._outputs[:, 0])
+        for rows, style in self._layers():
+            x = [len(self._result.log)] * len(rows)
+            traces.append(style | {"x": x, "y": self._value[rows, 0].tolist(), "error_y": self._bars(rows, 0)})
+        across = "row" if self._result.basis == "predicted" else "evaluation"
+        history = figure(traces, xaxis={"title": across}, yaxis=self._axis(0), showlegend=True)
+        for row in self._pick:
+            history.add_hline(self._value[row, 0], line={"color": PICK, "width": 1, "dash": "dot"})
+        return history
+
+    def _parallel(self) -> go.Figure:
+        count = len(self._names)
+        bottom, top = np.array([self._range(k, margin=0) for k in range(count)]).T
+
+        def lines(values: Matrix) -> Trace:
+            broken = np.column_stack([(values - bottom) / (top - bottom), np.full(len(values), np.nan)])
+            return {"x": [*range(count), None] * len(values), "y": broken.round(4).ravel().tolist()}
+
+        others = {"name": self._background_name, "mode": "lines", "hoverinfo": "skip", "opacity": 0.3}
+        traces = [lines(self._outputs[:, :count]) | others | {"line": {"color": OTHER, "width": 0.7}}]
+        for layer, (rows, style) in enumerate(self._layers()):
+            per_point = {key: np.repeat(style[key], count + 1).tolist() for key in ("text", "meta")}
+            line = {"color": PICK, "width": 3} if layer else {"color": FAINT_FRONT, "width": 1}
+            marker = style["marker"] | {"size": 13 if layer else 5}
+            traces.append(style | lines(self._value[rows]) | per_point | {"mode": "lines+markers", "line": line})
+            traces[-1]["marker"] = marker
+            if layer:  # Every design's intervals would hide one another, so the others' are on hover.
+                low, value, high = (each[rows[0]] / (top - bottom) for each in (self._low, self._value, self._high))
+                traces[-1]["error_y"] = _error_bars(high - value, value - low, PICK) | {"width": 5}
+
+        arrows = {"min": "↓", "max": "↑"}
+        labels = [
+            f"{plain(name, 18)} {arrows[each.direction]}" for name, each in self._result.definition.objectives.items()
+        ]
+        parallel = figure(
+            traces,
+            xaxis={"tickvals": list(range(count)), "ticktext": labels, "gridcolor": INK, "showline": False},
+            yaxis={"visible": False, "range": [-0.1, 1.1], "fixedrange": True},
+            showlegend=True,
+        )
+        label = {"showarrow": False, "bgcolor": "white", "font": {"size": 11}, "borderpad": 3}
+        return parallel.update_layout(
+            annotations=[
+                label | {"x": k, "y": y, "yanchor": anchor, "text": cell(ends[k], digits_for(bottom[k], top[k]) - 1)}
+                for k in range(count)
+                for y, anchor, ends in ((-0.025, "top", bottom), (1.025, "bottom", top))
+            ]
+        )
+
+    def _layers(self) -> list[tuple[list[Any], Trace]]:
+        """The designs' rows and how to draw them, and then the suggested one's."""
+        name, colour = ("front", FRONT) if self._pick else ("nearest to feasible", FAULT)
+        layers: list[tuple[list[Any], str, Trace]] = [
+            (list(self._designs.index), name, {"color": colour, "size": 8 if len(self._designs) < 80 else 6}),
+            (self._pick, "suggested", {"color": PICK, "size": 17, "symbol": "star"}),
+        ]
+        return [
+            (
+                rows,
+                {
+                    "name": name,
+                    "mode": "markers",
+                    "marker": marker | {"line": {"color": "white", "width": 0.8}},
+                    "text": [self._descriptions[row] for row in rows],
+                    "hoverinfo": "text",
+                    "meta": rows,
+                },
+            )
+            for rows, name, marker in layers
+            if rows
+        ]
+
+    def _background(self, x: Vector, y: Vector) -> list[Trace]:
+        definition = self._result.definition
+        variables = definition.space().columns(self._result.log.read_coded(self.shown))
+        shown = {name: self._outputs[:, k] for k, (name, _) in enumerate(definition.criteria)}
+        shown |= dict(list(variables.items())[:_VARIABLES_ON_HOVER])
+        cells = np.array([[plain(cell(value, 5), 24) for value in column] for column in shown.values()], dtype=object).T
+        template = "<br>".join(f"{plain(name)}: %{{customdata[{k}]}}" for k, name in enumerate(shown))
+        groups = [
+            (~self._feasible, "infeasible", {"color": "#d9a3a3", "symbol": "x", "opacity": 0.55}),
+            (self._feasible, self._background_name, {"color": OTHER, "opacity": 0.5}),
+        ]
+        return [
+            {
+                "name": name,
+                "x": x[rows].tolist(),
+                "y": y[rows].tolist(),
+                "mode": "markers",
+                "marker": marker | {"size": 5},
+                "customdata": cells[rows].tolist(),
+                "hovertemplate": f"{template}<extra></extra>",
+            }
+            for rows, name, marker in groups
+            if rows.any()
+        ]
+
+    @property
+    def _background_name(self) -> str:
+        return "the table's rows" if self._result.basis == "predicted" else "evaluations"
+
+    @cached_property
+    def _descriptions(self) -> list[str]:
+        table = columns(self._result, self._designs, _VARIABLES_ON_HOVER)
+        return [
+            "<br>".join([f"<b>design {row}</b>", *(_describe(column, row) for column in table)])
+            for row in range(len(self._designs))
+        ]
+
+    def _bars(self, rows: list[int] | Indices, k: int) -> Trace:
+        value = self._value[rows, k]
+        return _error_bars(self._high[rows, k] - value, value - self._low[rows, k], FAINT_FRONT)
+
+    def _axis(self, k: int) -> Trace:
+        name, objective = list(self._result.definition.objectives.items())[k]
+        statistic = "" if objective.statistic == "mean" else f"{objective.statistic}, "
+        better = "lower" if objective.direction == "min" else "higher"
+        return {"title": f"{plain(name)} ({statistic}{better} is better)", "range": self._range(k)}
+
+    def _range(self, k: int, margin: float = 0.05) -> tuple[float, float]:
+        """The front and its surroundings. Early designs and outliers can lie far enough off to flatten it."""
+        front = np.concatenate([self._value[:, k], self._low[:, k], self._high[:, k]])
+        others = np.quantile(self._outputs[:, k], [0.01, 0.1, 0.9, 0.99]) if len(self._outputs) else np.zeros(4)
+        low, high = (np.nanmin(front), np.nanmax(front)) if len(front) else others[1:3]
+        reach = (high - low) / 2 if len(self._value) > 2 and high > low else 1.5 * (others[2] - others[1])
+        low, high = min(low, max(others[0], low - reach)), max(high, min(others[3], high + reach))
+        room = margin * (high - low) if high > low else 0.05 * (abs(high) or 1)
+        return float(low - room), float(high + room)
+
+
+def _error_bars(above: Vector, below: Vector, colour: str) -> Trace:
+    arms = {"array": np.nan_to_num(above).tolist(), "arrayminus": np.nan_to_num(below).tolist()}
+    return arms | {"visible": bool((above + below > 0).any()), "color": colour, "thickness": 1.2, "width": 0}
+
+
+def _describe(column: Column, row: int) -> str:
+    value, interval = plain(column.cells[row].text), column.cells[row].interval
+    return f"{plain(column.name)}: {f'<b>{value}</b>' if column.kind == 'objective' else value} {interval}"

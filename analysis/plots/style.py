@@ -1,0 +1,48 @@
+"""What the figures share: colours, axes, and text that Plotly will not take for markup."""
+
+import html
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from frontrace.problems.arrays import Indices
+
+FRONT, PICK, OTHER, FAULT, INK, GRID = "#1d5fbf", "#e8890c", "#9aa5b4", "#d13b3b", "#263140", "#e9edf2"
+FAINT_FRONT = "rgba(29,95,191,0.35)"
+
+_LONGEST_LABEL = 40
+_AXIS = {
+    "gridcolor": GRID,
+    "linecolor": "#c6cdd7",
+    "showline": True,
+    "zeroline": False,
+    "automargin": True,
+    "exponentformat": "e",
+    "title": {"standoff": 8, "font": {"size": 13}},
+}
+_LAYOUT = {
+    "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
+    "margin": {"l": 10, "r": 14, "t": 10, "b": 10},
+    "paper_bgcolor": "white",
+    "plot_bgcolor": "white",
+    "hovermode": "closest",
+    "hoverlabel": {"bgcolor": "white", "align": "left", "font": {"color": INK}},
+    "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom"},
+    "xaxis": _AXIS,
+    "yaxis": _AXIS,
+}
+
+
+def figure(traces: list[dict[str, Any]], **layout: Any) -> go.Figure:
+    return go.Figure(traces, {"template": {"layout": _LAYOUT}, **layout})
+
+
+def plain(text: str, longest: int = _LONGEST_LABEL) -> str:
+    """Plotly reads tags in any label, %{...} in hover text, and $...$ as mathematics in a notebook."""
+    short = text if len(text) <= longest else f"{text[: longest - 1]}…"
+    return html.escape(short, quote=False).replace("%", "&#37;").replace("$", "&#36;")
+
+
+def thinned(rows: Indices, most: int) -> Indices:
+    return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).astype(int)]

@@ -1,0 +1,1 @@
+"""A result as one HTML page that needs no network. The templates escape everything that they are given."""

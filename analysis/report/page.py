@@ -1,0 +1,180 @@
+"""Gathering what the templates show."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from functools import cache
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+from plotly.offline import get_plotlyjs
+
+from frontrace.analysis import convergence, workload
+from frontrace.analysis.designs import columns
+from frontrace.analysis.plots import run
+from frontrace.analysis.plots.front import FrontPlot
+from frontrace.analysis.plots.style import thinned
+from frontrace.analysis.result import Result
+from frontrace.analysis.wording import MEANING, cell, counted, duration
+from frontrace.problems.tables.writing import csv_lines
+from frontrace.problems.variables import Choice, Integer, Variable
+
+# With these limits the page stays under 10 MB, of which Plotly takes 5.
+_MOST_VARIABLES = 12
+_MOST_DESIGNS = 500
+_MOST_DOWNLOADED_CELLS = 90_000
+_MOST_WORKERS = 100
+_MOST_CAUSES = 20
+_ROWS_IN_A_NOTEBOOK = 12
+
+_ENDINGS = {
+    "budget": "Finished: the budget is spent",
+    "time_limit": "Finished: the time is up",
+    "exhausted": "Finished: every design was tried",
+    "callback": "Stopped by its callback",
+    "interrupted": "Interrupted",
+    "cancelled": "Cancelled",
+    "failed": "Failed: no evaluation gave a value",
+    "unfinished": "Still running, or killed",
+}
+_PURPOSES = {"search": "new designs", "resample": "repeats during the search", "confirm": "confirming the front"}
+
+
+def page(result: Result) -> str:
+    return (
+        _templates()
+        .get_template("report.html")
+        .render(**_headline(result), **_front(result), **_course(result), **_faults(result), **_setup(result))
+    )
+
+
+def summary(result: Result) -> str:
+    """What a notebook shows for a Result."""
+    designs = result.least_violating if result.front.empty else result.front
+    shown = designs.iloc[thinned(np.arange(len(designs)), _ROWS_IN_A_NOTEBOOK)]
+    table = {"total": len(designs), "numbers": list(shown.index), "columns": columns(result, shown, _MOST_VARIABLES)}
+    return _templates().get_template("summary.html").render(**_headline(result), **table)
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.globals["plotly"] = get_plotlyjs
+    templates.filters |= {
+        "cell": cell,
+        "counted": counted,
+        "duration": duration,
+        "percent": "{:.0%}".format,
+        "plain_data": lambda figure: json.loads(figure.to_json()),
+    }
+    return templates
+
+
+def _headline(result: Result) -> dict[str, Any]:
+    table = result.basis == "predicted"
+    return {
+        "result": result,
+        "is_table": table,
+        "ending": "Proposed from a table" if table else _ENDINGS.get(result.stop_reason, result.stop_reason),
+        "meaning": MEANING[result.basis],
+        "spent": int((result.log.worker >= 0).sum()),
+    }
+
+
+def _front(result: Result) -> dict[str, Any]:
+    picks: dict[Any, list[str]] = {}
+    if not result.front.empty:
+        objectives = result.definition.objectives
+        picks[result.pick().name] = ["Suggested compromise" if len(objectives) > 1 else "Best design"]
+        for name, objective in objectives.items() if len(objectives) > 1 else ():
+            best = result.pick(weights={name: 1}).name
+            picks.setdefault(best, []).append(f"{'Lowest' if objective.sign > 0 else 'Highest'} {name}")
+    designs = result.least_violating if result.front.empty else result.front
+    shown = designs.iloc[np.union1d(thinned(np.arange(len(designs)), _MOST_DESIGNS), list(picks)).astype(int)]
+    return {
+        "plot": FrontPlot(result),
+        "picks": picks,
+        "total": len(designs),
+        "numbers": list(shown.index),
+        "columns": columns(result, shown, _MOST_VARIABLES),
+        "more_variables": max(len(result.definition.variables) - _MOST_VARIABLES, 0),
+        "csv": _download(shown),
+    }
+
+
+def _download(designs: pd.DataFrame) -> list[str] | None:
+    return csv_lines(designs) if designs.size <= _MOST_DOWNLOADED_CELLS else None
+
+
+def _course(result: Result) -> dict[str, Any]:
+    log, curve = result.log, convergence.curve(result)
+    workers = workload.workloads(log)
+    shown = [workers[row] for row in thinned(np.arange(len(workers)), _MOST_WORKERS)]
+    purposes: Counter[str] = Counter(log.purpose)
+    return {
+        "curve": curve,
+        "progress": run.progress(curve) if curve else [],
+        "purposes": [(purpose, label, purposes[purpose]) for purpose, label in _PURPOSES.items() if purposes[purpose]],
+        "given": purposes["initial"],
+        "resamples": run.resamples(result),
+        "workers": shown,
+        "all_workers": len(workers),
+        "timeline": run.timeline(shown, float(log.end.max())) if shown and result.elapsed else None,
+    }
+
+
+def _faults(result: Result) -> dict[str, Any]:
+    causes, space = workload.causes(result.log), result.definition.space()
+
+    def example(row: int) -> str:
+        values = space.values(result.log.read_coded(np.array([row])).astype("<f8").tobytes())
+        return ", ".join(f"{name} = {cell(value, 6)}" for name, value in list(values.items())[:_MOST_VARIABLES])
+
+    return {
+        "causes": [(cause, example(cause.rows[0])) for cause in causes[:_MOST_CAUSES]],
+        "rarer": sum(len(cause.rows) for cause in causes[_MOST_CAUSES:]),
+        "retries": workload.retries(result.log)[:_MOST_CAUSES],
+    }
+
+
+def _setup(result: Result) -> dict[str, Any]:
+    options = dict(result.settings.get("options", {}))
+    if ratios := options.get("workers"):
+        options["workers"] = ",".join(f"{len(list(group))}x{ratio:g}" for ratio, group in groupby(ratios))
+    definition = result.definition
+    return {
+        "options": list(_flattened(options)),
+        "simulated": options.get("backend") == "inline" and any(shift.host == "" for shift in result.log.shifts),
+        "parts": [
+            *((name, f"{each.direction}imise the {each.statistic}") for name, each in definition.objectives.items()),
+            *((name, f"{each.statistic} {each.limit}") for name, each in definition.constraints.items()),
+            *((name, _domain(kind)) for name, kind in definition.variables.items()),
+        ],
+    }
+
+
+def _flattened(options: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """As the keys and values of a job file."""
+    for name, value in options.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{name}.")
+        elif value is not None:
+            yield prefix + name, json.dumps(value, ensure_ascii=False)
+
+
+def _domain(kind: Variable) -> str:
+    if isinstance(kind, Choice):
+        return f"one of {', '.join(map(repr, kind.options))}"
+    if isinstance(kind, Integer):
+        return f"an integer from {kind.low} to {kind.high}"
+    return f"from {kind.low:.15g} to {kind.high:.15g}{', on a log scale' * kind.log}"

@@ -1,0 +1,52 @@
+"use strict";
+
+const all = (selector) => [...document.querySelectorAll(selector)];
+const rows = all(".designs tbody tr");
+const numberIn = (row, column) => Number(row.cells[column].dataset.number);
+
+// Each front trace, with its heights as they are before any filter.
+const filterable = [];
+
+for (const chart of all(".chart")) {
+  const { data, layout } = JSON.parse(chart.firstElementChild.textContent);
+  chart.replaceChildren();
+  data.forEach(({ meta, y }, trace) => meta && filterable.push({ chart, trace, designs: meta, y: [...y] }));
+  // On a touch screen, a drag has to scroll the page.
+  if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false;
+  Plotly.newPlot(chart, data, layout, { responsive: true, displayModeBar: false, showTips: false });
+}
+
+function filter() {
+  const limits = all("#limits input").filter((input) => input.value !== "");
+  const within = (row, { dataset: { column, sign }, valueAsNumber }) => sign * numberIn(row, column) <= sign * valueAsNumber;
+  for (const row of rows) row.hidden = !limits.every((limit) => within(row, limit));
+  const kept = new Set(rows.filter((row) => !row.hidden).map((row) => Number(row.dataset.design)));
+  document.getElementById("count").value = kept.size;
+  for (const { chart, trace, designs, y } of filterable) {
+    Plotly.restyle(chart, { y: [y.map((value, k) => (!limits.length || kept.has(designs[k]) ? value : null))] }, trace);
+  }
+}
+
+function sort(heading) {
+  const column = heading.cellIndex;
+  const sign = heading.ariaSort === "ascending" ? -1 : 1;
+  for (const other of all(".designs th")) other.ariaSort = null;
+  heading.ariaSort = sign > 0 ? "ascending" : "descending";
+  const compare = heading.classList.contains("number")
+    ? (a, b) => numberIn(a, column) - numberIn(b, column)
+    : (a, b) => a.cells[column].textContent.localeCompare(b.cells[column].textContent, undefined, { numeric: true });
+  rows[0].parentNode.append(...[...rows].sort((a, b) => sign * compare(a, b)));
+}
+
+function download() {
+  const [header, ...lines] = JSON.parse(document.getElementById("csv").textContent);
+  const shown = all(".designs tbody tr:not([hidden])").map((row) => lines[rows.indexOf(row)]);
+  // Without the byte-order mark, Excel reads UTF-8 as a code page.
+  const href = URL.createObjectURL(new Blob(["\ufeff", header, ...shown], { type: "text/csv" }));
+  Object.assign(document.createElement("a"), { href, download: "front.csv" }).click();
+}
+
+document.getElementById("limits")?.addEventListener("input", filter);
+document.getElementById("limits")?.addEventListener("submit", (event) => event.preventDefault());
+document.getElementById("download")?.addEventListener("click", download);
+for (const heading of all(".designs th")) heading.addEventListener("click", () => sort(heading));

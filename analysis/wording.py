@@ -1,0 +1,37 @@
+"""Numbers and outcomes in words, the same in a terminal, a notebook and the report."""
+
+import math
+
+from frontrace.problems.records import Basis
+
+MEANING: dict[Basis, str] = {
+    "exact": "no noise was seen",
+    "confirmed": "from fresh samples, with 95% intervals",
+    "unconfirmed": "unconfirmed",
+    "predicted": "predictions, with 95% intervals",
+}
+
+
+def cell(value: object, digits: int = 4) -> str:
+    if isinstance(value, float):
+        return f"{value:.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
+    return str(value)
+
+
+def digits_for(low: float, high: float) -> int:
+    """The significant digits that tell apart the values in a range, which for 1000.1 to 1000.2 are many."""
+    if not high > low:
+        return 4
+    return min(max(3 + math.floor(math.log10(max(abs(low), abs(high)) / (high - low))), 4), 15)
+
+
+def duration(seconds: float) -> str:
+    for unit, size, least in (("days", 86400, 2), ("h", 3600, 1.5), ("min", 60, 2), ("s", 1, 1), ("ms", 1e-3, 1)):
+        if seconds >= size * least:
+            amount = seconds / size
+            return f"{amount:,.0f} {unit}" if amount >= 10 else f"{amount:.2g} {unit}"
+    return f"{seconds * 1e6:.0f} µs" if seconds else "0 s"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

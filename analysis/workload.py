@@ -1,0 +1,98 @@
+"""What the workers did with their time, and why evaluations failed."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from frontrace.problems.arrays import Vector
+from frontrace.problems.records import Failure, Log
+
+State = Literal["present", "busy", "discarded", "failed"]
+STATES: tuple[State, ...] = ("present", "busy", "discarded", "failed")
+
+_NOBODY_S_FAULT = ("overtaken", "stopped")
+
+
+@dataclass(frozen=True, eq=False)
+class Workload:
+    worker: int
+    host: str
+    slowdown: float
+    periods: dict[State, list[tuple[float, float]]]
+    """Work is discarded when another copy finished first, or the run ended."""
+
+    def seconds(self, state: State) -> float:
+        return sum(end - start for start, end in self.periods[state])
+
+    @property
+    def pace(self) -> float | None:
+        """Seconds per successful evaluation."""
+        return self.seconds("busy") / len(self.periods["busy"]) if self.periods["busy"] else None
+
+    @property
+    def utilization(self) -> float:
+        present = self.seconds("present")
+        return min((self.seconds("busy") + self.seconds("failed")) / present, 1.0) if present else 0.0
+
+    def shares(self, state: State, edges: Vector) -> Vector:
+        """How much of each interval between the edges it spent in a state."""
+        starts, ends = np.array(self.periods[state]).reshape(-1, 2).T
+        return np.asarray(
+            np.clip(np.diff(_time_since(starts, edges) - _time_since(ends, edges)) / np.diff(edges), 0, 1)
+        )
+
+
+def _time_since(moments: Vector, edges: Vector) -> Vector:
+    """At each edge, the time that has passed since each earlier moment, summed."""
+    moments = np.sort(moments)
+    earlier = np.searchsorted(moments, edges)
+    return np.asarray(earlier * edges - np.concatenate([[0], moments.cumsum()])[earlier])
+
+
+def workloads(log: Log) -> list[Workload]:
+    last = float(log.end.max(initial=0))
+    workers: dict[int, Workload] = {}
+    for shift in log.shifts:
+        fresh = Workload(shift.worker, shift.host, shift.slowdown, {state: [] for state in STATES})
+        left = last if shift.left is None else min(shift.left, last)
+        workers.setdefault(shift.worker, fresh).periods["present"].append((shift.joined, max(left, shift.joined)))
+    for row, (worker, *period) in enumerate(
+        zip(log.worker.tolist(), log.start.tolist(), log.end.tolist(), strict=True)
+    ):
+        if worker in workers:
+            workers[worker].periods["failed" if row in log.failures else "busy"].append(tuple(period))
+    for setback in log.setbacks:
+        state: State = "discarded" if setback.cause in _NOBODY_S_FAULT else "failed"
+        workers[setback.worker].periods[state].append((setback.start, setback.end))
+    return list(workers.values())
+
+
+@dataclass(frozen=True)
+class Cause:
+    failure: Failure
+    """The first of its kind."""
+    rows: Sequence[int]
+
+
+def causes(log: Log) -> list[Cause]:
+    """The failures, grouped by what their messages say apart from numbers, the commonest first."""
+    groups = defaultdict(list)
+    for row, failure in log.failures.items():
+        groups[failure.kind, _gist(failure.message)].append(row)
+    return [Cause(log.failures[rows[0]], rows) for rows in sorted(groups.values(), key=len, reverse=True)]
+
+
+def retries(log: Log) -> list[tuple[str, int]]:
+    """Why attempts were made again, and how often."""
+    faults = [setback.cause for setback in log.setbacks if setback.cause not in _NOBODY_S_FAULT]
+    example = {_gist(cause): cause for cause in reversed(faults)}
+    return [(example[gist], count) for gist, count in Counter(map(_gist, faults)).most_common()]
+
+
+def _gist(message: str) -> str:
+    """Numbers vary from one design to the next, unless they are part of a name such as f2."""
+    return re.sub(r"0x[0-9a-f]+|-?\b\d[\d.]*(e[-+]?\d+)?", "0", message)

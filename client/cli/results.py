@@ -1,0 +1,67 @@
+"""Commands that read a run folder, whether its run is finished, interrupted or live."""
+
+import json
+import re
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, Typer
+
+import frontrace as fr
+from frontrace.cli import flags
+from frontrace.problems.errors import SettingsError
+
+commands = Typer()
+
+
+@commands.command()
+def report(
+    run_dir: flags.RunFolder,
+    out: Annotated[Path | None, Option(help="The page to write. [default: report.html in the run folder]")] = None,
+) -> None:
+    """Write a run's report: one HTML page that works offline."""
+    print(fr.load(run_dir).report(out or run_dir))
+
+
+@commands.command()
+def pick(
+    run_dir: flags.RunFolder,
+    weight: Annotated[list[str] | None, Option(metavar="NAME=NUMBER", help="How much an objective matters.")] = None,
+    limit: Annotated[list[str] | None, Option(metavar="'NAME<=NUMBER'", help="A limit, with <= or >=.")] = None,
+    sure: Annotated[bool, Option("--sure", help="The whole interval has to be within the limits.")] = False,
+    as_json: Annotated[bool, Option("--json", help="Print the design as JSON.")] = False,
+) -> None:
+    """Choose one design from a run's front: by weights, by limits, or else its knee."""
+    from frontrace.analysis.exporting import records
+    from frontrace.printing import print_design
+
+    weights = _named("--weight", weight or [], r"=\s*(\d+\.?\d*|\.\d+)", "cost=2")
+    limits = _named("--limit", limit or [], r"([<>]=[^<>=]+)", "'wait<=20', in quotation marks")
+    result = fr.load(run_dir)
+    design = result.pick({name: float(text) for name, text in weights.items()} or None, limits, sure=sure)
+    if as_json:
+        print(json.dumps(records(design.to_frame().T)[0]))
+    else:
+        print_design(result, design)
+
+
+@commands.command()
+def export(
+    run_dir: flags.RunFolder,
+    out: Annotated[Path, Argument(metavar="FILE", help="Ends in .csv, .tsv, .xlsx or .json.")],
+    evaluations: Annotated[bool, Option("--evaluations", help="Every evaluation, not just the front.")] = False,
+) -> None:
+    """Write a run's front, or its evaluations, to a file."""
+    print(fr.load(run_dir).export(out, evaluations=evaluations))
+
+
+def _named(flag: str, given: list[str], value: str, example: str) -> dict[str, str]:
+    named = {}
+    for text in given:
+        match = re.fullmatch(rf"\s*(.+?)\s*{value}\s*", text)
+        if not match:
+            raise SettingsError(f"{flag} should be like {example}; got {text!r}")
+        if match[1] in named:
+            raise SettingsError(f"{flag} names {match[1]!r} twice")
+        named[match[1]] = match[2]
+    return named
