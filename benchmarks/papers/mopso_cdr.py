@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from common import QuickRun, study
+from common import QuickRun, Study, study
 
 import frontrace as fr
 from frontrace.analysis.comparison import Comparison
@@ -10,7 +10,7 @@ from frontrace.analysis.indicators import area_from_origin, coverage, hypervolum
 
 SWARMS = {name: {"algorithm": name} for name in ("mopso", "m-dnpso", "mopso-cdls", "css-mopso", "mopso-cdr")}
 PAPERS_BUDGET = 200_000
-PAPERS_AREA = {"zdt1": 0.33, "zdt2": 0.66, "zdt3": 0.920}
+PAPERS_AREA = {"zdt1": 0.33, "zdt2": 0.66, "zdt3": 0.920, "zdt4": 0.57}
 
 
 def measures(comparison: Comparison) -> pd.DataFrame:
@@ -31,29 +31,33 @@ def measures(comparison: Comparison) -> pd.DataFrame:
     )
 
 
+def tabulate(here: Study, name: str, seeds: int, budget: int) -> None:
+    comparison = here.compare(fr.builtin(name), SWARMS, seeds, QuickRun(), budget=budget)
+    table = measures(comparison).groupby("swarm", sort=False).agg(["mean", "std"])
+    here.show(f"{name}-{budget}", f"{name}: {len(comparison.seeds)} runs of {budget} evaluations", table)
+    comparison.report(here.out / f"{name}-{budget}.html")
+
+
+def targets(here: Study, name: str) -> dict[str, float]:
+    alone, seeds = {"mopso-cdr": SWARMS["mopso-cdr"]}, 30 if here.full else 3
+    runs = measures(here.compare(fr.builtin(name), alone, seeds, QuickRun(), budget=PAPERS_BUDGET))
+    return {
+        "runs": len(runs),
+        "paper's area": PAPERS_AREA[name],
+        **runs[["area", "spacing", "spread"]].mean(),
+        "largest area gap": (runs.area - PAPERS_AREA[name]).abs().max(),
+        "largest spacing": runs.spacing.max(),
+    }
+
+
 def main() -> None:
     with study("mopso-cdr", __doc__) as here:
-        seeds, budget = (30, PAPERS_BUDGET) if here.full else (5, 20_000)
         for name in ("zdt1", "zdt2", "zdt3", "zdt4", "zdt6"):
-            comparison = here.compare(fr.builtin(name), SWARMS, seeds, QuickRun(), budget=budget)
-            table = measures(comparison).groupby("swarm", sort=False).agg(["mean", "std"])
-            here.show(name, f"{name}: {len(comparison.seeds)} runs of {budget} evaluations", table)
-            comparison.report(here.out / f"{name}.html")
-
-        rows = {}
-        for name, area in PAPERS_AREA.items():
-            alone = {"mopso-cdr": SWARMS["mopso-cdr"]}
-            runs = measures(
-                here.compare(fr.builtin(name), alone, 30 if here.full else 3, QuickRun(), budget=PAPERS_BUDGET)
-            )
-            rows[name] = {
-                "runs": len(runs),
-                "paper's area": area,
-                **runs[["area", "spacing", "spread"]].mean(),
-                "largest area gap": (runs.area - area).abs().max(),
-                "largest spacing": runs.spacing.max(),
-            }
-        here.show("targets", f"MOPSO-CDR with the paper's {PAPERS_BUDGET} evaluations", pd.DataFrame(rows).T)
+            tabulate(here, name, *((30, PAPERS_BUDGET) if here.full else (5, 20_000)))
+        table = pd.DataFrame({name: targets(here, name) for name in PAPERS_AREA}).T
+        here.show("targets", f"MOPSO-CDR with the paper's {PAPERS_BUDGET} evaluations", table)
+        if not here.full:
+            tabulate(here, "zdt1", 1, PAPERS_BUDGET)  # Shows how much of the rivals' lag is the short budget.
 
 
 if __name__ == "__main__":
