@@ -34,6 +34,8 @@ class Pacing:
         self._costs = costs
         self._automatic = options.wait_for == "auto"
         self.wait_for = 1 if options.wait_for == "auto" else options.wait_for
+        self.has_barriers = False
+        """Whether the search has ever had to wait for results."""
         self._round_seconds = 0.0
         self._ticks_unscanned = 0
 
@@ -66,13 +68,15 @@ class Pacing:
     def may_queue(self, worker: Worker) -> bool:
         """Whether a second call should wait on this worker, to hide the round trip."""
         search = self._campaign.search
+        # Near a barrier or the end, a queued call could wait on a slow worker while a fast one is idle.
+        ahead = search.ready if self.has_barriers else search.horizon - search.spent
         return (
             len(worker.calls) == 1
             and self._may_run_ahead
             and not self._campaign.vectorized
             and worker.pace is not None
             and worker.pace < _QUEUE_BELOW_CALLS * self._costs.call * worker.shift.slowdown
-            and search.horizon - search.spent > 2 * self._crew.present
+            and ahead > 2 * self._crew.present
         )
 
     def stragglers(self, now: float) -> Iterator[tuple[Worker, Evaluation]]:
@@ -85,7 +89,7 @@ class Pacing:
         alone = [
             (self._time_left(worker, now), worker.id, evaluation)
             for worker in crew.running.values()
-            if len(worker.calls) == 1 and len(worker.calls[0]) == 1
+            if len(worker.calls[0]) == 1
             for evaluation in worker.calls[0].values()
             if len(evaluation.holders) == 1
         ]

@@ -191,6 +191,7 @@ class Scheduler:
         if self._resumed:
             self._completions, self._resumed = 0, wait_for == 1
 
+        self.pacing.has_barriers |= starved
         if starved and not campaign.open:
             if not campaign.search.exhausted:
                 raise RunError("the algorithm proposes nothing, though it has every result that it asked for")
