@@ -26,6 +26,7 @@ from .analysis.result import Result as Result
 from .cluster.client import Client as Client
 from .comparing import compare as compare
 from .loading import load as load
+from .offline import optimize_table as optimize_table
 from .master.progress import Progress as Progress
 from .problems.errors import FrontraceError as FrontraceError
 from .problems.errors import ObjectiveError as ObjectiveError

@@ -27,7 +27,7 @@ DEFAULT_BUDGET = 1000
 _Named = TypeVar("_Named", bound=Settings)
 
 
-def by_name(what: str, base: type[_Named], registry: Mapping[str, type[_Named]]) -> BeforeValidator:
+def _by_name(what: str, base: type[_Named], registry: Mapping[str, type[_Named]]) -> BeforeValidator:
     """Accept a settings object, its name, or a table of its name and options."""
 
     def read(given: Any) -> _Named:
@@ -37,6 +37,8 @@ def by_name(what: str, base: type[_Named], registry: Mapping[str, type[_Named]])
         name = options.pop("name", None)
         if not isinstance(name, str):
             raise ValueError(f"should be a settings object, or name one of {', '.join(registry)}; got {given!r}")
+        if re.fullmatch(r"(gen|prob|hyb)-(rvea|moead)|tl", name):
+            raise ValueError(f"{name} works from a table: use optimize_table or `frontrace offline`, or rvea or moead")
         if name not in registry:
             raise ValueError(unknown(what, name, registry))
         return registry[name](**options)
@@ -44,8 +46,8 @@ def by_name(what: str, base: type[_Named], registry: Mapping[str, type[_Named]])
     return BeforeValidator(read)
 
 
-AlgorithmOrName = Annotated[SerializeAsAny[AlgorithmSettings], by_name("algorithm", AlgorithmSettings, ALGORITHMS)]
-PolicyOrName = Annotated[SerializeAsAny[PolicySettings], by_name("policy", PolicySettings, POLICIES)]
+AlgorithmOrName = Annotated[SerializeAsAny[AlgorithmSettings], _by_name("algorithm", AlgorithmSettings, ALGORITHMS)]
+PolicyOrName = Annotated[SerializeAsAny[PolicySettings], _by_name("policy", PolicySettings, POLICIES)]
 
 
 class Options(Settings):

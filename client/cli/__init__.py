@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from frontrace.cli import cluster, compare, jobs, runs
+from frontrace.cli import cluster, compare, jobs, offline, runs
 from frontrace.problems.errors import FrontraceError
 
 app = typer.Typer(
@@ -15,6 +15,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.add_typer(runs.commands)
+app.add_typer(offline.commands)
 app.add_typer(compare.commands)
 app.add_typer(jobs.commands)
 app.add_typer(cluster.commands, name="cluster")
