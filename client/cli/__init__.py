@@ -1,10 +1,11 @@
 """The `frontrace` command. Each command imports what it needs when it runs, so that --help is quick."""
 
 import sys
+import warnings
 
 import typer
 
-from frontrace.cli import cluster, compare, jobs, offline, runs
+from frontrace.cli import cluster, compare, jobs, offline, results, runs, starting
 from frontrace.problems.errors import FrontraceError
 
 app = typer.Typer(
@@ -14,7 +15,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.add_typer(starting.commands)
 app.add_typer(runs.commands)
+app.add_typer(results.commands)
 app.add_typer(offline.commands)
 app.add_typer(compare.commands)
 app.add_typer(jobs.commands)
@@ -22,6 +25,7 @@ app.add_typer(cluster.commands, name="cluster")
 
 
 def main() -> None:
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         app(prog_name="frontrace")
     except FrontraceError as error:
