@@ -20,7 +20,7 @@ _INDUCING_POINTS = 600
 _MOST_TUNING_ROWS = 400
 _MOST_GRADIENT_CELLS = 4e6
 _BLOCK = 2000
-_LENGTH_PRIOR_SD = 1.5
+_LENGTH_PRIOR_SD = 1.0
 
 Posterior = Callable[[Matrix], tuple[Vector, Vector]]
 """From rows to the mean and standard deviation of the noise-free output at each."""

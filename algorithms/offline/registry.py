@@ -4,7 +4,7 @@ from frontrace.algorithms.offline.decomposition import TableMOEAD, TableRVEA
 from frontrace.algorithms.offline.landscape import TableMethod
 from frontrace.algorithms.offline.transfer import Transfer
 
-DEFAULT_METHOD = "prob-rvea"
+DEFAULT_METHOD = "hyb-rvea"
 
 METHODS: dict[str, type[TableMethod]] = {
     **dict.fromkeys(("gen-rvea", "prob-rvea", "hyb-rvea"), TableRVEA),

@@ -12,6 +12,8 @@ from frontrace.problems.records import ModelCheck
 FOLDS = 5
 Z95 = 1.959964
 _Z90 = 1.644854
+_T95 = 2.776445
+"""Student's t for a variance that is estimated from five folds."""
 _MOST_ROWS_RETUNED = 250
 _ENOUGH_HELD_OUT = 1000
 
@@ -40,7 +42,7 @@ class Validation:
         # A quantile rather than a mean, so that one wild row does not widen every interval.
         surprise = float(np.quantile(np.abs(self.errors) / np.where(self.sds > 0, self.sds, np.inf), 0.9)) / _Z90
         jackknife = (FOLDS - 1) * np.mean([(fold(coded)[0] - mean) ** 2 for fold in self.folds], axis=0)
-        return mean, np.sqrt((max(surprise, 1) * sd) ** 2 + jackknife)
+        return mean, np.sqrt((max(surprise, 1) * sd) ** 2 + (_T95 / Z95) ** 2 * jackknife)
 
     def check(self, output: str) -> ModelCheck:
         squared, spread = float(np.mean(self.errors**2)), float(np.mean(self.baseline**2))

@@ -35,7 +35,9 @@ def offline(
     keep_relations: Annotated[
         bool | None, Option(help="Keep the relations between inputs that every row obeys. [default: keep]")
     ] = None,
-    algorithm: Annotated[str | None, Option(help="gen-, prob- or hyb- with rvea or moead; or tl.")] = None,
+    algorithm: Annotated[
+        str | None, Option(help="gen-, prob- or hyb- with rvea or moead; or tl. [default: hyb-rvea]")
+    ] = None,
     budget: Annotated[int | None, Option(help="Predictions for the search. [default: 20000]")] = None,
     kriging: Annotated[str | None, Option(help="scaled, or paper for the published settings.")] = None,
     seed: flags.Seed = None,

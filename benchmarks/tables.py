@@ -1,0 +1,112 @@
+"""Optimising from a table: the quality of each method's proposals, and the time and memory that a job takes."""
+
+import argparse
+import resource
+import tempfile
+import time
+from pathlib import Path
+
+import moocore
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+import frontrace as fr
+from frontrace.algorithms.offline.plans import lhs
+from frontrace.algorithms.offline.proposals import Surrogates
+from frontrace.algorithms.offline.registry import METHODS
+from frontrace.analysis.indicators import igd_plus, scaled
+from frontrace.problems.suite import benchmark
+
+ROWS = 109
+NOISE = 0.1
+"""As a share of each objective's standard deviation in the table."""
+PROBLEMS = [
+    ("zdt1", 6, 2),
+    ("dtlz2", 6, 2),
+    ("dtlz2", 10, 3),
+    ("dtlz7", 6, 3),
+    ("dbmopp-p1", 4, 4),
+    ("dbmopp-p1", 10, 3),
+]
+PAPER = {"kriging": "paper", "budget": 40_000}
+TIMED = {
+    "prob-rvea, 3 objectives": (ROWS, 3, 0, {"algorithm": "prob-rvea", **PAPER}),
+    "prob-rvea, 10 objectives": (ROWS, 10, 0, {"algorithm": "prob-rvea", **PAPER}),
+    "prob-moead, 3 objectives": (ROWS, 3, 0, {"algorithm": "prob-moead", **PAPER}),
+    "prob-moead, 10 objectives": (ROWS, 10, 0, {"algorithm": "prob-moead", **PAPER}),
+    "defaults, 109 rows": (ROWS, 3, NOISE, {}),
+    "defaults, 10,000 rows": (10_000, 3, NOISE, {}),
+}
+
+
+def experiments(problem, rows, noise, rng):
+    """Designs, their true objectives, and those as measured."""
+    x = lhs(problem.problem().space(), rows, rng)
+    truth = problem.evaluate(x)
+    return x, truth, rng.normal(truth, noise * truth.std(axis=0))
+
+
+def scores(problem, seed, methods, budget):
+    """For each method: its true IGD+ over that of the table's best rows, and how often its intervals hold."""
+    rng, front = np.random.default_rng(seed), problem.front()
+    x, truth, measured = experiments(problem, ROWS, NOISE, rng)
+    surrogates = Surrogates(problem.problem().definition, x, measured, rng)
+
+    def shortfall(f):
+        return igd_plus(scaled(f, front), scaled(front, front))
+
+    for method in methods:
+        proposals = surrogates.propose(method, budget, np.random.default_rng(seed))
+        f = problem.evaluate(proposals.coded)
+        ratio = shortfall(f) / shortfall(truth[moocore.is_nondominated(measured)])
+        yield method.name, ratio, np.mean((proposals.low <= f) & (f <= proposals.high))
+
+
+def quality(arguments):
+    methods = [
+        METHODS[name](name=name, **({} if name == "tl" else {"samples": arguments.samples}))
+        for name in arguments.only or METHODS
+    ]
+    rows = [
+        (f"{name} {variables}x{objectives}", *score)
+        for name, variables, objectives in PROBLEMS
+        for seed in range(arguments.first_seed, arguments.first_seed + arguments.seeds)
+        for score in scores(
+            benchmark(name, variables=variables, objectives=objectives), seed, methods, arguments.budget
+        )
+    ]
+    results = pd.DataFrame(rows, columns=["problem", "method", "IGD+ ratio", "coverage"])
+    for measure in ("IGD+ ratio", "coverage"):
+        means = results.pivot_table(measure, "problem", "method", margins=True, sort=False).iloc[:, :-1]
+        print(f"\n{measure}, mean of {arguments.seeds} tables\n{means.to_string(float_format='{:.2f}'.format)}")
+
+
+def speed(arguments):
+    """Whole jobs on DTLZ2 with ten variables, from the CSV file to the result."""
+    for label in arguments.only or TIMED:
+        rows, objectives, noise, options = TIMED[label]
+        problem = benchmark("dtlz2", variables=10, objectives=objectives)
+        x, _, measured = experiments(problem, rows, noise, np.random.default_rng(0))
+        definition = problem.problem().definition
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "table.csv")
+            columns = [*definition.variables, *definition.objectives]
+            pd.DataFrame(np.hstack([x, measured]), columns=columns).to_csv(path, index=False)
+            began = time.process_time()
+            fr.optimize_table(path, definition.objectives, seed=1, run_dir=folder, progress=False, **options)
+        seconds, peak = time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        print(f"{label}: {seconds:.0f} s of CPU, peak so far {peak:.0f} MiB", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("measure", choices=["quality", "speed"])
+    parser.add_argument("--only", nargs="+", help="methods for quality, or cases for speed")
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--budget", type=int, default=20_000)
+    parser.add_argument("--samples", type=int, default=1000)
+    arguments = parser.parse_args()
+    with threadpool_limits(1):
+        {"quality": quality, "speed": speed}[arguments.measure](arguments)
