@@ -15,13 +15,14 @@ _NOTHING = re.compile(r"na|null|none|[-\u2013\u2014.]+", re.IGNORECASE)
 _AMOUNT = re.compile(
     r"""(?P<sign>[-+(]?)\ ?(?P<currency>[$€£¥₹]?)\ ?(?P<late_sign>[-+]?)
         (?P<digits>[.,]?\d(?:[\d.,]|[\ '\u2019]\d{3})*)(?P<exponent>[eE][-+]?\d+)?
-        (?:\ ?(?P<symbol>[%$€£¥₹]|°[CF]?)|\ (?P<word>[^\W\d]\S{0,7}))?(?P<close>\)?)""",
+        (?:\ ?(?P<symbol>[%$€£¥₹]|°[CF]?)|\ (?P<word>[^\W\d]\S{0,7}))?(?P<close>[-)]?)""",
     re.VERBOSE,
 )
 _NOTATIONS = {
     mark: re.compile(rf"(?:\d*|[1-9]\d{{0,2}}(?:[{groups} '\u2019]\d{{3}})+)(?:[{mark}]\d*)?")
     for mark, groups in ((".", ","), (",", "."))
 }
+_SIGNS = {"": 1, "+": 1, "-": -1, "()": -1}
 _PLAIN = re.compile(r"-?\d+(?:\.(?:\d{1,2}|\d{4,}))?")
 FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -42,7 +43,7 @@ def tidy(text: str) -> str | None:
     """Text without stray spaces, invisible characters, or the apostrophe that kept it from being a formula."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", re.sub("[\ufeff\u200b\u200e\u200f\u2060]", "", text))
-    text = " ".join(text.split())
+    text = " ".join(text.replace("\0", "").split())
     return (text[1:] if text[:1] == "'" and text[1:].startswith(FORMULA_STARTS) else text) or None
 
 
@@ -68,9 +69,8 @@ def read_number(cell: Cell) -> Reading:
     # Only the digits and signs are normalised: 10² is not 102.
     plain = "".join(unicodedata.normalize("NFKC", c) if "\uff01" <= c <= "\uff5e" else c for c in cell)
     found = _AMOUNT.fullmatch(re.sub("[\u2212\u2013]", "-", plain))
-    if not found or (found["sign"] == "(") != bool(found["close"]) or (found["sign"] and found["late_sign"]):
+    if not found or not (sign := _SIGNS.get(found["sign"] + found["late_sign"] + found["close"])):
         return Reading()
-    sign = -1 if (found["sign"] or found["late_sign"]) in ("-", "(") else 1
     with_point, with_comma = (sign * _value(found["digits"], found["exponent"] or "", mark) for mark in ".,")
     return Reading(with_point, with_comma, found["currency"] + (found["symbol"] or found["word"] or ""))
 

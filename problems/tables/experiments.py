@@ -10,7 +10,7 @@ import numpy as np
 from frontrace.problems.arrays import Matrix
 from frontrace.problems.errors import SettingsError
 from frontrace.problems.problem import MOST_OBJECTIVES, Definition
-from frontrace.problems.tables.inputs import Bounds, read_input, variable_for, why_no_input
+from frontrace.problems.tables.inputs import Bounds, doubt_about, read_input, variable_for, why_no_input
 from frontrace.problems.tables.table import Table
 
 FEWEST_DESIGNS = 5
@@ -90,6 +90,7 @@ def as_experiments(table: Table, roles: Roles) -> Experiments:
             raise SettingsError(f"{name!r}: a table's models predict the mean, not {criterion.statistic!r}")
     if constant := [name for name, (_, coded) in typed.items() if not np.ptp(coded)]:
         notes.append(f"The same in every row, and so in every proposal: {_listed(constant)}.")
+    notes += [note for name, variable in definition.variables.items() if (note := doubt_about(name, variable))]
     return Experiments(
         definition,
         np.column_stack([coded for _, coded in typed.values()]),

@@ -9,7 +9,7 @@ import numpy as np
 from frontrace.problems.arrays import Vector
 from frontrace.problems.errors import SettingsError, unknown
 from frontrace.problems.tables.cells import as_text, read_number
-from frontrace.problems.tables.names import key, match_name
+from frontrace.problems.tables.names import key, match_name, straightened
 from frontrace.problems.tables.table import Table
 from frontrace.problems.variables import Choice, Integer, Real
 
@@ -32,6 +32,8 @@ def why_no_input(table: Table, name: str) -> str | None:
         numbers = numbers[np.isfinite(numbers)]
         if len(numbers) <= len(table) / 2:
             return "mostly blank"
+        if re.search(r"\b(date|datum|timestamp)\b", name.replace("_", " "), re.IGNORECASE):
+            return "a date"
         return "a row number" if _counts_rows(name, numbers) else None
     texts = [text for text in table.texts(name) if text is not None]
     if len(texts) <= len(table) / 2:
@@ -57,7 +59,8 @@ def read_input(table: Table, name: str, bounds: Bounds) -> tuple[Vector, Choice 
         return _positions(table, name, bounds), bounds
     if bounds is not None or table.is_numeric(name):
         return table.numbers(name), None
-    texts = sorted({text for text in table.texts(name) if text is not None})
+    spellings = sorted({text for text in table.texts(name) if text is not None}, reverse=True)
+    texts = sorted({straightened(text): text for text in spellings}.values())
     if not texts:
         return table.numbers(name), None
     choice = Choice([False, True] if {text.lower() for text in texts} == {"false", "true"} else texts)
@@ -106,3 +109,14 @@ def variable_for(name: str, coded: Vector, bounds: Bounds) -> tuple[Kind, Vector
         raise SettingsError(
             f"the bounds of {name!r} should be (low, high), a Real, an Integer or a Choice, got {bounds!r}"
         ) from None
+
+
+def doubt_about(name: str, variable: Kind) -> str | None:
+    """Options that differ only in their typing stay apart, since Co is not CO, but the user should know."""
+    first: dict[str, object] = {}
+    for option in variable.options if isinstance(variable, Choice) else ():
+        if (twin := first.setdefault(key(str(option)), option)) != option:
+            return (
+                f"{name!r} has both {twin!r} and {option!r}, which count as two options. If they are one, respell it."
+            )
+    return None

@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+_TYPED = str.maketrans("\u2018\u2019\u201c\u201d\u2013\u2014", "''\"\"--")
+
 
 def match_name(wanted: str, names: Iterable[str]) -> list[str]:
     """The names that are `wanted`: exactly, or else apart from letter case, spaces and underscores."""
@@ -12,6 +14,11 @@ def match_name(wanted: str, names: Iterable[str]) -> list[str]:
 
 
 def key(name: str) -> str:
-    """What all spellings of a name have in common. A hyphen counts as a space only between letters."""
-    folded = unicodedata.normalize("NFKC", name).casefold()
-    return re.sub(r"[\s_]+|(?<=[^\W\d])-(?=[^\W\d])", "", folded)
+    """What all spellings of a name have in common. A hyphen counts as a space unless it may be a minus."""
+    folded = straightened(unicodedata.normalize("NFKC", name)).casefold()
+    return re.sub(r"[\s_]+|(?<=\w)-(?=[^\W\d])", "", folded)
+
+
+def straightened(text: str) -> str:
+    """With the quotation marks and dashes that were typed, before a word processor curled them."""
+    return text.translate(_TYPED)

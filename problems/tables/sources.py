@@ -101,6 +101,12 @@ def _decode(origin: str, data: bytes, expect: Sequence[str], encoding: str | Non
     if encoding or marked or b"\0" in data:
         raise SettingsError(f"{origin}, line {line}: this is not {chosen} text; {advice}")
 
+    # Rows pasted from a Western file into a UTF-8 one leave a few stray bytes among whole characters.
+    text = data.decode(errors="surrogateescape")
+    if len(re.findall("[\udc80-\udcff]", text)) <= len(re.findall("[^\0-\x7f\udc80-\udcff]", text)) / 2:
+        text = re.sub("[\udc80-\udcff]", lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), text)
+        return text, (f"{origin}, line {line}: some bytes are not UTF-8, and were read as cp1252.",)
+
     # A file does not say which code page it is in, but the names that the user typed can.
     telling = [key(name) for name in expect if not name.isascii()]
     for page in _CODE_PAGES if telling else ():
@@ -117,7 +123,7 @@ def _decode(origin: str, data: bytes, expect: Sequence[str], encoding: str | Non
 
 
 def _read_text(origin: str, text: str, notes: tuple[str, ...]) -> Grid:
-    if "\0" in text or re.match(r"\s*(<[?!a-zA-Z]|[\[{]\s*[{\"])", text):
+    if text.count("\0") > len(text) / 100 + 10 or re.match(r"\s*(<[?!a-zA-Z]|[\[{]\s*[{\"])", text):
         raise SettingsError(f"{origin} is not a CSV, TSV or xlsx table: save it as one of those")
     lines = io.StringIO(text.lstrip("\ufeff").rstrip("\x1a"), newline=None).readlines()
     declared = re.fullmatch(r'"?sep=(.)"?\n', lines[0], re.IGNORECASE) if lines else None

@@ -152,6 +152,12 @@ def test_columns_that_are_no_inputs_are_noticed():
     assert list(table_job(table, BOTH, ["N", "x"]).definition.variables) == ["N", "x"]
 
 
+def test_options_that_differ_only_in_case_are_pointed_out():
+    job = table_job(plane().assign(metal=["Co", "CO", "Ni-Cr", "Ni\u2013Cr", "Co"] * 6), BOTH)
+    assert job.definition.variables["metal"] == fr.Choice(["CO", "Co", "Ni-Cr"])
+    assert "both 'CO' and 'Co'" in job.notes[-1]
+
+
 def test_a_choice_can_be_narrowed_and_can_be_of_numbers():
     table = plane().assign(tool=[2.5, 7, 9] * 10)
     job = table_job(table, BOTH, bounds={"tool": fr.Choice([9, 2.5])})

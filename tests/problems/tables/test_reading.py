@@ -45,6 +45,7 @@ def column(tmp_path, cells, delimiter="\t", **options):
 SAME = {
     "clean": CLEAN,
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")},
+    "a stray byte": CLEAN.encode().replace("époxy".encode(), "époxy".encode("cp1252"), 1),
     "decomposed accents": CLEAN.replace("é", "e\u0301"),
     "windows line ends": CLEAN.replace("\n", "\r\n"),
     "old mac line ends": CLEAN.replace("\n", "\r"),
@@ -102,7 +103,7 @@ def test_a_workbook_is_read_from_the_sheet_that_has_the_columns(tmp_path):
     ("cells", "values"),
     [
         (["1e3", "-2.5E-1", "+4", ".5", "7."], [1000, -0.25, 4, 0.5, 7]),
-        (["\u22123", "\uff11\uff12", "(4.5)"], [-3, 12, -4.5]),
+        (["\u22123", "\uff11\uff12", "(4.5)", "2.5-", "-1-"], [-3, 12, -4.5, -2.5, np.nan]),
         (["1 234,5", "1\u00a0000", "2'500"], [1234.5, 1000, 2500]),
         (["1,234", "0,5"], [1.234, 0.5]),
         (["1,234", "0.5"], [1234, 0.5]),
