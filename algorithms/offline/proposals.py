@@ -20,6 +20,8 @@ _MOST_PROPOSALS = 100
 _MARGIN = 1.0
 """Right at its predicted limit, a design would break the constraint half of the time."""
 _LEAST_COVERAGE = 0.8
+_LEAST_TRADE = 0.005
+"""A gain below this share of the loss in other objectives is a ripple in a model, and no trade-off."""
 
 
 class Surrogates:
@@ -80,7 +82,7 @@ class Surrogates:
 def _best(landscape: Landscape, method: TableMethod, budget: int, rng: np.random.Generator) -> Candidates:
     """Of the method's designs and the table's own, those that no other is predicted to beat."""
     found = landscape.assess(method.search(landscape, budget, rng).coded) + landscape.starts(rng)
-    found = found[nondominated(found.mean, found.violation)]
+    found = found[nondominated(found.mean + _LEAST_TRADE * found.mean.sum(axis=1, keepdims=True), found.violation)]
     return found[representatives(found.mean, _MOST_PROPOSALS)]
 
 
