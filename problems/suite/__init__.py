@@ -2,11 +2,13 @@
 
 from frontrace.problems.errors import SettingsError, unknown
 from frontrace.problems.problem import Problem
-from frontrace.problems.suite import dtlz, engineering, fonseca, zdt
+from frontrace.problems.suite import dbmopp, dtlz, engineering, fonseca, zdt
 from frontrace.problems.suite.benchmark import Benchmark, Family
 from frontrace.problems.suite.noise import Noise
 
-FAMILIES: dict[str, Family] = {**zdt.FAMILIES, **fonseca.FAMILIES, **dtlz.FAMILIES, **engineering.FAMILIES}
+FAMILIES: dict[str, Family] = {
+    name: family for module in (zdt, fonseca, dtlz, dbmopp, engineering) for name, family in module.FAMILIES.items()
+}
 
 
 def benchmark(name: str, *, variables: int | None = None, objectives: int | None = None) -> Benchmark:
