@@ -50,7 +50,7 @@ def columns(result: Result, designs: pd.DataFrame, most_variables: int) -> list[
             table.append(Column(name, "variable", [Cell(cell(value, digits), number=value) for value in values]))
     if result.estimates.far_from_data is not None:
         name = result.column("far_from_data")
-        return [*table, Column(name, "other", [Cell("yes" if far else "") for far in designs[name]])]
+        return [*table, Column(name, "other", [Cell("yes" if far else "no") for far in designs[name]])]
     name = result.column("samples")
     return [*table, Column(name, "other", [Cell(str(count), number=count) for count in designs[name]])]
 

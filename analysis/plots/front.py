@@ -3,6 +3,7 @@
 A trace of the front's designs lists them in `meta`, one for each point, so that the report can filter it.
 """
 
+import math
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -11,12 +12,12 @@ import numpy as np
 import plotly.graph_objects as go
 
 from frontrace.analysis.designs import Column, columns
-from frontrace.analysis.plots.style import FAINT_FRONT, FAULT, FRONT, INK, OTHER, PICK, figure, plain, thinned
+from frontrace.analysis.plots.style import FAINT_FRONT, FAULT, FRONT, INK, INTERVAL, OTHER, PICK, figure, plain, thinned
 from frontrace.analysis.result import Result
-from frontrace.analysis.wording import cell, digits_for
+from frontrace.analysis.wording import cell
 from frontrace.problems.arrays import Indices, Matrix, Vector
 
-_MOST_POINTS = {1: 3000, 2: 3000, 3: 1000}
+_MOST_POINTS = {1: 2000, 2: 2000, 3: 700}
 _MOST_LINES = 250
 _VARIABLES_ON_HOVER = 10
 
@@ -112,7 +113,7 @@ class FrontPlot:
         label = {"showarrow": False, "bgcolor": "white", "font": {"size": 11}, "borderpad": 3}
         return parallel.update_layout(
             annotations=[
-                label | {"x": k, "y": y, "yanchor": anchor, "text": cell(ends[k], digits_for(bottom[k], top[k]) - 1)}
+                label | {"x": k, "y": y, "yanchor": anchor, "text": _end_label(ends[k], top[k] - bottom[k])}
                 for k in range(count)
                 for y, anchor, ends in ((-0.025, "top", bottom), (1.025, "bottom", top))
             ]
@@ -150,7 +151,7 @@ class FrontPlot:
         template = "<br>".join(f"{plain(name)}: %{{customdata[{k}]}}" for k, name in enumerate(shown))
         groups = [
             (~self._feasible, "infeasible", {"color": "#d9a3a3", "symbol": "x", "opacity": 0.55}),
-            (self._feasible, self._background_name, {"color": OTHER, "opacity": 0.5}),
+            (self._feasible, self._background_name, {"color": OTHER, "opacity": 0.35}),
         ]
         return [
             {
@@ -180,7 +181,7 @@ class FrontPlot:
 
     def _bars(self, rows: list[int] | Indices, k: int) -> Trace:
         value = self._value[rows, k]
-        return _error_bars(self._high[rows, k] - value, value - self._low[rows, k], FAINT_FRONT)
+        return _error_bars(self._high[rows, k] - value, value - self._low[rows, k], INTERVAL)
 
     def _axis(self, k: int) -> Trace:
         name, objective = list(self._result.definition.objectives.items())[k]
@@ -197,6 +198,10 @@ class FrontPlot:
         low, high = min(low, max(others[0], low - reach)), max(high, min(others[3], high + reach))
         room = margin * (high - low) if high > low else 0.05 * (abs(high) or 1)
         return float(low - room), float(high + room)
+
+
+def _end_label(value: float, span: float) -> str:
+    return f"{round(value, 2 - math.floor(math.log10(span))):z.15g}"
 
 
 def _error_bars(above: Vector, below: Vector, colour: str) -> Trace:

@@ -95,23 +95,18 @@ def timeline(workers: Sequence[Workload], end: float) -> go.Figure:
     ]
     labels = [f"{each.worker} · {duration(each.pace)}" if each.pace else str(each.worker) for each in workers]
     rows = {"tickvals": list(range(len(workers))), "ticktext": labels, "tickfont": {"size": 11}, "fixedrange": True}
-    gaps = [
-        {
-            "type": "line",
-            "xref": "paper",
-            "x0": 0,
-            "x1": 1,
-            "y0": row + 0.5,
-            "y1": row + 0.5,
-            "line": {"color": "white"},
-        }
-        for row in range(len(workers) - 1)
-    ]
+    gaps = {
+        "x": [0, end / size, None] * (len(workers) - 1),
+        "y": np.repeat(np.arange(len(workers) - 1) + 0.5, 3).tolist(),
+        "mode": "lines",
+        "line": {"color": "white"},
+        "hoverinfo": "skip",
+    }
     return figure(
-        traces,
+        [*traces, gaps],
         xaxis={"title": unit, "showgrid": False},
         yaxis=rows | {"range": [len(workers) - 0.5, -0.5], "showgrid": False, "showline": False},
-        shapes=gaps,
+        showlegend=False,
         height=70 + len(workers) * (24 if len(workers) <= 12 else 14),
     )
 

@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from frontrace.problems.arrays import Indices
 
 FRONT, PICK, OTHER, FAULT, INK, GRID = "#1d5fbf", "#e8890c", "#9aa5b4", "#d13b3b", "#263140", "#e9edf2"
-FAINT_FRONT = "rgba(29,95,191,0.35)"
+FAINT_FRONT, INTERVAL = "rgba(29,95,191,0.35)", "rgba(29,95,191,0.6)"
 
 _LONGEST_LABEL = 40
 _AXIS = {
@@ -19,6 +19,8 @@ _AXIS = {
     "zeroline": False,
     "automargin": True,
     "exponentformat": "e",
+    "minexponent": 6,
+    "separatethousands": True,
     "title": {"standoff": 8, "font": {"size": 13}},
 }
 _LAYOUT = {

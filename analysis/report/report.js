@@ -4,13 +4,14 @@ const all = (selector) => [...document.querySelectorAll(selector)];
 const rows = all(".designs tbody tr");
 const numberIn = (row, column) => Number(row.cells[column].dataset.number);
 
-// Each front trace, with its heights as they are before any filter.
+// The traces of the front's designs in each chart, with their heights before any filter.
 const filterable = [];
 
 for (const chart of all(".chart")) {
   const { data, layout } = JSON.parse(chart.firstElementChild.textContent);
   chart.replaceChildren();
-  data.forEach(({ meta, y }, trace) => meta && filterable.push({ chart, trace, designs: meta, y: [...y] }));
+  const traces = data.flatMap(({ meta, y }, index) => (meta ? [{ index, designs: meta, y: [...y] }] : []));
+  if (traces.length) filterable.push({ chart, traces });
   // On a touch screen, a drag has to scroll the page.
   if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false;
   Plotly.newPlot(chart, data, layout, { responsive: true, displayModeBar: false, showTips: false });
@@ -22,8 +23,9 @@ function filter() {
   for (const row of rows) row.hidden = !limits.every((limit) => within(row, limit));
   const kept = new Set(rows.filter((row) => !row.hidden).map((row) => Number(row.dataset.design)));
   document.getElementById("count").value = kept.size;
-  for (const { chart, trace, designs, y } of filterable) {
-    Plotly.restyle(chart, { y: [y.map((value, k) => (!limits.length || kept.has(designs[k]) ? value : null))] }, trace);
+  const heights = ({ designs, y }) => y.map((value, k) => (!limits.length || kept.has(designs[k]) ? value : null));
+  for (const { chart, traces } of filterable) {
+    Plotly.restyle(chart, { y: traces.map(heights) }, traces.map(({ index }) => index));
   }
 }
 

@@ -29,7 +29,7 @@ Cpus = Annotated[float | None, Option(help="CPUs for each evaluation. [default: 
 Gpus = Annotated[float | None, Option(help="GPUs for each evaluation.")]
 Resources = Annotated[Any, Option(parser=amounts, metavar="NAME=AMOUNT,...", help="Others for each evaluation.")]
 EvalTime = Annotated[float | None, Option(help="Simulated seconds per evaluation at slowdown 1.")]
-WaitFor = Annotated[str | None, Option(help="Completions after which the master resumes. [default: 1]")]
+WaitFor = Annotated[str | None, Option(help="Completions after which the master resumes, or auto. [default: 1]")]
 Timeout = Annotated[float | None, Option(help="Seconds after which an evaluation is killed.")]
 Retries = Annotated[int | None, Option(help="Further attempts after an exception. [default: 1]")]
 DuplicateStragglers = Annotated[bool | None, Option(help="Let idle workers repeat slow evaluations. [default: on]")]
