@@ -10,7 +10,7 @@ from frontrace.analysis.indicators import area_from_origin, coverage, hypervolum
 
 SWARMS = {name: {"algorithm": name} for name in ("mopso", "m-dnpso", "mopso-cdls", "css-mopso", "mopso-cdr")}
 PAPERS_BUDGET = 200_000
-PAPERS_AREA = {"zdt1": 0.33, "zdt2": 0.66, "zdt3": 0.920, "zdt4": 0.57}
+PAPERS_AREA = {"zdt1": 0.33, "zdt2": 0.66, "zdt3": 0.920, "zdt4": 0.57, "zdt6": 1.670}
 
 
 def measures(comparison: Comparison) -> pd.DataFrame:
@@ -52,7 +52,7 @@ def targets(here: Study, name: str) -> dict[str, float]:
 
 def main() -> None:
     with study("mopso-cdr", __doc__) as here:
-        for name in ("zdt1", "zdt2", "zdt3", "zdt4", "zdt6"):
+        for name in PAPERS_AREA:
             tabulate(here, name, *((30, PAPERS_BUDGET) if here.full else (5, 20_000)))
         table = pd.DataFrame({name: targets(here, name) for name in PAPERS_AREA}).T
         here.show("targets", f"MOPSO-CDR with the paper's {PAPERS_BUDGET} evaluations", table)
