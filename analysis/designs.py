@@ -42,9 +42,7 @@ def columns(result: Result, designs: pd.DataFrame, most_variables: int) -> list[
     for name, kind in list(definition.variables.items())[:most_variables]:
         values: list[Any] = designs[name].tolist()
         if isinstance(kind, Choice):
-            table.append(
-                Column(name, "variable", [Cell(str(None if pd.isna(each) is True else each)) for each in values])
-            )
+            table.append(Column(name, "variable", [Cell(str(each)) for each in values]))
         else:
             digits = digits_for(kind.low, kind.high)
             table.append(Column(name, "variable", [Cell(cell(value, digits), number=value) for value in values]))

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from frontrace.problems.arrays import Mask
+from frontrace.problems.arrays import Mask, Matrix
 from frontrace.problems.errors import SettingsError
 from frontrace.problems.problem import Definition
 from frontrace.problems.records import Basis, Estimates, Log, ModelCheck
 from frontrace.problems.tables.writing import write_whole
+from frontrace.problems.variables import Choice
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -52,7 +53,7 @@ class Result:
     def evaluations(self) -> pd.DataFrame:
         """A row per evaluation, in the order of finishing."""
         log, failures = self.log, self.log.failures
-        columns = self.definition.space().columns(log.coded)
+        columns = self._variables(log.coded)
         for k, (name, _) in enumerate(self.definition.criteria):
             columns.setdefault(name, log.outputs[:, k])
         rows = range(len(log))
@@ -166,12 +167,20 @@ class Result:
             return 0.0, 0.0
         return float(self.log.start[run_here].min()), float(self.log.end[run_here].max())
 
+    def _variables(self, coded: Matrix) -> dict[str, Any]:
+        columns = self.definition.space().columns(coded)
+        for name, kind in self.definition.variables.items():
+            # Left to itself, pandas would turn None among the options into NaN, and 1 into 1.0.
+            if isinstance(kind, Choice) and len({type(option) for option in kind.options}) > 1:
+                columns[name] = pd.Series(columns[name], dtype=object)
+        return columns
+
     def _designs(self, wanted: Mask) -> pd.DataFrame:
         estimates, rows = self.estimates, np.flatnonzero(wanted)
         if estimates.feasible[rows].all():
             sign = next(iter(self.definition.objectives.values())).sign
             rows = rows[np.argsort(sign * estimates.value[rows, 0], kind="stable")]
-        columns = self.definition.space().columns(estimates.coded[rows])
+        columns = self._variables(estimates.coded[rows])
         for k, (name, _) in enumerate(self.definition.criteria):
             for suffix, table in (("", estimates.value), ("_low", estimates.low), ("_high", estimates.high)):
                 columns.setdefault(name + suffix, table[rows, k])

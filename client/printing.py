@@ -44,9 +44,9 @@ def print_result(result: Result) -> None:
 
 def print_design(result: Result, design: "pd.Series[Any]") -> None:
     print(f"Design {design.name} of the front ({MEANING[result.basis]}):")
-    table = _table(result, result.front.loc[[design.name]], len(result.definition.variables))
+    table = _table(result, result.front, len(result.definition.variables))
     width = max(map(len, table.columns))
-    for name, text in table.iloc[0].items():
+    for name, text in table.to_dict("index")[design.name].items():
         print(f"  {name:<{width}}  {text}")
     for note in result.notes:
         print(note)

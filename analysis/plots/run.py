@@ -13,7 +13,7 @@ from frontrace.analysis.wording import duration
 from frontrace.analysis.workload import STATES, Workload
 
 _MOST_DESIGNS = 1500
-_TIME_STEPS = 480
+_MOST_TIME_STEPS, _MOST_CELLS = 480, 10_000
 _SHADES = {"present": "221,227,235", "busy": "29,95,191", "discarded": "232,137,12", "failed": "209,59,59"}
 
 
@@ -77,7 +77,7 @@ def resamples(result: Result) -> go.Figure | None:
 
 def timeline(workers: Sequence[Workload], end: float) -> go.Figure:
     """A band for each worker. Where periods are too short to draw, the shade is their share of the time."""
-    edges = np.linspace(0, end, _TIME_STEPS + 1)
+    edges = np.linspace(0, end, min(_MOST_TIME_STEPS, _MOST_CELLS // len(workers)) + 1)
     unit, size = _time_unit(end)
     traces = [
         {
@@ -92,6 +92,7 @@ def timeline(workers: Sequence[Workload], end: float) -> go.Figure:
             "hoverinfo": "skip",
         }
         for state in STATES
+        if any(worker.periods[state] for worker in workers)
     ]
     labels = [f"{each.worker} · {duration(each.pace)}" if each.pace else str(each.worker) for each in workers]
     rows = {"tickvals": list(range(len(workers))), "ticktext": labels, "tickfont": {"size": 11}, "fixedrange": True}

@@ -76,9 +76,13 @@ def test_a_bad_choice_names_its_cause(how, cause):
         chosen(T, 1 - T, **how)
 
 
-def test_a_pick_keeps_its_integers_and_an_empty_front_says_why(inline, plane):
+def test_a_pick_keeps_its_types_and_an_empty_front_says_why(inline, plane):
     whole = plane(variables={"x": fr.Real(0, 1), "y": fr.Integer(0, 3)})
     assert type(inline(whole, algorithm="pmopso").pick()["y"]) is int
+    options = plane(lambda v: (v["x"], v["y"] or 0), variables={"x": fr.Real(0, 1), "y": fr.Choice([None, 1, 2])})
+    result = inline(options, algorithm="nsga2", budget=100)
+    assert {repr(option) for option in result.evaluations.y} == {"None", "1", "2"}
+    assert result.pick(weights={"g": 1})["y"] is None
     with pytest.raises(fr.SettingsError, match="No feasible design"):
         inline(plane(lambda v: (0, 0, 1), constraints={"c": "<= 0"}), budget=10).pick()
 
