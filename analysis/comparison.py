@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from frontrace.analysis import indicators, significance
+from frontrace.analysis.wording import cell
 from frontrace.problems.arrays import Matrix
 from frontrace.problems.errors import SettingsError, unknown
 from frontrace.problems.problem import Definition
@@ -113,7 +114,7 @@ class Comparison:
         """Write the table and the plots as one HTML file that needs no network."""
         from frontrace.analysis.comparison_page import write_comparison
 
-        return write_comparison(self, Path(path), by)
+        return write_comparison(self, Path(path).expanduser(), by)
 
     def __repr__(self) -> str:
         return self.summary()
@@ -122,7 +123,7 @@ class Comparison:
         """The table and the notes as plain text."""
         table = self.table(by).drop(columns=["spacing", "spread", "elapsed"]).rename_axis(None)
         heading = f"{self.definition.name}: medians of {len(self.seeds)} runs each, ranked by {by}"
-        return "\n".join([heading, table.to_string(float_format=number, na_rep="-"), *self.notes])
+        return "\n".join([heading, table.to_string(float_format=cell, na_rep="-"), *self.notes])
 
     def _indicators(self, front: Matrix, extent: Matrix) -> dict[str, float]:
         if not len(front):
@@ -136,10 +137,6 @@ class Comparison:
             "spacing": indicators.spacing(near),
             "spread": indicators.maximum_spread(near),
         }
-
-
-def number(value: float) -> str:
-    return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
 def _nondominated(f: Matrix) -> Matrix:

@@ -9,8 +9,10 @@ import plotly.graph_objects as go
 from plotly.colors import qualitative
 
 from frontrace.analysis.attainment import attainment_surface
-from frontrace.analysis.comparison import HIGHER_IS_BETTER, Comparison, number
-from frontrace.problems.errors import RunError
+from frontrace.analysis.comparison import HIGHER_IS_BETTER, Comparison
+from frontrace.analysis.plots.style import plain
+from frontrace.analysis.wording import cell
+from frontrace.problems.tables.writing import write_whole
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 1100px; margin: 2em auto; padding: 0 1em }
@@ -38,7 +40,7 @@ def write_comparison(comparison: Comparison, path: Path, by: str) -> Path:
     parts = [
         f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>',
         f"<h1>{title}</h1>",
-        table.to_html(float_format=number, na_rep="-", border=0),
+        table.to_html(float_format=cell, na_rep="-", border=0),
         f"<p>Medians, ranked by {by}. Wins and losses are significant at 5% by Wilcoxon's signed-rank test with "
         f"Bonferroni's correction; p is against the first row. {escape(' '.join(comparison.notes))}</p>",
     ]
@@ -46,16 +48,11 @@ def write_comparison(comparison: Comparison, path: Path, by: str) -> Path:
         figure.update_layout(template="plotly_white", margin={"t": 20, "b": 40})
         drawing = figure.to_html(full_html=False, include_plotlyjs=not place, config=_CONFIG)
         parts += [f"<h2>{escape(heading)}</h2>", drawing]
-    try:
-        path.write_text("\n".join(parts), encoding="utf-8")
-    except OSError as error:
-        raise RunError(f"cannot write {path}: {error.strerror}") from None
-    return path
+    return write_whole(path, "\n".join(parts).encode())
 
 
 def _text(name: str) -> str:
-    """Plotly reads tags in any label."""
-    return escape(name, quote=False)
+    return plain(name, longest=len(name))  # Shortened, two contenders could share a label and so a row.
 
 
 def _scores(comparison: Comparison, by: str, order: list[str], colours: dict[str, str]) -> go.Figure:

@@ -26,8 +26,8 @@ from .analysis.result import Result as Result
 from .cluster.client import Client as Client
 from .comparing import compare as compare
 from .loading import load as load
-from .offline import optimize_table as optimize_table
 from .master.progress import Progress as Progress
+from .offline import optimize_table as optimize_table
 from .problems.errors import FrontraceError as FrontraceError
 from .problems.errors import ObjectiveError as ObjectiveError
 from .problems.errors import RunError as RunError

@@ -2,10 +2,8 @@
 
 import os
 import re
-import tempfile
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
 
@@ -21,6 +19,7 @@ from frontrace.master.options import Options
 from frontrace.problems.errors import SettingsError, unknown
 from frontrace.problems.problem import Problem
 from frontrace.problems.suite.benchmark import benchmark_behind
+from frontrace.running import new_folder
 from frontrace.trials import InlineRun, Procedure, Trial, run_here, run_on_ray
 
 Contender = str | AlgorithmSettings | Mapping[str, Any]
@@ -68,7 +67,7 @@ def run_comparison(
         raise SettingsError(unknown("backend", backend, _BACKENDS))
     seeds = _listed(seeds)
     checked = {label: _checked(problem, label, options) for label, options in contenders.items()}
-    folder = _folder(out_dir)
+    folder = _folder(problem, out_dir)
     trials = {
         label: [Trial.of(problem, options.changed(seed=seed), procedure, folder) for seed in seeds]
         for label, options in checked.items()
@@ -148,10 +147,8 @@ def _listed(seeds: int | Iterable[int]) -> list[int]:
     return [int(seed) for seed in listed]
 
 
-def _folder(out_dir: str | os.PathLike[str] | None) -> Path:
-    folder = Path("runs" if out_dir is None else out_dir).expanduser().absolute()
+def _folder(problem: Problem, out_dir: str | os.PathLike[str] | None) -> Path:
+    folder = new_folder(f"compare-{problem.name}") if out_dir is None else Path(out_dir).expanduser().absolute()
     with database.explained(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        if out_dir is None:
-            return Path(tempfile.mkdtemp(prefix=f"compare-{datetime.now():%Y%m%d-%H%M%S}-", dir=folder))
     return folder

@@ -13,7 +13,8 @@ import pandas as pd
 
 import frontrace as fr
 from frontrace.algorithms.search import Search
-from frontrace.analysis.comparison import Attained, Comparison, number
+from frontrace.analysis.comparison import Attained, Comparison
+from frontrace.analysis.wording import cell
 from frontrace.comparing import run_comparison
 from frontrace.master.options import Options
 from frontrace.master.ray_runtime import local_ray
@@ -90,7 +91,7 @@ class Study:
         return run_comparison(problem, options, self.seeds or seeds, procedure, self.out / "runs", self.backend, True)
 
     def show(self, name: str, title: str, table: pd.DataFrame) -> None:
-        print(f"\n{title}\n{table.to_string(float_format=number, na_rep='-')}", flush=True)
+        print(f"\n{title}\n{table.to_string(float_format=cell, na_rep='-')}", flush=True)
         table.to_csv(self.out / f"{name}.csv")
 
 

@@ -1,9 +1,11 @@
 """Every algorithm with every noise policy and every way to give an objective: it works, or says what would."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import frontrace as fr
+from frontrace.algorithms.offline.registry import METHODS
 from frontrace.algorithms.registry import ALGORITHMS, POLICIES
 
 VARIABLES = {
@@ -62,6 +64,24 @@ def test_an_algorithm_drives_a_program(inline, algorithm):
     problem = fr.Problem(fr.Command(["echo", "{x}", "{n}"]), VARIABLES, OBJECTIVES)
     evaluations = inline(problem, algorithm=small(algorithm), budget=15).evaluations
     assert evaluations[["f", "g"]].to_numpy().tolist() == evaluations[["x", "n"]].to_numpy().tolist()
+
+
+@pytest.mark.parametrize(
+    ("option", "advice"),
+    [({"algorithm": name}, "prob-rvea") for name in ALGORITHMS if name != "auto"]
+    + [({"resampling": name}, "leave it out") for name in POLICIES],
+)
+def test_a_table_refuses_what_needs_evaluations(tmp_path, option, advice):
+    table = pd.DataFrame(np.random.default_rng(1).random((30, 3)), columns=["x", "f", "g"])
+    with pytest.raises(fr.SettingsError, match=advice):
+        fr.optimize_table(table, OBJECTIVES, **option)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_function_refuses_a_method_for_tables(inline, plane, method):
+    with pytest.raises(fr.SettingsError, match="optimize_table"):
+        inline(plane(), algorithm=method)
 
 
 @pytest.mark.ray
