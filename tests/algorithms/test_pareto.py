@@ -38,3 +38,14 @@ def test_representatives_of_a_clumped_front_keep_its_ends_and_beat_a_random_subs
     assert len(set(chosen)) == 20
     assert set(f.argmin(axis=0)) <= set(chosen)
     assert moocore.igd_plus(f[chosen], f) < 0.6 * moocore.igd_plus(f[:20], f)
+
+
+@pytest.mark.parametrize("objectives", [1, 2, 4])
+def test_pruning_equals_recomputing_every_distance_after_each_drop(objectives):
+    rng = np.random.default_rng(objectives)
+    for levels in [1, 3, 1000] * 10:
+        f, size = rng.integers(levels, size=(30, objectives)) / 7, rng.integers(1, 30)
+        kept = np.arange(30)
+        while len(kept) > size:
+            kept = np.delete(kept, crowding(f[kept]).argmin())
+        assert least_crowded(f, size).tolist() == kept.tolist()
