@@ -1,6 +1,6 @@
 """Table 1 of Mazumdar, Chugh, Hakanen and Miettinen, and the same on DTLZ: true hypervolume and prediction error.
 
-Without --full it makes 3 runs with 100 Monte Carlo samples, where the paper has 31 and 1,000.
+Without --full it makes 5 runs of 8,000 predictions with 100 samples; the paper has 31, 40,000 and 1,000.
 """
 
 import argparse
@@ -33,7 +33,7 @@ def method(name, samples):
     return METHODS[name](name=name, **options, **({"assignment": "cosine"} if name.endswith("rvea") else {}))
 
 
-def run(sampling, name, objectives, seed, samples, designs):
+def run(sampling, name, objectives, seed, budget, samples, designs):
     """One table and every method on it. "RMSE" is the paper's: the mean distance from prediction to truth."""
     chosen, rng = benchmark(name, variables=VARIABLES, objectives=objectives), np.random.default_rng(seed)
     space, reference = chosen.problem().space(), DTLZ_REFERENCES.get(name, [2 * objectives**0.5] * objectives)
@@ -46,7 +46,7 @@ def run(sampling, name, objectives, seed, samples, designs):
     landscape = Landscape(region, chosen.problem().goals(), y, models, np.ones(objectives))
     yield "init", hypervolume(y, reference, exact=False), np.nan
     for each in ORDER:
-        found = method(each, samples).search(landscape, BUDGET, rng)
+        found = method(each, samples).search(landscape, BUDGET if each == "tl" else budget, rng)
         truth = chosen.evaluate(found.coded)
         yield each, hypervolume(truth, reference, exact=False), np.linalg.norm(truth - found.mean, axis=1).mean()
 
@@ -58,15 +58,16 @@ def main():
     parser.add_argument("--designs", type=Path, help="an .npz of the authors' tables, in place of fresh ones")
     parser.add_argument("--out", type=Path, default=Path("runs", "offline"), help="runs already here are reused")
     arguments = parser.parse_args()
-    seeds, samples = arguments.seeds or (31 if arguments.full else 3), 1000 if arguments.full else 100
+    seeds, *effort = (31, BUDGET, 1000) if arguments.full else (5, 8000, 100)
+    seeds = arguments.seeds or seeds
     arguments.out.mkdir(parents=True, exist_ok=True)
     for instance in TABLE_1 + (ALL_DTLZ if arguments.full else FEW_DTLZ):
         runs = []
         for seed in range(seeds):
-            parts = (*instance, seed, samples, "theirs" if arguments.designs else "fresh")
+            parts = (*instance, seed, *effort, "theirs" if arguments.designs else "fresh")
             path = arguments.out / f"{'-'.join(map(str, parts))}.csv"
             if not path.exists():
-                scores = run(*instance, seed, samples, arguments.designs)
+                scores = run(*instance, seed, *effort, arguments.designs)
                 pd.DataFrame(scores, columns=["method", "HV", "RMSE"]).to_csv(path, index=False)
             runs.append(pd.read_csv(path))
         by_method = pd.concat(runs).groupby("method", sort=False)
