@@ -137,8 +137,8 @@ class Result:
 
         path = Path(path).expanduser()
         path = path / "report.html" if path.is_dir() else path
-        if path.suffix.lower() not in (".html", ".htm"):
-            raise SettingsError(f"cannot write {path}: a report's name should end in .html")
+        if path.exists() and path.suffix.lower() not in (".html", ".htm"):
+            raise SettingsError(f"the report would overwrite {path}: give it a name that ends in .html")
         return write_whole(path, page(self).encode(errors="replace"))
 
     def column(self, name: str) -> str:

@@ -111,6 +111,8 @@ def _times(progress: Progress, course: _Course) -> str:
 
 
 def _busy(progress: Progress) -> str:
+    if not progress.workers and not progress.stop_reason:
+        return "no workers yet"
     running, present = (sum(getattr(each, state) for each in progress.workers) for state in ("running", "present"))
     return f"stopped: {progress.stop_reason}" if progress.stop_reason else f"{running}/{present} workers busy"
 

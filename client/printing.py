@@ -31,9 +31,10 @@ def print_result(result: Result) -> None:
     for note in result.notes:
         print(note)
     if result.elapsed:
+        given = result.log.purpose.count("initial")
         print(
-            f"{len(result.log)} evaluations in {result.elapsed:,.1f} s, workers {result.utilization:.0%} busy; "
-            f"stop reason: {result.stop_reason}"
+            f"{len(result.log) - given} evaluations{f' (and {given} given)' * bool(given)} in {result.elapsed:,.1f} s, "
+            f"workers {result.utilization:.0%} busy; stop reason: {result.stop_reason}"
         )
     if result.run_dir:
         folder = shlex.quote(str(result.run_dir))

@@ -31,7 +31,7 @@ def pick(
     sure: Annotated[bool, Option("--sure", help="The whole interval has to be within the limits.")] = False,
     as_json: Annotated[bool, Option("--json", help="Print the design as JSON.")] = False,
 ) -> None:
-    """Choose one design from a run's front: by weights, by limits, or else its knee."""
+    """Choose a design from a run's front: by weights, limits or knee."""
     from frontrace.analysis.exporting import records
     from frontrace.printing import print_design
 

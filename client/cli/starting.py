@@ -14,7 +14,7 @@ _FILES = ("job.toml", "objective.py")
 
 
 @commands.command()
-def init(folder: Annotated[Path, Argument(help="Made if need be.", show_default="here")] = Path()) -> None:
+def init(folder: Annotated[Path, Argument(metavar="[FOLDER]", help="Made if need be.")] = Path()) -> None:
     """Write a job file and an objective that run as they are."""
     for path in (folder / name for name in _FILES):
         if path.exists():

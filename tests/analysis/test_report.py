@@ -143,6 +143,22 @@ def test_a_live_run_has_a_report(browser, inline, plane):
     page.check()
 
 
+def test_a_table_s_report_shows_its_models_and_no_workers(browser):
+    x, y = np.random.default_rng(0).random((2, 30))
+    table = pd.DataFrame({"x": x, "y": y, "f": x**2 + y, "g": (1 - x) ** 2 + y})
+    page = Page(browser, fr.optimize_table(table, {"f": "min", "g": "min"}, budget=500, seed=1, progress=False))
+    assert [each.get_attribute("id") for each in page.all("section")] == ["front", "designs", "models", "settings"]
+    assert page.texts("#front h2 small") == ["predictions, with 95% intervals"]
+    page.check()
+
+
+def test_a_report_never_replaces_another_kind_of_file(inline, plane):
+    result = inline(plane(), budget=5, run_dir="run")
+    with pytest.raises(fr.SettingsError, match="would overwrite"):
+        result.report("run/run.db")
+    assert len(fr.load("run").evaluations) == 5
+
+
 def test_runs_with_no_front_say_why(inline, plane):
     assert (
         "Still running"

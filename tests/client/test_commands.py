@@ -34,10 +34,8 @@ def test_from_init_to_a_choice():
     assert Path(frontrace("report", "run").stdout.strip()).samefile("run/report.html")
 
     assert f"Design {result.pick().name} of the front" in frontrace("pick", "run").stdout
-    picked = json.loads(
-        frontrace("pick", "run", "--limit", "turned_away <= 5", "--weight", "profit=1", "--json").stdout
-    )
-    assert picked["profit"] == result.front.profit[result.front.turned_away <= 5].max()
+    picked = json.loads(frontrace("pick", "run", "--limit", "served >= 150", "--weight", "profit=1", "--json").stdout)
+    assert picked["profit"] == result.front.profit[result.front.served >= 150].max()
 
     frontrace("export", "run", "stall/all.csv", "--evaluations")
     assert len(pd.read_csv("stall/all.csv")) == 300

@@ -1,4 +1,4 @@
-"""Callbacks, pymoo's problems, vectorised objectives and a user's own algorithm, on both backends."""
+"""Warm starts, callbacks, pymoo's problems, vectorised objectives and a user's own algorithm, on both backends."""
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,13 @@ def run(request, inline):
     if request.param == "ray":
         request.getfixturevalue("started_ray")
     return lambda problem, **options: inline(problem, **{"backend": request.param, "workers": 2} | options)
+
+
+def test_a_warm_start_reaches_the_master(run, plane):
+    start = [{"x": 0.3, "y": 0.7}, {"x": 0.5, "y": 0.0, "f": 0.5, "g": 0.5}]
+    evaluations = run(plane(), initial=start, budget=10, algorithm="pmopso").evaluations
+    assert evaluations.x[evaluations.purpose == "initial"].tolist() == [0.5]
+    assert (len(evaluations), [0.3, 0.7] in evaluations[["x", "y"]].to_numpy().tolist()) == (11, True)
 
 
 def test_a_callback_sees_progress_and_stops_the_run(run, plane):

@@ -1,0 +1,42 @@
+"""Every page's Python runs, and the reference leaves nothing out."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer.main
+
+import frontrace as fr
+from frontrace.cli import app
+from frontrace.master.options import Options
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def script(page):
+    """The page's python blocks, on the lines where they stand, so that a traceback gives the page's own line."""
+    text, code = page.read_text(), ""
+    for block in re.finditer(r"^```python\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        code += "\n" * (text.count("\n", 0, block.start(1)) - code.count("\n")) + block[1]
+    return code
+
+
+def marked(page):
+    starts_ray = re.search(r"fr\.optimize\((?![^\n]*inline)", script(page))
+    return pytest.param(page, id=page.name, marks=[pytest.mark.ray] if starts_ray else [])
+
+
+@pytest.mark.parametrize("page", [marked(page) for page in PAGES if script(page)])
+def test_a_page_s_python_runs_in_an_empty_folder(page):
+    Path("page.py").write_text(script(page))
+    ran = subprocess.run([sys.executable, "page.py"], capture_output=True, text=True, check=False)
+    assert ran.returncode == 0, ran.stderr
+
+
+def test_the_reference_has_every_export_option_and_command():
+    words = set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`\n]+)`", (ROOT / "docs/reference.md").read_text()))))
+    result = [name for name in vars(fr.Result) if not name.startswith("_")]
+    assert {*fr.__all__, *Options.model_fields, *typer.main.get_command(app).commands, *result} - words == set()
