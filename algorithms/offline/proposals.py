@@ -10,13 +10,15 @@ from frontrace.algorithms.offline import kriging
 from frontrace.algorithms.offline.landscape import Candidates, Known, Landscape, Model, TableMethod
 from frontrace.algorithms.offline.region import Region
 from frontrace.algorithms.offline.validation import Z95, Validation, validate
-from frontrace.algorithms.pareto import nondominated, representatives
+from frontrace.algorithms.pareto import nondominated, normalised, representatives
 from frontrace.problems.arrays import Indices, Matrix
 from frontrace.problems.problem import Definition
 from frontrace.problems.records import Estimates, ModelCheck
 from frontrace.problems.space import Space
 
 _MOST_PROPOSALS = 100
+_RESOLUTION = 0.005
+"""Proposals closer than this share of the front's extent in every objective count as one."""
 _MARGIN = 1.0
 """Right at its predicted limit, a design would break the constraint half of the time."""
 _LEAST_COVERAGE = 0.8
@@ -83,6 +85,7 @@ def _best(landscape: Landscape, method: TableMethod, budget: int, rng: np.random
     """Of the method's designs and the table's own, those that no other is predicted to beat."""
     found = landscape.assess(method.search(landscape, budget, rng).coded) + landscape.starts(rng)
     found = found[nondominated(found.mean + _LEAST_TRADE * found.mean.sum(axis=1, keepdims=True), found.violation)]
+    found = found[np.unique((normalised(found.mean) / _RESOLUTION).round(), axis=0, return_index=True)[1]]
     return found[representatives(found.mean, _MOST_PROPOSALS)]
 
 

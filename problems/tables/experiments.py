@@ -14,6 +14,7 @@ from frontrace.problems.tables.inputs import Bounds, doubt_about, read_input, va
 from frontrace.problems.tables.table import Table
 
 FEWEST_DESIGNS = 5
+_LARGEST = 1e100
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,14 @@ def as_experiments(table: Table, roles: Roles) -> Experiments:
     for name in results:
         if name in read and read[name][1]:
             raise SettingsError(f"{name!r} is a choice, so it cannot be an objective or have a limit")
-    kept, dropped = table.complete_rows({name: coded for name, (coded, _) in read.items()} | results)
+    used = {name: coded for name, (coded, _) in read.items()} | results
+    for name, values in used.items():
+        for row in np.flatnonzero(np.abs(values) > _LARGEST):
+            raise SettingsError(
+                f"{table.origin}, row {table.rows[row]}: {values[row]:g} in column {name!r} is too large to model. "
+                "If it marks a failed experiment, leave the cell blank"
+            )
+    kept, dropped = table.complete_rows(used)
 
     designs = np.unique(np.column_stack([coded[kept] for coded, _ in read.values()]), axis=0)
     if len(designs) < FEWEST_DESIGNS:

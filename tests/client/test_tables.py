@@ -195,6 +195,7 @@ def test_the_way_a_table_was_saved_does_not_change_the_proposals():
         ({"bounds": {"x": 3}}, r"\(low, high\)"),
         ({"bounds": {"x": fr.Integer(0, 1)}}, "Integer, but holds"),
         ({"bounds": {"kind": fr.Choice(["a", "c"])}}, "unknown option 'c'"),
+        ({"table": plane().replace({plane()["g"][3]: 1e308})}, "row 3: 1e.308 in column 'g' is too large"),
         ({"table": plane(4)}, "4 different designs"),
     ],
 )
