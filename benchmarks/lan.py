@@ -39,7 +39,7 @@ def obstacle():
     """Why there can be no such network here, or None."""
     if any(Path(path).resolve().is_relative_to("/srv") for path in (sys.prefix, __file__)):
         return "this checkout is under /srv, which each machine replaces"
-    trial = "mount -t tmpfs none /srv && ip link add switch type bridge && ip link add a type veth peer b"
+    trial = "mount -t tmpfs none /srv && ip link add type bridge && ip link add type veth"
     try:
         done = subprocess.run(["unshare", *_NAMESPACES, "--fork", "sh", "-c", trial], capture_output=True, text=True)
     except OSError as error:
@@ -145,10 +145,11 @@ class Machine:
     def kill(self, title=""):
         """SIGKILL these processes. With no title, it is as if the power had failed."""
         victims = self.processes(title)
-        for number in (signal.SIGSTOP, signal.SIGKILL) if not title else (signal.SIGKILL,):
-            for pid in victims:
-                with suppress(ProcessLookupError):
-                    os.kill(pid, number)
+        for pid in victims:
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
+        if victims and not title:
+            self.kill()
         return victims
 
     def plug(self, *, connected):
@@ -156,7 +157,7 @@ class Machine:
         self._lan.switch.configure(f"link set to-{self.name} {'master bridge0' if connected else 'nomaster'}")
 
     def close(self):
-        self._holder.communicate()
+        self._holder.communicate(timeout=60)
         for process in self._started:
             process.kill()
             process.communicate()

@@ -14,7 +14,7 @@ from contextlib import AbstractContextManager, chdir
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path, PurePath
-from typing import Any, Self
+from typing import Any
 
 from frontrace.problems.errors import ObjectiveError, SettingsError
 from frontrace.problems.problem import Problem
@@ -24,31 +24,33 @@ from frontrace.workers.parcel import Pickler, dumps, loads
 _PYTHON = ":python"
 
 
+def pack(problem: Problem, folder: Path | None = None) -> bytes:
+    """`folder` is what to send; by default, the one that the objective comes from."""
+    names = luggage(folder or home_of(problem.function))
+    manifest = {
+        "paths": [names[path] for entry in sys.path if (path := Path(entry).resolve()) in names],
+        "folder": names.get(Path.cwd(), "home"),
+    }
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False) as archive:
+        archive.writestr("manifest.json", json.dumps(manifest))
+        archive.writestr("problem.pickle", dumps(problem, partial(_Pickler, names)))
+        for folder_name in {"home", "modules"} - set(names.values()):
+            archive.mkdir(folder_name)
+        for path, name in names.items():
+            try:
+                archive.write(path, name)
+            except (OSError, UnicodeError) as error:
+                raise SettingsError(f"cannot send {str(path)!r} ({error}): list it in .frontraceignore") from None
+    return buffer.getvalue()
+
+
 @dataclass(frozen=True)
 class Shipment:
+    """A job's archive, on the cluster."""
+
     job: str
     archive: bytes
-
-    @classmethod
-    def pack(cls, job: str, problem: Problem, folder: Path | None = None) -> Self:
-        """`folder` is what to send; by default, the one that the objective comes from."""
-        names = luggage(folder or home_of(problem.function))
-        manifest = {
-            "paths": [names[path] for entry in sys.path if (path := Path(entry).resolve()) in names],
-            "folder": names.get(Path.cwd(), "home"),
-        }
-        buffer = io.BytesIO()
-        with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False) as archive:
-            archive.writestr("manifest.json", json.dumps(manifest))
-            archive.writestr("problem.pickle", dumps(problem, partial(_Pickler, names)))
-            for folder_name in {"home", "modules"} - set(names.values()):
-                archive.mkdir(folder_name)
-            for path, name in names.items():
-                try:
-                    archive.write(path, name)
-                except (OSError, UnicodeError) as error:
-                    raise SettingsError(f"cannot send {str(path)!r} ({error}): list it in .frontraceignore") from None
-        return cls(job, buffer.getvalue())
 
     def unpack(self) -> Any:
         self.make_importable()

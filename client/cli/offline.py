@@ -1,6 +1,7 @@
 """The command that optimises from a table."""
 
 import re
+import sys
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -47,6 +48,7 @@ def offline(
     out: Annotated[Path | None, Option(help="Write the proposals to this .csv, .tsv or .xlsx file.")] = None,
     run_dir: flags.RunDir = None,
     progress: flags.Progress = None,
+    address: flags.Cluster = None,
 ) -> None:
     """Propose the best trade-offs from a table of past experiments, as predictions with intervals."""
     from frontrace.printing import print_result
@@ -71,7 +73,13 @@ def offline(
         encoding=encoding,
         decimal=decimal,
     )
-    result = fr.optimize_table(file, **options, **flags.given(run_dir=run_dir, progress=progress))
+    options |= flags.given(run_dir=run_dir, progress=progress)
+    if address:
+        job = fr.Client(address).submit_table(file, **options)
+        print(f"Job {job.id}. If this is interrupted, `frontrace result` fetches it.", file=sys.stderr)
+        result = job.result()
+    else:
+        result = fr.optimize_table(file, **options)
     print_result(result)
     if out:
         print(f"Proposals: {write_table(result.front, out)}")

@@ -1,25 +1,27 @@
 """Submitting jobs to a cluster, and finding them again."""
 
-import os
 import re
 import secrets
 import tempfile
 from dataclasses import replace
-from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Unpack
 
-from frontrace.cluster.job import ClusterJob, refuse_inline
+from frontrace.cluster.job import ClusterJob, Folder, refuse_inline
 from frontrace.cluster.line import Line
 from frontrace.initial import Initial, read_initial
 from frontrace.master import database
 from frontrace.master.job import Job
 from frontrace.master.options import Options
-from frontrace.master.service.status import Status
 from frontrace.problems.errors import SettingsError
 from frontrace.problems.problem import Problem
 from frontrace.running import JobOptions, refuse_unknown
-from frontrace.workers.shipment import Shipment
+from frontrace.workers.shipment import pack
+
+if TYPE_CHECKING:
+    from frontrace.master.table_job import TableJob
+    from frontrace.offline import Objectives, TableJobOptions, Variables
+    from frontrace.problems.tables import Source
 
 
 class Client:
@@ -38,10 +40,10 @@ class Client:
         self,
         problem: Problem,
         *,
-        run_dir: str | os.PathLike[str] | None = None,
+        run_dir: Folder | None = None,
         initial: "Initial | None" = None,
         progress: bool = True,
-        folder: str | os.PathLike[str] | None = None,
+        folder: Folder | None = None,
         **options: Unpack[JobOptions],
     ) -> ClusterJob:
         """Start a job that goes on without this process. The options are those of `optimize`.
@@ -55,7 +57,23 @@ class Client:
         refuse_inline(options)
         job = Job.of(problem, Options(**options))
         job = replace(job, initial=read_initial(initial, job.definition))
-        return self._send(job, problem, Path(folder).expanduser() if folder else None, run_dir, progress)
+        self._line.check("frontrace", "Python")  # Pickled code is for one version of Python.
+        return self._send(job, pack(problem, Path(folder).expanduser() if folder else None), run_dir, progress)
+
+    def submit_table(
+        self,
+        table: "Source",
+        objectives: "Objectives",
+        variables: "Variables" = None,
+        *,
+        run_dir: Folder | None = None,
+        progress: bool = True,
+        **options: "Unpack[TableJobOptions]",
+    ) -> ClusterJob:
+        """Start `optimize_table` as a job on one of the cluster's CPUs. The table is read here."""
+        from frontrace.offline import table_job
+
+        return self._send(table_job(table, objectives, variables, **options), b"", run_dir, progress)
 
     def job(self, id: str) -> ClusterJob:
         self._line.ask("status", id)
@@ -65,27 +83,10 @@ class Client:
         """Every job that the head keeps, the oldest first."""
         return [ClusterJob(self._line, fields["id"]) for fields in self._line.ask("jobs").body]
 
-    def _send(self, job: Job, problem: Problem, folder: Path | None, run_dir: Any, progress: bool) -> ClusterJob:
-        self._line.check("frontrace", "Python")  # Pickled code is for one version of Python.
+    def _send(self, job: "Job | TableJob", code: bytes, run_dir: Folder | None, progress: bool) -> ClusterJob:
         stem = re.sub(r"[^A-Za-z0-9_]+", "-", job.definition.name).strip("-")[:40] or "job"
-        status = Status(
-            id=f"{stem}-{secrets.token_hex(3)}",
-            submitted=datetime.now(UTC).isoformat(timespec="milliseconds"),
-            objectives=list(job.definition.objectives),
-            evaluations=0,
-            budget=job.options.evaluation_limit,
-            elapsed=0.0,
-            time_limit=job.options.time_limit,
-            failures={},
-            front=[],
-            workers=[],
-            stop_reason=None,
-        )
-        submitted = ClusterJob(self._line, status.id, run_dir, progress)
-        submitted._destination()  # Better refused now than when the job is over.
-        shipment = Shipment.pack(status.id, problem, folder)
+        submitted = ClusterJob(self._line, f"{stem}-{secrets.token_hex(3)}", run_dir, progress)
         with tempfile.TemporaryDirectory() as draft:
             job.create(Path(draft))
             run = Path(draft, database.FILE_NAME).read_bytes()
-        self._line.ask("submit", status.id, status.to_json(), [run, shipment.archive])
-        return submitted._started()
+        return submitted._start("submit", list(job.definition.objectives), [run, code])

@@ -4,7 +4,7 @@ import json
 import math
 import os
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack
@@ -89,11 +89,13 @@ class ClusterJob:
         refuse_unknown(options, [*MachineOptions.__annotations__, "budget"])
         refuse_inline(options)
         changes: dict[str, Any] = {**options} if budget is None else {**options, "budget": budget}
-        self._line.ask("resume", self.id, Options(**changes).model_dump(mode="json", include=set(changes)))
-        return self._started()
+        return self._start("resume", Options(**changes).model_dump(mode="json", include=set(changes)))
 
-    def _started(self) -> Self:
+    def _start(self, call: str, details: Any, files: Sequence[bytes] = ()) -> Self:
         """Stay for the start, so that an objective that cannot be loaded is reported while someone is looking."""
+        if call == "submit":
+            self._destination()  # Better refused now than when the job is over.
+        self._line.ask(call, self.id, details, files)
         status = self._until(lambda status: status.state != "starting", _SECONDS_TO_START)
         if not status.workers:
             raise_if_failed(status)

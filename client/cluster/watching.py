@@ -16,7 +16,7 @@ _MOST_DESIGNS = 12
 def watching(definition: Definition) -> Iterator[Callable[[Status], None]]:
     """The live view, with a line for each thing that holds the job up."""
     said: set[str] = set()
-    with live_view(definition, None) as watch:
+    with live_view(definition) as watch:
 
         def show(status: Status) -> None:
             for remark in (each for each in remarks(status) if each not in said):

@@ -19,7 +19,7 @@ from frontrace.master.reader import reading
 from frontrace.master.service import ray_parts
 from frontrace.master.service.address import Address, is_of_this_machine
 from frontrace.master.service.mailbox import ANSWERED, ASKED, GREETING, Mailbox, Message, versions
-from frontrace.master.service.master import CODE_FILE
+from frontrace.master.service.master import CODE_FILE, copy_of_run
 from frontrace.master.service.sharing import Claim, share
 from frontrace.master.service.status import Node, Status
 from frontrace.master.service.tenant import RECORD_FILE, Tenant
@@ -60,6 +60,7 @@ def serve_on(head: Address, runs: str) -> str:
     if isinstance(answer, RunError):
         ray.kill(service)
         raise answer
+    ray.shutdown()
     return str(answer)
 
 
@@ -148,8 +149,9 @@ class Service:
         if request := self._mailbox.read(ASKED + ticket):
             try:
                 answer = self._carry_out(request.files, **request.body)
-            except FrontraceError as error:
-                answer = Message({"error": str(error), "kind": type(error).__name__})
+            except Exception as error:  # Or the same request would end every successor of this process.
+                cause = str(error) if isinstance(error, FrontraceError) else traceback.format_exc()
+                answer = Message({"error": cause, "kind": type(error).__name__})
             self._mailbox.send(ANSWERED + ticket, answer)
             self._answered[ticket] = time.monotonic()
         self._mailbox.discard(ASKED + ticket)
@@ -161,7 +163,7 @@ class Service:
             statuses = sorted((tenant.status for tenant in self._tenants.values()), key=lambda each: each.submitted)
             return Message({"value": [status.to_json() for status in statuses]})
         if call == "submit" and job not in self._tenants:
-            self._admit(Status.from_json(details), *files)
+            self._admit(Status.new(job, details), *files)
         if job not in self._tenants:
             known = list(self._tenants)
             hint = unknown("job", job, known) if len(known) <= _MOST_NAMED else f"unknown job {job!r}"
@@ -174,7 +176,7 @@ class Service:
             tenant.cancel()
         elif call == "resume":
             tenant.resume(details)
-        return Message({"value": tenant.status.to_json()}, [tenant.copy_of_database()] if call == "fetch" else [])
+        return Message({"value": tenant.status.to_json()}, [copy_of_run(tenant.folder)] if call == "fetch" else [])
 
     def _admit(self, status: Status, run: bytes, code: bytes) -> None:
         if not re.fullmatch(r"[\w-]+", status.id):

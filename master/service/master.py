@@ -1,8 +1,11 @@
 """A job's master on a cluster, whose workers come and go with the places that the service grants it."""
 
+import sqlite3
+import tempfile
 import threading
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,13 +26,21 @@ from frontrace.workers.actor import Assignment
 from frontrace.workers.shipment import Shipment
 
 CODE_FILE = "code.zip"
-_SECONDS_BETWEEN_REPORTS = 0.25
+SECONDS_BETWEEN_REPORTS = 0.25
 
 
 class Report(NamedTuple):
     news: Progress | BaseException | None
     refusals: dict[str, str]
     """Why the objective cannot be loaded, for each node on which it cannot."""
+
+
+def copy_of_run(folder: Path) -> bytes:
+    """Its database as it stands at one moment, though its master may be writing."""
+    with database.explained(folder), tempfile.NamedTemporaryFile() as copy:
+        with closing(database.connect(folder)) as source, closing(sqlite3.connect(copy.name)) as target:
+            source.backup(target)
+        return copy.read()
 
 
 class ClusterMaster(Master):
@@ -44,7 +55,7 @@ class ClusterMaster(Master):
     def report(self, places: Sequence[Node]) -> Report:
         """Take a node for each worker that the job may have, and say how it stands."""
         self._places = places
-        return Report(self.progress(_SECONDS_BETWEEN_REPORTS), dict(self._refusals))
+        return Report(self.progress(SECONDS_BETWEEN_REPORTS), dict(self._refusals))
 
     def _open(self, folder: Path, changes: Mapping[str, Any]) -> None:
         try:

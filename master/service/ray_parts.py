@@ -38,7 +38,10 @@ def attach(address: str, namespace: str) -> None:
     """Connect this process, which must be on one of the cluster's nodes, as a driver."""
     ray = _ray()
     with patched(ray._private.ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False):
-        ray.init(address=address, namespace=namespace, **SILENT)
+        try:
+            ray.init(address=address, namespace=namespace, **SILENT)
+        except (RuntimeError, ConnectionError) as error:
+            raise RunError(f"cannot use the Ray at {address}: {error}") from None
 
 
 def own_store() -> Any:

@@ -1,6 +1,7 @@
 """What a cluster says of its jobs and nodes, as plain data."""
 
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Any, Literal, Self
 
 from pydantic import TypeAdapter
@@ -26,6 +27,11 @@ class Status(Progress):
     error: str | None = None
     restarts: int = 0
     """How often its master has died and been replaced."""
+
+    @classmethod
+    def new(cls, id: str, objectives: list[str]) -> Self:
+        now = datetime.now(UTC).isoformat(timespec="milliseconds")
+        return cls(0, None, 0.0, None, {}, [], [], None, id=id, submitted=now, objectives=objectives)
 
     @property
     def done(self) -> bool:

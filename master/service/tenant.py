@@ -3,13 +3,10 @@
 import json
 import math
 import os
-import sqlite3
-import tempfile
 import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
-from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,12 +21,14 @@ from frontrace.master.reader import reading
 from frontrace.master.service.master import ClusterMaster, Report
 from frontrace.master.service.sharing import Claim, Places, fits
 from frontrace.master.service.status import Node, State, Status, amounts
+from frontrace.master.service.table_master import TableMaster
 from frontrace.problems.errors import FrontraceError, RunError, SettingsError
 
 RECORD_FILE = "job.json"
 _FRUITLESS_RESTARTS = 10
 _SECONDS_BETWEEN_SAVES = 30
 _MasterActor: Any = ray.remote(ClusterMaster)
+_TableMasterActor: Any = ray.remote(TableMaster)
 
 
 class Tenant:
@@ -43,6 +42,7 @@ class Tenant:
         self._refusals: dict[str, str] = {}
         self._fruitless_restarts = 0
         self._saved = -math.inf
+        self._is_table = False
         record = json.loads((folder / RECORD_FILE).read_text())
         self._changes: dict[str, Any] = record["changes"]
         self.status = Status.from_json(record["status"])
@@ -58,7 +58,7 @@ class Tenant:
             os.fsync(file.fileno())
             draft.replace(folder / RECORD_FILE)
 
-    def claim(self, *, alone: bool) -> Claim:
+    def claim(self, *, alone: bool = True) -> Claim:
         status, most = self.status, len(self._options.workers or ()) or math.inf
         if status.budget:  # Near its end it leaves to others what even duplicates of all that remains would not use.
             most = min(most, status.budget if alone else max(2 * (status.budget - status.evaluations), 1))
@@ -78,7 +78,7 @@ class Tenant:
                 self._mourn(error)
         if self.status.done:
             return
-        self._master = self._master or _MasterActor.options(
+        self._master = self._master or (_TableMasterActor if self._is_table else _MasterActor).options(
             name=f"master-{self.folder.name}",
             lifetime="detached",
             get_if_exists=True,
@@ -100,17 +100,15 @@ class Tenant:
         elif self.status.state == "cancelling" or self._with({**self._changes, **changes}) != self._options:
             raise RunError(f"job {self.status.id} has not stopped: cancel it, and then resume it with other options")
 
-    def copy_of_database(self) -> bytes:
-        """As it stands at one moment, though its master may be writing."""
-        with database.explained(self.folder), tempfile.NamedTemporaryFile() as copy:
-            with closing(database.connect(self.folder)) as source, closing(sqlite3.connect(copy.name)) as target:
-                source.backup(target)
-            return copy.read()
-
     def _with(self, changes: Mapping[str, Any]) -> Options:
         """Its options as far as the service needs them. A user's own algorithm is for the master to load."""
         with reading(self.folder) as reader:
+            self._is_table = "table" in reader.facts
             stored = {name: value for name, value in reader.facts["options"].items() if name != "algorithm"}
+        if self._is_table:
+            if changes:
+                raise SettingsError("a table's job cannot be resumed with other options: submit it again")
+            return Options(workers=1)
         return Options(**{**stored, **changes})
 
     def _reopen(self, changes: dict[str, Any], state: State) -> None:
@@ -121,7 +119,9 @@ class Tenant:
             raise SettingsError(f"budget is the job's total, and {spent} evaluations are spent already")
         self._options, self._changes, self._refusals, self._fruitless_restarts = options, changes, {}, 0
         fresh: dict[str, Any] = {"workers": [], "stop_reason": None, "error": None, "waiting_for": None, "notes": ()}
-        self._update(state=state, evaluations=spent, budget=options.evaluation_limit, **fresh)
+        self._update(
+            state=state, evaluations=spent, budget=None if self._is_table else options.evaluation_limit, **fresh
+        )
 
     def _hear(self, report: Report, nodes: Sequence[Node]) -> None:
         news, self._refusals = report
@@ -131,13 +131,14 @@ class Tenant:
             self._conclude(news)
         elif news:
             working = any(worker.present for worker in news.workers)
-            if self._refusals and not news.workers and not news.evaluations:
-                return self._end("failed", error=next(iter(self._refusals.values())), stop_reason="failed")
+            refusals = [self._refusals[node.id] for node in nodes if node.id in self._refusals]
+            if refusals and not (news.workers or news.evaluations or any(map(self.claim().suits, nodes))):
+                return self._end("failed", error=refusals[0], stop_reason="failed", notes=())
             if news.evaluations > self.status.evaluations:
                 self._fruitless_restarts = 0
             self.running_since = min(self.running_since, time.monotonic()) if working else math.inf
             state, waiting_for = ("running", None) if working else self._obstacle(nodes)
-            notes = tuple(self._refusals[node.id] for node in nodes if node.id in self._refusals)
+            notes = (f"{len(refusals)} of the nodes cannot be used: {refusals[0]}",) if refusals else ()
             if self.status.state == "cancelling":
                 state, waiting_for = "cancelling", None
             self._update(**vars(news), state=state, waiting_for=waiting_for, notes=notes)

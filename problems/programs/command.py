@@ -19,7 +19,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 
 from frontrace.problems.errors import ObjectiveError
 from frontrace.problems.programs.offspring import Brood
-from frontrace.problems.programs.text import check_placeholders, fill, read_results
+from frontrace.problems.programs.text import as_json, check_placeholders, fill, read_results
 from frontrace.problems.records import Failure
 from frontrace.problems.settings import Settings
 
@@ -114,7 +114,7 @@ class Command(Settings):
         words = [self._located(word) or fill(word, values) for word in self.args]
         try:
             self._furnish(place, values)
-            (place / _STDIN).write_text(json.dumps({"seed": seed, **x}, default=str) + "\n")
+            (place / _STDIN).write_text(as_json({"seed": seed, **x}) + "\n")
             results = self._results(_run(words, place), place)
         except OSError as error:
             results = Failure("exception", f"the program cannot be run: {error}")

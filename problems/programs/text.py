@@ -7,6 +7,8 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from frontrace.problems.errors import unknown
 
 # {{name}} is a literal {name}, and ${name} belongs to a script. Other braces, such as JSON's, never match a name.
@@ -24,9 +26,13 @@ def fill(text: str, values: Mapping[str, Any]) -> str:
         value = values[match["name"]]
         if match["form"]:
             return format(value, match["form"])
-        return value if isinstance(value, str) else json.dumps(value, default=str)
+        return value if isinstance(value, str) else as_json(value)
 
     return _PLACEHOLDER.sub(replace, text)
+
+
+def as_json(value: Any) -> str:
+    return json.dumps(value, default=lambda odd: odd.item() if isinstance(odd, np.generic) else str(odd))
 
 
 def check_placeholders(text: str, names: Collection[str], place: str) -> None:

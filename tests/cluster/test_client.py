@@ -102,6 +102,17 @@ def test_a_job_gets_the_resources_that_it_asks_for_or_says_what_it_lacks(client,
         unplaced.fetch("here")
 
 
+@pytest.mark.usefixtures("client")
+def test_a_table_gives_the_same_proposals_on_a_cluster_as_here():
+    rows = [f"{x / 4},{y / 3},{x / 4 + y / 9},{(1 - x / 4) ** 2 + y / 3}" for x in range(5) for y in range(4)]
+    Path("past.csv").write_text("\n".join(["x,y,f,g", *rows]))
+    words = ["offline", "past.csv", "--minimize=f", "--minimize=g", "--seed=1", "--budget=1000"]
+    cli(*words, "--out=here.csv")
+    cli(*words, "--out=there.csv", f"--address={os.environ['FRONTRACE_ADDRESS']}")
+    assert Path("there.csv").read_text() == Path("here.csv").read_text()
+    assert fr.Client().jobs()[-1].status().state == "finished"
+
+
 def test_a_missing_import_is_reported_once_at_the_start(client):
     Path("site-packages").mkdir()
     Path("site-packages/laptop_only.py").write_text("")

@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 
 import frontrace as fr
-from frontrace.workers.shipment import Shipment
+from frontrace.workers.shipment import pack
 
 
 def sent(problem):
-    names = zipfile.ZipFile(io.BytesIO(Shipment.pack("job", problem).archive)).namelist()
+    names = zipfile.ZipFile(io.BytesIO(pack(problem))).namelist()
     return {name.removeprefix("home/") for name in names if name.startswith("home/") and not name.endswith("/")}
 
 
