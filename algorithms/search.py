@@ -55,6 +55,8 @@ class Search:
 
         self.exhausted = False
         """Whether every design has been tried and, there being no noise, nothing is left to learn."""
+        self.forecasts: dict[int, list[float]] = {}
+        """By design, the algorithm's estimates of the objectives when the confirmation began."""
         self._probes = REPEATS_TO_RULE_OUT_NOISE if policy is None or confirm else 0
         self._next_probe = 64 if self._probes else np.inf
         self._tickets = 0
@@ -147,8 +149,13 @@ class Search:
         confirmation = self._confirmation
         if confirmation.due(self.spent, self.horizon) and not confirmation.under_way:
             self._report()
-            confirmation.begin(self._algorithm.front(), self.horizon - self.spent)
+            confirmation.begin(self._finalists(), self.horizon - self.spent)
         return confirmation.next()
+
+    def _finalists(self) -> Population:
+        finalists = self._algorithm.front()
+        self.forecasts = dict(zip(finalists.design.tolist(), finalists.f.tolist(), strict=True))
+        return finalists
 
     def _position(self, packed: bytes) -> Vector:
         return np.asarray(self.space.encode(np.frombuffer(packed, dtype="<f8")[None])[0])

@@ -84,9 +84,8 @@ class Session:
 
     def checkpoint(self) -> None:
         began, campaign = time.monotonic(), self.scheduler.campaign
-        self._writer.commit(
-            {"stop_reason": self.scheduler.stop_reason, "favourites": campaign.search.front().design.tolist()}
-        )
+        beliefs = {"favourites": campaign.search.front().design.tolist(), "forecasts": campaign.search.forecasts}
+        self._writer.commit({"stop_reason": self.scheduler.stop_reason, **beliefs})
         try:
             snapshot = _code_version() + cloudpickle.dumps(campaign)
         except (TypeError, pickle.PicklingError):  # A user's algorithm need not be picklable: it is replayed.

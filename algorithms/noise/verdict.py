@@ -1,27 +1,39 @@
 """What a run's evaluations allow it to report. It needs no algorithm, so any run's folder can be read."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from frontrace.algorithms.ledger import Ledger
+from frontrace.algorithms.noise.calibration import calibrated
 from frontrace.algorithms.noise.confirmation import LARGEST_FRONT, samples_needed
 from frontrace.algorithms.noise.intervals import intervals
 from frontrace.algorithms.pareto import dominates, nondominated, normalised, representatives
 from frontrace.problems.arrays import Indices, Mask, Matrix
 from frontrace.problems.problem import Definition
 from frontrace.problems.records import Basis, Estimates, Log
+from frontrace.problems.statistics import MEAN
 
 _NEAR_MISSES = 10
 
 
-def assess(definition: Definition, log: Log, favourites: Sequence[int], *, confirm: bool, finished: bool) -> Estimates:
-    """The front. `favourites` are the designs that the algorithm last thought best, if it has said."""
-    return _Assessment(definition, log).front(favourites, confirm=confirm, finished=finished)
+def assess(
+    definition: Definition,
+    log: Log,
+    favourites: Sequence[int],
+    *,
+    confirm: bool,
+    finished: bool,
+    forecasts: Mapping[int, Sequence[float]] | None = None,
+) -> Estimates:
+    """The front. `favourites` are the designs that the algorithm last thought best, if it has said, and
+    `forecasts` its estimates of the finalists before they were confirmed."""
+    return _Assessment(definition, log, forecasts or {}).front(favourites, confirm=confirm, finished=finished)
 
 
 class _Assessment:
-    def __init__(self, definition: Definition, log: Log) -> None:
+    def __init__(self, definition: Definition, log: Log, forecasts: Mapping[int, Sequence[float]]) -> None:
+        self.forecasts = forecasts
         self.definition, self.log, self.goals = definition, log, definition.goals()
         self.signed = log.outputs * self.goals.signs
         self.ledger = Ledger(self.goals)
@@ -44,7 +56,7 @@ class _Assessment:
         if not self.ledger.noisy:
             note = "Too few designs were repeated to tell whether there is noise, so there are no intervals."
             return self._as_sampled("unconfirmed", favourites, note)
-        why = "confirmation is switched off" if not confirm else "the run ended before it could confirm them"
+        why = "confirmation is switched off" if not confirm else "the run has not reached its confirmation"
         note = (
             f"These values are not confirmed: {why}. They come from the samples that selected the designs, "
             "so they are probably too good, and they have no intervals."
@@ -88,6 +100,10 @@ class _Assessment:
             intervals([each[:, k] for each in samples], statistic, positions)
             for k, statistic in enumerate(self.goals.statistics)
         ]
+        if fresh.keys() <= self.forecasts.keys():
+            for k, forecast in enumerate(np.array([self.forecasts[design] for design in fresh]).T):
+                if self.goals.statistics[k] == MEAN:
+                    columns[k] = calibrated(columns[k], forecast)
         value, low, high = table = np.stack(columns, axis=-1).swapaxes(0, 1)
 
         # Half an interval's arm is about one standard error.

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import frontrace as fr
+from frontrace.algorithms.noise.calibration import calibrated
 from frontrace.algorithms.noise.confirmation import samples_needed
 from frontrace.algorithms.noise.intervals import intervals
 from frontrace.problems.statistics import Statistic
@@ -46,6 +47,32 @@ def test_intervals_cover_the_truth_with_the_samples_that_a_confirmation_takes(na
         covered.append((low <= truth) & (truth <= high))
     # A tail's mean is the hardest case: fifteen samples rarely show how far a heavy one goes.
     assert (0.85 if (name, noise) == ("cvar90", NOISES["heavy"]) else 0.9) <= np.mean(covered) <= 0.995
+
+
+@pytest.mark.parametrize("size", [15, 100])
+@pytest.mark.parametrize(
+    ("fault", "widest"),
+    [
+        (lambda rng, n: np.zeros(n), 0.85),
+        (lambda rng, n: rng.normal(-0.2, 0.05, n), 0.95),
+        (lambda rng, n: rng.normal(0, 1, n), 1.01),
+        (lambda rng, n: -0.15 * (rng.random(n) < 0.2), 0.95),
+        (lambda rng, n: -0.3 * (rng.random(n) < 0.05), 0.95),
+        (lambda rng, n: 0.08 * np.sin(np.linspace(0, 9, n)), 0.95),
+    ],
+    ids=["right", "lucky", "useless", "some wrong", "a few far wrong", "wavy"],
+)
+def test_forecasts_narrow_the_intervals_only_as_far_as_they_are_right(size, fault, widest):
+    rng, truth, scores = np.random.default_rng(1), np.linspace(0, 1, size), []
+    for _ in range(1500 // size):
+        fresh = intervals(list(rng.normal(truth, 0.1, (3, size)).T), Statistic(), [truth[:, None]])
+        value, low, high = calibrated(fresh, truth + fault(rng, size)).T
+        narrowing = np.mean((high - low) / (fresh[:, 2] - fresh[:, 1]))
+        scores.append([np.mean((low < truth) & (truth < high)), np.mean(value - truth), narrowing])
+    coverage, bias, narrowing = np.mean(scores, axis=0)
+    assert coverage >= 0.92
+    assert abs(bias) < 0.005
+    assert narrowing < widest
 
 
 def test_a_lone_design_gets_students_interval():
