@@ -41,7 +41,7 @@ def by_generation(noisy: Comparison, noise_free: Comparison, generations: tuple[
 
 def main() -> None:
     with study("inheritance", __doc__) as here:
-        seeds, generations = (30, (10, 25, 50, *range(100, 1001, 100))) if here.full else (5, (10, 25, 50, 100, 150))
+        seeds, generations = (30, (10, 25, 50, *range(100, 1001, 100))) if here.full else (4, (10, 25, 50, 100, 150))
         # The variants are compared generation for generation, whatever each spends.
         proposals = tuple(POPULATION * (generation + 1) for generation in generations)
         procedure, budget, savings = QuickRun(proposals), 2 * SAMPLES * proposals[-1], {}

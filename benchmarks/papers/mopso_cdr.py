@@ -39,7 +39,7 @@ def tabulate(here: Study, name: str, seeds: int, budget: int) -> None:
 
 
 def targets(here: Study, name: str) -> dict[str, float]:
-    alone, seeds = {"mopso-cdr": SWARMS["mopso-cdr"]}, 30 if here.full else 3
+    alone, seeds = {"mopso-cdr": SWARMS["mopso-cdr"]}, 30 if here.full else 1 if name in ("zdt4", "zdt6") else 3
     runs = measures(here.compare(fr.builtin(name), alone, seeds, QuickRun(), budget=PAPERS_BUDGET))
     return {
         "runs": len(runs),

@@ -50,7 +50,7 @@ def main() -> None:
             here.show(name, f"{name}: hypervolume to {REFERENCE[name]}", summary(comparison))
             comparison.report(here.out / f"{name}.html")
         for name in PROBLEMS if here.full else ["zdt1"]:
-            waits = range(1, 21) if here.full else [1, 2, 3, 4, 7, 8, 12, 16, 20]
+            waits = range(1, 21) if here.full else [1, 3, 4, 8, 14, 20]
             comparison = run(here, name, {f"N_s = {count}": ASYNCHRONOUS | {"wait_for": count} for count in waits})
             here.show(f"{name}-wait", f"{name}: the completions that the master waits for", summary(comparison))
             comparison.report(here.out / f"{name}-wait.html")
