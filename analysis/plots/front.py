@@ -4,7 +4,7 @@ A trace of the front's designs lists them in `meta`, one for each point, so that
 """
 
 import math
-from functools import cached_property
+from collections.abc import Iterable
 from itertools import combinations
 from typing import Any
 
@@ -25,14 +25,17 @@ Trace = dict[str, Any]
 
 
 class FrontPlot:
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Result, rows: list[int] | None = None) -> None:
+        """`rows` are the designs to draw, if not all."""
         self._result = result
         self._names = list(result.definition.objectives)
         self._designs = result.least_violating if result.front.empty else result.front
+        self._rows = list(self._designs.index) if rows is None else rows
         self._pick: list[Any] = [] if result.front.empty else [result.pick().name]
         self._value, self._low, self._high = (
             self._designs[[name + suffix for name in self._names]].to_numpy(float) for suffix in ("", "_low", "_high")
         )
+        self._table = columns(result, self._designs, _VARIABLES_ON_HOVER)
         log, goals = result.log, result.definition.goals()
         self.evaluations = np.flatnonzero(np.isfinite(log.outputs[:, 0]))
         self.shown = thinned(self.evaluations, _MOST_POINTS.get(len(self._names), _MOST_LINES))
@@ -53,9 +56,8 @@ class FrontPlot:
             return panels[0]
         whole = figure([]).set_subplots(1, len(panels), horizontal_spacing=0.09)
         for column, panel in enumerate(panels, 1):
-            panel.for_each_trace(lambda trace: trace.update(legendgroup=trace.name)).update_traces(
-                showlegend=column == 1
-            )
+            for trace in panel.data:
+                trace.update(legendgroup=trace.name, showlegend=column == 1)
             whole.add_traces(panel.data, rows=1, cols=column)
             whole.update_xaxes(panel.layout.xaxis, col=column).update_yaxes(panel.layout.yaxis, col=column)
         return whole
@@ -91,11 +93,13 @@ class FrontPlot:
         others = {"name": self._background_name, "mode": "lines", "hoverinfo": "skip", "opacity": 0.3}
         traces = [lines(self._outputs[:, :count]) | others | {"line": {"color": OTHER, "width": 0.7}}]
         for layer, (rows, style) in enumerate(self._layers()):
-            per_point = {key: np.repeat(style[key], count + 1).tolist() for key in ("text", "meta")}
+            per_point = {
+                "meta": np.repeat(rows, count + 1).tolist(),
+                "text": [self._description(row, [k]) if k < count else "" for row in rows for k in range(count + 1)],
+            }
             line = {"color": PICK, "width": 3} if layer else {"color": FAINT_FRONT, "width": 1}
-            marker = style["marker"] | {"size": 13 if layer else 5}
-            traces.append(style | lines(self._value[rows]) | per_point | {"mode": "lines+markers", "line": line})
-            traces[-1]["marker"] = marker
+            look = {"mode": "lines+markers", "line": line, "marker": style["marker"] | {"size": 13 if layer else 5}}
+            traces.append(style | lines(self._value[rows]) | per_point | look)
             if layer:  # Every design's intervals would hide one another, so the others' are on hover.
                 low, value, high = (each[rows[0]] / (top - bottom) for each in (self._low, self._value, self._high))
                 traces[-1]["error_y"] = _error_bars(high - value, value - low, PICK) | {"width": 5}
@@ -123,7 +127,7 @@ class FrontPlot:
         """The designs' rows and how to draw them, and then the suggested one's."""
         name, colour = ("front", FRONT) if self._pick else ("nearest to feasible", FAULT)
         layers: list[tuple[list[Any], str, Trace]] = [
-            (list(self._designs.index), name, {"color": colour, "size": 8 if len(self._designs) < 80 else 6}),
+            (self._rows, name, {"color": colour, "size": 8 if len(self._designs) < 80 else 6}),
             (self._pick, "suggested", {"color": PICK, "size": 17, "symbol": "star"}),
         ]
         return [
@@ -133,7 +137,7 @@ class FrontPlot:
                     "name": name,
                     "mode": "markers",
                     "marker": marker | {"line": {"color": "white", "width": 0.8}},
-                    "text": [self._descriptions[row] for row in rows],
+                    "text": [self._description(row, range(len(self._names))) for row in rows],
                     "hoverinfo": "text",
                     "meta": rows,
                 },
@@ -171,13 +175,9 @@ class FrontPlot:
     def _background_name(self) -> str:
         return "the table's rows" if self._result.basis == "predicted" else "evaluations"
 
-    @cached_property
-    def _descriptions(self) -> list[str]:
-        table = columns(self._result, self._designs, _VARIABLES_ON_HOVER)
-        return [
-            "<br>".join([f"<b>design {row}</b>", *(_describe(column, row) for column in table)])
-            for row in range(len(self._designs))
-        ]
+    def _description(self, row: int, objectives: Iterable[int]) -> str:
+        shown = [*(self._table[k] for k in objectives), *self._table[len(self._names) :]]
+        return "<br>".join([f"<b>design {row}</b>", *(_describe(column, row) for column in shown)])
 
     def _bars(self, rows: list[int] | Indices, k: int) -> Trace:
         value = self._value[rows, k]

@@ -25,8 +25,8 @@ from frontrace.problems.variables import Choice, Integer, Variable
 
 # With these limits the page stays under 10 MB, of which Plotly takes 5.
 _MOST_VARIABLES = 12
-_MOST_DESIGNS = 500
-_MOST_DOWNLOADED_CELLS = 90_000
+_MOST_DESIGNS = 300
+_MOST_DOWNLOADED_CELLS = 85_000
 _MOST_WORKERS = 100
 _MOST_CAUSES = 20
 _ROWS_IN_A_NOTEBOOK = 12
@@ -102,7 +102,7 @@ def _front(result: Result) -> dict[str, Any]:
     designs = result.least_violating if result.front.empty else result.front
     shown = designs.iloc[np.union1d(thinned(np.arange(len(designs)), _MOST_DESIGNS), list(picks)).astype(int)]
     return {
-        "plot": FrontPlot(result),
+        "plot": FrontPlot(result, list(shown.index)),
         "picks": picks,
         "total": len(designs),
         "numbers": list(shown.index),
