@@ -1,6 +1,6 @@
 """Table 1 of Mazumdar, Chugh, Hakanen and Miettinen, and the same on DTLZ: true hypervolume and prediction error.
 
-Without --full it makes 5 runs of 8,000 predictions with 100 samples; the paper has 31, 40,000 and 1,000.
+Without --full it makes 3 runs of 8,000 predictions with 100 samples; the paper has 31, 40,000 and 1,000.
 """
 
 import argparse
@@ -58,7 +58,7 @@ def main():
     parser.add_argument("--designs", type=Path, help="an .npz of the authors' tables, in place of fresh ones")
     parser.add_argument("--out", type=Path, default=Path("runs", "offline"), help="runs already here are reused")
     arguments = parser.parse_args()
-    seeds, *effort = (31, BUDGET, 1000) if arguments.full else (5, 8000, 100)
+    seeds, *effort = (31, BUDGET, 1000) if arguments.full else (3, 8000, 100)
     seeds = arguments.seeds or seeds
     arguments.out.mkdir(parents=True, exist_ok=True)
     for instance in TABLE_1 + (ALL_DTLZ if arguments.full else FEW_DTLZ):
