@@ -25,6 +25,7 @@ def load(run_dir: str | os.PathLike[str]) -> Result:
             facts.get("favourites", []),
             confirm=bool(facts.get("options", {}).get("confirm")),
             finished=stop_reason in ("budget", "time_limit"),
+            forecasts={int(design): f for design, f in facts.get("forecasts", {}).items()},
         )
     settings: dict[str, object] = {name: facts[name] for name in ("options", "versions", "created") if name in facts}
     return Result(definition, estimates, log, stop_reason, settings, folder)
