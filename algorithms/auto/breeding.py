@@ -8,14 +8,19 @@ from frontrace.algorithms.auto.selection import lag
 from frontrace.problems.arrays import Indices, Matrix, Vector
 from frontrace.problems.space import Space
 
+Breed = Callable[[np.random.Generator, Matrix, Space, int], Matrix]
+"""From parents to so many children."""
 Judge = Callable[[Matrix], tuple[Matrix, Vector]]
 """From positions to scaled objectives and violations."""
+
+_PRICE_OF_THE_REST = 0.05
+"""The weight of all objectives beside the worst, so that nobody wins by a hair in one at any cost in another."""
 
 
 def mutants(rng: np.random.Generator, parents: Matrix, space: Space, count: int) -> Matrix:
     """Crossover that swaps whole variables, then a step in one or a few: good where they act separately."""
     mothers, fathers = parents[rng.integers(len(parents), size=(2, count))]
-    swapped = rng.random(mothers.shape) < rng.choice([0.0, 0.2, 0.5], (count, 1))
+    swapped = rng.random(mothers.shape) < rng.choice([0.0, 0.5, 0.5, 0.5], (count, 1))
     return _mutate(rng, np.where(swapped, fathers, mothers), space)
 
 
@@ -49,7 +54,7 @@ def evolve(
 def champions(f: Matrix, violation: Vector, aims: Matrix) -> Indices:
     """The best row for each aim."""
     allowed = np.flatnonzero(violation <= violation.min())
-    return np.asarray(allowed[(lag(f[allowed], aims) + 0.02 * f[allowed].sum(axis=1)).argmin(axis=1)])
+    return np.asarray(allowed[(lag(f[allowed], aims) + _PRICE_OF_THE_REST * f[allowed].sum(axis=1)).argmin(axis=1)])
 
 
 def aims_near(rng: np.random.Generator, leaders: Matrix, count: int) -> Matrix:
@@ -68,7 +73,7 @@ def _mutate(rng: np.random.Generator, x: Matrix, space: Space) -> Matrix:
     columns = free[rng.integers(len(free), size=len(rows))]
     old, levels = x[rows, columns], space.levels[columns]
     width = np.where(levels > 0, 1 / np.maximum(levels, 1), 0)
-    step = _log_uniform(rng, 0.01, 0.6, (len(rows),)) * rng.standard_normal(len(rows))
+    step = _log_uniform(rng, 0.005, 0.6, (len(rows),)) * rng.standard_normal(len(rows))
     step = np.copysign(np.maximum(np.abs(step), width), step)
     step[np.where(step > 0, 1 - old, old) <= width * 0.75] *= -1  # From a bound, the only way is back.
     other_option = (old + (1 + np.floor(rng.random(len(rows)) * (levels - 1))) * width) % 1

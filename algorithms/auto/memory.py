@@ -27,13 +27,15 @@ class Memory:
     """The estimate of each output."""
     error: Matrix
     """Its standard error."""
+    hope: Matrix
+    """What the estimate would be if a lone sample that was taken for an outlier were none."""
     forecast: Matrix
     """For each output, the mean and variance that the other designs suggest."""
 
     @classmethod
     def of(cls, x: Matrix, design: Indices, ticket: Indices, source: Indices, outputs: int) -> Self:
         shape = (len(x), outputs)
-        return cls(x, design, ticket, source, np.zeros(shape), np.zeros(shape), np.tile([0.0, 1.0], (*shape, 1)))
+        return cls(x, design, ticket, source, *np.zeros((3, *shape)), np.tile([0.0, 1.0], (*shape, 1)))
 
     def __len__(self) -> int:
         return len(self.design)

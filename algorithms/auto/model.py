@@ -11,11 +11,12 @@ from frontrace.algorithms.auto.surrogate import Surrogate
 from frontrace.algorithms.protocol import Context
 from frontrace.problems.arrays import Indices, Mask, Matrix
 
-_GROWTH, _LONGEST_WAIT = 0.05, 600
+_GROWTH, _LONGEST_WAIT = 0.08, 600
 """An output is fitted again when the results have grown by this share, or by this many."""
 _ROWS_PER_CALL, _ROWS_PER_FIT = 1500, 200
 """What one call may fit, since workers wait for it; and a fit's fixed cost, in the same unit."""
 _FIRST_STEPS = 6
+"""Until an output has had this many fits, its hyperparameters are too raw to wait for more results."""
 _FAILURES_KEPT = 400
 
 
@@ -49,10 +50,10 @@ class Model:
         landmarks = points[_landmarks(self._context.rng, len(memory), best)]
         for k in overdue:
             surrogate, forecast = self._surrogates[k], memory.forecast[:, k]
-            for _ in range(min(affordable // len(overdue), 2)):
+            for _ in range(2 if len(memory) <= LANDMARKS and affordable >= 2 * len(overdue) else 1):
                 forecast[:] = surrogate.fit(points, samples[k], forecast, landmarks)
                 self._fits[k] += 1
-            memory.value[:, k], memory.error[:, k] = surrogate.estimate(points, samples[k], forecast)
+            memory.value[:, k], memory.error[:, k], memory.hope[:, k] = surrogate.estimate(points, samples[k], forecast)
             self._due[k] = results + (_wait(results) if self._fits[k] >= _FIRST_STEPS else 0)
         if len(overdue) < affordable:
             self.hazard.learn(memory.x, results)
@@ -64,7 +65,7 @@ class Model:
             surrogate = self._surrogates[k]
             if new.any():
                 memory.forecast[rows[new], k] = surrogate.forecast(points[new])
-            memory.value[rows, k], memory.error[rows, k] = surrogate.estimate(
+            memory.value[rows, k], memory.error[rows, k], memory.hope[rows, k] = surrogate.estimate(
                 points, samples[k], memory.forecast[rows, k]
             )
 
@@ -115,7 +116,7 @@ class Hazard:
 
 
 def _wait(results: int) -> float:
-    return min(max(_GROWTH * results, 2), _LONGEST_WAIT)
+    return min(max(_GROWTH * results, 3), _LONGEST_WAIT)
 
 
 def _landmarks(rng: np.random.Generator, rows: int, best: Indices) -> Indices:

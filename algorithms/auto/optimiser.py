@@ -1,16 +1,17 @@
 """The steady-state loop of `auto`: what to evaluate next, and what to remember."""
 
 from contextlib import AbstractContextManager
-from enum import IntEnum
 from functools import cache
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from frontrace.algorithms.auto.breeding import aims_near, champions, differentials, evolve, mutants
+from frontrace.algorithms.auto.breeding import Breed, aims_near, champions, differentials, evolve, mutants
 from frontrace.algorithms.auto.memory import Memory
 from frontrace.algorithms.auto.model import Model
-from frontrace.algorithms.auto.selection import Standings, lag, most_useful, thinned
+from frontrace.algorithms.auto.racing import contested, least_sampled, runners_up, surprising
+from frontrace.algorithms.auto.selection import Standings, credible_front, most_useful, padded, thinned
+from frontrace.algorithms.auto.sources import Record, Source
 from frontrace.algorithms.evolution.operators import latin_hypercube
 from frontrace.algorithms.pareto import nondominated, ranks
 from frontrace.algorithms.population import Population
@@ -18,10 +19,14 @@ from frontrace.algorithms.protocol import Algorithm, AlgorithmSettings, Context
 from frontrace.problems.arrays import Indices, Matrix, Vector
 
 _LEADERS = 60
-_AIMS, _GENERATIONS = 64, 8
+_AIMS, _GENERATIONS = 64, 7
+"""The size of a search of the model."""
+_BOLDNESS = 0.6
+"""Of a draw of the model, in posterior sd. At 1, small budgets go on exploring corners."""
 _LARGEST_BATCH = 200
-_MEMORY, _MEMORY_WITHOUT_NOISE = 2000, 800
-_LEAST_SHARE = 0.07
+_MEMORY, _MEMORY_WITHOUT_NOISE, _MEMORY_IN_NUMBERS = 2000, 800, 400_000
+_SURPRISES = 0.06
+"""The most of the budget that goes on checking whether a lucky sample was an outlier."""
 
 
 class Auto(AlgorithmSettings):
@@ -41,13 +46,6 @@ class Auto(AlgorithmSettings):
         return True
 
 
-class Source(IntEnum):
-    MODEL = 0
-    MUTATION = 1
-    DIFFERENCE = 2
-    OTHER = 3
-
-
 class AutoSearch(Algorithm):
     def __init__(self, settings: Auto, context: Context) -> None:
         self._settings = settings
@@ -55,7 +53,9 @@ class AutoSearch(Algorithm):
         self._model = Model(context)
         nobody = context.nobody()
         self._memory = Memory.of(nobody.x, nobody.design, nobody.ticket, nobody.ticket, context.goals.outputs)
-        self._planned: list[tuple[Vector, Source]] = []
+        self._record = Record()
+        self._promised = nobody.x
+        """The model's proposals that are yet to be handed out."""
         self._pending: dict[int, tuple[Vector, Source]] = {}
         self._tickets = 0
         self._results = 0
@@ -63,31 +63,34 @@ class AutoSearch(Algorithm):
         """Where the last search of the model ended."""
 
     def ask(self) -> Matrix:
-        with _one_thread():
-            if self._settings.model and len(self._memory) >= self._opening / 2:
-                self._model.learn(self._memory, self._results, self._standings().leaders)
-            if not self._planned:
-                self._plan()
-        # Handing a batch out in parts gives each output its own call in which to be fitted.
-        count = -(-self._batch // self._context.goals.outputs) if len(self._memory) > 200 else self._batch
-        part, self._planned = self._planned[:count], self._planned[count:]
+        context = self._context
+        unopened = self._opening - self._results - len(self._pending) if context.progress < 0.3 else 0
+        if unopened > 0 or len(self._memory) < max(min(self._opening // 2, len(self._pending)), 1):
+            spread = latin_hypercube(context.rng, max(unopened, self._part), context.space.dimensions)
+            proposals = {Source.OTHER: spread}
+        else:
+            with _one_thread():
+                if self._settings.model and len(self._memory) >= 5:
+                    self._model.learn(self._memory, self._results, self._standings().leaders)
+                proposals = self._propose(self._standings(), self._part)
+        part = [(x, source) for source, rows in proposals.items() for x in context.space.snap(rows)]
         self._pending.update(enumerate(part, self._tickets))
         self._tickets += len(part)
         return np.array([x for x, _ in part])
 
     def tell(self, results: Population) -> None:
         context = self._context
-        self._results += len(results)
         source = np.array([self._pending.pop(ticket, (None, Source.OTHER))[1] for ticket in results.ticket.tolist()])
         first = np.sort(np.unique(results.design, return_index=True)[1])
         new = first[~np.isin(results.design[first], self._memory.design)]
         known = len(self._memory)
+        self._results += len(results if context.ledger.noisy else new)
         self._memory += Memory.of(
             results.x[new], results.design[new], results.ticket[new], source[new], context.goals.outputs
         )
         memory = self._memory
         rows = np.flatnonzero(np.isin(memory.design, results.design))
-        memory.value[rows] = context.ledger.estimate(memory.design[rows].tolist())
+        memory.value[rows] = memory.hope[rows] = context.ledger.estimate(memory.design[rows].tolist())
         with _one_thread():
             self._model.judge(memory, rows, rows >= known)
         if len(memory) > self._capacity:
@@ -100,75 +103,85 @@ class AutoSearch(Algorithm):
         self._model.hazard.add(x)
 
     def front(self) -> Population:
-        memory, (f, violation) = self._memory, self._scores(self._memory.value)
-        rows = nondominated(f, violation)
-        return Population(memory.x[rows], f[rows], violation[rows], memory.design[rows], memory.ticket[rows])
+        f, violation = self._scores(self._memory.value)
+        return self._population(credible_front(f, violation, self._memory.error[:, : f.shape[1]]))
+
+    def finalists(self, count: int) -> Population:
+        """Noise thins a front by making some designs look better than their equals, so spare places go to those."""
+        if not self._model.ready or self._context.goals.objectives == 1:
+            return self.front()
+        standings = self._standings()
+        f = standings.scaled(self._scores(self._memory.value)[0])
+        return self._population(padded(f, standings.front, runners_up(self._context, self._memory, standings), count))
 
     @property
     def _opening(self) -> int:
         """How many designs are spread over the whole space before any is bred."""
         context = self._context
-        return int(np.clip(context.budget // 8, 8, min(20 + 6 * context.space.dimensions, 200)))
+        return int(np.clip(context.budget // 6, 8, min(20 + 6 * context.space.dimensions, 200)))
 
     @property
     def _batch(self) -> int:
+        """How many proposals one search of the model serves. It grows with the run, so their cost falls."""
         left = self._context.budget - self._context.spent
-        size = min(max(self._results // 25, len(self._pending) // 4), max(left // 2, self._results // 100))
-        return int(np.clip(size, 3, _LARGEST_BATCH))
+        size = min(max(self._results // 16, len(self._pending) // 4), max(left // 2, self._results // 100))
+        return int(np.clip(size, 4, _LARGEST_BATCH))
+
+    @property
+    def _part(self) -> int:
+        """How many proposals one call makes. Each output needs a call in which to be fitted."""
+        return max(self._batch // max(3, self._context.goals.outputs), 4)
 
     @property
     def _capacity(self) -> int:
-        return _MEMORY if self._context.ledger.noisy else _MEMORY_WITHOUT_NOISE
+        most = max(_MEMORY_IN_NUMBERS // self._context.space.dimensions, 400)
+        return min(_MEMORY if self._context.ledger.noisy else _MEMORY_WITHOUT_NOISE, most)
 
     def _scores(self, outputs: Matrix) -> tuple[Matrix, Vector]:
         return outputs[:, : self._context.goals.objectives], self._context.ledger.violation(outputs)
 
     def _standings(self) -> Standings:
-        return Standings.of(*self._scores(self._memory.value), _LEADERS)
+        return Standings.of(
+            *self._scores(self._memory.value), self._memory.error[:, : self._context.goals.objectives], _LEADERS
+        )
 
-    def _plan(self) -> None:
+    def _population(self, rows: Indices) -> Population:
+        memory = self._memory[rows]
+        return Population(memory.x, *self._scores(memory.value), memory.design, memory.ticket)
+
+    def _propose(self, standings: Standings, count: int) -> dict[Source, Matrix]:
         context, memory = self._context, self._memory
-        rng, space = context.rng, context.space
-        unopened = self._opening - len(memory) - len(self._pending)
-        if unopened > 0 or len(memory) < 3:
-            self._add(latin_hypercube(rng, max(unopened, self._batch), space.dimensions), Source.OTHER)
-            return
-        standings, count = self._standings(), self._batch
-        if context.ledger.noisy:
-            self._add(memory.x[self._contested(standings, rng.binomial(count, self._race_share()))], Source.OTHER)
-        counts = rng.multinomial(count - len(self._planned), self._shares(standings))
-        if counts[Source.MODEL]:
-            self._add(self._promising(standings, counts[Source.MODEL]), Source.MODEL)
+        repeats = memory.x[self._repeats(standings, count)]
+        shares = self._record.shares(memory, standings.leaders, self._tickets)
+        shares[Source.MODEL] *= self._model.ready
+        shares /= shares.sum()
+        modelled, _, differences = context.rng.multinomial(count - len(repeats), shares).tolist()
+        if modelled and not len(self._promised):
+            self._promised = self._promising(standings, max(modelled, round(self._batch * shares[Source.MODEL])))
+        promised, self._promised = self._promised[:modelled], self._promised[modelled:]
+
         f, violation = self._scores(memory.value[standings.leaders])
         f = standings.scaled(f)
-        favoured = champions(f, violation, aims_near(rng, f, 2 * len(f)))
+        favoured = champions(f, violation, aims_near(context.rng, f, 2 * len(f)))
         parents = memory.x[np.append(standings.leaders, standings.leaders[favoured])]
-        counts[Source.MUTATION] = count - len(self._planned) - counts[Source.DIFFERENCE]
-        for source, breed in ((Source.MUTATION, mutants), (Source.DIFFERENCE, differentials)):
-            children = breed(rng, parents, space, 3 * counts[source])
-            self._add(children[np.argsort(self._model.hazard(children), kind="stable")[: counts[source]]], source)
-        rng.shuffle(self._planned)
 
-    def _add(self, x: Matrix, source: Source) -> None:
-        self._planned += [(row, source) for row in x]
+        def safest(breed: Breed, count: int) -> Matrix:
+            children = breed(context.rng, parents, context.space, 3 * count)
+            return children[np.argsort(self._model.hazard(children), kind="stable")[:count]]
 
-    def _shares(self, standings: Standings) -> Vector:
-        """Each source's share of the new designs follows how many of its recent ones lead."""
-        memory = self._memory
-        age = (self._tickets - memory.ticket) / np.clip(self._tickets / 8, 30, 300)
-        weight = np.exp(-age)
-        tried = np.bincount(memory.source, weight, len(Source))
-        led = np.bincount(memory.source[standings.leaders], weight[standings.leaders], len(Source))
-        success = ((led + np.array([1.0, 0.3, 0.3, 0])) / (tried + 3))[: Source.OTHER] ** 2
-        shares = np.maximum(success / success.sum(), _LEAST_SHARE)
-        shares[Source.MODEL] *= self._model.ready
-        return np.asarray(shares / shares.sum())
+        return {
+            Source.MODEL: promised,
+            Source.MUTATION: safest(mutants, count - len(repeats) - len(promised) - differences),
+            Source.DIFFERENCE: safest(differentials, differences),
+            Source.OTHER: repeats,
+        }
 
     def _promising(self, standings: Standings, count: int) -> Matrix:
         """The designs that would add most to the front if one draw of the model were the truth."""
         context, memory = self._context, self._memory
         rng, space = context.rng, context.space
-        outputs = self._model.draw(boldness=float(np.clip((0.9 - context.progress) / 0.3, 0, 1)))
+        # The last proposals are the model's best guesses, since they are the likely finalists.
+        outputs = self._model.draw(_BOLDNESS * min(max((0.9 - context.progress) / 0.3, 0), 1))
 
         def judge(x: Matrix) -> tuple[Matrix, Vector]:
             f, violation = self._scores(outputs(x))
@@ -185,29 +198,23 @@ class AutoSearch(Algorithm):
         held, held_violation = judge(space.snap(np.vstack([memory.x[standings.front[-400:]], *awaited])))
         return x[best][most_useful(f[best], held[held_violation <= violation.min()], count)]
 
-    def _race_share(self) -> float:
+    def _repeats(self, standings: Standings, count: int) -> Indices:
+        """The designs to sample again, out of `count` proposals."""
+        context, memory, racing = self._context, self._memory, self._settings.racing
+        rng = context.rng
+        if not context.ledger.noisy:
+            return np.empty(0, dtype=np.int64)
+        # Some repeats are always needed, to tell noise from roughness.
+        share = 0.04 if self._results > 300 else 0.08
+        if not racing:
+            return rng.choice(standings.leaders, rng.binomial(count, share))
         if not self._model.ready:
-            return 0.4 * self._settings.racing
-        least = 0.04 if self._results > 300 else 0.08
-        if not self._settings.racing:
-            return least
+            return least_sampled(context, memory, standings, rng.binomial(count, 0.4))
+        # A repeat beats a new neighbour where roughness and noise are alike, or when new designs push old ones out.
         noise = self._model.noise_shares
-        return float(least + 1.0 * (noise * (1 - noise)).max() + 0.5 * max(1 - 2 * _MEMORY / self._results, 0))
-
-    def _contested(self, standings: Standings, count: int) -> Indices:
-        """The designs about which another sample is likeliest to change our mind."""
-        memory, context = self._memory, self._context
-        if not (self._model.ready and self._settings.racing):
-            counts = [context.ledger.count(design) for design in memory.design[standings.leaders].tolist()]
-            return standings.leaders[np.argsort(counts + context.rng.random(len(counts)))[:count]]
-        f = standings.scaled(memory.value[:, : context.goals.objectives])
-        error = np.linalg.norm(memory.error[:, : f.shape[1]] / standings.unit, axis=1) + 1e-12
-        behind = np.maximum(-lag(f[standings.leaders], f).min(axis=1), 0)
-        excess = np.maximum(memory.value[:, f.shape[1] :] - context.ledger.limits, 0)
-        outside = (excess / (memory.error[:, f.shape[1] :] + 1e-300)).clip(max=100).sum(axis=1)
-        priority = 2 * np.log(error) - 2 * (behind / error + outside) ** 2
-        priority[standings.leaders] += 2
-        return np.argsort(-priority - context.rng.gumbel(size=len(memory)))[:count]
+        share += (noise * (1 - noise)).max() + 0.5 * max(1 - 2 * self._capacity / self._results, 0)
+        races, checks, _ = rng.multinomial(count, [share, _SURPRISES, 1 - share - _SURPRISES]).tolist()
+        return np.union1d(contested(context, memory, standings, races), surprising(context, memory, standings, checks))
 
     def _forget(self) -> None:
         """Keep the front, the newest, the best of the rest, and a few of any kind for the lie of the land."""

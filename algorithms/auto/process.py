@@ -8,7 +8,7 @@ from frontrace.algorithms.auto.features import Coordinates, MainEffects
 from frontrace.algorithms.auto.ridge import Ridge, inverse_root, squared_lengths
 from frontrace.problems.arrays import Matrix, Vector
 
-LANDMARKS = 160
+LANDMARKS = 140
 """The inducing points. With no more designs than this, the process is exact."""
 _MAIN_EFFECTS, _HIGHEST_DEGREE, _MOST_LINEAR_TERMS = 200, 16, 500
 _LENGTH_STEP, _LENGTH_PRIOR_SD = 0.2, 1.5

@@ -52,12 +52,12 @@ class Ridge:
         mean = root @ (root.T @ (features.T @ (precision * targets)))
 
         determined = np.maximum(1 - squared_lengths(root) / prior, 0)
-        self._step(*(np.bincount(groups, each, len(self._tiers)) for each in (mean**2 / prior, determined)))
+        self._step(*(sums(each, groups, len(self._tiers)) for each in (mean**2 / prior, determined)))
         return Posterior(mean, root)
 
     def _step(self, size: Vector, determined: Vector) -> None:
         """MacKay's update: a variance is right when its weights' size matches how many the data determine."""
-        tier_size, tier_determined = (np.bincount(self._tiers, each, len(self._level)) for each in (size, determined))
+        tier_size, tier_determined = (sums(each, self._tiers, len(self._level)) for each in (size, determined))
         pull = np.minimum(np.exp(self._guess - self._level), 1.5)
         shift = np.log((tier_size + _DOUBT * pull) / (tier_determined + _DOUBT)).clip(-1, 1)
         own = (size * np.exp(-shift[self._tiers]) + _LOYALTY * np.exp(-self._deviation)) / (determined + _LOYALTY)
@@ -73,6 +73,10 @@ def inverse_root(matrix: Matrix) -> Matrix:
             break
         matrix = matrix + np.diag(jitter * matrix.diagonal())
     return np.asarray(dtrtri(factor, overwrite_c=True)[0])
+
+
+def sums(values: Vector, groups: Indices, count: int = 0) -> Vector:
+    return np.asarray(np.bincount(groups, values, count), dtype=float)
 
 
 def squared_lengths(rows: Matrix) -> Vector:

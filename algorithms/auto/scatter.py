@@ -7,6 +7,8 @@ from frontrace.algorithms.auto.ridge import Ridge
 from frontrace.problems.arrays import Matrix, Vector
 from frontrace.problems.statistics import Statistic
 
+FREEDOM = 2.0
+"""Of the Student's t noise that is assumed for quantiles, whose noise need not even have a mean."""
 _MOST_COORDINATES = 60
 _LOG_VARIANCES = (-13.0, 4.0)
 
@@ -37,21 +39,46 @@ class Trend:
 
 
 class Scatter:
-    """The variance of a sample about the model: noise, and whatever the model is too smooth to follow."""
+    """The variance of a sample about the model: noise, and roughness that the model is too smooth to follow."""
 
     def __init__(self, coordinates: Coordinates) -> None:
         self._log_variance = Trend(coordinates, start=-2.0)
+        self._noise_factor, self._noise_power = 0.0, 0.0
 
-    def __call__(self, points: Matrix, level: Vector) -> Vector:
-        return np.exp(self._log_variance(points, level).clip(*_LOG_VARIANCES))
+    def __call__(self, points: Matrix, level: Vector) -> tuple[Vector, Vector]:
+        """The whole variance, and the part that is noise."""
+        whole = np.exp(self._log_variance(points, level).clip(*_LOG_VARIANCES))
+        return whole, np.minimum(self._noise_factor * whole**self._noise_power, whole)
 
     def fit(self, points: Matrix, level: Vector, seen: Vector, expected: Vector, information: Vector) -> None:
         """A step of Fisher scoring, from sums of squares and what they would be if the variance were right."""
         overall = (seen.sum() + 0.1) / (expected.sum() + 0.1)
         information = information + 1e-6
         surprise = np.minimum((seen / overall - expected) / information, 8)
-        targets = np.log(self(points, level) * overall) + surprise
+        targets = np.log(self(points, level)[0] * overall) + surprise
         self._log_variance.fit(points, level, targets, information / 3)
+
+    def fit_noise(self, squares: Vector, whole: Vector, *, robust: bool) -> None:
+        """Learn from the variances within pairs of repeats whether noise is constant or follows the scatter."""
+        if not squares.any():
+            self._noise_factor = 0.0
+            return
+        fits = []
+        for power in (0.0, 0.5, 1.0):
+            ratios = squares / whole**power
+            factor = ratios.mean()
+            for _ in range(10 * robust):
+                factor = np.mean(ratios * student_weights(ratios / factor))
+            misfit = (FREEDOM + 1) * np.log1p(ratios / factor / FREEDOM) if robust else ratios / factor
+            fits.append((np.sum(misfit + np.log(factor * whole**power)) + power, factor, power))
+        _, factor, self._noise_power = min(fits)
+        # Roughness has to be shown: imagining it lets noise back into every estimate.
+        self._noise_factor = factor * (1 + 1.5 * np.sqrt((5 if robust else 2) / len(squares)))
+
+
+def student_weights(squares: Vector) -> Vector:
+    """How much each sample counts under heavy-tailed noise, given its squared residual in units of the scale."""
+    return (FREEDOM + 1) / (FREEDOM + squares)
 
 
 class Tail:

@@ -8,7 +8,11 @@ import numpy as np
 from frontrace.algorithms.pareto import nondominated, normalised
 from frontrace.problems.arrays import Indices, Matrix, Vector
 
-_FEWEST_LEADERS = 12
+_FEWEST_LEADERS = 8
+_ERRORS_PER_UNIT = 15
+"""An objective's range on the front counts as no less than this many standard errors."""
+_STEEPEST = 8
+"""The most that an advantage within the error may cost in another objective, as a multiple of itself."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,18 +27,41 @@ class Standings:
     unit: Vector
 
     @classmethod
-    def of(cls, f: Matrix, violation: Vector, size: int) -> Self:
-        front = best = np.flatnonzero(nondominated(f, violation))
-        while len(best) < min(_FEWEST_LEADERS, len(f)):
-            rest = np.delete(np.arange(len(f)), best)
-            best = np.append(best, rest[nondominated(f[rest], violation[rest])])
-        leaders = best[thinned(f[best], size)]
+    def of(cls, f: Matrix, violation: Vector, error: Matrix, size: int) -> Self:
+        front = credible_front(f, violation, error)
+        best, rest = front, np.delete(np.arange(len(f)), front)
+        unit = _unit(f[front], error[front])
         # A front that has shrunk to a point in some objective must still be able to spread out again.
-        unit = np.maximum(np.ptp(f[front], axis=0), 0.3 * np.ptp(f[leaders], axis=0))
-        return cls(front, leaders, f[front].min(axis=0), np.where(unit > 0, unit, np.ptp(f, axis=0) + 1e-300))
+        unit = np.where(unit > 0, unit, np.where(np.ptp(f, axis=0) > 0, f.std(axis=0), np.inf))
+        if len(front) < _FEWEST_LEADERS:
+            behind = 0.2 * (f[rest] / unit).sum(axis=1) - lag(f[front] / unit, f[rest] / unit).min(axis=1)
+            best = np.append(front, rest[np.lexsort((behind, violation[rest]))[: _FEWEST_LEADERS - len(front)]])
+            unit = np.maximum(unit, 0.3 * np.ptp(f[best], axis=0))
+        return cls(front, best[thinned(f[best], size)], f[front].min(axis=0), unit)
 
     def scaled(self, f: Matrix) -> Matrix:
         return np.asarray((f - self.origin).clip(-1e6 * self.unit, 1e6 * self.unit) / self.unit)
+
+
+def credible_front(f: Matrix, violation: Vector, error: Matrix) -> Indices:
+    """The rows that no other beats, less those that pay dearly for an advantage that is within their error.
+
+    Where an objective is flat, such rows would fill the front, and set the scale of the other objectives.
+    """
+    front = np.flatnonzero(nondominated(f, violation))
+    if not error[front].any():
+        return front
+    unit = _unit(f[front], error[front]) + 1e-300
+    f, error = (f[front] - f[front].min(axis=0)) / unit, error[front] / unit
+    rivals = thinned(f, 40)
+    rivals = rivals[np.argsort(f[rivals].sum(axis=1))]
+    advantage, price = lag(f[rivals], f), lag(f, f[rivals]).T
+    beaten = (lag(f[rivals], f + 2 * error) <= 0) & (price > _STEEPEST * advantage + 0.05)
+    kept = np.ones(len(f), dtype=bool)
+    for column, rival in enumerate(rivals.tolist()):
+        if kept[rival]:
+            kept &= ~beaten[:, column]
+    return front[kept]
 
 
 def thinned(f: Matrix, size: int) -> Indices:
@@ -50,6 +77,18 @@ def thinned(f: Matrix, size: int) -> Indices:
             kept = kept[first]
         divisions *= min(0.9, (size / len(first)) ** (1 / f.shape[1]))
     return np.union1d(kept, scaled.argmin(axis=0))
+
+
+def padded(f: Matrix, rows: Indices, reserves: Indices, size: int) -> Indices:
+    """The rows, made up to `size` with the reserves that lie in their widest gaps."""
+    chosen, distance = rows.tolist(), np.full(len(reserves), np.inf)
+    for turn in range(size if len(rows) < size and len(reserves) else 0):
+        if turn == len(chosen):
+            if not distance.any():
+                break
+            chosen.append(int(reserves[distance.argmax()]))
+        distance = np.minimum(distance, ((f[reserves] - f[chosen[turn]]) ** 2).sum(axis=1))
+    return np.array(chosen)
 
 
 def lag(f: Matrix, aims: Matrix) -> Matrix:
@@ -72,6 +111,10 @@ def most_useful(candidates: Matrix, held: Matrix, count: int) -> Indices:
         chosen.append(int(gain.argmax()))
         gap = np.minimum(gap, shortfall[chosen[-1]])
     return np.array(chosen, dtype=np.int64)
+
+
+def _unit(f: Matrix, error: Matrix) -> Vector:
+    return np.asarray(np.maximum(np.ptp(f, axis=0), _ERRORS_PER_UNIT * np.median(error, axis=0)))
 
 
 def _shortfall(these: Matrix, those: Matrix) -> Matrix:

@@ -13,14 +13,17 @@ import numpy as np
 
 from frontrace.algorithms.auto.features import Coordinates
 from frontrace.algorithms.auto.process import Process, Surface
-from frontrace.algorithms.auto.scatter import Scatter, Tail
+from frontrace.algorithms.auto.ridge import sums
+from frontrace.algorithms.auto.scatter import FREEDOM, Scatter, Tail, student_weights
 from frontrace.algorithms.auto.warp import Warp
 from frontrace.problems.arrays import Indices, Matrix, Vector
 from frontrace.problems.statistics import MEAN, MEDIAN, Statistic
 
-_FREEDOM = 2.0
-"""Of the Student's t noise that is assumed for quantiles, whose noise need not even have a mean."""
+_CAUTION = (FREEDOM + 3) / (FREEDOM + 1)
+"""Student's weights alone would overstate what the samples tell."""
 _LEAST_ROUGHNESS = 0.005
+_DISBELIEVED = 0.2
+"""The weight below which a sample has been taken for an outlier."""
 _TRUSTED_ERRORS = 3.5
 """No estimate is further than this many standard errors from the design's own samples."""
 
@@ -42,12 +45,13 @@ class Samples:
         """The samples that are followed by another of the same design."""
         return np.flatnonzero(self.row[1:] == self.row[:-1])
 
-    def means(self, values: Vector) -> Vector:
-        return np.asarray(np.bincount(self.row, values) / self.counts)
+    def sums(self, values: Vector) -> Vector:
+        return sums(values, self.row)
 
-    def medians(self, values: Vector) -> Vector:
+    def middles(self, values: Vector) -> tuple[Vector, Vector]:
+        """Each design's lower and upper median."""
         ordered, first = values[np.lexsort((values, self.row))], self.counts.cumsum() - self.counts
-        return np.asarray((ordered[first + (self.counts - 1) // 2] + ordered[first + self.counts // 2]) / 2)
+        return ordered[first + (self.counts - 1) // 2], ordered[first + self.counts // 2]
 
 
 class Surrogate:
@@ -61,64 +65,67 @@ class Surrogate:
         self._limit = limit
         self._warp: Warp | None = None
         self.noise_share = 0.0
-        """How much of the scatter's variance is noise."""
+        """How much of the scatter is noise, at the designs that have been repeated."""
 
     def fit(self, points: Matrix, samples: Samples, forecasts: Matrix, landmarks: Matrix) -> Matrix:
         """Take one step from the designs' present forecasts, and return better ones."""
         gaps = np.abs(np.diff(samples.values)[samples.repeats])
         # Rare disasters count in full toward a mean or a CVaR, so they must not be compressed.
-        noise = 0.0 if self._robust else gaps.max(initial=0)
-        before, self._warp = self._warp, Warp.suiting(samples.values, limit=self._limit, noise=noise)
+        widest = 0.0 if self._robust else gaps.max(initial=0)
+        before, self._warp = self._warp, Warp.suiting(samples.values, limit=self._limit, noise=widest)
         level, doubt = forecasts.T
         level = self._warp(before.inverse(level)) if before else level
-        warped = self._warp(samples.values)
+        warped, rows = self._warp(samples.values), samples.row
 
-        scatter = self._scatter(points, level)
-        weights = self._weights((warped - level[samples.row]) ** 2 / (scatter + doubt)[samples.row])
-        weight = samples.means(weights)
-        centre = samples.means(weights * warped) / weight
-        self._measure_noise(np.diff(warped)[samples.repeats] ** 2 / 2 / scatter[samples.row[samples.repeats]])
-        variance = scatter * (1 - self.noise_share + self.noise_share / samples.counts)
-        # Student's weights alone would overstate what the samples tell.
-        caution = (_FREEDOM + 3) / (_FREEDOM + 1) if self._robust else 1
+        whole, noise = self._scatter(points, level)
+        centre, weights = self._centres(samples, warped, level, whole + doubt)
+        weight = samples.sums(weights) / samples.counts
+        variance = whole - noise + noise / samples.counts
+        caution = _CAUTION if self._robust else 1
         level, doubt = self._process.fit(points, centre, weight / (caution * variance), landmarks)
 
+        # Where noise is most of the scatter, the spread within repeats measures the scatter too.
+        repeats = (samples.counts - 1) * (noise > whole / 2)
+        within = samples.sums(weights * (warped - centre[rows]) ** 2) / np.maximum(noise, whole / 2) * (repeats > 0)
         own = variance / (variance + doubt)
-        seen = own * weight * (centre - level) ** 2 / (variance + doubt)
-        if self._robust:
-            seen = np.minimum(seen, _FREEDOM + 1)
-        repeats = (samples.counts - 1) * (self.noise_share > 0.5)
-        within = np.bincount(samples.row, weights * (warped - centre[samples.row]) ** 2) / scatter
-        seen += within * (repeats > 0) / max(self.noise_share, 0.5)
-        self._scatter.fit(points, level, seen, own + repeats, own**2 + repeats)
+        between = own * weight * (centre - level) ** 2 / (variance + doubt)
+        between = np.minimum(between, FREEDOM + 1) if self._robust else between
+        self._scatter.fit(points, level, between + within, own + repeats, own**2 + repeats)
+
+        whole, repeated = self._scatter(points, level)[0], rows[samples.repeats]
+        self._scatter.fit_noise(np.diff(warped)[samples.repeats] ** 2 / 2, whole[repeated], robust=self._robust)
+        noise = self._scatter(points, level)[1]
+        self.noise_share = float(np.mean((noise / whole)[repeated])) if len(repeated) else 0.0
         if self._tail and self.noise_share:
             fitted = centre + own * (level - centre)
-            spread = np.sqrt(self._scatter(points, level) * (1 - (1 - own) / samples.counts))
-            rows = samples.row
+            spread = np.sqrt(whole * (1 - (1 - own) / samples.counts))
             self._tail.fit(points[rows], level[rows], (warped - fitted[rows]) / spread[rows])
         return np.column_stack([level, doubt])
 
     def forecast(self, points: Matrix) -> Matrix:
         return np.column_stack(self._process.predict(points))
 
-    def estimate(self, points: Matrix, samples: Samples, forecasts: Matrix) -> tuple[Vector, Vector]:
-        """Each design's statistic, and the standard error of that."""
+    def estimate(self, points: Matrix, samples: Samples, forecasts: Matrix) -> tuple[Vector, Vector, Vector]:
+        """Each design's statistic, its standard error, and its value if a disbelieved sample is true after all."""
         assert self._warp
+        if not self.noise_share:
+            # Going through the warp would round a value that lies exactly on a limit.
+            exact = samples.middles(samples.values)[0]
+            return exact, np.zeros(len(exact)), exact
         level, doubt = forecasts.T
-        warped, scatter = self._warp(samples.values), self._scatter(points, level)
-        own = samples.medians(warped) if self._robust else samples.means(warped)
-        prior = doubt + scatter * max(1 - self.noise_share, _LEAST_ROUGHNESS)
-        error = scatter * self.noise_share / samples.counts
-        reach = _TRUSTED_ERRORS * np.sqrt(error)
-        if self._robust:
-            # One or two samples may be outliers, however far they are from the forecast.
-            few = samples.counts < 3
-            error = error * np.where(few, 1 + (own - level) ** 2 / (prior + error), 1.5)
-            reach = np.where(few, np.inf, 2 * reach)
-        trust = prior / (prior + error)
+        whole, noise = self._scatter(points, level)
+        own, weights = self._centres(samples, self._warp(samples.values), level, whole + doubt)
+        prior = doubt + np.maximum(whole - noise, _LEAST_ROUGHNESS * whole)
+        error = noise * (_CAUTION if self._robust else 1) / samples.sums(weights)
+        trust, reach = prior / (prior + error), _TRUSTED_ERRORS * np.sqrt(error)
         centre = (level + trust * (own - level)).clip(own - reach, own + reach)
-        value, sd = centre + self._offset(points, level), np.sqrt(trust * error)
-        return self._warp.inverse(value), (self._warp.inverse(value + sd) - self._warp.inverse(value - sd)) / 2
+        # Only a repeat can tell a lucky outlier from a discovery.
+        hope = np.where((samples.counts == 1) & (samples.sums(weights) < _DISBELIEVED), np.minimum(own, centre), centre)
+        sd, offset = np.sqrt(trust * error), self._offset(points, level)
+        value, hope, upper, lower = (
+            self._warp.inverse(each + offset) for each in (centre, hope, centre + sd, centre - sd)
+        )
+        return value, (upper - lower) / 2, hope
 
     def draw(self, rng: np.random.Generator, boldness: float) -> Callable[[Matrix], Vector]:
         """A plausible function from points to the statistic."""
@@ -132,18 +139,13 @@ class Surrogate:
     def _offset(self, points: Matrix, level: Vector) -> Vector | float:
         if self._tail is None:
             return 0.0
-        return self._tail.distance(points, level) * np.sqrt(self.noise_share * self._scatter(points, level))
+        return np.asarray(self._tail.distance(points, level) * np.sqrt(self._scatter(points, level)[1]))
 
-    def _weights(self, squares: Vector) -> Vector:
-        return (_FREEDOM + 1) / (_FREEDOM + squares) if self._robust else np.ones(len(squares))
-
-    def _measure_noise(self, squares: Vector) -> None:
-        """Takes the squared differences within repeats, as shares of the scatter."""
-        if not squares.any():
-            self.noise_share = 0.0
-            return
-        share = squares.mean()
-        for _ in range(10 * self._robust):
-            share = np.mean(squares * self._weights(squares / share))
-        # Roughness has to be shown: imagining it lets noise back into every estimate.
-        self.noise_share = min(float(share * (1 + 1.5 * np.sqrt(2 / len(squares)))), 1.0)
+    def _centres(self, samples: Samples, warped: Vector, level: Vector, variance: Vector) -> tuple[Vector, Vector]:
+        """Each design's weighted mean, and each sample's weight."""
+        weights = np.ones(len(warped))
+        if self._robust:
+            # A lone sample far from its forecast is taken for an outlier; two that agree outvote the forecast.
+            anchor = np.where(samples.counts > 1, level.clip(*samples.middles(warped)), level)
+            weights = student_weights((warped - anchor[samples.row]) ** 2 / variance[samples.row])
+        return samples.sums(weights * warped) / samples.sums(weights), weights

@@ -10,7 +10,7 @@ from frontrace.problems.arrays import Vector
 
 @dataclass(frozen=True)
 class Warp:
-    """Linear between `low` and `high`, and logarithmic beyond, so that a few awful designs cannot swamp the rest."""
+    """Linear between `low` and `high`, and ever flatter beyond, so that a few awful designs cannot swamp the rest."""
 
     low: float
     high: float
@@ -20,7 +20,8 @@ class Warp:
     @classmethod
     def suiting(cls, values: Vector, *, limit: float | None, noise: float) -> Self:
         """Keeps the bulk of the values linear, with a constraint's limit, and differences as large as `noise`."""
-        low, high = np.quantile(values, [0.1, 0.75]).tolist()
+        # A penalty that many designs share counts once.
+        low, high = np.quantile(np.unique(values), [0.1, 0.75]).tolist()
         if limit is not None:
             reach = float(np.median(np.abs(values - limit)))
             low, high = max(low, limit - reach), min(high, limit + reach)
@@ -29,12 +30,13 @@ class Warp:
 
     def __call__(self, values: Vector) -> Vector:
         inside = values.clip(self.low, self.high)
-        return np.asarray(4 * ((inside - self._middle) / self.width + np.arcsinh((values - inside) / self.width)))
+        beyond = np.arcsinh(np.arcsinh((values - inside) / self.width))
+        return np.asarray(4 * ((inside - self._middle) / self.width + beyond))
 
     def inverse(self, warped: Vector) -> Vector:
         reach = (self.high - self._middle) / self.width
         inside = (warped / 4).clip(-reach, reach)
-        return np.asarray(self._middle + self.width * (inside + np.sinh((warped / 4 - inside).clip(-200, 200))))
+        return np.asarray(self._middle + self.width * (inside + np.sinh(np.sinh((warped / 4 - inside).clip(-6, 6)))))
 
     @property
     def _middle(self) -> float:
