@@ -1,0 +1,171 @@
+"""How near `auto` comes to the true front beside pymoo, Optuna and RTEA, and whether its intervals hold.
+
+    python benchmarks/quality.py                                 every table, as Markdown
+    python benchmarks/quality.py gaussian --seeds 3              one table, sooner
+    python benchmarks/quality.py small --slow-peers tpe gp       Optuna too; its GP sampler needs PyTorch
+
+A score is the IGD+ of the noise-free values of the designs returned, as a median over seeds. The lead is the
+best peer's score divided by ours.
+"""
+
+import argparse
+from functools import partial
+from pathlib import Path
+from statistics import geometric_mean
+
+import moocore
+import numpy as np
+from quality_peers import PYMOO
+from quality_problems import OTHERS, SMALL_BUDGET, STANDARD
+from quality_runs import ClinicRun, Records, Run
+from threadpoolctl import threadpool_limits
+
+from frontrace.analysis.indicators import igd_plus, scaled
+
+EARLIER = {
+    ("tpe", "gaussian", 2000): {"zdt1": 0.261, "zdt2": 0.484, "zdt4": 31.7, "zdt1s": 0.0788, "dtlz2": 0.0801},
+    ("tpe", "gaussian", 200): {"zdt1s": 0.17, "zdt3s": 0.168, "dtlz2": 0.151, "wfg7": 0.201},
+    ("gp", "gaussian", 200): {"zdt1s": 0.0599, "zdt3s": 0.158, "dtlz2": 0.246, "wfg7": 0.156},
+}
+"""Optuna 5.1 takes minutes a run, so unless it is asked for, these scores stand in, marked with a star. They are
+medians of 1, 5 and 3 seeds, measured on the same problems before this script was written."""
+
+
+class Tables:
+    """Each method yields a table's heading and then its rows."""
+
+    def __init__(self, records, seeds, slow_peers):
+        self.records, self.seeds, self.slow_peers = records, range(1, seeds + 1), slow_peers
+
+    def figures(self, figure, who, problem, noise, budget, statistic=None):
+        runs = [Run(who, problem, noise, budget, seed, statistic) for seed in self.seeds]
+        return [self.records[run].get(figure, np.nan) for run in runs]
+
+    def score(self, *run):
+        return np.median(self.figures("igd", *run))
+
+    def leads(self, problems, noise, budget):
+        optuna = [name for name in ("tpe", "gp") if name in self.slow_peers or (name, noise, budget) in EARLIER]
+        optuna = optuna if self.slow_peers or problems != OTHERS else []
+        # Without noise, resampling only wastes a peer's budget.
+        pymoo = [name for name in PYMOO if noise != "none" or "x" not in name]
+        rtea = ["rtea"] if noise != "none" else []
+        yield "problem", "pymoo", *["RTEA"] * len(rtea), *[f"Optuna {name.upper()}" for name in optuna], "auto", "lead"
+        leads = []
+        for problem in problems:
+            case = problem, noise, budget
+            peers = [min(self.score(name, *case) for name in pymoo), *[self.score(name, *case) for name in rtea]]
+            cells = list(peers)
+            for name in optuna:
+                if name in self.slow_peers:
+                    peers.append(self.score(name, *case))
+                    cells.append(peers[-1])
+                elif earlier := EARLIER[name, noise, budget].get(problem):
+                    peers.append(earlier)
+                    cells.append(f"{earlier}*")
+                else:
+                    cells.append("")
+            ours = self.score("auto", *case)
+            leads.append(min(peers) / ours)
+            yield problem, *cells, ours, leads[-1]
+        yield "geometric mean", *[""] * (len(cells) + 1), geometric_mean(leads)
+
+    def workers(self):
+        yield "problem", "one worker", "20 unequal workers", "ratio"
+        for problem in SMALL_BUDGET:
+            one, many = (self.score(who, problem, "gaussian", 500) for who in ("one worker", "20 unequal workers"))
+            yield problem, one, many, many / one
+
+    def intervals(self, problems, noise, budgets, statistic=None):
+        yield (
+            "problem",
+            *[f"{figure} at {budget:,}" for budget in budgets for figure in ("coverage", "half-width", "bias")],
+        )
+        for problem in problems:
+            cells = []
+            for budget in budgets:
+                coverage, width, bias = (
+                    self.figures(figure, "auto", problem, noise, budget, statistic)
+                    for figure in ("coverage", "half-width", "bias")
+                )
+                cells += [f"{np.mean(coverage):.1%}", f"{np.median(width):.2f}", f"{np.mean(bias):+.2f}"]
+            yield problem, *cells
+
+    def cost(self):
+        yield "problem", "ms of CPU per evaluation at 2,000", "at 20,000"
+        for problem in ("zdt1s", "dtlz2"):
+            long = self.records[Run("auto", problem, "gaussian", 20_000, 1)]
+            yield problem, np.median(self.figures("ms", "auto", problem, "gaussian", 2000)), long["ms"]
+
+    def ablation(self):
+        variants = "no model", "no racing", "no confirmation"
+        yield "problem", "auto", *[f"{variant} / auto" for variant in variants]
+        ratios = []
+        for problem in STANDARD:
+            ours, *others = (self.score(who, problem, "gaussian", 1000) for who in ("auto", *variants))
+            ratios.append(np.divide(others, ours))
+            yield problem, ours, *ratios[-1]
+        yield "geometric mean", "", *map(geometric_mean, np.transpose(ratios))
+        bias = [[self.figures("bias", who, each, "gaussian", 1000) for each in STANDARD] for who in ("auto", *variants)]
+        yield "bias of the values reported, in noise sd", *[f"{np.mean(each):+.2f}" for each in bias]
+
+    def clinic(self):
+        """The true front is taken to be the best of all that any run returned."""
+        runs = {
+            who: [self.records[ClinicRun(who, 1000, seed)] for seed in self.seeds]
+            for who in ("nsga2-40", "rtea", "auto")
+        }
+        best = moocore.filter_dominated([point for each in runs.values() for run in each for point in run["front"]])
+        yield "optimiser", "IGD+", "designs that are truly feasible", "coverage"
+        for who, each in runs.items():
+            scores = [
+                igd_plus(scaled(run["front"], best), scaled(best, best)) if run["front"] else np.inf for run in each
+            ]
+            feasible, coverage = (np.mean([run.get(name, np.nan) for run in each]) for name in ("feasible", "coverage"))
+            yield who, np.median(scores), f"{feasible:.0%}", f"{coverage:.0%}" if who == "auto" else ""
+
+
+TABLES = {
+    "gaussian": partial(Tables.leads, problems=STANDARD, noise="gaussian", budget=2000),
+    "cauchy": partial(Tables.leads, problems=STANDARD, noise="cauchy", budget=2000),
+    "exact": partial(Tables.leads, problems=STANDARD, noise="none", budget=2000),
+    "small": partial(Tables.leads, problems=SMALL_BUDGET, noise="gaussian", budget=200),
+    "others": partial(Tables.leads, problems=OTHERS, noise="gaussian", budget=500),
+    "others-exact": partial(Tables.leads, problems=OTHERS, noise="none", budget=500),
+    "clinic": Tables.clinic,
+    "workers": Tables.workers,
+    "mean": partial(Tables.intervals, problems=STANDARD, noise="gaussian", budgets=(1000, 2000)),
+    "median": partial(Tables.intervals, problems=STANDARD, noise="cauchy", budgets=(2000,)),
+    "q90": partial(Tables.intervals, problems=SMALL_BUDGET, noise="gaussian", budgets=(1000,), statistic="q90"),
+    "cost": Tables.cost,
+    "ablation": Tables.ablation,
+}
+
+
+def show(rows):
+    for number, row in enumerate(rows):
+        print("|", " | ".join(cell if isinstance(cell, str) else f"{cell:.3g}" for cell in row), "|", flush=True)
+        if not number:
+            print("|---" * len(row) + "|")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"any of {', '.join(TABLES)}; by default, all")
+    parser.add_argument("--seeds", type=int, default=11)
+    parser.add_argument("--slow-peers", nargs="+", choices=["tpe", "gp"], default=[], help="Optuna's samplers to run")
+    parser.add_argument("--records", type=Path, help="a file in which runs are kept; delete it when the code changes")
+    options = parser.parse_args()
+    if unknown := set(options.tables) - set(TABLES):
+        parser.error(f"no table is called {', '.join(sorted(unknown))}: choose from {', '.join(TABLES)}")
+    if options.seeds < 1:
+        parser.error(f"--seeds should be at least 1, got {options.seeds}")
+    tables = Tables(Records(options.records), options.seeds, options.slow_peers)
+    with threadpool_limits(1):
+        for name in options.tables or TABLES:
+            print(f"\n## {name}: {options.seeds} seeds\n")
+            show(TABLES[name](tables))
+
+
+if __name__ == "__main__":
+    main()
