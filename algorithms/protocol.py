@@ -98,6 +98,10 @@ class Algorithm(ABC):
     def front(self) -> Population:
         """The designs believed best, with the estimates for that belief. This must change no state."""
 
+    def finalists(self, count: int) -> Population:
+        """The designs from which a noisy run picks at most `count` to confirm."""
+        return self.front()
+
 
 class AlgorithmSettings(Settings, ABC):
     """An algorithm's options, apart from the state that it learns."""

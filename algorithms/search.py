@@ -149,11 +149,11 @@ class Search:
         confirmation = self._confirmation
         if confirmation.due(self.spent, self.horizon) and not confirmation.under_way:
             self._report()
-            confirmation.begin(self._finalists(), self.horizon - self.spent)
+            confirmation.begin(self._finalists, self.horizon - self.spent)
         return confirmation.next()
 
-    def _finalists(self) -> Population:
-        finalists = self._algorithm.front()
+    def _finalists(self, count: int) -> Population:
+        finalists = self._algorithm.finalists(count)
         self.forecasts = dict(zip(finalists.design.tolist(), finalists.f.tolist(), strict=True))
         return finalists
 

@@ -5,6 +5,7 @@ The samples that put a design on the front flatter it. Those taken once the fina
 
 import math
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from frontrace.algorithms.ledger import Ledger
 from frontrace.algorithms.noise.sampler import Sample, Sampler
 from frontrace.algorithms.pareto import representatives
 from frontrace.algorithms.population import Population
-from frontrace.problems.goals import Goals
 from frontrace.problems.statistics import Statistic
 
 LARGEST_FRONT = 200
@@ -35,7 +35,8 @@ class Confirmation:
     def __init__(self, ledger: Ledger, sampler: Sampler, share: bool | float) -> None:
         self._ledger = ledger
         self._sampler = sampler
-        self._needed = _samples_per_finalist(ledger.goals)
+        self._needed = max(samples_needed(statistic) for statistic in ledger.goals.statistics)
+        self._noisy_limits = bool(len(ledger.goals.limits))
         self._share = (_SHARE if self._needed <= 7 else _SHARE_FOR_TAILS) if share is True else float(share)
         self._turns: deque[Sample] = deque()
         self._next_tightening = 16
@@ -60,12 +61,13 @@ class Confirmation:
         if start - spent > (horizon - start) / 2:
             self._turns.clear()
 
-    def begin(self, front: Population, reserve: int) -> None:
+    def begin(self, finalists: Callable[[int], Population], reserve: int) -> None:
         """Choose as many finalists as `reserve` evaluations can confirm."""
         # With little to spend, a wider interval is a better price than a front of very few designs.
         each = 2 if self._needed == 3 and reserve < _SMALL_RESERVE else self._needed
+        each = max(each, _SAMPLES_FOR_CONSTRAINTS) if self._noisy_limits else each
         size = min(max(reserve // each, 1), LARGEST_FRONT)
-        front = front.unique()
+        front = finalists(size).unique()
         self._turns.extend(self._sampler.samples_of(front[representatives(front.f, size)], "confirm"))
 
     def next(self) -> Sample | None:
@@ -92,12 +94,9 @@ class Confirmation:
         estimates = ledger.estimate(repeated)[:, goals.objectives :]
         # The gap between two normal samples has a median of 0.954 sd, and one outlier cannot move it.
         gaps = np.array([np.subtract(ledger.samples[design][-1], ledger.samples[design][-2]) for design in repeated])
+        self._noisy_limits = bool(gaps[:, goals.objectives :].any())
         nearest = np.argsort(np.abs(estimates - goals.limits), axis=0)[: max(10, len(repeated) // 3)]
         sd = np.median(np.abs(np.take_along_axis(gaps[:, goals.objectives :], nearest, axis=0)), axis=0) / 0.954
         room = np.maximum(goals.limits - estimates.min(axis=0), 0)
-        ledger.limits = goals.limits - np.minimum(_MARGIN * sd / math.sqrt(self._needed), room / 2)
-
-
-def _samples_per_finalist(goals: Goals) -> int:
-    needed = max(samples_needed(statistic) for statistic in goals.statistics)
-    return max(needed, _SAMPLES_FOR_CONSTRAINTS) if len(goals.limits) else needed
+        error = sd / math.sqrt(max(self._needed, _SAMPLES_FOR_CONSTRAINTS))
+        ledger.limits = goals.limits - np.minimum(_MARGIN * error, room / 2)
