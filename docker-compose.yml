@@ -1,6 +1,6 @@
 # A head, and fast and slow nodes. docs/clusters.md says how to make the token and submit a job.
 #
-#   docker compose up --build --detach --scale fast=2 --scale slow=4
+#   docker compose build && docker compose up --detach --scale fast=2 --scale slow=4
 
 x-frontrace: &frontrace
   image: frontrace

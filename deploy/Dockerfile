@@ -10,6 +10,8 @@ FROM python:3.11-slim
 RUN useradd --uid 1000 --create-home frontrace \
     && install -d -o frontrace -g frontrace /srv/runs
 COPY --from=build /opt/frontrace /opt/frontrace
+# KubeRay may start Ray from a login shell, which resets PATH.
+RUN ln -s /opt/frontrace/bin/ray /usr/local/bin/ray
 ENV PATH=/opt/frontrace/bin:$PATH
 USER 1000
 WORKDIR /home/frontrace

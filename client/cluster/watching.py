@@ -49,7 +49,7 @@ def describe(status: Status) -> str:
             (
                 str(each.worker),
                 each.host,
-                "busy" if each.running else "idle" if each.present else "gone",
+                "busy" if each.running else "idle" if each.present else "left",
                 str(each.evaluations),
                 "-" if each.seconds_per_evaluation is None else f"{each.seconds_per_evaluation:.3g}",
                 f"{each.utilization:.0%}",

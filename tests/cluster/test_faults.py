@@ -181,6 +181,13 @@ def test_the_objective_has_its_sibling_modules_and_files(run, place):
     assert list(rows.f) == pytest.approx(list(2 * rows.x + 110))
 
 
+def test_a_local_job_that_needs_what_the_machine_lacks_is_refused(run, place, plane):
+    if place != "local":
+        pytest.skip("only a local Ray cannot grow")
+    with pytest.raises(fr.RunError, match="need 2 licence, and this machine has 0"):
+        run(plane(), resources={"licence": 1})
+
+
 def test_inline_a_program_times_out_outside_the_main_thread_too(inline, plane, strays):
     problem = plane(fr.Command(["sh", "-c", f"{strays.script}; sleep 600"]))
     with ThreadPoolExecutor() as pool, pytest.raises(fr.ObjectiveError, match="no result after 2 s"):

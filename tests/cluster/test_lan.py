@@ -29,6 +29,10 @@ import frontrace as fr
 from physics import tradeoff
 
 HERE = Path(__file__).parent
+assert not Path("/srv/unfit").exists(), "no solver here"
+
+class OwnAlgorithm(fr.NSGA2):
+    pass
 
 def model(v, rng):
     assert not {".env", ".git", "venv"} & set(os.listdir(HERE))
@@ -175,9 +179,11 @@ def test_a_job_outlives_its_client_its_workers_its_nodes_its_master_and_its_head
     job.check_finished(BUDGET)
 
     hurry(lan, False)
+    (slow.home / "unfit").touch()
     second = submit(laptop, 500)
+    assert re.search("on slow.*no solver here", *until(lambda: second.status()["notes"]), re.DOTALL)
+    (slow.home / "unfit").unlink()
     second.await_work_from("late")
-    second.status()
     assert head.kill("bin/frontrace cluster head")
     until(lambda: not head.processes())
     assert second.reported <= len(fr.load(head.home / "runs" / second.id).evaluations) < 500
@@ -211,9 +217,12 @@ def test_a_ray_started_as_kuberay_would_start_it_takes_jobs(lan):
     until(lambda: "Ray runtime started" in head.log)
     assert "run `frontrace cluster serve` once on its head" in laptop.run("frontrace", "status", ADDRESS).stderr
 
+    assert head.run("frontrace", "status", "--address=auto", env={"FRONTRACE_RUNS": "runs"}).stdout == "No jobs.\n"
     assert head.run(*container["lifecycle"]["postStart"]["exec"]["command"]).returncode == 0
     assert head.run(*container["readinessProbe"]["exec"]["command"]).returncode == 0
     hurry(lan, True)
-    job = submit(laptop, 50)
+    laptop.evaluate("exec('sys.path.append(\"project\"); import model')")
+    call = "fr.Client('head').submit(model.problem, algorithm=model.OwnAlgorithm(), budget=50).id"
+    job = Follower(laptop, laptop.evaluate(call))
     job.check_finished(50)
     assert (head.home / "runs" / job.id).is_dir()
