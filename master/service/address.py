@@ -23,9 +23,7 @@ class Address(NamedTuple):
     def parse(cls, text: str | None) -> Self:
         text = (text or os.environ.get("FRONTRACE_ADDRESS") or "127.0.0.1").strip()
         if "://" in text:
-            raise SettingsError(
-                f"give the head as HOST:PORT, with the port that nodes join ({DEFAULT_PORT}); got {text!r}"
-            )
+            raise SettingsError(f"give the head as HOST:PORT, with the port that nodes join; got {text!r}")
         host, port = text.rsplit(":", 1) if ":" in text else (text, str(DEFAULT_PORT))
         if not host or ":" in host or not port.isdecimal() or not 0 < int(port) < 2**16:
             raise SettingsError(f"an address should be HOST:PORT, with a name or an IPv4 address; got {text!r}")

@@ -76,11 +76,13 @@ class Mailbox:
 
     def check_versions(self, *names: str) -> bool:
         """Refuse a service that differs from this process in any of these. False if there is no service yet."""
-        greeting, ours = self.read(GREETING), versions()
-        for name in names if greeting else ():
-            if greeting and (theirs := greeting.body.get(name)) != ours[name]:
+        if not (greeting := self.read(GREETING)):
+            return False
+        ours = versions()
+        for name in names:
+            if (theirs := greeting.body.get(name)) != ours[name]:
                 raise RunError(f"version mismatch: the cluster has {name} {theirs} and this machine has {ours[name]}")
-        return greeting is not None
+        return True
 
     def _put(self, key: str, value: bytes) -> None:
         self._store.internal_kv_put(key.encode(), value, True, _NAMESPACE, _SECONDS_FOR_A_CALL)

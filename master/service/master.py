@@ -3,6 +3,7 @@
 import sqlite3
 import tempfile
 import threading
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
@@ -27,6 +28,7 @@ from frontrace.workers.shipment import Shipment
 
 CODE_FILE = "code.zip"
 SECONDS_BETWEEN_REPORTS = 0.25
+_SECONDS_BETWEEN_PARDONS = 300
 
 
 class Report(NamedTuple):
@@ -50,11 +52,15 @@ class ClusterMaster(Master):
         super().__init__()
         self._places: Sequence[Node] = ()
         self._refusals: dict[str, str] = {}
+        self._next_pardon = time.monotonic() + _SECONDS_BETWEEN_PARDONS
         threading.Thread(target=self._open, args=(folder, changes), daemon=True).start()
 
     def report(self, places: Sequence[Node]) -> Report:
         """Take a node for each worker that the job may have, and say how it stands."""
         self._places = places
+        if time.monotonic() >= self._next_pardon:  # Someone may have installed what a node lacked.
+            self._next_pardon = time.monotonic() + _SECONDS_BETWEEN_PARDONS
+            self._refusals.clear()
         return Report(self.progress(SECONDS_BETWEEN_REPORTS), dict(self._refusals))
 
     def _open(self, folder: Path, changes: Mapping[str, Any]) -> None:

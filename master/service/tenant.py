@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +43,6 @@ class Tenant:
         self._refusals: dict[str, str] = {}
         self._fruitless_restarts = 0
         self._saved = -math.inf
-        self._is_table = False
         record = json.loads((folder / RECORD_FILE).read_text())
         self._changes: dict[str, Any] = record["changes"]
         self.status = Status.from_json(record["status"])
@@ -100,15 +100,19 @@ class Tenant:
         elif self.status.state == "cancelling" or self._with({**self._changes, **changes}) != self._options:
             raise RunError(f"job {self.status.id} has not stopped: cancel it, and then resume it with other options")
 
+    @cached_property
+    def _is_table(self) -> bool:
+        with reading(self.folder) as reader:
+            return "table" in reader.facts
+
     def _with(self, changes: Mapping[str, Any]) -> Options:
         """Its options as far as the service needs them. A user's own algorithm is for the master to load."""
-        with reading(self.folder) as reader:
-            self._is_table = "table" in reader.facts
-            stored = {name: value for name, value in reader.facts["options"].items() if name != "algorithm"}
         if self._is_table:
             if changes:
                 raise SettingsError("a table's job cannot be resumed with other options: submit it again")
             return Options(workers=1)
+        with reading(self.folder) as reader:
+            stored = {name: value for name, value in reader.facts["options"].items() if name != "algorithm"}
         return Options(**{**stored, **changes})
 
     def _reopen(self, changes: dict[str, Any], state: State) -> None:
@@ -130,19 +134,23 @@ class Tenant:
         elif news and news.stop_reason:
             self._conclude(news)
         elif news:
-            working = any(worker.present for worker in news.workers)
-            refusals = [self._refusals[node.id] for node in nodes if node.id in self._refusals]
-            if refusals and not (news.workers or news.evaluations or any(map(self.claim().suits, nodes))):
-                return self._end("failed", error=refusals[0], stop_reason="failed", notes=())
-            if news.evaluations > self.status.evaluations:
-                self._fruitless_restarts = 0
-            self.running_since = min(self.running_since, time.monotonic()) if working else math.inf
-            state, waiting_for = ("running", None) if working else self._obstacle(nodes)
-            notes = (f"{len(refusals)} of the nodes cannot be used: {refusals[0]}",) if refusals else ()
-            if self.status.state == "cancelling":
-                state, waiting_for = "cancelling", None
-            self._update(**vars(news), state=state, waiting_for=waiting_for, notes=notes)
-        return None
+            self._follow(news, nodes)
+
+    def _follow(self, progress: Progress, nodes: Sequence[Node]) -> None:
+        refusals = [self._refusals[node.id] for node in nodes if node.id in self._refusals]
+        ever_loaded = progress.workers or progress.evaluations
+        if refusals and not ever_loaded and not any(map(self.claim().suits, nodes)):
+            self._end("failed", error=refusals[0], stop_reason="failed", notes=())
+            return
+        if progress.evaluations > self.status.evaluations:
+            self._fruitless_restarts = 0
+        working = any(worker.present for worker in progress.workers)
+        self.running_since = min(self.running_since, time.monotonic()) if working else math.inf
+        state, waiting_for = ("running", None) if working else self._obstacle(nodes)
+        if self.status.state == "cancelling":
+            state, waiting_for = "cancelling", None
+        notes = (f"{len(refusals)} of the nodes cannot be used: {refusals[0]}",) if refusals else ()
+        self._update(**vars(progress), state=state, waiting_for=waiting_for, notes=notes)
 
     def _obstacle(self, nodes: Sequence[Node]) -> tuple[State, str]:
         demand = self._options.demand

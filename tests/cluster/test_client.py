@@ -150,7 +150,7 @@ def test_bad_options_are_refused_before_anything_is_sent(client, plane, options,
     assert len(client.jobs()) == before
 
 
-def test_unknown_jobs_and_taken_ports_and_folders_are_named(client, tmp_path):
+def test_an_unknown_job_and_a_taken_port_are_named(client, tmp_path):
     with pytest.raises(fr.SettingsError, match=r"unknown job '\.\./a'"):
         client.job("../a")
     port = os.environ["FRONTRACE_ADDRESS"].partition(":")[2]
