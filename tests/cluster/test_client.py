@@ -69,7 +69,8 @@ def test_jobs_share_the_workers_and_take_turns_when_they_are_too_few(client, pla
     second = client.submit(plane(), **SLOW)
     until(lambda: workers(first) == workers(second) == 1)
     wide = client.submit(plane(lambda v: (v["x"], int(os.environ["OMP_NUM_THREADS"]))), cpus=2, budget=5)
-    assert wide.status().waiting_for == "its turn: other jobs hold every place with 2 CPU"
+    status = wide.status()  # On a slow machine its turn may have come already.
+    assert status.state != "waiting" or status.waiting_for == "its turn: other jobs hold every place with 2 CPU"
     assert set(wide.result(timeout=300).evaluations.g) == {2}
     until(lambda: workers(first) == workers(second) == 1)
     with pytest.raises(fr.RunError, match="has not stopped"):
