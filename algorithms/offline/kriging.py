@@ -55,8 +55,9 @@ class Kriging:
 
 def fit(features: Features, rows: Matrix, y: Vector, rng: np.random.Generator, prior: Prior | None = None) -> Kriging:
     """Scaled data, a Matérn 5/2 kernel with a length scale per variable, and noise. With `prior`, nothing is tuned."""
-    x, centre, scale = features(rows), float(y.mean()), float(y.std())
-    y = (y - centre) / (scale or 1)
+    # Rounding would give a constant column a spread.
+    centre, scale = (float(y.mean()), float(y.std())) if np.ptp(y) else (float(y[0]), 0.0)
+    x, y = features(rows), (y - centre) / (scale or 1)
     prior = prior or _tune(x, y, features.variable, rng)
     return Kriging(features, prior, _condition(prior, x, y, rng), centre, scale)
 

@@ -54,8 +54,8 @@ class Surrogates:
 
         self._reported: list[Model] = [checked.get(name) or Known(names.index(name)) for name in criteria]
         searched = [model.model if isinstance(model, Validation) else model for model in self._reported]
-        spread = outputs[:, : goals.objectives].std(axis=0)
-        scales = np.where(as_published | (spread == 0), 1, spread)
+        objectives = outputs[:, : goals.objectives]
+        scales = np.where(as_published | (np.ptp(objectives, axis=0) == 0), 1, objectives.std(axis=0))
         self._landscape = Landscape(region, goals, outputs, searched, scales, _MARGIN)
 
     def propose(self, method: TableMethod, budget: int, rng: np.random.Generator) -> Estimates:

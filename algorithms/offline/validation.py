@@ -47,7 +47,13 @@ class Validation:
     def check(self, output: str) -> ModelCheck:
         squared, spread = float(np.mean(self.errors**2)), float(np.mean(self.baseline**2))
         covered = float(np.mean(np.abs(self.errors) <= Z95 * self.sds))
-        return ModelCheck(output, squared**0.5, 1 - squared / spread if spread else 0.0, covered, self.model.noise_sd)
+        return ModelCheck(
+            output,
+            squared**0.5,
+            1 - squared / spread if self.model.scale and spread else 0.0,
+            covered,
+            self.model.noise_sd,
+        )
 
 
 def validate(fit: Fit, rows: Matrix, y: Vector, rng: np.random.Generator) -> Validation:

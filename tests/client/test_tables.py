@@ -11,13 +11,13 @@ import frontrace as fr
 from frontrace.algorithms.offline.registry import METHODS
 from frontrace.analysis.indicators import igd_plus
 from frontrace.master.table_job import run_table
-from frontrace.offline import optimize_table, table_job
+from frontrace.offline import table_job
 
 BOTH = {"f": "min", "g": "min"}
 
 
 def propose(table, objectives=BOTH, variables=None, **options):
-    return optimize_table(table, objectives, variables, **{"budget": 1000, "seed": 1, "progress": False} | options)
+    return fr.optimize_table(table, objectives, variables, **{"budget": 1000, "seed": 1, "progress": False} | options)
 
 
 def plane(rows=30, noise=0.01, seed=0):
@@ -104,9 +104,9 @@ def test_a_model_with_no_skill_is_warned_of():
 
 
 def test_a_constant_objective_is_named():
-    result = propose(plane().assign(g=2.0))
+    result = propose(plane().assign(g=0.1))
     assert any("'g' is the same in every row" in note for note in result.notes)
-    assert result.front["g"].tolist() == [2.0]
+    assert result.front["g"].tolist() == [0.1]
 
 
 def test_bounds_default_to_the_data_and_proposals_beyond_it_are_flagged():
