@@ -209,12 +209,12 @@ class Search:
             self._answers.append(answer)
             return
         order = Order(self._policy.samples, partial(self._answers.append, answer))
-        purpose: Purpose = "search" if new else "resample"
-        for _ in range(self._policy.samples):
-            self._sampler.queue.append(sample := Sample(design, packed, purpose, order))
-            if not new and not self.ledger.noisy:
-                self._repeats.add(sample)
-            purpose = "resample"
+        samples = [Sample(design, packed, "search" if new else "resample", order)]
+        while len(samples) < order.outstanding:
+            samples.append(Sample(design, packed, "resample", order))
+        self._sampler.queue += samples
+        if not new and not self.ledger.noisy:
+            self._repeats.update(samples)
 
     def _report(self) -> None:
         """Tell the algorithm all that has come back. Waiting until it is asked keeps the batches large."""

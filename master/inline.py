@@ -107,7 +107,7 @@ class _Simulation:
             slowdown = self._slowdowns[order.worker]
             if isinstance(order, Evaluate):
                 # Rounding lets evaluations of 3 x 0.1 s and 1 x 0.3 s end together.
-                end = round(self._now + self._eval_time * slowdown * len(order.tasks), 9)
+                end = round(1e9 * (self._now + self._eval_time * slowdown * len(order.tasks))) / 1e9
                 heapq.heappush(self._agenda, (end, order.worker, self._now, order.tasks))
             else:
                 self._handle(Joined(order.worker, slowdown))

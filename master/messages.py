@@ -110,8 +110,8 @@ class Kill(NamedTuple):
     worker: int
 
 
-class Record(NamedTuple):
-    entry: Row | Setback | Shift
+Record = Row | Setback | Shift
+"""Store this."""
 
 
 class Finish(NamedTuple):

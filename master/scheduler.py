@@ -17,7 +17,6 @@ from frontrace.master.messages import (
     Joined,
     Kill,
     Lost,
-    Record,
     Stop,
     StopReason,
     Task,
@@ -88,7 +87,7 @@ class Scheduler:
         if known is None or not known.present:
             shift = Shift(event.worker, event.slowdown, event.host, now)
             self.crew.join(shift)
-            self._out.append(Record(shift))
+            self._out.append(shift)
             self._resumed = self._resumed or known is None
 
     def _finished(self, event: Finished, now: float) -> None:
@@ -117,9 +116,9 @@ class Scheduler:
         evaluation.holders.remove(worker)
         outcome = done.outcome
         if evaluation.id not in self.campaign.open:
-            self._out.append(Record(Setback(evaluation.id, worker, done.start, done.end, "overtaken")))
+            self._out.append(Setback(evaluation.id, worker, done.start, done.end, "overtaken"))
         elif isinstance(outcome, Failure) and self._may_retry(evaluation, outcome):
-            self._out.append(Record(Setback(evaluation.id, worker, done.start, done.end, outcome.message)))
+            self._out.append(Setback(evaluation.id, worker, done.start, done.end, outcome.message))
             if outcome.kind == "exception":
                 evaluation.seed = retry_seed(evaluation.seed, evaluation.attempts)
             if outcome.kind == "exception" and evaluation.holders:
@@ -127,7 +126,7 @@ class Scheduler:
             else:
                 self._reissue(evaluation)
         else:
-            self._out.append(Record(self.campaign.close(evaluation, done, worker, self._forecast(now))))
+            self._out.append(self.campaign.close(evaluation, done, worker, self._forecast(now)))
             self._completions += 1
             if evaluation.holders:
                 self._call_off_copies(evaluation, now)
@@ -142,12 +141,12 @@ class Scheduler:
     def _remove(self, worker: Worker, now: float, cause: str, blame: Failure | None) -> None:
         """Take a worker off the crew. Only an evaluation that it was running alone can be blamed."""
         calls = self.crew.leave(worker, now)
-        self._out.append(Record(replace(worker.shift, left=now)))
+        self._out.append(replace(worker.shift, left=now))
         if calls and blame and len(calls[0]) == 1:
             attempt, evaluation = calls.pop(0).popitem()
             self._conclude(evaluation, Done(attempt, blame, worker.since, now), worker.id, now)
         elif calls:
-            self._out.append(Record(Setback(next(iter(calls[0].values())).id, worker.id, worker.since, now, cause)))
+            self._out.append(Setback(next(iter(calls[0].values())).id, worker.id, worker.since, now, cause))
             self._take_back(worker, calls.pop(0), begun=True)
         for call in calls:
             self._take_back(worker, call, begun=False)

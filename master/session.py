@@ -14,7 +14,7 @@ import cloudpickle
 
 from frontrace.master.campaign import Campaign
 from frontrace.master.job import Job
-from frontrace.master.messages import Command, Evaluate, Event, Finish, Kill, Record, Tick
+from frontrace.master.messages import Command, Evaluate, Event, Finish, Kill, Tick
 from frontrace.master.pacing import Costs
 from frontrace.master.progress import Progress, survey
 from frontrace.master.reader import Reader, reading
@@ -56,12 +56,12 @@ class Session:
         orders: list[Evaluate | Kill] = []
         timed = self._times_rounds and isinstance(event, Tick)
         for command in self._timed_round(now) if timed else self.scheduler.handle(event, now):
-            if isinstance(command, Record):
-                self._writer.add(command.entry)
+            if isinstance(command, (Evaluate, Kill)):
+                orders.append(command)
             elif isinstance(command, Finish):
                 self.checkpoint()
             else:
-                orders.append(command)
+                self._writer.add(command)
         return orders
 
     def _timed_round(self, now: float) -> list[Command]:

@@ -12,15 +12,15 @@ from pathlib import Path
 from typing import Any
 
 from frontrace.master import database
-from frontrace.master.messages import Row
+from frontrace.master.messages import Record, Row
 from frontrace.problems.errors import RunError
-from frontrace.problems.records import Failure, Setback, Shift
+from frontrace.problems.records import Failure, Shift
 
 _GROUP_SECONDS = 0.1
 _ROWS_PER_INSERT = 250
 """Each statement gives up the GIL once, and getting it back from a busy objective takes 5 ms."""
 _COLUMNS = "evaluation, design, purpose, seed, attempts, worker, start, end, asks, horizon, outputs, failure, variables"
-_PLACES = f"({', '.join('?' * len(_COLUMNS.split()))})"
+_PLACES = "(?, ?, ?, ?, ?, ?, ?, ?, ?, ?, nullif(?, ''), nullif(?, ''), ?)"
 
 
 class Writer:
@@ -28,7 +28,7 @@ class Writer:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._entries: list[Row | Setback | Shift] = []
+        self._entries: list[Record] = []
         self._lock = threading.Lock()
         self._committed = time.monotonic()
         self._error: RunError | None = None
@@ -71,7 +71,7 @@ class Writer:
         self._connection.close()
 
     def _write(
-        self, entries: list[Row | Setback | Shift], facts: Mapping[str, Any], pickles: Mapping[str, bytes]
+        self, entries: list[Record], facts: Mapping[str, Any], pickles: Mapping[str, bytes]
     ) -> None:
         rows = [_flatten(entry) for entry in entries if type(entry) is Row]
         with database.explained(self._folder), self._connection as connection:
@@ -100,9 +100,12 @@ class Writer:
 
 
 def _flatten(row: Row) -> tuple[Any, ...]:
+    """sqlite3 looks for an adapter for each None and bytes, which would double the cost of a row."""
     evaluation, design, purpose, packed, seed, outcome, attempts, worker, start, end, asks, horizon = row
+    outputs: bytearray | str = ""
+    failure, variables = "", bytearray(packed)
     if isinstance(outcome, Failure):
-        outputs, failure = None, json.dumps(asdict(outcome))
+        failure = json.dumps(asdict(outcome))
     else:
-        outputs, failure = struct.pack(f"<{len(outcome)}d", *outcome), None
-    return (evaluation, design, purpose, seed, attempts, worker, start, end, asks, horizon, outputs, failure, packed)
+        outputs = bytearray(struct.pack(f"<{len(outcome)}d", *outcome))
+    return evaluation, design, purpose, seed, attempts, worker, start, end, asks, horizon, outputs, failure, variables

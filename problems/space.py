@@ -61,7 +61,7 @@ class Space:
 
     def values(self, packed: bytes) -> dict[str, Any]:
         """From one coded design, as little-endian doubles, to values."""
-        values = dict(zip(self._names, struct.unpack(self._layout, packed), strict=True))
+        values = dict(zip(self._names, struct.unpack(self._layout, packed)))  # noqa: B905 (unpack checks the length)
         for name, kind in self._not_real:
             whole = int(values[name])
             values[name] = kind.options[whole] if isinstance(kind, Choice) else whole

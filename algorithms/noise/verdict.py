@@ -38,9 +38,10 @@ class _Assessment:
         self.signed = log.outputs * self.goals.signs
         self.ledger = Ledger(self.goals)
         self.row_of: dict[int, int] = {}
-        for row, (design, outputs) in enumerate(zip(log.design.tolist(), self.signed.tolist(), strict=True)):
+        samples = zip(*self.signed.T.tolist(), strict=True)
+        for row, (design, outputs) in enumerate(zip(log.design.tolist(), samples, strict=True)):
             if row not in log.failures:
-                self.ledger.add(design, tuple(outputs))
+                self.ledger.add(design, outputs)
                 self.row_of.setdefault(design, row)
 
     def front(self, favourites: Sequence[int], *, confirm: bool, finished: bool) -> Estimates:

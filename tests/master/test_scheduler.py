@@ -35,7 +35,7 @@ class Bench:
                     case Kill(worker):
                         self.killed.append(worker)
                         self.calls[worker] = []
-                    case Record(Row() as row):
+                    case Row() as row:
                         self.rows.append(row)
                     case Finish(reason):
                         self.finish = reason
