@@ -47,14 +47,13 @@ class Tables:
     def leads(self, problems, noise, budget):
         optuna = [name for name in ("tpe", "gp") if name in self.slow_peers or (name, noise, budget) in EARLIER]
         optuna = optuna if self.slow_peers or problems != OTHERS else []
-        # Without noise, resampling only wastes a peer's budget.
+        # Without noise, averaging only wastes a peer's budget.
         pymoo = [name for name in PYMOO if noise != "none" or "x" not in name]
-        rtea = ["rtea"] if noise != "none" else []
-        yield "problem", "pymoo", *["RTEA"] * len(rtea), *[f"Optuna {name.upper()}" for name in optuna], "auto", "lead"
+        yield "problem", "pymoo", "RTEA", *[f"Optuna {name.upper()}" for name in optuna], "auto", "lead"
         leads = []
         for problem in problems:
             case = problem, noise, budget
-            peers = [min(self.score(name, *case) for name in pymoo), *[self.score(name, *case) for name in rtea]]
+            peers = [min(self.score(name, *case) for name in pymoo), self.score("rtea", *case)]
             cells = list(peers)
             for name in optuna:
                 if name in self.slow_peers:
@@ -71,10 +70,12 @@ class Tables:
         yield "geometric mean", *[""] * (len(cells) + 1), geometric_mean(leads)
 
     def workers(self):
-        yield "problem", "one worker", "20 unequal workers", "ratio"
-        for problem in SMALL_BUDGET:
-            one, many = (self.score(who, problem, "gaussian", 500) for who in ("one worker", "20 unequal workers"))
-            yield problem, one, many, many / one
+        crews = "one worker", "20 unequal workers"
+        yield "problem", "evaluations", *crews, "ratio"
+        for budget in (1000, 500):
+            for problem in SMALL_BUDGET:
+                one, many = (self.score(who, problem, "gaussian", budget) for who in crews)
+                yield problem, f"{budget:,}", one, many, many / one
 
     def intervals(self, problems, noise, budgets, statistic=None):
         yield (

@@ -10,6 +10,8 @@ from frontrace.algorithms.auto.surrogate import Samples
 from frontrace.algorithms.ledger import Ledger
 from frontrace.problems.arrays import Indices, Mask, Matrix
 
+LARGEST = 1e100
+"""Outputs are clipped to this size, so that a huge penalty cannot overflow the arithmetic."""
 _LATEST_SAMPLES = 200
 """Of each design, so that a fit's cost has a bound."""
 
@@ -52,4 +54,4 @@ def samples_of(ledger: Ledger, designs: Indices) -> list[Samples]:
     lists = [ledger.samples[design][-_LATEST_SAMPLES:] for design in designs.tolist()]
     row = np.repeat(np.arange(len(lists)), [len(each) for each in lists])
     values = np.fromiter(chain.from_iterable(chain.from_iterable(lists)), float).reshape(len(row), -1)
-    return [Samples(column, row) for column in values.T]
+    return [Samples(column, row) for column in values.clip(-LARGEST, LARGEST).T]

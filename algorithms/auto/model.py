@@ -9,7 +9,7 @@ from frontrace.algorithms.auto.memory import Memory, samples_of
 from frontrace.algorithms.auto.process import LANDMARKS, Process
 from frontrace.algorithms.auto.surrogate import Surrogate
 from frontrace.algorithms.protocol import Context
-from frontrace.problems.arrays import Indices, Mask, Matrix
+from frontrace.problems.arrays import Indices, Mask, Matrix, Vector
 
 _GROWTH, _LONGEST_WAIT = 0.08, 600
 """An output is fitted again when the results have grown by this share, or by this many."""
@@ -36,15 +36,15 @@ class Model:
         return bool(self._fits.all())
 
     @property
-    def noise_shares(self) -> Matrix:
+    def noise_shares(self) -> Vector:
         return np.array([surrogate.noise_share for surrogate in self._surrogates])
 
     def learn(self, memory: Memory, results: int, best: Indices) -> None:
         """Refit the outputs that are most overdue, and revise their estimates in the memory."""
         affordable = max(_ROWS_PER_CALL // (len(memory) + _ROWS_PER_FIT), 1)
         overdue = [k for k in np.argsort(self._due, kind="stable")[:affordable].tolist() if self._due[k] <= results]
+        self.hazard.learn(memory.x, results)
         if not overdue:
-            self.hazard.learn(memory.x, results)
             return
         points, samples = self._coordinates(memory.x), samples_of(self._context.ledger, memory.design)
         landmarks = points[_landmarks(self._context.rng, len(memory), best)]
@@ -55,8 +55,6 @@ class Model:
                 self._fits[k] += 1
             memory.value[:, k], memory.error[:, k], memory.hope[:, k] = surrogate.estimate(points, samples[k], forecast)
             self._due[k] = results + (_wait(results) if self._fits[k] >= _FIRST_STEPS else 0)
-        if len(overdue) < affordable:
-            self.hazard.learn(memory.x, results)
 
     def judge(self, memory: Memory, rows: Indices, new: Mask) -> None:
         """Estimate designs that have more samples than at the last fit, or are new since."""
@@ -88,7 +86,7 @@ class Hazard:
         self._rng = context.rng
         self._process = Process(coordinates)
         self._failed = np.empty((0, context.space.dimensions))
-        self._chance: Callable[[Matrix], Matrix] | None = None
+        self._chance: Callable[[Matrix], Vector] | None = None
         self._tolerated = 1.0
         self._due = 0.0
 
@@ -108,7 +106,7 @@ class Hazard:
         # Failures that strike anywhere raise the chance at designs that worked, too, and rule nothing out.
         self._tolerated = float(np.median(chance[~failed])) + 0.7
 
-    def __call__(self, x: Matrix) -> Matrix:
+    def __call__(self, x: Matrix) -> Vector:
         """By how much each position is likelier to fail than can be tolerated, or 0."""
         if self._chance is None:
             return np.zeros(len(x))

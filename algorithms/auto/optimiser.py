@@ -7,7 +7,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from frontrace.algorithms.auto.breeding import Breed, aims_near, champions, differentials, evolve, mutants
-from frontrace.algorithms.auto.memory import Memory
+from frontrace.algorithms.auto.memory import LARGEST, Memory
 from frontrace.algorithms.auto.model import Model
 from frontrace.algorithms.auto.racing import contested, least_sampled, runners_up, surprising
 from frontrace.algorithms.auto.selection import Standings, credible_front, most_useful, padded, thinned
@@ -90,7 +90,8 @@ class AutoSearch(Algorithm):
         )
         memory = self._memory
         rows = np.flatnonzero(np.isin(memory.design, results.design))
-        memory.value[rows] = memory.hope[rows] = context.ledger.estimate(memory.design[rows].tolist())
+        own = context.ledger.estimate(memory.design[rows].tolist())
+        memory.value[rows] = memory.hope[rows] = own.clip(-LARGEST, LARGEST)
         with _one_thread():
             self._model.judge(memory, rows, rows >= known)
         if len(memory) > self._capacity:
@@ -141,9 +142,8 @@ class AutoSearch(Algorithm):
         return outputs[:, : self._context.goals.objectives], self._context.ledger.violation(outputs)
 
     def _standings(self) -> Standings:
-        return Standings.of(
-            *self._scores(self._memory.value), self._memory.error[:, : self._context.goals.objectives], _LEADERS
-        )
+        f, violation = self._scores(self._memory.value)
+        return Standings.of(f, violation, self._memory.error[:, : f.shape[1]], _LEADERS)
 
     def _population(self, rows: Indices) -> Population:
         memory = self._memory[rows]
@@ -180,8 +180,9 @@ class AutoSearch(Algorithm):
         """The designs that would add most to the front if one draw of the model were the truth."""
         context, memory = self._context, self._memory
         rng, space = context.rng, context.space
-        # The last proposals are the model's best guesses, since they are the likely finalists.
-        outputs = self._model.draw(_BOLDNESS * min(max((0.9 - context.progress) / 0.3, 0), 1))
+        # The last proposals that will be back in time are the model's best guesses: they are the likely finalists.
+        progress = (context.spent + 2 * len(self._pending)) / max(context.budget, 1)
+        outputs = self._model.draw(_BOLDNESS * min(max((0.9 - progress) / 0.3, 0), 1))
 
         def judge(x: Matrix) -> tuple[Matrix, Vector]:
             f, violation = self._scores(outputs(x))

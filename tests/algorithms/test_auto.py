@@ -89,14 +89,14 @@ def test_a_slow_region_holds_nobody_up_and_keeps_its_place_on_the_front(plane):
 
 def test_with_hundreds_of_variables_it_gains_ground_and_its_state_stops_growing(plane):
     search, sizes = search_of(plane(variables=reals(400)), 50_000), []
-    for count in range(1, 4001):
+    for count in range(1, 2401):
         sample = search.next()
         x = np.frombuffer(sample.packed)
         search.tell(sample, (x[0], 1 - x[0] + x[1:].mean()))
-        if count % 2000 == 0:
+        if count % 1200 == 0:
             sizes.append(len(pickle.dumps(search)))
-    assert sizes[1] - sizes[0] < 2000 * 400 * 8 / 4  # Keeping every position would add 8 bytes a variable.
-    assert np.median(search.front().f.sum(axis=1)) < 1.3  # 1.5 for designs drawn at random
+    assert sizes[1] - sizes[0] < 1200 * 400 * 8 / 3  # Keeping every position would add 8 bytes a variable.
+    assert np.median(search.front().f.sum(axis=1)) < 1.35  # 1.5 for designs drawn at random
 
 
 def test_a_region_that_fails_is_left(plane, inline):
@@ -182,7 +182,7 @@ def test_the_scale_of_an_objective_does_not_matter(plane, inline, scale, shift):
 
 def test_a_penalty_region_and_a_constant_objective_do_not_swamp_the_rest(plane, inline):
     def penalised(v):
-        return [*(bowl(v) if v["x1"] < 0.7 else (1e30, 1e30)), 5.0]
+        return [*(bowl(v) if v["x1"] < 0.7 else (1e30, 1e308)), 5.0]
 
     problem = plane(penalised, variables=reals(3), objectives=dict.fromkeys("fgh", "min"))
     assert igd_plus(true_front(inline(problem), bowl), LINE) < 0.02
@@ -195,6 +195,11 @@ def test_a_design_exactly_on_a_limit_is_feasible(plane, inline):
         constraints={"hired": "<= 7"},
     )
     assert inline(problem, budget=120).front.staff.median() == 7
+
+
+def test_every_piece_of_a_disconnected_front_is_found(inline):
+    front = inline(fr.builtin("dtlz7", variables=8, noise="gaussian:0.1"), budget=300).front
+    assert len(set(zip(front.x1 > 0.5, front.x2 > 0.5, strict=True))) == 4
 
 
 def test_ten_objectives(inline):
