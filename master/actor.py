@@ -12,9 +12,9 @@ from threadpoolctl import threadpool_limits
 
 from frontrace.master.job import Job
 from frontrace.master.messages import Event, Finished, Stop, StopReason, Tick
+from frontrace.master.pacing import Costs
 from frontrace.master.pool import Pool, Seat
 from frontrace.master.progress import Progress
-from frontrace.master.scheduler import Costs
 from frontrace.master.session import Session
 from frontrace.workers.actor import GROUPED_BELOW, Assignment
 

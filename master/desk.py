@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from frontrace.master.job import Job
 from frontrace.master.messages import Done, Evaluate, Finished, Joined, Lost, Pending, Tick
+from frontrace.master.pacing import Costs
 from frontrace.master.reader import reading
-from frontrace.master.scheduler import Costs
 from frontrace.master.session import Session
 from frontrace.problems.records import Outcome
 

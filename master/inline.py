@@ -13,8 +13,8 @@ import numpy as np
 from frontrace.master.interrupts import on_ctrl_c
 from frontrace.master.job import Job
 from frontrace.master.messages import Done, Evaluate, Event, Finished, Joined, Stop, Task, Tick
+from frontrace.master.pacing import Costs
 from frontrace.master.progress import Watcher
-from frontrace.master.scheduler import Costs
 from frontrace.master.session import Session
 from frontrace.problems.problem import Problem
 from frontrace.problems.programs.command import attempts_in

@@ -23,8 +23,7 @@ from frontrace.master.messages import (
     Tick,
 )
 from frontrace.master.options import Options
-from frontrace.master.pacing import Costs as Costs
-from frontrace.master.pacing import Pacing
+from frontrace.master.pacing import Costs, Pacing
 from frontrace.master.seeds import retry_seed
 from frontrace.problems.errors import RunError
 from frontrace.problems.records import Failure, Setback, Shift

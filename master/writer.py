@@ -70,9 +70,7 @@ class Writer:
         self._watchdog.join()
         self._connection.close()
 
-    def _write(
-        self, entries: list[Record], facts: Mapping[str, Any], pickles: Mapping[str, bytes]
-    ) -> None:
+    def _write(self, entries: list[Record], facts: Mapping[str, Any], pickles: Mapping[str, bytes]) -> None:
         rows = [_flatten(entry) for entry in entries if type(entry) is Row]
         with database.explained(self._folder), self._connection as connection:
             connection.execute("BEGIN IMMEDIATE")

@@ -6,9 +6,10 @@ from hypothesis import strategies as st
 
 import frontrace as fr
 from frontrace.master.campaign import Campaign
-from frontrace.master.messages import Done, Evaluate, Finish, Finished, Joined, Kill, Lost, Record, Row, Tick
+from frontrace.master.messages import Done, Evaluate, Finish, Finished, Joined, Kill, Lost, Row, Tick
 from frontrace.master.options import Options
-from frontrace.master.scheduler import Costs, Scheduler
+from frontrace.master.pacing import Costs
+from frontrace.master.scheduler import Scheduler
 from frontrace.problems.records import Failure
 
 RAY = Costs(call=0.002, restart=2)
