@@ -82,7 +82,7 @@ class Result:
         """What to know before trusting the front."""
         notes = list(self.estimates.notes)
         if self.front.empty and not self.least_violating.empty:
-            notes.insert(0, "No feasible design was found: none met the constraints.")
+            notes.insert(0, "No feasible design was found: none was shown to meet the constraints.")
         if failures := self.log.failures:
             first = next(iter(failures.values())).message
             notes.append(f"{len(failures)} of {len(self.log)} evaluations failed; the first with: {first}")
