@@ -83,8 +83,10 @@ class Surrogates:
 
 def _best(landscape: Landscape, method: TableMethod, budget: int, rng: np.random.Generator) -> Candidates:
     """Of the method's designs and the table's own, those that no other is predicted to beat."""
-    found = landscape.assess(method.search(landscape, budget, rng).coded) + landscape.starts(rng)
-    found = found[nondominated(found.mean + _LEAST_TRADE * found.mean.sum(axis=1, keepdims=True), found.violation)]
+    searched = method.search(landscape, budget, rng)
+    found = landscape.starts(rng) + landscape.assess(searched.coded)
+    f = found.mean.round(6)  # Finer differences are rounding errors. In a tie, the table's row wins.
+    found = found[nondominated(f + _LEAST_TRADE * f.sum(axis=1, keepdims=True), found.violation)]
     found = found[np.unique((normalised(found.mean) / _RESOLUTION).round(), axis=0, return_index=True)[1]]
     return found[representatives(found.mean, _MOST_PROPOSALS)]
 

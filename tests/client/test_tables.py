@@ -103,6 +103,11 @@ def test_a_model_with_no_skill_is_warned_of():
     assert [note.split("'")[1] for note in result.notes if "no better than" in note] == ["g"]
 
 
+def test_objectives_that_agree_give_one_proposal():
+    table = pd.DataFrame({"x": np.arange(12) / 4}).eval("f = x").eval("g = x + x ** 2")
+    assert propose(table, budget=3000).front["x"].tolist() == [0]
+
+
 def test_a_constant_objective_is_named():
     result = propose(plane().assign(g=0.1))
     assert any("'g' is the same in every row" in note for note in result.notes)
