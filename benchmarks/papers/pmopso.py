@@ -55,6 +55,13 @@ def main() -> None:
             here.show(f"{name}-wait", f"{name}: the completions that the master waits for", summary(comparison))
             comparison.report(here.out / f"{name}-wait.html")
 
+        # The paper does not say how hard the guides pull, so see whether the order depends on it.
+        stronger = {
+            "PMOPSO": ASYNCHRONOUS | {"algorithm": fr.PMOPSO(pull=2)},
+            "Case 3": CASES["Case 3"] | {"algorithm": fr.MOPSOSigma(pull=2)},
+        }
+        here.show("zdt1-pull", "zdt1: with pull 2 in place of 1", summary(run(here, "zdt1", stronger)))
+
 
 if __name__ == "__main__":
     main()
