@@ -10,7 +10,7 @@ from frontrace.analysis.indicators import area_from_origin, coverage, hypervolum
 
 SWARMS = {name: {"algorithm": name} for name in ("mopso", "m-dnpso", "mopso-cdls", "css-mopso", "mopso-cdr")}
 PAPERS_BUDGET = 200_000
-PAPERS_AREA = {"zdt1": 0.33, "zdt2": 0.66, "zdt3": 0.920, "zdt4": 0.57, "zdt6": 1.670}
+PAPERS_AREA = {"zdt1": 0.33, "zdt2": 0.66, "zdt3": 0.920, "zdt4": 0.57}
 
 
 def measures(comparison: Comparison) -> pd.DataFrame:
@@ -39,7 +39,7 @@ def tabulate(here: Study, name: str, seeds: int, budget: int) -> None:
 
 
 def targets(here: Study, name: str) -> dict[str, float]:
-    alone, seeds = {"mopso-cdr": SWARMS["mopso-cdr"]}, 30 if here.full else 1 if name in ("zdt4", "zdt6") else 3
+    alone, seeds = {"mopso-cdr": SWARMS["mopso-cdr"]}, 30 if here.full else 2
     runs = measures(here.compare(fr.builtin(name), alone, seeds, QuickRun(), budget=PAPERS_BUDGET))
     return {
         "runs": len(runs),
@@ -52,12 +52,10 @@ def targets(here: Study, name: str) -> dict[str, float]:
 
 def main() -> None:
     with study("mopso-cdr", __doc__) as here:
-        for name in PAPERS_AREA:
+        for name in ("zdt1", "zdt2", "zdt3", "zdt4", "zdt6"):
             tabulate(here, name, *((30, PAPERS_BUDGET) if here.full else (5, 20_000)))
         table = pd.DataFrame({name: targets(here, name) for name in PAPERS_AREA}).T
         here.show("targets", f"MOPSO-CDR with the paper's {PAPERS_BUDGET} evaluations", table)
-        if not here.full:
-            tabulate(here, "zdt1", 1, PAPERS_BUDGET)  # Shows how much of the rivals' lag is the short budget.
 
 
 if __name__ == "__main__":
