@@ -1,5 +1,6 @@
 """Racing selection probabilities (RSP): contests take samples only while their result is in doubt."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -44,10 +45,13 @@ class Racing(Policy):
         return bool(self.ledger.noisy) or not self.settings.only_if_noisy
 
     def hold(self, contest: Contest) -> None:
-        if self.races:
-            _Heat(self, contest).run()
-        else:
-            super().hold(contest)
+        if not self.races:
+            return super().hold(contest)
+        if contest.quota is not None and self.ledger.noisy:
+            # A first generation wins its places unopposed. Bootstrapped, one lucky sample would keep one for ever.
+            untested = [self.ledger.count(design) == 1 for design in contest.entrants.design.tolist()]
+            contest = replace(contest, challengers=contest.challengers | np.array(untested))
+        return _Heat(self, contest).run()
 
 
 class _Heat:

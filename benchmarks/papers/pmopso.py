@@ -55,12 +55,13 @@ def main() -> None:
             here.show(f"{name}-wait", f"{name}: the completions that the master waits for", summary(comparison))
             comparison.report(here.out / f"{name}-wait.html")
 
-        # The paper does not say how hard the guides pull, so see whether the order depends on it.
-        stronger = {
-            "PMOPSO": ASYNCHRONOUS | {"algorithm": fr.PMOPSO(pull=2)},
-            "Case 3": CASES["Case 3"] | {"algorithm": fr.MOPSOSigma(pull=2)},
+        # The paper defines neither the pull nor turbulence, so see whether the order depends on them.
+        changed = {
+            "PMOPSO, pull 2": ASYNCHRONOUS | {"algorithm": fr.PMOPSO(pull=2)},
+            "Case 3, pull 2": CASES["Case 3"] | {"algorithm": fr.MOPSOSigma(pull=2)},
+            "Case 3, no turbulence": CASES["Case 3"] | {"algorithm": fr.MOPSOSigma(turbulence=0)},
         }
-        here.show("zdt1-pull", "zdt1: with pull 2 in place of 1", summary(run(here, "zdt1", stronger)))
+        here.show("zdt1-readings", "zdt1: with other readings", summary(run(here, "zdt1", changed)))
 
 
 if __name__ == "__main__":

@@ -29,13 +29,13 @@ QUESTIONS = [
 
 
 def policies(full: bool) -> dict[str, object]:
-    """The paper's grid, or a cross through it: every race at budget 15, and one kind at the other budgets."""
+    """The paper's grid, or a cross through it: the races that differ from RSP-AVG 15 at 0.25 in one thing."""
     budgets = (5, 10, 15, 20, 30, 50) if full else (5, 15, 50)
     chosen: dict[str, object] = {"implicit": fr.Single()}
     for (estimator, label), budget in product({"mean": "AVG", "median": "MED"}.items(), budgets):
         chosen[f"{label} {budget}"] = fr.Static(samples=budget, estimator=estimator)
     for (estimator, label), budget, confidence in product(ESTIMATORS.items(), budgets, (0.25, 0.95)):
-        if full or budget == 15 or (estimator, confidence) == ("mean", 0.25):
+        if full or [estimator == "mean", budget == 15, confidence == 0.25].count(False) <= 1:
             race = fr.Race(estimator=estimator, max_samples=budget, confidence=confidence)
             chosen[f"{label} {budget} at {confidence}"] = race
     return chosen

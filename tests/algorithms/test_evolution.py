@@ -135,3 +135,10 @@ def test_an_output_without_noise_keeps_its_own_value_and_does_not_stop_inheritan
 def test_inheritance_refuses_a_tail_statistic(inline, plane):
     with pytest.raises(fr.SettingsError, match="use 'race' or 'static'"):
         inline(plane(objectives={"f": fr.Objective("min", "q90"), "g": "min"}), algorithm="nsga2", resampling="inherit")
+
+
+def test_a_race_resamples_a_founder_whose_one_sample_was_lucky(plane):
+    search = search_of(plane(), fr.NSGA2(population=4, mutation_rate=1), fr.Race())
+    lucky, *_ = feed(search, [[-50, -50], [0, 0], [0, 0], [0, 0]])
+    feed(search, np.random.default_rng(1).normal(size=(200, 2)))
+    assert search.ledger.count(lucky) > 1
