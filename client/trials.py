@@ -86,7 +86,14 @@ class Trial:
         noise = problem.function.noise if isinstance(problem.function, NoisyFunction) else None
         # Defaults are left out, so that an option added by a later release does not make every run stale.
         others = options.model_dump(exclude={"algorithm", "resampling", "seed"}, exclude_defaults=True)
-        settings = [problem.model_dump_json(exclude_defaults=True), noise, procedure, options.algorithm, options.resampling, others]
+        settings = [
+            problem.model_dump_json(exclude_defaults=True),
+            noise,
+            procedure,
+            options.algorithm,
+            options.resampling,
+            others,
+        ]
         digest = hashlib.blake2b(repr(settings).encode(), digest_size=5).hexdigest()
         name = re.sub(r"[^\w-]+", "-", options.algorithm.name)[:40]
         return cls(procedure, options, folder / f"{name}-{digest}" / f"seed-{options.seed}")
