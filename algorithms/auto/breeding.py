@@ -58,7 +58,7 @@ def champions(f: Matrix, violation: Vector, aims: Matrix) -> Indices:
 
 
 def aims_near(rng: np.random.Generator, leaders: Matrix, count: int) -> Matrix:
-    """Points in scaled objectives: most near a leader, to fill the front's gaps, and some far off, to find more of it."""
+    """Points in scaled objectives: most near a leader, to fill the front's gaps, and some far off, to extend it."""
     centres = leaders[rng.integers(len(leaders), size=count)]
     return np.asarray(centres + _log_uniform(rng, 0.02, 5.0, (count, 1)) * rng.standard_normal(centres.shape))
 

@@ -37,7 +37,8 @@ class Memory:
     @classmethod
     def of(cls, x: Matrix, design: Indices, ticket: Indices, source: Indices, outputs: int) -> Self:
         shape = (len(x), outputs)
-        return cls(x, design, ticket, source, *np.zeros((3, *shape)), np.tile([0.0, 1.0], (*shape, 1)))
+        value, error, hope = np.zeros((3, *shape))
+        return cls(x, design, ticket, source, value, error, hope, np.tile([0.0, 1.0], (*shape, 1)))
 
     def __len__(self) -> int:
         return len(self.design)
