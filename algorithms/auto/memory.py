@@ -30,7 +30,7 @@ class Memory:
     error: Matrix
     """Its standard error."""
     hope: Matrix
-    """What the estimate would be if a lone sample that was taken for an outlier were none."""
+    """What the estimate would be if samples that were taken for outliers were none."""
     forecast: Matrix
     """For each output, the mean and variance that the other designs suggest."""
 

@@ -54,6 +54,8 @@ class AutoSearch(Algorithm):
         nobody = context.nobody()
         self._memory = Memory.of(nobody.x, nobody.design, nobody.ticket, nobody.ticket, context.goals.outputs)
         self._record = Record()
+        self._spread = nobody.x
+        """The rest of the opening. It goes out in parts, so that results are heard, and shown, meanwhile."""
         self._promised = nobody.x
         """The model's proposals that are yet to be handed out."""
         self._pending: dict[int, tuple[Vector, Source]] = {}
@@ -66,8 +68,9 @@ class AutoSearch(Algorithm):
         context = self._context
         unopened = self._opening - self._results - len(self._pending) if context.progress < 0.3 else 0
         if unopened > 0 or len(self._memory) < max(min(self._opening // 2, len(self._pending)), 1):
-            spread = latin_hypercube(context.rng, max(unopened, self._part), context.space.dimensions)
-            proposals = {Source.OTHER: spread}
+            if not len(self._spread):
+                self._spread = latin_hypercube(context.rng, max(unopened, self._part), context.space.dimensions)
+            proposals, self._spread = {Source.OTHER: self._spread[: self._part]}, self._spread[self._part :]
         else:
             with _one_thread():
                 if self._settings.model and len(self._memory) >= 5:

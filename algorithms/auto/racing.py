@@ -17,15 +17,15 @@ def contested(context: Context, memory: Memory, standings: Standings, count: int
 
 def least_sampled(context: Context, memory: Memory, standings: Standings, count: int) -> Indices:
     """The leaders with the fewest samples: the rule when there is no model to say what is uncertain."""
-    counts = [context.ledger.count(design) for design in memory.design[standings.leaders].tolist()]
-    return standings.leaders[np.argsort(counts + context.rng.random(len(counts)))[:count]]
+    return standings.leaders[np.argsort(_counts(context, memory, standings.leaders))[:count]]
 
 
 def surprising(context: Context, memory: Memory, standings: Standings, count: int) -> Indices:
-    """Designs that would be on the front if their one sample were no outlier."""
+    """Designs that would be on the front if their samples were no outliers, the most often surprising first."""
     objectives, rows = context.goals.objectives, np.flatnonzero((memory.hope < memory.value).any(axis=1))
     ahead = lag(memory.value[standings.leaders, :objectives], memory.hope[rows, :objectives]).min(axis=1) > 0
-    return context.rng.permutation(rows[ahead & (context.ledger.violation(memory.hope[rows]) == 0)])[:count]
+    rows = rows[ahead & (context.ledger.violation(memory.hope[rows]) == 0)]
+    return rows[np.argsort(-_counts(context, memory, rows))[:count]]
 
 
 def runners_up(context: Context, memory: Memory, standings: Standings) -> Indices:
@@ -34,6 +34,11 @@ def runners_up(context: Context, memory: Memory, standings: Standings) -> Indice
     beside = lag(-f[standings.front], -f).min(axis=1) < 0.3
     feasible = context.ledger.violation(memory.value) == 0
     return np.flatnonzero(beside & feasible & (_errors_behind(context, memory, standings) < 1))
+
+
+def _counts(context: Context, memory: Memory, rows: Indices) -> Vector:
+    """How many samples each has, with ties broken at random."""
+    return context.rng.random(len(rows)) + [context.ledger.count(design) for design in memory.design[rows].tolist()]
 
 
 def _errors_behind(context: Context, memory: Memory, standings: Standings) -> Vector:

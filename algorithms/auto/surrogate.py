@@ -48,10 +48,19 @@ class Samples:
     def sums(self, values: Vector) -> Vector:
         return sums(values, self.row)
 
-    def middles(self, values: Vector) -> tuple[Vector, Vector]:
-        """Each design's lower and upper median."""
-        ordered, first = values[np.lexsort((values, self.row))], self.counts.cumsum() - self.counts
-        return ordered[first + (self.counts - 1) // 2], ordered[first + self.counts // 2]
+    def middle(self, values: Vector) -> Vector:
+        """Each design's median; of an even number, the worse of the two in the middle."""
+        return self._ranked(values, self.counts // 2)
+
+    def bounds(self, values: Vector) -> tuple[Vector, Vector]:
+        """Where a sign test puts each design's median. Fewer than five samples bound nothing."""
+        depth = np.ceil(self.counts / 2 - np.sqrt(self.counts)).astype(np.int64)
+        rank = np.maximum(depth - 1, 0)
+        low, high = self._ranked(values, np.stack([rank, self.counts - 1 - rank]))
+        return np.where(depth > 0, low, -np.inf), np.where(depth > 0, high, np.inf)
+
+    def _ranked(self, values: Vector, rank: Indices) -> Vector:
+        return values[np.lexsort((values, self.row))][self.counts.cumsum() - self.counts + rank]
 
 
 class Surrogate:
@@ -106,21 +115,23 @@ class Surrogate:
         return np.column_stack(self._process.predict(points))
 
     def estimate(self, points: Matrix, samples: Samples, forecasts: Matrix) -> tuple[Vector, Vector, Vector]:
-        """Each design's statistic, its standard error, and its value if a disbelieved sample is true after all."""
+        """Each design's statistic, its standard error, and its value if disbelieved samples are true after all."""
         assert self._warp
         if not self.noise_share:
             # Going through the warp would round a value that lies exactly on a limit.
-            exact = samples.middles(samples.values)[0]
+            exact = samples.middle(samples.values)
             return exact, np.zeros(len(exact)), exact
         level, doubt = forecasts.T
         whole, noise = self._scatter(points, level)
-        own, weights = self._centres(samples, self._warp(samples.values), level, whole + doubt)
+        warped = self._warp(samples.values)
+        own, weights = self._centres(samples, warped, level, whole + doubt)
         prior = doubt + np.maximum(whole - noise, _LEAST_ROUGHNESS * whole)
         error = noise * (_CAUTION if self._robust else 1) / samples.sums(weights)
         trust, reach = prior / (prior + error), _TRUSTED_ERRORS * np.sqrt(error)
         centre = (level + trust * (own - level)).clip(own - reach, own + reach)
-        # Only a repeat can tell a lucky outlier from a discovery.
-        hope = np.where((samples.counts == 1) & (samples.sums(weights) < _DISBELIEVED), np.minimum(own, centre), centre)
+        # Only repeats can tell lucky outliers from a discovery.
+        disbelieved = samples.sums(weights) < _DISBELIEVED * samples.counts
+        hope = np.where(disbelieved, np.minimum(samples.middle(warped), centre), centre)
         sd, offset = np.sqrt(trust * error), self._offset(points, level)
         value, hope, upper, lower = (
             self._warp.inverse(each + offset) for each in (centre, hope, centre + sd, centre - sd)
@@ -145,7 +156,7 @@ class Surrogate:
         """Each design's weighted mean, and each sample's weight."""
         weights = np.ones(len(warped))
         if self._robust:
-            # A lone sample far from its forecast is taken for an outlier; two that agree outvote the forecast.
-            anchor = np.where(samples.counts > 1, level.clip(*samples.middles(warped)), level)
+            # Among thousands of designs, some get a few wild samples in a row, so a forecast is hard to outvote.
+            anchor = level.clip(*samples.bounds(warped))
             weights = student_weights((warped - anchor[samples.row]) ** 2 / variance[samples.row])
         return samples.sums(weights * warped) / samples.sums(weights), weights

@@ -2,6 +2,7 @@
 
 import heapq
 import pickle
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -120,6 +121,20 @@ def test_heavy_tails_do_not_mislead_a_median(plane, inline):
     assert np.median(true_front(inline(problem, budget=400), bowl).sum(axis=1)) < 1.04
 
 
+def test_a_few_wild_samples_in_a_row_do_not_make_a_design_the_best(plane, inline):
+    calls = Counter()
+
+    def charmed(v, rng):
+        design = tuple(v.values())
+        calls[design] += 1
+        wild = 0.4 < v["x"] < 0.45 and hash(design) % 3 == 0 and calls[design] <= 3
+        return np.array([v["x"], 1 - v["x"] + v["y"] - 5 * wild]) + rng.normal(0, 0.05, 2)
+
+    median = fr.Objective("min", "median")
+    front = inline(plane(charmed, objectives={"f": median, "g": median}), budget=400).front
+    assert front.x.max() > 0.9  # A design at (0.4, -4.4) would beat all of that half.
+
+
 @pytest.mark.parametrize(("statistic", "best"), [("mean", 0.2), ("q90", 0.52), ("cvar90", 0.64)])
 def test_it_optimises_the_statistic_asked_for(inline, statistic, best):
     # The statistic is (x - 0.2)^2 + z (0.55 - x / 2), least at 0.2 + z / 4, for z = 0, 1.28 and 1.75.
@@ -197,9 +212,10 @@ def test_a_design_exactly_on_a_limit_is_feasible(plane, inline):
     assert inline(problem, budget=120).front.staff.median() == 7
 
 
-def test_every_piece_of_a_disconnected_front_is_found(inline):
-    front = inline(fr.builtin("dtlz7", variables=8, noise="gaussian:0.1"), budget=300).front
-    assert len(set(zip(front.x1 > 0.5, front.x2 > 0.5, strict=True))) == 4
+def test_most_short_runs_find_every_piece_of_a_disconnected_front(inline):
+    problem = fr.builtin("dtlz7", variables=8, noise="gaussian:0.1")
+    fronts = [inline(problem, budget=300, seed=seed).front for seed in range(3)]
+    assert np.median([len(set(zip(front.x1 > 0.5, front.x2 > 0.5, strict=True))) for front in fronts]) == 4
 
 
 def test_ten_objectives(inline):

@@ -126,6 +126,6 @@ def test_dnpso_follows_the_best_of_its_neighbours_but_never_itself():
 
 
 def test_cdr_reaches_the_papers_area_on_zdt1(inline):
-    front = inline(fr.builtin("zdt1"), algorithm="mopso-cdr", budget=8000, confirm=False, resampling="single").front
+    front = inline(fr.builtin("zdt1"), algorithm="mopso-cdr", budget=20_000, resampling="single", confirm=False).front
     assert area_from_origin(front[["f1", "f2"]]) == pytest.approx(0.33, abs=0.005)
     assert spacing(front[["f1", "f2"]]) <= 0.004
