@@ -1,16 +1,14 @@
 """What the command line can run: a TOML job file, file.py:name, or a built-in problem."""
 
-import codecs
 import importlib
 import importlib.util
-import re
 import sys
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from frontrace.job_files import read_toml
 from frontrace.master.options import Options
 from frontrace.problems.errors import ObjectiveError, SettingsError, unknown
 from frontrace.problems.problem import Problem
@@ -23,19 +21,13 @@ _SOURCE_KEYS = ("function", "command", "problem")
 _COMMAND_KEYS = ("templates", "files", "output")
 _BUILTIN_KEYS = ("variables", "objectives", "noise", "statistic")
 _OPTION_KEYS = (*Options.model_fields, "run_dir", "initial", "progress")
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def read_target(target: str, overrides: Mapping[str, Any]) -> tuple[Problem, dict[str, Any]]:
     """A problem, and the options to run it with."""
     path = Path(target).expanduser()
     if path.suffix.lower() == ".toml":
-        entries = _read_toml(path)
+        entries = read_toml(path)
         for key in ("run_dir", "initial"):
             if isinstance(entries.get(key), str):
                 entries[key] = path.parent / Path(entries[key]).expanduser()
@@ -99,21 +91,6 @@ def _refuse_stray_options(entries: Mapping[str, Any]) -> None:
         for key, value in members.items() if isinstance(members, Mapping) else ():
             if key in _OPTION_KEYS and isinstance(value, int | float):
                 raise SettingsError(f"{key} is inside [{table}]: move it above the first [table]")
-
-
-def _read_toml(path: Path) -> dict[str, Any]:
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise SettingsError(f"cannot read {path}: {error.strerror}") from None
-    encoding = next((encoding for mark, encoding in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
-    try:
-        return tomllib.loads(re.sub("\r\n?", "\n", data.decode(encoding)))
-    except UnicodeDecodeError as error:
-        line = data[: error.start].count(b"\n") + 1
-        raise SettingsError(f"{path}, line {line}: this is not UTF-8; save the file as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
-        raise SettingsError(f"{path} is not valid TOML: {error}") from None
 
 
 def _find(reference: object, folder: Path) -> Any:

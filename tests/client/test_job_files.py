@@ -80,6 +80,13 @@ def test_a_legacy_code_page_is_not_guessed(job):
         read_target(str(job), {})
 
 
+def test_a_code_page_in_a_comment_and_pasted_spaces_do_not_matter_but_strings_are_kept(job):
+    text = JOB.replace("budget =", "budget\u00a0=").replace('"a"', '"a #\u00a0\\"b"').replace('"b"]', "'#c']")
+    job.write_bytes("# Jürgen's job\n".encode("cp1252") + text.encode())
+    problem, options = read_target(str(job), {})
+    assert (problem.variables["rule"], options["budget"]) == (fr.Choice(['a #\u00a0"b', "#c"]), 30)
+
+
 def test_the_command_line_runs_and_extends_a_job(job):
     job.write_text(JOB, encoding="utf-8")
     first = frontrace("run", str(job), "--run-dir", "run", "--workers", "1x1,1x2")
