@@ -1,6 +1,9 @@
 """From a run folder to a Result."""
 
+import gc
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from frontrace.algorithms.noise.verdict import assess
@@ -8,9 +11,25 @@ from frontrace.analysis.result import Result
 from frontrace.master.reader import reading
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Loading makes several objects for each row and no cycles, so collections would only double its time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
 def load(run_dir: str | os.PathLike[str]) -> Result:
     """The result so far of a finished, interrupted or live run. No code in the folder is run."""
-    folder = Path(run_dir).expanduser().absolute()
+    with _collector_paused():
+        return _load(Path(run_dir).expanduser().absolute())
+
+
+def _load(folder: Path) -> Result:
     with reading(folder) as reader:
         definition, facts, log = reader.definition, reader.facts, reader.log()
     stop_reason = facts.get("stop_reason") or "unfinished"

@@ -7,7 +7,6 @@ from contextlib import closing, contextmanager
 from functools import cached_property, partial
 from pathlib import Path
 from sqlite3 import Connection
-from typing import Any
 
 import numpy as np
 
@@ -19,6 +18,10 @@ from frontrace.problems.problem import Definition
 from frontrace.problems.records import Failure, Log, Setback, Shift
 
 _LARGEST_EAGER_BYTES = 32 * 2**20
+_NUMBERS: dict[str, type] = {
+    **dict.fromkeys(["evaluation", "design", "attempts", "worker", "seed"], np.int64),
+    **dict.fromkeys(["start", "end"], float),
+}
 
 
 @contextmanager
@@ -102,29 +105,21 @@ class Reader:
 
     def log(self) -> Log:
         execute, width = self._connection.execute, len(self.definition.criteria)
-        query = """SELECT evaluation, design, attempts, worker, seed, start, end, purpose, outputs, failure
-                   FROM evaluations ORDER BY position"""
-        columns: list[Any] = list(zip(*execute(query), strict=True)) or [()] * 10
-        evaluation, design, attempts, worker, seed = (np.array(each, dtype=np.int64) for each in columns[:5])
-        start, end, purposes, outputs, failures = columns[5:]
+        dimensions = len(self.definition.variables)
+        eager = 8 * dimensions * self.count <= _LARGEST_EAGER_BYTES
+        layout = _NUMBERS | dict.fromkeys(["purpose", "outputs", "failure", *["variables"] * eager], object)
+        query = f"SELECT {', '.join(layout)} FROM evaluations ORDER BY position"
+        table = np.fromiter(execute(query), list(layout.items()))
         undefined = np.full(width, np.nan).astype("<f8").tobytes()
 
-        dimensions = len(self.definition.variables)
         read_coded = partial(_read_coded, self.folder.absolute(), dimensions)
-        if 8 * dimensions * len(design) <= _LARGEST_EAGER_BYTES:
-            blobs = [blob for (blob,) in execute("SELECT variables FROM evaluations ORDER BY position")]
-            read_coded = partial(np.take, _matrix(blobs, dimensions), axis=0)
+        if eager:
+            read_coded = partial(np.take, _matrix(table["variables"].tolist(), dimensions), axis=0)
         return Log(
-            evaluation=evaluation,
-            design=design,
-            purpose=list(purposes),
-            outputs=_matrix([blob or undefined for blob in outputs], width),
-            failures={row: Failure(**json.loads(text)) for row, text in enumerate(failures) if text},
-            attempts=attempts,
-            worker=worker,
-            seed=seed,
-            start=np.array(start, dtype=float),
-            end=np.array(end, dtype=float),
+            **{name: table[name].copy() for name in _NUMBERS},
+            purpose=table["purpose"].tolist(),
+            outputs=_matrix([blob or undefined for blob in table["outputs"]], width),
+            failures={row: Failure(**json.loads(text)) for row, text in enumerate(table["failure"]) if text},
             read_coded=read_coded,
             shifts=tuple(Shift(*fields) for fields in execute("SELECT * FROM shifts ORDER BY worker, joined")),
             setbacks=tuple(Setback(*fields) for fields in execute("SELECT * FROM setbacks")),

@@ -25,7 +25,7 @@ def surprising(context: Context, memory: Memory, standings: Standings, count: in
     objectives, rows = context.goals.objectives, np.flatnonzero((memory.hope < memory.value).any(axis=1))
     ahead = lag(memory.value[standings.leaders, :objectives], memory.hope[rows, :objectives]).min(axis=1) > 0
     rows = rows[ahead & (context.ledger.violation(memory.hope[rows]) == 0)]
-    return rows[np.argsort(-_counts(context, memory, rows))[:count]]
+    return np.asarray(rows[np.argsort(-_counts(context, memory, rows))[:count]])
 
 
 def runners_up(context: Context, memory: Memory, standings: Standings) -> Indices:

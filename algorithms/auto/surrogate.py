@@ -60,7 +60,7 @@ class Samples:
         return np.where(depth > 0, low, -np.inf), np.where(depth > 0, high, np.inf)
 
     def _ranked(self, values: Vector, rank: Indices) -> Vector:
-        return values[np.lexsort((values, self.row))][self.counts.cumsum() - self.counts + rank]
+        return np.asarray(values[np.lexsort((values, self.row))][self.counts.cumsum() - self.counts + rank])
 
 
 class Surrogate:
