@@ -26,7 +26,6 @@ QUIET = {
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # It would upload the whole working folder.
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # On any system, 0 keeps every listener on loopback.
 }
-SILENT = {"logging_level": logging.CRITICAL, "log_to_driver": False}
 OBJECT_STORE_BYTES = 256 * 2**20
 
 
@@ -77,6 +76,12 @@ def patched(owner: object, **attributes: object) -> Iterator[None]:
             setattr(owner, name, value)
 
 
+def init_silently(ray: Any, **options: object) -> None:
+    """No option stops the thread that prints a node's warnings, about many workers or a dead one."""
+    with patched(ray._private.worker, listen_error_messages=lambda *_: None):
+        ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)
+
+
 def _start_private(ray: Any, stack: ExitStack) -> None:
     folder, brood = stack.enter_context(scratch_folder()), Brood()
     stack.callback(brood.kill)
@@ -87,13 +92,13 @@ def _start_private(ray: Any, stack: ExitStack) -> None:
     forget_token()
     stack.callback(ray.shutdown, wait_for_processes=True)
     with brood, environment(QUIET), bare_node(ray), warnings.catch_warnings(action="ignore"):
-        ray.init(
+        init_silently(
+            ray,
             address="local",
             include_dashboard=False,
             resources={"TPU": 0},  # Or it would query a metadata address.
             object_store_memory=OBJECT_STORE_BYTES,
             _temp_dir=folder,
-            **SILENT,
         )
 
 
@@ -110,7 +115,7 @@ def _join(ray: Any, address: str) -> None:
     on_loopback = host in ("localhost", "::1") or host.startswith("127.")
     try:
         with patched(ray._private.ray_constants, ENABLE_RAY_CLUSTER=not on_loopback):
-            ray.init(address=address, **SILENT)
+            init_silently(ray, address=address)
     except (ConnectionError, ray.exceptions.RayError) as error:
         raise RunError(f"cannot use the Ray at {address} (RAY_ADDRESS=local starts a private one): {error}") from None
 

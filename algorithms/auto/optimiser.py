@@ -19,7 +19,7 @@ from frontrace.algorithms.protocol import Algorithm, AlgorithmSettings, Context
 from frontrace.problems.arrays import Indices, Matrix, Vector
 
 _LEADERS = 60
-_AIMS, _GENERATIONS = 64, 7
+_AIMS, _GENERATIONS = 64, 14
 """The size of a search of the model."""
 _BOLDNESS = 0.6
 """Of a draw of the model, in posterior sd. At 1, small budgets go on exploring corners."""

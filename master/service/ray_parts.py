@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from frontrace.master.ray_runtime import OBJECT_STORE_BYTES, SILENT, bare_node, patched
+from frontrace.master.ray_runtime import OBJECT_STORE_BYTES, bare_node, init_silently, patched
 from frontrace.master.service.address import Address
 from frontrace.problems.errors import RunError
 
@@ -39,7 +39,7 @@ def attach(address: str, namespace: str) -> None:
     ray = _ray()
     with patched(ray._private.ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False):
         try:
-            ray.init(address=address, namespace=namespace, **SILENT)
+            init_silently(ray, address=address, namespace=namespace)
         except (RuntimeError, ConnectionError) as error:
             raise RunError(f"cannot use the Ray at {address}: {error}") from None
 

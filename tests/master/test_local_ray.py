@@ -98,6 +98,21 @@ def test_it_keeps_to_loopback_says_nothing_and_leaves_nothing(family):
     assert set() < listening <= loopback
 
 
+def test_many_workers_and_a_crash_draw_no_word_from_ray(family):
+    Path("crash.py").write_text(
+        "import os, pathlib, frontrace as fr\n"
+        "def once(x):\n"
+        "    if not os.path.exists('crashed'):\n"
+        "        pathlib.Path('crashed').touch(), os._exit(1)\n"
+        "    return [x['x']]\n"
+        "problem = fr.Problem(once, {'x': fr.Real(0, 1)}, {'f': 'min'})\n"
+        "fr.optimize(problem, workers=9, budget=60, eval_time=0.5, progress=False)\n"
+    )
+    process = family.start(sys.executable, "crash.py")
+    assert (*process.communicate(), process.returncode) == ("", "", 0)
+    assert Path("crashed").exists()
+
+
 def test_ctrl_c_gives_the_front_and_after_sigkill_it_resumes_at_once(family):
     process = family.start(sys.executable, *RUN, "--budget=100000", "--eval-time=0.05")
     wait_until(lambda: recorded() >= 20)
