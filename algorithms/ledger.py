@@ -6,6 +6,7 @@ Positions are left out, so that memory does not grow with the number of variable
 import hashlib
 import math
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from frontrace.problems.records import Outputs
 from frontrace.problems.statistics import Statistic, summarise
 
 REPEATS_TO_RULE_OUT_NOISE = 3
+_HASHER = hashlib.blake2b(digest_size=12)
 _ROUNDING = 1e-12
 """Sums taken in another order differ by about this much, which is not noise."""
 
@@ -22,8 +24,9 @@ _ROUNDING = 1e-12
 class Ledger:
     def __init__(self, goals: Goals) -> None:
         self.goals = goals
-        self.samples: dict[int, list[Outputs]] = {}
-        """By design, signed so that all are minimised. A design with none has no entry."""
+        self.samples: dict[int, tuple[Outputs, ...]] = {}
+        """By design, signed so that all are minimised. A design with none has no entry. Unlike lists, tuples
+        of numbers cost the garbage collector nothing."""
         self.failures: dict[int, int] = {}
         """How many samples failed, by design."""
         self.noisy: bool | None = None
@@ -53,11 +56,11 @@ class Ledger:
         if outputs is None:
             self.failures[design] = self.failures.get(design, 0) + 1
         elif (samples := self.samples.get(design)) is None:
-            self.samples[design] = [outputs]
+            self.samples[design] = (outputs,)
         else:
             if not self.noisy:
                 self._compare(samples[0], outputs)
-            samples.append(outputs)
+            self.samples[design] = (*samples, outputs)
 
     def count(self, design: int) -> int:
         return len(self.samples.get(design, ()))
@@ -69,7 +72,8 @@ class Ledger:
     def estimate(self, designs: Iterable[int], statistics: Sequence[Statistic] | None = None) -> Matrix:
         """A row of outputs for each design, by the user's statistics unless others are given."""
         samples = [self.samples[design] for design in designs]
-        estimates = np.array([each[0] for each in samples]).reshape(len(samples), self.goals.outputs)
+        firsts = chain.from_iterable([each[0] for each in samples])
+        estimates = np.fromiter(firsts, float).reshape(len(samples), self.goals.outputs)
         if self.noisy:
             rows_by_count: dict[int, list[int]] = {}
             for row, each in enumerate(samples):
@@ -93,4 +97,6 @@ class Ledger:
 
 
 def _digest(packed: bytes) -> bytes:
-    return hashlib.blake2b(packed, digest_size=12).digest()
+    hasher = _HASHER.copy()  # Quicker than making one.
+    hasher.update(packed)
+    return hasher.digest()

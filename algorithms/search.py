@@ -209,12 +209,13 @@ class Search:
             self._answers.append(answer)
             return
         order = Order(self._policy.samples, partial(self._answers.append, answer))
-        samples = [Sample(design, packed, "search" if new else "resample", order)]
-        while len(samples) < order.outstanding:
-            samples.append(Sample(design, packed, "resample", order))
-        self._sampler.queue += samples
-        if not new and not self.ledger.noisy:
-            self._repeats.update(samples)
+        if new:
+            self._sampler.queue.append(Sample(design, packed, "search", order))
+        if order.outstanding > new:
+            repeats = [Sample(design, packed, "resample", order) for _ in range(order.outstanding - new)]
+            self._sampler.queue += repeats
+            if not new and not self.ledger.noisy:
+                self._repeats.update(repeats)
 
     def _report(self) -> None:
         """Tell the algorithm all that has come back. Waiting until it is asked keeps the batches large."""

@@ -2,9 +2,13 @@
 
 import heapq
 import multiprocessing
+import os
+import signal
 import statistics
 import time
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -21,6 +25,7 @@ from frontrace.master.options import Options
 from frontrace.master.pacing import Costs
 from frontrace.master.scheduler import Scheduler
 
+NOISY = fr.builtin("zdt1", variables=10, noise="gaussian")
 optimize = partial(fr.optimize, backend="inline", progress=False)
 
 
@@ -100,10 +105,13 @@ def scale(_repeats):
     for algorithm in ("auto", "pmopso", "nsga2"):
         short, _ = _in_new_process(_cost, algorithm, 10_000, 20)
         long, memory = _in_new_process(_cost, algorithm, 100_000, 20)
-        resuming = _in_new_process(_resuming, f"{algorithm}-100000-20")
+        finished = _in_new_process(_resuming, f"{algorithm}-100000-20", 100_010)
+        with suppress(BrokenProcessPool):
+            _in_new_process(_killed, algorithm, f"{algorithm}-killed")
+        killed = _in_new_process(_resuming, f"{algorithm}-killed")
         print(
             f"  {algorithm:6} {1000 * short:.3f} and {1000 * long:.3f} ms: {long / short:.2f} times; "
-            f"{memory:.0f} MiB; resumes in {resuming:.1f} s",
+            f"{memory:.0f} MiB; resumes in {finished:.1f} s, or {killed:.1f} s after SIGKILL",
             flush=True,
         )
 
@@ -128,24 +136,25 @@ def _in_new_process(function, *arguments):
 
 def _cost(algorithm, budget, workers):
     """The whole job's CPU per evaluation, which is nearly all the master's; and the process's peak MiB."""
-    problem, slowdowns = fr.builtin("zdt1", variables=10, noise="gaussian"), np.linspace(1, 3, workers)
-    optimize(problem, algorithm=algorithm, budget=20)
+    slowdowns, folder = np.linspace(1, 3, workers), f"{algorithm}-{budget}-{workers}"
+    optimize(NOISY, algorithm=algorithm, budget=20)
     began = time.process_time()
-    optimize(
-        problem,
-        algorithm=algorithm,
-        budget=budget,
-        workers=slowdowns,
-        seed=1,
-        run_dir=f"{algorithm}-{budget}-{workers}",
-    )
+    optimize(NOISY, algorithm=algorithm, budget=budget, workers=slowdowns, seed=1, run_dir=folder)
     cost = (time.process_time() - began) / budget
     return cost, int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
 
 
-def _resuming(folder):
-    """Seconds to reopen a run, add ten evaluations and report."""
-    return seconds(fr.resume, folder, 100_010, progress=False)
+def _killed(algorithm, folder):
+    def die(progress):
+        if progress.evaluations >= 100_000:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    optimize(NOISY, algorithm=algorithm, budget=150_000, workers=20, seed=1, run_dir=folder, callback=die)
+
+
+def _resuming(folder, budget=None):
+    """Seconds to reopen a run, take one step and report."""
+    return seconds(fr.resume, folder, budget, progress=False, callback=lambda _: True)
 
 
 def sizing(_repeats):

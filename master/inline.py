@@ -52,6 +52,7 @@ class _Simulation:
         its result is recorded at once."""
         self._evaluating = False
         self._interrupted = False
+        self._next_save = 0.0
 
     def run(self, callback: Watcher | None) -> None:
         next_report, next_callback, campaign = 0.0, 1, self._scheduler.campaign
@@ -91,9 +92,11 @@ class _Simulation:
             except KeyboardInterrupt:
                 self._evaluating, self._interrupted = False, True
                 return
-            slow = time.monotonic() - began >= GROUPED_BELOW
+            ended = time.monotonic()
             self._handle(Finished(worker, results))
-            self._session.save(at_once=slow)
+            if (slow := ended - began >= GROUPED_BELOW) or ended >= self._next_save:
+                self._session.save(at_once=slow)
+                self._next_save = ended + GROUPED_BELOW
 
     def _together(self, tasks: Sequence[Task], start: float, end: float) -> list[Done]:
         attempts, designs, seeds = zip(*tasks, strict=True)

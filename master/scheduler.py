@@ -98,7 +98,8 @@ class Scheduler:
         for done in event.results:
             seconds += done.end - done.start
         self.crew.release(worker, now, len(event.results), seconds)
-        self._watch(worker)
+        if worker.calls:
+            self._watch(worker)
         if self._costs.call:
             self._recently_served.append(worker)
         for done in event.results:
@@ -249,7 +250,7 @@ class Scheduler:
     # Time
 
     def _watch(self, worker: Worker) -> None:
-        if self._options.timeout and worker.calls:
+        if self._options.timeout:
             deadline = worker.since + self._options.timeout + 10 * self._costs.call
             heapq.heappush(self._deadlines, (deadline, worker.id, next(iter(worker.calls[0]))))
 

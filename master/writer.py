@@ -5,7 +5,7 @@ import secrets
 import struct
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, astuple
 from itertools import chain
 from pathlib import Path
@@ -17,7 +17,7 @@ from frontrace.problems.errors import RunError
 from frontrace.problems.records import Failure, Shift
 
 _GROUP_SECONDS = 0.1
-_ROWS_PER_INSERT = 250
+_ROWS_PER_INSERT = 512
 """Each statement gives up the GIL once, and getting it back from a busy objective takes 5 ms."""
 _COLUMNS = "evaluation, design, purpose, seed, attempts, worker, start, end, asks, horizon, outputs, failure, variables"
 _PLACES = "(?, ?, ?, ?, ?, ?, ?, ?, ?, ?, nullif(?, ''), nullif(?, ''), ?)"
@@ -77,8 +77,7 @@ class Writer:
             (token,) = connection.execute("SELECT json FROM facts WHERE name = 'writer'").fetchone()
             if json.loads(token) != self._token:
                 raise RunError(f"the run in {self._folder} has been taken over by another process")
-            for start in range(0, len(rows), _ROWS_PER_INSERT):
-                chunk = rows[start : start + _ROWS_PER_INSERT]
+            for chunk in _chunks(rows):
                 statement = f"INSERT INTO evaluations ({_COLUMNS}) VALUES {', '.join([_PLACES] * len(chunk))}"
                 connection.execute(statement, list(chain.from_iterable(chunk)))
             for entry in entries if len(rows) < len(entries) else ():
@@ -95,6 +94,15 @@ class Writer:
                     self.commit()
                 except RunError:
                     return  # The caller's next commit raises it.
+
+
+def _chunks(rows: list[tuple[Any, ...]]) -> Iterator[list[tuple[Any, ...]]]:
+    """Sizes are powers of two, so that SQLite finds every statement compiled."""
+    start = 0
+    while left := len(rows) - start:
+        size = min(1 << left.bit_length() - 1, _ROWS_PER_INSERT)
+        yield rows[start : start + size]
+        start += size
 
 
 def _flatten(row: Row) -> tuple[Any, ...]:

@@ -68,12 +68,12 @@ class _Heat:
             max_rounds=settings.max_samples,
             proximity=settings.proximity,
         )
-        self._samples = [policy.ledger.samples[design] for design in contest.entrants.design.tolist()]
         self._draws = np.empty((len(contest.entrants), 0, policy.ledger.goals.outputs))
 
     def run(self) -> None:
         """Play rounds until the race is over or has to wait for samples."""
         race, contest, policy = self._race, self._contest, self._policy
+        self._samples = [policy.ledger.samples[design] for design in contest.entrants.design.tolist()]
         while True:
             race.record(self._select())
             if race.over:
