@@ -73,6 +73,7 @@ class Surrogate:
         self._robust = statistic.kind == "quantile"
         self._limit = limit
         self._warp: Warp | None = None
+        self._least = np.inf
         self.noise_share = 0.0
         """How much of the scatter is noise, at the designs that have been repeated."""
 
@@ -123,6 +124,8 @@ class Surrogate:
             return exact, np.zeros(len(exact)), exact
         level, doubt = forecasts.T
         whole, noise = self._scatter(points, level)
+        # A smooth model overshoots a floor, such as a wait of zero.
+        self._least = min(self._least, samples.values.min())
         warped = self._warp(samples.values)
         own, weights = self._centres(samples, warped, level, whole + doubt)
         prior = doubt + np.maximum(whole - noise, _LEAST_ROUGHNESS * whole)
@@ -136,7 +139,7 @@ class Surrogate:
         value, hope, upper, lower = (
             self._warp.inverse(each + offset) for each in (centre, hope, centre + sd, centre - sd)
         )
-        return value, (upper - lower) / 2, hope
+        return np.maximum(value, self._least), (upper - lower) / 2, np.maximum(hope, self._least)
 
     def draw(self, rng: np.random.Generator, boldness: float) -> Callable[[Matrix], Vector]:
         """A plausible function from points to the statistic."""

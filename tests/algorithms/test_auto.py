@@ -203,6 +203,13 @@ def test_a_penalty_region_and_a_constant_objective_do_not_swamp_the_rest(plane, 
     assert igd_plus(true_front(inline(problem), bowl), LINE) < 0.02
 
 
+def test_no_estimate_falls_below_a_floor_that_no_sample_crosses(plane, inline):
+    seen = []
+    problem = plane(lambda v, rng: (v["x"], max(0.6 - v["x"] + v["y"] + rng.normal(0, 0.1), 0.0)))
+    inline(problem, callback=lambda progress: seen.extend(wait for _, wait in progress.front))
+    assert min(seen) == 0
+
+
 def test_a_design_exactly_on_a_limit_is_feasible(plane, inline):
     problem = plane(
         lambda v, rng: (v["x"] + rng.normal(0, 0.02), 1 - v["x"] - v["staff"], v["staff"]),
