@@ -93,10 +93,11 @@ class Tables:
             yield problem, *cells
 
     def cost(self):
-        yield "problem", "ms of CPU per evaluation at 2,000", "at 20,000"
+        yield "problem", "ms of CPU per evaluation at 2,000", "at 20,000", "IGD+ at 2,000", "at 20,000"
         for problem in ("zdt1s", "dtlz2"):
             long = self.records[Run("auto", problem, "gaussian", 20_000, 1)]
-            yield problem, np.median(self.figures("ms", "auto", problem, "gaussian", 2000)), long["ms"]
+            ms, igd = (np.median(self.figures(name, "auto", problem, "gaussian", 2000)) for name in ("ms", "igd"))
+            yield problem, ms, long["ms"], igd, long["igd"]
 
     def ablation(self):
         variants = "no model", "no racing", "no confirmation"
