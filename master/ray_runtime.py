@@ -91,7 +91,9 @@ def _start_private(ray: Any, stack: ExitStack) -> None:
     stack.enter_context(environment({"RAY_AUTH_TOKEN": secrets.token_hex(32)}))
     forget_token()
     stack.callback(ray.shutdown, wait_for_processes=True)
-    with brood, environment(QUIET), bare_node(ray), warnings.catch_warnings(action="ignore"):
+    # Ray gives its workers nearly the lowest priority, so that any other busy program would all but stop the job.
+    variables = {"RAY_worker_niceness": "0", **os.environ, **QUIET}
+    with brood, environment(variables), bare_node(ray), warnings.catch_warnings(action="ignore"):
         init_silently(
             ray,
             address="local",

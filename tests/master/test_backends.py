@@ -1,5 +1,6 @@
 """What a job must do on either backend."""
 
+import os
 import random
 import threading
 import time
@@ -15,6 +16,10 @@ def run(request, swarm):
     if request.param == "ray":
         request.getfixturevalue("started_ray")
     return lambda problem, **options: swarm(problem, **{"backend": request.param, "workers": 2, **options})
+
+
+def test_evaluations_have_the_priority_of_the_process_that_started_them(run, plane):
+    assert set(run(plane(lambda v: (v["x"], os.nice(0))), budget=10).evaluations.g) == {os.nice(0)}
 
 
 def test_a_job_spends_its_budget_and_its_folder_gives_the_same_result(run, plane):
