@@ -54,8 +54,8 @@ def columns(result: Result, designs: pd.DataFrame, most_variables: int) -> list[
 
 
 def _notation(values: "pd.Series[float]", widths: "pd.Series[float]") -> Callable[[float], str]:
-    """As many decimals as the narrowest interval can bear, or without intervals, significant digits."""
-    narrowest = widths[widths > 0].min()
-    if narrowest > 1e-5 and values.abs().max() < 1e12:
-        return f"{{:z.{max(1 - math.floor(math.log10(narrowest)), 0)}f}}".format
+    """As many decimals as the narrower intervals can bear, or without intervals, significant digits."""
+    narrow = widths[widths > 0].quantile(0.25)
+    if narrow > 1e-5 and values.abs().max() < 1e12:
+        return f"{{:z.{max(1 - math.floor(math.log10(narrow)), 0)}f}}".format
     return partial(cell, digits=digits_for(values.min(), values.max()))

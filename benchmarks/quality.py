@@ -117,7 +117,8 @@ class Tables:
             who: [self.records[ClinicRun(who, 1000, seed)] for seed in self.seeds]
             for who in ("nsga2-40", "rtea", "auto")
         }
-        best = moocore.filter_dominated([point for each in runs.values() for run in each for point in run["front"]])
+        found = [point for each in runs.values() for run in each for point in run["front"]]
+        best = moocore.filter_dominated(np.array(found))
         yield "optimiser", "IGD+", "designs that are truly feasible", "coverage"
         for who, each in runs.items():
             scores = [

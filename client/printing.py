@@ -1,6 +1,9 @@
 """A result as plain text."""
 
+import math
 import shlex
+import shutil
+import sys
 from typing import Any
 
 import pandas as pd
@@ -20,10 +23,7 @@ def print_result(result: Result) -> None:
             "The designs nearest to feasible" if result.front.empty else f"Front of {counted(len(designs), 'design')}"
         )
         print(f"{title} ({MEANING[result.basis]}):")
-        # A wall of variables would hide the objectives; result.front has them all.
-        variables = len(result.definition.variables)
-        table = _table(result, designs, variables if variables <= _MOST_VARIABLES else 0)
-        print(table.to_string(index=False, max_rows=_MOST_ROWS, min_rows=_MOST_ROWS))
+        print(_fitted(result, designs))
     if not result.models.empty:
         print("\nHow well each model predicts rows that it has not seen:")
         print(result.models.reset_index().to_string(index=False, float_format="{:.3g}".format))
@@ -53,8 +53,28 @@ def print_design(result: Result, design: "pd.Series[Any]") -> None:
         print(note)
 
 
-def _table(result: Result, designs: pd.DataFrame, variables: int) -> pd.DataFrame:
+def _fitted(result: Result, designs: pd.DataFrame) -> str:
+    """The table, less what matters least for as long as a terminal would wrap its lines."""
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else math.inf
+    # A wall of variables would hide the objectives.
+    variables = len(result.definition.variables)
+    shown = variables if variables <= _MOST_VARIABLES else 0
+    whole, plain = _table(result, designs, shown), _table(result, designs, shown, bare="constraint")
+    brief = plain.drop(columns=result.column("samples"), errors="ignore")
+    for table in (whole, plain, brief, brief.iloc[:, shown:]):
+        text = table.to_string(index=False, max_rows=_MOST_ROWS, min_rows=_MOST_ROWS)
+        if text.index("\n") <= width:
+            break
+    complete = table is whole and shown == variables and len(table) <= _MOST_ROWS
+    return text if complete else f"{text}\nNot everything fits here: frontrace export writes it all."
+
+
+def _table(result: Result, designs: pd.DataFrame, variables: int, bare: str = "") -> pd.DataFrame:
+    """Columns of the kind `bare` go without their intervals."""
     ordered = sorted(columns(result, designs, variables), key=lambda column: column.kind != "variable")
     return pd.DataFrame(
-        {column.name: [f"{cell.text} {cell.interval}".rstrip() for cell in column.cells] for column in ordered}
+        {
+            column.name: [f"{cell.text} {cell.interval * (column.kind != bare)}".rstrip() for cell in column.cells]
+            for column in ordered
+        }
     )

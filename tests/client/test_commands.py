@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 
 import frontrace as fr
 from frontrace.cli import app
+from frontrace.printing import print_result
 
 QUICK = ["--backend", "inline", "--algorithm", "pmopso"]
 
@@ -105,3 +106,19 @@ def test_the_forest_example_trades_error_for_size():
     result = fr.load("run")
     assert (result.basis, result.log.failures) == ("confirmed", {})
     assert result.front.error.min() < 0.1
+
+
+@pytest.mark.parametrize(("width", "kept"), [(200, "samples"), (60, "staff_on_duty"), (45, "[")])
+def test_the_printed_front_fits_the_terminal(inline, capsys, monkeypatch, width, kept):
+    def noisy(v, rng):
+        return rng.normal([v["staff_on_duty"], 1 - v["staff_on_duty"], 0], 0.1)
+
+    result = inline(fr.Problem(noisy, {"staff_on_duty": fr.Real(0, 1)}, {"f": "min", "g": "min"}, {"c": "<= 1"}))
+    monkeypatch.setenv("COLUMNS", str(width))
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    print_result(result)
+    printed = capsys.readouterr().out
+    table = printed.splitlines()[1 : len(result.front) + 2]
+    assert max(map(len, table)) <= width
+    assert kept in "".join(table)
+    assert ("frontrace export" in printed) == (width < 200)
