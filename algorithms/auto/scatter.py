@@ -11,6 +11,9 @@ FREEDOM = 2.0
 """Of the Student's t noise that is assumed for quantiles, whose noise need not even have a mean."""
 _MOST_COORDINATES = 60
 _LOG_VARIANCES = (-13.0, 4.0)
+_DEEPEST_LULL, _LOUDEST = 3.0, 1.0
+"""Under noise, how far below its mean the log variance may fall, and how high it may rise. Skewed noise looks
+quiet in some regions and wild in others by chance, and the model must not end up hearing only the quiet ones."""
 
 
 class Trend:
@@ -19,7 +22,7 @@ class Trend:
     def __init__(self, coordinates: Coordinates, start: float = 0.0) -> None:
         self._effects = MainEffects(coordinates, 2 if len(coordinates.owner) <= _MOST_COORDINATES else 0)
         tiers = self._effects.tiers
-        self._groups = np.append(self._effects.groups, [len(tiers)] * 2)
+        self._groups = np.append(self._effects.groups, len(tiers))
         self._ridge = Ridge(np.append(tiers, 3), np.array([1.0, 0.01, 0.005, 0.05]))
         self._weights = np.zeros(len(self._groups))
         self.base = start
@@ -34,8 +37,7 @@ class Trend:
         ).mean
 
     def _features(self, points: Matrix, level: Vector) -> Matrix:
-        bounded = np.tanh(level / 2)
-        return np.column_stack([self._effects(points), bounded, bounded**2])
+        return np.column_stack([self._effects(points), np.tanh(level / 2)])
 
 
 class Scatter:
@@ -47,7 +49,10 @@ class Scatter:
 
     def __call__(self, points: Matrix, level: Vector) -> tuple[Vector, Vector]:
         """The whole variance, and the part that is noise."""
-        whole = np.exp(self._log_variance(points, level).clip(*_LOG_VARIANCES))
+        log_variance = self._log_variance(points, level)
+        if self._noise_factor:
+            log_variance = log_variance.clip(self._log_variance.base - _DEEPEST_LULL, _LOUDEST)
+        whole = np.exp(log_variance.clip(*_LOG_VARIANCES))
         return whole, np.minimum(self._noise_factor * whole**self._noise_power, whole)
 
     def fit(self, points: Matrix, level: Vector, seen: Vector, expected: Vector, information: Vector) -> None:

@@ -79,13 +79,13 @@ class Surrogate:
 
     def fit(self, points: Matrix, samples: Samples, forecasts: Matrix, landmarks: Matrix) -> Matrix:
         """Take one step from the designs' present forecasts, and return better ones."""
-        gaps = np.abs(np.diff(samples.values)[samples.repeats])
-        # Rare disasters count in full toward a mean or a CVaR, so they must not be compressed.
-        widest = 0.0 if self._robust else gaps.max(initial=0)
+        # A good design's rare disasters count in full toward a mean or a CVaR, so they must not be compressed.
+        better, worse = np.sort(samples.values[np.stack([samples.repeats, samples.repeats + 1])], axis=0)
+        widest = 0.0 if self._robust else (worse - better)[better <= np.median(samples.values)].max(initial=0)
         before, self._warp = self._warp, Warp.suiting(samples.values, limit=self._limit, noise=widest)
         level, doubt = forecasts.T
         level = self._warp(before.inverse(level)) if before else level
-        warped, rows = self._warp(samples.values), samples.row
+        warped, rows = self._warp.around(level[samples.row], samples.values), samples.row
 
         whole, noise = self._scatter(points, level)
         centre, weights = self._centres(samples, warped, level, whole + doubt)
@@ -126,7 +126,7 @@ class Surrogate:
         whole, noise = self._scatter(points, level)
         # A smooth model overshoots a floor, such as a wait of zero.
         self._least = min(self._least, samples.values.min())
-        warped = self._warp(samples.values)
+        warped = self._warp.around(level[samples.row], samples.values)
         own, weights = self._centres(samples, warped, level, whole + doubt)
         prior = doubt + np.maximum(whole - noise, _LEAST_ROUGHNESS * whole)
         error = noise * (_CAUTION if self._robust else 1) / samples.sums(weights)

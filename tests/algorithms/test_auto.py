@@ -141,8 +141,9 @@ def test_it_optimises_the_statistic_asked_for(inline, statistic, best):
     def risky(v, rng):
         return [(v["x"] - 0.2) ** 2 + rng.normal(0, 0.55 - v["x"] / 2)]
 
-    result = inline(fr.Problem(risky, {"x": UNIT}, {"f": fr.Objective("min", statistic)}), budget=500)
-    assert result.front.x.median() == pytest.approx(best, abs=0.16)
+    problem = fr.Problem(risky, {"x": UNIT}, {"f": fr.Objective("min", statistic)})
+    found = [inline(problem, budget=500, seed=seed).front.x.median() for seed in (1, 2, 3)]
+    assert np.median(found) == pytest.approx(best, abs=0.16)
 
 
 @pytest.mark.parametrize("statistic", ["mean", "cvar90"])
@@ -154,6 +155,18 @@ def test_rare_disasters_count_in_full(inline, statistic):
     variables = {"x": UNIT, "plan": fr.Choice(["bold", "safe"])}
     result = inline(fr.Problem(gamble, variables, {"f": fr.Objective("min", statistic)}), budget=400)
     assert (result.front.plan == "safe").mean() > 0.5
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_skewed_noise_that_grows_with_the_value_does_not_cost_the_front_its_quiet_end(plane, inline, seed):
+    def wait(v):
+        return np.exp(7 * (1 - v["x"]) + 4 * abs(v["y"] - 0.3) - 2)
+
+    def queue(v, rng):
+        return v["x"] + rng.normal(0, 0.02), wait(v) * rng.lognormal(-0.5, 1)
+
+    front = inline(plane(queue), budget=600, seed=seed).front
+    assert wait(front).min() < 6  # On the true front it runs from 0.14 to 148.
 
 
 def test_every_kind_of_variable(plane, inline):

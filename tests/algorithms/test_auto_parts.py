@@ -61,6 +61,16 @@ def test_a_warp_keeps_the_order_and_can_be_undone(values, limit):
     assert warp.inverse(warp(values)) == pytest.approx(values, abs=1e-3)
 
 
+@pytest.mark.parametrize("mean", [0.5, 30.0])
+def test_noise_is_not_compressed_however_far_it_reaches(mean):
+    warp = Warp(low=0.0, high=1.0, width=2.0, noise=1000.0)
+    samples = mean + np.array([0.0, 0.0, 0.0, 200.0])
+    level = warp(np.full(4, mean))
+    step = 1e-6
+    slope = (warp(np.array(mean + step)) - level[0]) / step
+    assert warp.around(level, samples).mean() == pytest.approx(level[0] + 50 * slope, rel=1e-4)
+
+
 def test_thinning_gives_a_sparse_half_as_many_places_as_a_crowded_one():
     along = np.concatenate([np.linspace(0, 0.5, 950), np.linspace(0.51, 1, 50)])
     kept = along[thinned(np.column_stack([along, 1 - along]), 30)]
