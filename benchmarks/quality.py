@@ -111,6 +111,20 @@ class Tables:
         bias = [[self.figures("bias", who, each, "gaussian", 1000) for each in STANDARD] for who in ("auto", *variants)]
         yield "bias of the values reported, in noise sd", *[f"{np.mean(each):+.2f}" for each in bias]
 
+    def racing(self):
+        """IGD+ without racing, over that with it."""
+        yield "problems", "noise", "evaluations", "geometric mean", "lowest", "highest"
+        for name, problems, *case in (
+            ("standard", STANDARD, "gaussian", 2000),
+            ("standard", STANDARD, "cauchy", 2000),
+            ("others", OTHERS, "gaussian", 500),
+        ):
+            ratios = {each: self.score("no racing", each, *case) / self.score("auto", each, *case) for each in problems}
+            ends = [
+                f"{ratios[each]:.2f} ({each})" for each in (min(ratios, key=ratios.get), max(ratios, key=ratios.get))
+            ]
+            yield name, case[0], f"{case[1]:,}", geometric_mean(ratios.values()), *ends
+
     def clinic(self):
         """The true front is taken to be the best of all that any run returned."""
         runs = {
@@ -142,6 +156,7 @@ TABLES = {
     "q90": partial(Tables.intervals, problems=SMALL_BUDGET, noise="gaussian", budgets=(1000,), statistic="q90"),
     "cost": Tables.cost,
     "ablation": Tables.ablation,
+    "racing": Tables.racing,
 }
 
 
