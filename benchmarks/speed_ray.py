@@ -5,6 +5,7 @@ import statistics
 import subprocess
 import sys
 import time
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -30,16 +31,22 @@ def _busy(repeats, eval_time, *, budget, **options):
 
     def ours():
         problem, readings = fr.builtin("zdt1", variables=10, noise="gaussian"), []
+        master = cache(_find_master)  # A search of all processes at each report would slow the workers.
+
+        def read_cpu(progress):
+            if progress.evaluations:
+                readings.append((progress.evaluations, sum(master().cpu_times()[:2])))
+
         evaluations = fr.optimize(
             problem,
             workers=PAPERS_WORKERS,
             eval_time=eval_time,
             budget=budget,
             progress=False,
-            callback=lambda progress: readings.append((progress.evaluations, _master_cpu())),
+            callback=read_cpu,
             **options,
         ).evaluations
-        (before, cpu_before), (after, cpu_after) = next(each for each in readings if each[0]), readings[-1]
+        (before, cpu_before), (after, cpu_after) = readings[0], readings[-1]
         costs.append((cpu_after - cpu_before) / (after - before))
         return _share_of_capacity(evaluations.worker, evaluations.end, durations)
 
@@ -51,11 +58,11 @@ def _busy(repeats, eval_time, *, budget, **options):
     print(f"  the master's CPU: {1000 * statistics.median(costs):.1f} ms per evaluation")
 
 
-def _master_cpu():
+def _find_master():
     import psutil  # Ray brings it along.
 
-    masters = [each for each in psutil.Process().children(recursive=True) if each.name().startswith("ray::Master")]
-    return sum(masters[-1].cpu_times()[:2])
+    masters = [each for each in psutil.process_iter(["name"]) if (each.info["name"] or "").startswith("ray::Master")]
+    return next(each for each in reversed(masters) if psutil.Process() in each.parents())
 
 
 def _share_of_capacity(workers, ends, durations):
