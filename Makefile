@@ -2,7 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 FOLDERS := client analysis master workers algorithms problems
-PIP := $(BIN)/pip install --quiet --disable-pip-version-check
+# Otherwise setuptools prints a page of warnings about the editable install.
+PIP := PYTHONWARNINGS=ignore $(BIN)/pip install --quiet --disable-pip-version-check
 EDITABLE := --config-settings editable_mode=strict --editable
 
 # A strict editable install links each file, so it is redone whenever the list of files changes.
