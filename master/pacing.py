@@ -77,6 +77,8 @@ class Pacing:
             and worker.pace is not None
             and worker.pace < _QUEUE_BELOW_CALLS * self._costs.call * worker.shift.slowdown
             and ahead > 2 * self._crew.present
+            # The rest of a batch that is cut short would follow the queued call, and a lone worker's run must repeat.
+            and (self._crew.present > 1 or len(worker.calls[0]) == 1)
         )
 
     def stragglers(self, now: float) -> Iterator[tuple[Worker, Evaluation]]:

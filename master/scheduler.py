@@ -1,5 +1,6 @@
 """The master's decisions: events go in and commands come out. It knows no Ray, clock or file."""
 
+import bisect
 import heapq
 import math
 from collections import deque
@@ -167,7 +168,7 @@ class Scheduler:
 
     def _reissue(self, evaluation: Evaluation) -> None:
         if not evaluation.holders and evaluation.id in self.campaign.open:
-            self._reissues.append(evaluation)
+            bisect.insort(self._reissues, evaluation, key=lambda each: each.id)
 
     # What goes out
 

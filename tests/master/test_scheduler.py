@@ -1,5 +1,9 @@
 """The scheduler alone: events in, commands out."""
 
+import random
+from functools import partial
+from itertools import repeat
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -160,6 +164,17 @@ def test_short_evaluations_are_batched_and_long_ones_are_not():
     assert largest_call(1e-5) > 20
     assert largest_call(0.05) == 2
     assert largest_call(0.9) == 1
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_lone_worker_s_run_is_the_same_wherever_its_batches_are_cut_short(seed):
+    def rows(costs, cuts):
+        bench = Bench([1], costs, algorithm="nsga2", budget=600)
+        while not bench.finish:
+            bench.answer(0, seconds=1e-5, first=next(cuts))
+        return [row.seed for row in bench.rows]
+
+    assert rows(RAY, iter(partial(random.Random(seed).choice, [1, 2, None]), 0)) == rows(None, repeat(None))
 
 
 def test_a_crash_in_a_batch_is_blamed_on_none_and_its_members_go_alone():
