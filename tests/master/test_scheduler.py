@@ -1,8 +1,6 @@
 """The scheduler alone: events in, commands out."""
 
 import random
-from functools import partial
-from itertools import repeat
 
 import pytest
 from hypothesis import given
@@ -169,12 +167,12 @@ def test_short_evaluations_are_batched_and_long_ones_are_not():
 @pytest.mark.parametrize("seed", range(5))
 def test_a_lone_worker_s_run_is_the_same_wherever_its_batches_are_cut_short(seed):
     def rows(costs, cuts):
-        bench = Bench([1], costs, algorithm="nsga2", budget=600)
+        bench, rng = Bench([1], costs, algorithm="nsga2", budget=600), random.Random(seed)
         while not bench.finish:
-            bench.answer(0, seconds=1e-5, first=next(cuts))
+            bench.answer(0, seconds=1e-5, first=rng.choice(cuts))
         return [row.seed for row in bench.rows]
 
-    assert rows(RAY, iter(partial(random.Random(seed).choice, [1, 2, None]), 0)) == rows(None, repeat(None))
+    assert rows(RAY, cuts=[1, 2, None]) == rows(None, cuts=[None])
 
 
 def test_a_crash_in_a_batch_is_blamed_on_none_and_its_members_go_alone():
