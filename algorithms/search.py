@@ -267,8 +267,9 @@ class Search:
                 f"{type(self._algorithm).__name__}.ask() should return finite rows of "
                 f"{self.space.dimensions} numbers, got shape {proposed.shape}: {proposed[:1]}"
             )
-        if self._queue.common_seeds:
-            self._queue.common_seeds.advance()
+        if seeds := self._queue.common_seeds:
+            seeds.noisy_limit = bool(self.store.evidence.varies[self.store.goals.objectives :].any())
+            seeds.advance()
         # With no result to go by, proposals are meant to cover the space.
         x = self.space.snap(proposed) if self.store.samples else self.space.spread(proposed)
         for position, packed in zip(x, self._queue.pack(x), strict=True):

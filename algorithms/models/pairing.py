@@ -4,7 +4,9 @@ Pearce, Poloczek and Branke (2022), "Bayesian optimization allowing for common r
 Gaussian process of its own. Here that process has one length scale, and is fitted to the residuals.
 """
 
+from copy import copy
 from itertools import product
+from typing import Self
 
 import numpy as np
 
@@ -12,9 +14,12 @@ from frontrace.problems.arrays import Indices, Matrix, Vector
 
 _LARGEST_GROUP = 16
 """A seed with more samples is split, so that the cost stays linear."""
-_LOG_OWN_SHARES, _LOG_LENGTHS, _POWERS, _STEP = (-7.0, 0.0), (-2.0, 6.0), (1.0, 2.0), 0.7
+_LEAST_LOG_OWN_SHARE, _LOG_LENGTHS, _POWERS, _STEP = -7.0, (-2.0, 6.0), (1.0, 2.0), 0.7
 """The share of the noise that no other sample has, and the distance over which the rest fades. With a power of 1
 it fades as a discrete-event simulation's does, and with 2 as a smooth function's."""
+_LEAST_OWN_SHARE_AT_A_BOUND = 0.135
+"""Samples that pile up at a bound often agree exactly, which looks like a perfect correlation. A fit that believed
+it would swing about."""
 _EVIDENCE = 8.0
 """The gain in log-likelihood that shows that the simulator heeds its seed."""
 
@@ -32,6 +37,17 @@ class SeedGroups:
         squares = (grouped**2).sum(axis=2)
         self._distance = np.sqrt(np.abs(squares[:, None] + squares[..., None] - 2 * grouped @ grouped.swapaxes(1, 2)))
         self._pairs = present * present.swapaxes(1, 2) * (1 - np.eye(present.shape[1]))
+        self.least_log_own_share = _LEAST_LOG_OWN_SHARE
+
+    def at_a_bound(self, sd: Vector) -> Self:
+        """For samples that pile up, given the sd of their working responses.
+
+        Two events of unequal chances cannot be fully correlated: at most by the ratio of these (Fréchet's bound).
+        """
+        limited, logs = copy(self), self.gather(np.log(sd)[:, None])
+        limited._pairs = self._pairs * np.exp(-np.abs(logs - logs.swapaxes(1, 2)))
+        limited.least_log_own_share = np.log(_LEAST_OWN_SHARE_AT_A_BOUND)
+        return limited
 
     def gather(self, rows: Matrix) -> Matrix:
         grouped = np.zeros((self._group.max() + 1, self._place.max() + 1, rows.shape[1]))
@@ -93,10 +109,11 @@ class Pairing:
 
     def fit(self, groups: SeedGroups, residuals: Vector) -> None:
         """Move to the likeliest of the neighbouring settings, given residuals that have been standardised."""
-        share, length, power = self._log_own_share, self._log_length, self._power
+        least = groups.least_log_own_share
+        share, length, power = max(self._log_own_share, least), self._log_length, self._power
         settings = [(share, length, each) for each in _POWERS]
         for step, (moves_share, moves_length) in product((-_STEP, _STEP), ((1, 0), (0, 1))):
-            moved_share = float(np.clip(share + step * moves_share, *_LOG_OWN_SHARES))
+            moved_share = float(np.clip(share + step * moves_share, least, 0))
             settings.append((moved_share, float(np.clip(length + step * moves_length, *_LOG_LENGTHS)), power))
         fit, best = max((self._noise(groups, *each).log_likelihood(residuals), each) for each in settings)
         self._log_own_share, self._log_length, self._power = best

@@ -3,6 +3,9 @@
 _SAMPLES_PER_STREAM = 8
 """For an algorithm with a model. Removing a seed's effect costs one sample of its group, and a run with more
 seeds knows a mean or a probability better."""
+_SAMPLES_UNDER_A_LIMIT = 3
+"""Sharing sharpens only differences, which is all that objectives need. A noisy constraint is judged on its mean,
+whose error goes with the number of seeds."""
 _FEWEST_STREAMS = 30
 """A short run gives each stream fewer samples, down to two, so as to have about this many. However many designs
 share them, a few seeds are likely to miss a rare event altogether."""
@@ -21,6 +24,8 @@ class CommonSeeds:
         self.first = 0
         self.incumbents = 0
         """How many designs defended their places in the last contest."""
+        self.noisy_limit = False
+        """Whether a constraint has shown noise."""
         self._modelled = modelled
         self._next: dict[int, int] = {}
         self._assigned = self._assigned_before = 0
@@ -30,7 +35,8 @@ class CommonSeeds:
         self._samples_per_stream = min(max(horizon // _FEWEST_STREAMS, 2), _SAMPLES_PER_STREAM)
 
     def assign(self, design: int) -> int:
-        if self._modelled and self._assigned - self._assigned_before >= self._samples_per_stream:
+        most = min(self._samples_per_stream, _SAMPLES_UNDER_A_LIMIT) if self.noisy_limit else self._samples_per_stream
+        if self._modelled and self._assigned - self._assigned_before >= most:
             self.first, self._assigned_before = self.first + 1, self._assigned
         stream = max(self.first, self._next.get(design, 0))
         if self._modelled and design in self._next and self._assigned < _OPENING:

@@ -61,6 +61,17 @@ def test_seeds_are_shared_and_grow_in_number_and_a_resume_keeps_that_up(plane, i
     )
 
 
+@pytest.mark.parametrize(("noise", "samples_per_seed"), [(0, 8), (0.1, 3)])
+def test_a_noisy_constraint_gets_more_seeds_than_an_exact_one(plane, inline, noise, samples_per_seed):
+    problem = plane(
+        lambda v, rng: (*heeding(v, rng), v["y"] + noise * rng.normal()),
+        variables=VARIABLES,
+        constraints={"load": "<= 0.6"},
+    )
+    search = inline(problem, budget=300, common_seeds=True).evaluations.query("purpose != 'confirm'")
+    assert search.seed.value_counts().median() == samples_per_seed
+
+
 @pytest.mark.ray
 def test_seeds_are_shared_on_ray(plane, started_ray):
     problem = plane(lambda v, rng: (v["x"], v["y"] - v["x"] + rng.normal()))
