@@ -10,7 +10,7 @@ from frontrace.algorithms.auto import breeding
 from frontrace.algorithms.auto.effort import effort
 from frontrace.algorithms.auto.model_search import ModelSearch
 from frontrace.algorithms.auto.output_models import OutputModels
-from frontrace.algorithms.auto.racing import contested, least_sampled, runners_up, surprising
+from frontrace.algorithms.auto.racing import least_sampled, runners_up, surprising
 from frontrace.algorithms.auto.selection import FrontSummary, credible_front, padded, thinned
 from frontrace.algorithms.auto.sources import Source, SourceStatistics
 from frontrace.algorithms.auto.training_set import LARGEST, TrainingSet
@@ -34,7 +34,10 @@ _KEPT_AT_RANDOM = 0.15
 """Of the designs remembered, so that the model still knows the poor regions."""
 _EARLY_REPEATS, _LATE_REPEATS, _EARLY_RESULTS, _REPEATS_WITHOUT_MODEL = 0.08, 0.04, 300, 0.4
 """The shares of proposals that are always repeats, to tell noise from roughness.
-Without a model, only repeats reduce noise."""
+With a model, a new neighbour tells more than a further repeat. Without one, only repeats reduce noise."""
+_DOUBTS, _ENOUGH_REPEATS, _DOUBTS_BEGIN = 0.3, 10, 30
+"""A simulator's first few repeats may agree by chance, and the model then threads its way through the noise. So if
+it still cannot foresee the leaders after so many results, up to this share of the proposals repeat them."""
 _SENTINEL_CHECK_GROWTH = 1.2
 _SURPRISES = 0.06
 """The most of the budget that goes on checking whether a lucky sample was an outlier."""
@@ -47,7 +50,7 @@ class Auto(AlgorithmSettings):
     model: bool = True
     """Pool all samples through a Gaussian process, which also proposes designs."""
     racing: bool = True
-    """Sample again the designs whose place on the front is in doubt."""
+    """Sample again the designs whose samples the model cannot account for."""
 
     def start(self, context: Context) -> "AutoSearch":
         return AutoSearch(self, context)
@@ -253,12 +256,13 @@ class AutoSearch(Algorithm):
             return rng.choice(summary.leaders, rng.binomial(count, share))
         if not self._models.ready:
             return least_sampled(context, data, summary, rng.binomial(count, _REPEATS_WITHOUT_MODEL))
-        # A repeat beats a new neighbour where roughness and noise are alike, or when new designs push old ones out.
-        noise = self._models.noise_shares
-        share += (noise * (1 - noise)).max() + 0.5 * max(1 - 2 * self._capacity / self._results, 0)
+        if context.store.evidence.repeats < _ENOUGH_REPEATS and self._results >= _DOUBTS_BEGIN:
+            doubt = self._models.unexplained(data[summary.leaders])
+            if doubted := rng.binomial(count, _DOUBTS * doubt**2):
+                return least_sampled(context, data, summary, doubted)
         share *= 1 - self._care
-        races, checks, _ = rng.multinomial(count, [share, _SURPRISES, 1 - share - _SURPRISES]).tolist()
-        return np.union1d(contested(context, data, summary, races), surprising(context, data, summary, checks))
+        routine, checks, _ = rng.multinomial(count, [share, _SURPRISES, 1 - share - _SURPRISES]).tolist()
+        return np.union1d(least_sampled(context, data, summary, routine), surprising(context, data, summary, checks))
 
     def _forget(self) -> None:
         """Keep the front, the newest, the best of the rest, and a few at random."""

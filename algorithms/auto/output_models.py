@@ -22,8 +22,9 @@ _FIRST_STEPS = 6
 """Until an output has had this many fits, its hyperparameters are too raw to wait for more results."""
 _FINAL_ROWS = 2500
 """What the last fit of each output may take, in steps times rows."""
-_MARGIN, _MARGIN_QUANTILE = 1.5, 0.75
-"""The search stays this many standard errors inside a noisy limit, so that its finalists can be shown to meet it."""
+_MARGINS, _MARGIN_BUDGETS, _MARGIN_QUANTILE = (2.0, 1.5), (200, 500), 0.75
+"""The search stays this many standard errors inside a noisy limit, so that its finalists can be shown to meet it.
+A short run needs more, since its model is too sure of itself and few or no fresh samples will check it."""
 _FAILURES_KEPT, _FAILURE_PRECISION, _TOLERATED_EXCESS = 400, 3.0, 0.7
 """Failure is regressed as 1 against -1, on the latest failures. A design is avoided when its value is this far
 above that of a typical design that worked."""
@@ -45,10 +46,6 @@ class OutputModels:
     @property
     def ready(self) -> bool:
         return bool(self._fits.all())
-
-    @property
-    def noise_shares(self) -> Vector:
-        return np.array([surrogate.noise_share for surrogate in self.surrogates])
 
     def learn(self, data: TrainingSet, results: int, best: Indices, effort: float) -> bool:
         """Refit the outputs that are most overdue, revise their estimates, and say whether there were any."""
@@ -80,6 +77,11 @@ class OutputModels:
         points = self.coordinates(data.x)
         return np.stack([each.noise(points, data.forecast[:, k, 0]) for k, each in enumerate(self.surrogates)], axis=-1)
 
+    def unexplained(self, data: TrainingSet) -> float:
+        """That of the output which is least explained at these designs."""
+        points = self.coordinates(data.x)
+        return max(each.unexplained(points, data.forecast[:, k]) for k, each in enumerate(self.surrogates))
+
     def _fit(self, data: TrainingSet, outputs: list[int], best: Indices, steps: int) -> None:
         if not outputs:
             return
@@ -108,7 +110,8 @@ class OutputModels:
             nearest = np.argsort(np.abs(value[best] - goals.limits), axis=0)[: len(best) // 2 + 1]
             typical = np.quantile(np.take_along_axis(error, nearest, axis=0), _MARGIN_QUANTILE, axis=0)
             room = np.maximum(goals.limits - value.min(axis=0), 0)
-            self._context.store.limits = goals.limits - np.minimum(_MARGIN * typical, room / 2)
+            margin = np.interp(self._context.budget, _MARGIN_BUDGETS, _MARGINS) * typical
+            self._context.store.limits = goals.limits - np.minimum(margin, room / 2)
 
     def outlooks(self, pending: Matrix, rivals: Matrix) -> list[Outlook]:
         """An objective is judged against the `rivals`, and a constraint against its limit, which has no error."""

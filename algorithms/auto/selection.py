@@ -83,14 +83,17 @@ def thinned(f: Matrix, size: int) -> Indices:
 
 
 def padded(f: Matrix, rows: Indices, reserves: Indices, size: int) -> Indices:
-    """The rows, made up to `size` with the reserves that lie in their widest gaps."""
+    """The rows, made up to `size` with the reserves that lie in their widest gaps.
+
+    A gap is measured in the objective that differs second most: a design that differs in only one is no trade-off.
+    """
     chosen, distance = rows.tolist(), np.full(len(reserves), np.inf)
     for turn in range(size if len(rows) < size and len(reserves) else 0):
         if turn == len(chosen):
             if not distance.any():
                 break
             chosen.append(int(reserves[distance.argmax()]))
-        distance = np.minimum(distance, ((f[reserves] - f[chosen[turn]]) ** 2).sum(axis=1))
+        distance = np.minimum(distance, np.sort(np.abs(f[reserves] - f[chosen[turn]]), axis=1)[:, -2])
     return np.array(chosen)
 
 

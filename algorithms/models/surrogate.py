@@ -32,6 +32,8 @@ _GOOD = 0.6
 """A sample is of a good design if it was expected to beat this quantile of them all."""
 _FEWEST_PAIRED = 16
 """Fewer samples say nothing of a seed's effect."""
+_HARMLESS_VARIANCE = 0.2
+"""Of an output whose bulk spans two units. A model that foresees designs this well has not been fitted to noise."""
 
 
 class Surrogate:
@@ -74,6 +76,8 @@ class Surrogate:
         centre, weights = self._centres(samples, warped, level, whole + level_variance)
         caution = _CAUTION if self._robust else 1
         groups = samples.groups if samples.noisy and len(rows) >= _FEWEST_PAIRED else None
+        if groups and isinstance(self.warp, Link) and self.warp.piled:
+            groups = groups.at_a_bound(np.sqrt(self.warp.variance_factor(level))[rows])
         self._paired = bool(groups and self._pairing.shown)
 
         if groups and self._paired:
@@ -153,6 +157,14 @@ class Surrogate:
             return sd, self._skewness * sd
         variance = sd**2 + self._events.variance
         return np.sqrt(variance), (self._skewness * sd**3 + self._events.third_moment) / variance
+
+    def unexplained(self, points: Matrix, forecasts: Matrix) -> float:
+        """From 0 to 1: how much of a typical sample is neither foreseen from other designs nor taken for noise."""
+        if not self.noise_share or isinstance(self.warp, Link):
+            return 0.0
+        whole, noise = self._noise_model(points, forecasts[:, 0])
+        own = forecasts[:, 1] + whole - noise
+        return float(np.median(own / (own + noise + _HARMLESS_VARIANCE)))
 
     def outlook(self, pending: Matrix, rivals: Matrix) -> Callable[[Matrix], Prediction]:
         """For points: the warped statistic, and the variance of its estimate's change if sampled after `pending`.
@@ -237,8 +249,10 @@ class Surrogate:
     def _fit_scatter(self, points: Matrix, level: Vector, seen: Vector, expected: Vector, information: Vector) -> None:
         if isinstance(self.warp, Link) and self.warp.binary:
             self._noise_model.take_as_noise(variance=1.0)
-        else:
-            self._noise_model.fit(points, level, seen, expected, information)
+            return
+        # Near a bound nearly all samples are on it, whatever the noise. Counting them would make it seem to vanish.
+        weight = 1 / self.warp.variance_factor(level) if isinstance(self.warp, Link) else 1
+        self._noise_model.fit(points, level, weight * seen, weight * expected, weight * information)
 
     def _fit_noise(self, points: Matrix, samples: Samples, level: Vector, warped: Vector) -> None:
         """Split the scatter into noise and roughness. Repeats at a bound often agree, and so cannot do that."""

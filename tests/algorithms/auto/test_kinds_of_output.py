@@ -45,6 +45,27 @@ def test_intervals_hold_the_true_mean(plane, inline, kind, budget, basis):
     assert np.mean([covered(result.front, "g", mean(result.front)) for result in results]) >= 0.8
 
 
+def test_early_repeats_that_agree_do_not_hide_the_noise_at_the_front(plane, inline):
+    problem = plane(lambda v, rng: (v["x"], slope(v) + rng.normal(0, 0.3 if v["y"] < 0.1 else 0.001)))
+    fronts = [inline(problem, budget=70, seed=seed).front for seed in range(6)]
+    assert np.mean([covered(front, "g", slope(front)) for front in fronts]) >= 0.9  # 0.78 with no later repeats
+
+
+def test_many_zeros_do_not_make_a_count_seem_free_of_noise(plane, inline):
+    demands = np.arange(8, 29)
+
+    def shop(v, rng):
+        stock = sum(v.values())
+        return stock, max(rng.choice(demands) - round(20 * stock), 0)
+
+    def missed(front):
+        return np.maximum(demands - np.round(20 * front.f.to_numpy())[:, None], 0).mean(axis=1)
+
+    problem = plane(shop, variables={name: fr.Real(0, 1) for name in "xyz"})
+    fronts = [inline(problem, budget=70, seed=seed).front for seed in range(6)]
+    assert np.mean([covered(front, "g", missed(front)) for front in fronts]) >= 0.9  # 0.78 if the zeros count in full
+
+
 def test_rare_events_count_in_full_and_do_not_hide_the_shape(plane, inline):
     result = inline(plane(lambda v, rng: (v["x"], slope(v) + 10 * (rng.random() < 0.1) + rng.normal(0, 0.05))))
     added = (result.evaluations.g - slope(result.evaluations)).mean()
