@@ -17,8 +17,10 @@ from frontrace.problems.records import Basis, Estimates, Forecasts, Log
 
 _NEAR_MISSES = 10
 """How many designs are shown when none is feasible."""
-_SURE, _LIKELY = 0.75, 0.5
-"""A design is called feasible with the first chance. If none has that, those with the second are returned."""
+_SURE, _LIKELY = {"confirmed": 2 / 3, "modelled": 0.75}, 0.5
+"""A design is called feasible with the first chance. If none has that, those with the second are returned.
+The search aims well inside a limit, so most finalists have a far better chance. A model alone must show more, since
+the search has gone wherever it was too hopeful."""
 
 
 def estimate_front(
@@ -107,7 +109,8 @@ def _of_finalists(
     value, low, high = finalists.table
     chance, violation = finalists.feasible_chance, goals.violation(value)
     standing = np.where(np.isnan(chance), violation == 0, chance)
-    feasible = standing >= (_SURE if standing.max() >= _SURE else _LIKELY)
+    sure = standing >= _SURE[basis]
+    feasible = sure if sure.any() else standing >= _LIKELY
     # Dropping all that look dominated would select on the fresh samples, and bring the bias back.
     beaten = dominates(high[feasible, None, : goals.objectives], 0, low[:, : goals.objectives], 0).any(axis=0)
     rows = np.flatnonzero(feasible & ~beaten) if feasible.any() else np.lexsort((violation, -standing))[:_NEAR_MISSES]
@@ -126,7 +129,7 @@ def _of_finalists(
             "The budget was too small to spend on fresh samples, so the values and intervals are those of a model "
             "of all the samples. confirm=True ends a run with fresh ones."
         )
-    if feasible.any() and standing.max() < _SURE:
+    if feasible.any() and not sure.any():
         notes.append(
             "The budget was too small to show that any design meets the constraints. These are the likeliest to, "
             f"with chances of {standing[rows].min():.0%} to {standing.max():.0%}."

@@ -60,6 +60,8 @@ def pooled(
     smooth_variance = ((features @ covariance) * features).sum(axis=2)
 
     misfit = (tamed * (tamed - tamed_smooth) / scatter + np.log(scatter)).sum(axis=1) + np.linalg.slogdet(precision)[1]
+    if trusted:  # Noisy samples often cannot tell the sizes apart, so the prior favours the model's own word.
+        misfit += 2 * np.log(grid).sum(axis=1)
     weights = np.exp((misfit.min() - misfit) / 2)
     trust = own / scatter
     each = smooth + trust * (misses - smooth)
