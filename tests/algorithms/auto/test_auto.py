@@ -135,14 +135,14 @@ def test_a_few_wild_samples_in_a_row_do_not_make_a_design_the_best(plane, inline
     assert front.x.max() > 0.9  # A design at (0.4, -4.4) would beat all of that half.
 
 
-@pytest.mark.parametrize(("statistic", "best"), [("mean", 0.2), ("q90", 0.52), ("cvar90", 0.64)])
-def test_it_optimises_the_statistic_asked_for(inline, statistic, best):
+@pytest.mark.parametrize(("statistic", "best", "runs"), [("mean", 0.2, 12), ("q90", 0.52, 24), ("cvar90", 0.64, 12)])
+def test_it_optimises_the_statistic_asked_for(inline, statistic, best, runs):
     # The statistic is (x - 0.2)^2 + z (0.55 - x / 2), least at 0.2 + z / 4, for z = 0, 1.28 and 1.75.
     def risky(v, rng):
         return [(v["x"] - 0.2) ** 2 + rng.normal(0, 0.55 - v["x"] / 2)]
 
     problem = fr.Problem(risky, {"x": UNIT}, {"f": fr.Objective("min", statistic)})
-    found = [inline(problem, budget=500, seed=seed).front.x.median() for seed in range(1, 13)]
+    found = [inline(problem, budget=500, seed=seed).front.x.median() for seed in range(1, runs + 1)]
     # The optimum is flat, so single runs scatter by 0.1 or more. The bound is less than the gap between two statistics.
     assert np.median(found) == pytest.approx(best, abs=0.1)
 
