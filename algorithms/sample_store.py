@@ -84,7 +84,8 @@ class SampleStore:
     def drop_sentinels(self, designs: Iterable[int]) -> bool:
         """Look among these designs for values that mark a failure. Samples with one become failures, now and later."""
         values = np.array([outputs for design in designs for outputs in self.samples[design]])
-        found = [(k, value) for k, column in enumerate(values.T) for value in sentinels(column).tolist()]
+        bounds = self.goals.bounds.T
+        found = [(k, value) for k, column in enumerate(values.T) for value in sentinels(column, bounds[k]).tolist()]
         self.sentinels += found
         for design, samples in list(self.samples.items()) if found else ():
             if any(marked := list(map(self._is_sentinel, samples))):

@@ -94,12 +94,15 @@ class Evidence:
 
     def _set_aside_sentinels(self) -> list[str]:
         notes, worked = {}, self.worked.copy()
-        for (name, _), column in zip(self.definition.criteria, self.log.outputs.T, strict=True):
-            for value in sentinels(column[worked]).tolist():
-                self.worked &= column != value
+        for k, (name, _) in enumerate(self.definition.criteria):
+            column = self.signed[:, k]
+            for signed in sentinels(column[worked], self.goals.bounds[:, k]).tolist():
+                self.worked &= column != signed
+                value = signed * self.goals.signs[k]
                 notes[name, value] = (
-                    f"{name} was exactly {value:g} in {np.sum(column == value)} evaluations, far from its other "
-                    "values. That was taken to mark a failure, and those samples are left out of the front's values."
+                    f"{name} was exactly {value:g} in {np.sum(column == signed)} evaluations, far from its other "
+                    "values. That was taken to mark a failure, and those samples are left out of the front's values. "
+                    "If it is a real value, declare bounds that include it."
                 )
         return list(notes.values())
 

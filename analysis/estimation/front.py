@@ -139,7 +139,13 @@ def _of_finalists(
             f"{(~feasible).sum()} of {len(feasible)} finalists are left out: the samples did not show "
             "them to be safely within the constraints."
         )
-    shown = chance[rows] if evidence.store.evidence.varies[goals.objectives :].any() else None
+    varies = evidence.store.evidence.varies
+    if not varies.any():
+        notes.append(
+            "The problem says noisy=True, but no repeat of a design gave other values. "
+            "The intervals leave out whatever did not happen in this run, such as a rare event."
+        )
+    shown = chance[rows] if (varies | (low < high).any(axis=0))[goals.objectives :].any() else None
     return _estimates(
         evidence, basis, designs[rows], finalists.table[:, rows], counts[rows], feasible[rows], notes, shown
     )

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import frontrace as fr
 from frontrace.algorithms.sentinels import sentinels
 
 
@@ -23,6 +24,25 @@ def test_noise_that_lies_only_near_the_front_is_noticed(plane, swarm):
     assert "exact" not in {swarm(problem, budget=600, seed=seed).basis for seed in range(5)}
 
 
+def test_a_short_run_repeats_a_design_that_was_late_or_struck(plane, swarm):
+    late = plane(lambda v, rng: (v["x"], slope(v), int(rng.random() < 0.3 * v["x"])), constraints={"late": "<= 0.05"})
+    struck = plane(lambda v, rng: (v["x"], slope(v) + 10 * (rng.random() < 0.05)))
+    for problem, event in ((late, "late > 0"), (struck, "g > 5")):
+        runs = [swarm(problem, budget=20, workers=1, seed=seed) for seed in range(20)]
+        events = [run.evaluations[:-1].query(event).design for run in runs]
+        # An event that strikes the repeat too looks like a cliff.
+        seen = [run.basis for run, designs in zip(runs, events, strict=True) if len(designs) and designs.is_unique]
+        assert len(seen) >= 10
+        assert "exact" not in seen
+
+
+def test_a_limit_on_an_event_that_never_happened_is_not_surely_met(plane, inline):
+    problem = plane(lambda v, rng: (v["x"], slope(v) + rng.normal(0, 0.1), 0), constraints={"late": "<= 0.1"})
+    front = inline(problem, budget=20).front
+    assert np.allclose(front.late_high, 3 / 20)
+    assert front.feasible_chance.between(0.5, 0.97).all()
+
+
 def test_given_rows_prove_nothing_about_noise(plane, swarm):
     rows = [{"x": x, "y": 0.5, "f": x, "g": 1.5 - x} for x in (0.1, 0.5, 0.9)] * 2
     assert swarm(plane(lambda v, rng: (v["x"], slope(v) + rng.normal(0, 0.1))), initial=rows).basis == "confirmed"
@@ -38,6 +58,7 @@ def test_differences_in_the_last_digits_are_not_noise(plane, swarm):
 def test_the_user_may_say_that_there_is_noise(plane, swarm):
     result = swarm(plane(noisy=True))
     assert result.basis == "confirmed"
+    assert "says noisy=True, but no repeat" in result.notes[0]
 
 
 def test_the_user_may_say_that_there_is_none_and_is_told_if_that_is_wrong(plane, swarm):
@@ -58,3 +79,15 @@ def test_only_a_round_number_far_from_the_rest_is_a_sentinel(odd, found):
 
 def test_a_fixed_loss_or_none_is_no_sentinel():
     assert not len(sentinels(np.array([0, 0, 0, 0, 0, 0, 1e6])))
+
+
+@pytest.mark.parametrize(("goal", "sign"), [("min", 1), ("max", -1)])
+@pytest.mark.parametrize(("most", "dropped"), [(1e4, False), (100, True), (None, True)])
+def test_a_fine_within_declared_bounds_is_a_real_value(plane, inline, goal, sign, most, dropped):
+    def fined(v, rng):
+        return v["x"], sign * (1e4 if rng.random() < 0.3 else slope(v) + rng.random())
+
+    bounds = (0, most) if sign > 0 else (most and -most, 0)
+    result = inline(plane(fined, objectives={"f": "min", "g": fr.Objective(goal, bounds=bounds)}), budget=30)
+    assert (f"g was exactly {sign * 1e4:g} in" in " ".join(result.notes)) == dropped
+    assert (result.front.g.abs().mean() < 10) == dropped
