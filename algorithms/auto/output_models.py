@@ -137,7 +137,7 @@ class FailureModel:
 
     def __init__(self, coordinates: Coordinates, context: Context) -> None:
         self._coordinates = coordinates
-        self._rng, self._store = context.rng, context.store
+        self._rng, self._store, self._space = context.rng, context.store, context.space
         self._flakiness: Flakiness | None = None
         self._gp = SparseGP(coordinates)
         self._failed = np.empty((0, context.space.dimensions))
@@ -157,7 +157,8 @@ class FailureModel:
             return
         self._due, designs = results + _wait(results), data.design.tolist()
         lapses = np.array([store.failures.get(design, 0) + store.retries.get(design, 0) for design in designs])
-        self._flakiness = Flakiness(self._coordinates, data.x, lapses, np.array(list(map(store.count, designs))))
+        counts = np.array(list(map(store.count, designs)))
+        self._flakiness = Flakiness(self._space, self._coordinates, data.x, lapses, counts, self._failed)
         data.flakiness[:] = self._flakiness(data.x)
         if not len(self._failed):
             return

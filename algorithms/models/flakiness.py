@@ -1,10 +1,13 @@
 """Designs that work in some runs and fail in others. Their values, which come from the survivors, flatter them."""
 
 import numpy as np
+from scipy.special import bdtr
 
 from frontrace.algorithms.models.basis import Coordinates
+from frontrace.algorithms.models.ridge import sums
 from frontrace.algorithms.models.sparse_gp import INDUCING_POINTS, SparseGP
-from frontrace.problems.arrays import Matrix, Vector
+from frontrace.problems.arrays import Indices, Matrix, Vector
+from frontrace.problems.space import Space
 
 _FEWEST_FAILURES, _MOST_DESIGNS, _STEPS = 3, 500, 6
 """Fewer failures show no pattern. The limits on the designs and the steps bound the cost."""
@@ -12,13 +15,19 @@ _EVIDENCE = 1.5
 """In standard errors, how well other designs must predict a design's rate. Failures that strike anywhere do not."""
 _TOLERATED, _BASELINE = 0.1, 0.05
 """A design is unreliable if its failure rate is surely this much above that of the most reliable few."""
+_SIGNIFICANCE = 0.15
+"""How often failures that strike anywhere may make some option look worse than another. It is generous because a
+mistake soon shows: the search turns to the other option, and sees that fail too."""
 
 
 class Flakiness:
     """A regression of the failure rates of the designs that have worked at least once."""
 
-    def __init__(self, coordinates: Coordinates, x: Matrix, failed: Vector, worked: Vector) -> None:
+    def __init__(
+        self, space: Space, coordinates: Coordinates, x: Matrix, failed: Vector, worked: Vector, never_worked: Matrix
+    ) -> None:
         self._coordinates = coordinates
+        self._options = FlakyOptions(space, x, failed, worked, never_worked)
         self._gp: SparseGP | None = None
         rows = np.random.default_rng(0).permutation(len(x))[:_MOST_DESIGNS]
         points, runs = coordinates(x[rows]), (failed + worked)[rows]
@@ -35,6 +44,41 @@ class Flakiness:
     def __call__(self, x: Matrix) -> Vector:
         """By how much each position's rate is above what is tolerated, or 0."""
         if self._gp is None:
-            return np.zeros(len(x))
+            return self._options(x)
         mean, variance = self._gp.predict(self._coordinates(x))
-        return np.asarray(np.maximum(self._scale * (mean - np.sqrt(variance) - self._baseline) - _TOLERATED, 0))
+        return np.asarray(
+            np.maximum(self._scale * (mean - np.sqrt(variance) - self._baseline) - _TOLERATED, self._options(x))
+        )
+
+
+class FlakyOptions:
+    """The options of a choice that fail more often than its most reliable one.
+
+    A short run has too few designs for the regression, but here those that never worked count as evidence too.
+    They do not set the rate, since they may lie in a region that always fails, beside one that never does.
+    """
+
+    def __init__(self, space: Space, x: Matrix, failed: Vector, worked: Vector, never_worked: Matrix) -> None:
+        self._levels = space.levels
+        self._excess: dict[int, Vector] = {}
+        choices = np.flatnonzero(space.categorical & (space.levels > 1)).tolist()
+        for variable in choices:
+            option, count = self._option(x, variable), int(space.levels[variable])
+            lapses, successes, telling = (
+                sums(each, option, count) for each in (failed, worked, np.maximum(failed + worked - 1, 1))
+            )
+            rate = lapses / np.maximum(telling, 1)
+            lapses += np.bincount(self._option(never_worked, variable), minlength=count)
+            runs = lapses + successes
+            best = int(np.argmin((lapses + 1) / (runs + 2)))
+            # The chance of so few failures of the best, if it and the other shared one rate.
+            by_luck = bdtr(lapses[best], int(runs[best]), (lapses + lapses[best]) / np.maximum(runs + runs[best], 1))
+            shown = by_luck < _SIGNIFICANCE / space.levels[choices].sum()
+            self._excess[variable] = shown * np.maximum(rate - rate[best] - _TOLERATED, 0)
+
+    def __call__(self, x: Matrix) -> Vector:
+        excesses = [excess[self._option(x, variable)] for variable, excess in self._excess.items()]
+        return np.asarray(np.max([np.zeros(len(x)), *excesses], axis=0))
+
+    def _option(self, x: Matrix, variable: int) -> Indices:
+        return np.asarray(x[:, variable] * self._levels[variable], dtype=np.int64)

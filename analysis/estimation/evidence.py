@@ -63,7 +63,9 @@ class Evidence:
             return np.zeros(len(designs), dtype=bool)
         space, known = self.definition.space(), np.array(list(self.row_of))[-_MOST_FOR_FLAKINESS:]
         coordinates, x = Coordinates(space, np.random.default_rng(0)), space.encode(self.coded(known))
-        flakiness = Flakiness(coordinates, x, self._failures_of(known), self.counts(known).astype(float))
+        lost = np.flatnonzero(~np.isin(self.log.design, list(self.store.samples)))[-_MOST_FOR_FLAKINESS:]
+        failed, worked = self._failures_of(known), self.counts(known).astype(float)
+        flakiness = Flakiness(space, coordinates, x, failed, worked, space.encode(self.log.read_coded(lost)))
         return flakiness(space.encode(self.coded(designs))) > 0
 
     def repeat_variance(self, k: int, low: float, high: float) -> float:

@@ -138,15 +138,17 @@ def test_a_sentinel_is_taken_for_a_failure_and_noted(plane, inline, noise):
     assert f"g was exactly 1e+10 in {(result.evaluations.g == 1e10).sum()} evaluations" in " ".join(result.notes)
 
 
-@pytest.mark.parametrize(("noise", "seed"), [(0, 1), (0, 2), (0.02, 1)])
-def test_a_plan_that_often_fails_is_not_suggested(plane, inline, noise, seed):
+@pytest.mark.parametrize(
+    ("noise", "seed", "budget"), [(0, 1, 200), (0, 2, 200), (0.02, 1, 200), (0, 1, 60), (0.02, 1, 60), (0.02, 3, 60)]
+)
+def test_a_plan_that_often_fails_is_not_suggested(plane, inline, noise, seed, budget):
     def attempt(v, rng):
         if v["plan"] == "bold" and rng.random() < 0.6:
             raise RuntimeError("no convergence")
         return v["x"], slope(v) + 0.3 * (v["plan"] == "safe") + noise * rng.normal()
 
     variables = {"x": fr.Real(0, 1), "y": fr.Real(0, 1), "plan": fr.Choice(["bold", "safe"])}
-    result = inline(plane(attempt, variables=variables), seed=seed)
+    result = inline(plane(attempt, variables=variables), seed=seed, budget=budget)
     assert (result.front.plan == "safe").mean() > 0.9
     assert (result.front.failure_rate[result.front.plan == "safe"] == 0).all()
     assert result.pick()["plan"] == "safe"
