@@ -136,7 +136,7 @@ def _of_finalists(
         )
     elif feasible.any() and not feasible.all():
         notes.append(
-            f"{(~feasible).sum()} of {len(feasible)} finalists are left out: the samples did not show "
+            f"{(~feasible).sum()} of the {len(feasible)} best designs are left out: the samples did not show "
             "them to be safely within the constraints."
         )
     varies = evidence.store.evidence.varies
