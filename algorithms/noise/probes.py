@@ -19,16 +19,19 @@ from frontrace.problems.space import Space
 
 _RECENT, _NEIGHBOURS = 150, 5
 """Each of the latest designs is compared with its nearest."""
-_FIRST_LOOK, _SHORTEST_WAIT, _WAIT_SHARE = 9, 1, 0.08
+_FIRST_LOOK, _SHORTEST_WAIT, _WAIT_SHARE = 9, 4, 0.08
 """Looking costs no evaluation, only time, so it becomes rarer as the run grows."""
+_EARLY = 24
+"""Until so many evaluations it looks after each, since the run may soon end. A design that was struck is then a
+neighbour of most others, so the usual slope is that to the middle neighbour, not the steepest."""
 _OUTLYING, _RECORD = 4, 2
-"""A design is repeated if the slopes to its neighbours are so many times the usual, and so many times
+"""A design is repeated if the slopes to its neighbours are so many times the usual steepest, and so many times
 those of the last design that was. So a function with a real cliff costs only a few repeats."""
 _FEW_VALUES, _REPEATS_OF_FEW_VALUES = 3, 5
 """An output such as 0 or 1 agrees with itself by chance, so it takes more repeats."""
-_FIRST_ROUTINE, _ROUTINE_GROWTH = 20, 2.5
-"""From here on, whenever the evaluations have grown so many times, a design is repeated though none stands out: in
-turn the one that comes nearest to it, and one of the front, since noise may lie only where the search has gone."""
+_FIRST_ROUTINE = 64
+"""From here on, whenever the evaluations have doubled, a design is repeated though none stands out: in turn the
+one that comes nearest to it, and one of the front, since noise may lie only where the search has gone."""
 
 
 class NoiseProbes:
@@ -57,23 +60,23 @@ class NoiseProbes:
         store = self._store
         quiet = np.flatnonzero(~store.evidence.varies)
         settled = not len(quiet) or (store.goals.noisy is False and store.evidence.verdict)
-        self.due = math.inf if settled else spent + max(_SHORTEST_WAIT, int(_WAIT_SHARE * spent))
+        wait, usual_rank = (1, _NEIGHBOURS // 2) if spent < _EARLY else (_SHORTEST_WAIT, -1)
+        self.due = math.inf if settled else spent + max(wait, int(_WAIT_SHARE * spent))
         once = np.array([store.count(sample.design) == 1 for sample, _ in self._recent])
         if settled or len(once) <= _NEIGHBOURS or not once.any():
             return None
         values = np.array([outputs for _, outputs in self._recent])[:, quiet].clip(-1e100, 1e100)
         slopes = self._slopes(values)
-        # The second gentlest, since one neighbour may have been struck too. The usual is the middle one, since in a
-        # short run a design that was struck is a neighbour of most others.
-        own, usual = slopes[:, 1] * once[:, None], np.median(slopes[:, _NEIGHBOURS // 2], axis=0)
+        # The second gentlest, since one neighbour may have been struck too.
+        own, usual = slopes[:, 1] * once[:, None], np.median(slopes[:, usual_rank], axis=0)
         outlying = own > np.maximum(_OUTLYING * usual, _RECORD * self._cleared[quiet])
         few_values = np.array([len(np.unique(column)) <= _FEW_VALUES for column in values.T]) & (own > 0)
         if few_values.any() and self._repeats_of_few_values < _REPEATS_OF_FEW_VALUES:
             outlying, self._repeats_of_few_values = few_values, self._repeats_of_few_values + 1
         elif not outlying.any():
-            if spent < _FIRST_ROUTINE * _ROUTINE_GROWTH**self._routines:
+            if spent < _FIRST_ROUTINE * 2**self._routines:
                 return None
-            self._routines = int(math.log(spent / _FIRST_ROUTINE, _ROUTINE_GROWTH) + 1e-9) + 1
+            self._routines = int(math.log2(spent / _FIRST_ROUTINE)) + 1
             if self._routines % 2 == 0:
                 return of_the_front()
             outlying[once] = True
