@@ -1,4 +1,5 @@
 import re
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -43,14 +44,15 @@ def test_notes_make_way_for_the_front_on_a_small_screen(monkeypatch):
     monkeypatch.setenv("LINES", "24")
     x, y, luck = np.random.default_rng(0).random((3, 25))
     pd.DataFrame({"x": x, "y": y, "f": x, "g": 1 - x + y, "luck": luck}).to_csv("t.csv", index=False)
-    flags = ["--minimize", "f", "--minimize", "g", "--minimize", "luck"]
-    printed = CliRunner().invoke(app, ["offline", "t.csv", *flags, "--budget", "300", "--seed", "1", "--run-dir", "r"])
+    flags = ["--minimize", "f", "--minimize", "g", "--minimize", "luck", "--budget", "300", "--seed", "1"]
+    with tempfile.TemporaryDirectory() as folder:  # Its path fits on a line, which pytest's may not.
+        printed = CliRunner().invoke(app, ["offline", "t.csv", *flags, "--run-dir", folder])
+        notes = fr.load(folder).notes
     screen = [line[at : at + 80] for line in printed.stdout.splitlines() for at in range(0, len(line) or 1, 80)][-23:]
     assert any(line.startswith("Front of") for line in screen)
-    folder_overflow = (len(f"Run folder: {fr.load('r').run_dir}") - 1) // 80  # Its path differs between machines.
-    assert sum(bool(re.match(r"[ *=~] +\d+  ", line)) for line in screen) + folder_overflow >= 8
+    assert sum(bool(re.match(r"[ *=~] +\d+  ", line)) for line in screen) >= 8
     assert any(line.startswith("Warning: the model of 'luck'") for line in screen)
-    assert all(note in " ".join(printed.stdout.split()) for note in fr.load("r").notes)
+    assert all(note in " ".join(printed.stdout.split()) for note in notes)
 
 
 @pytest.mark.parametrize(
