@@ -118,7 +118,7 @@ class Search:
         self._in_flight -= 1
         was_noisy = self.store.noisy
         self.store.add(sample.design, outputs, None if retried else sample.stream)
-        if retried and outputs is not None:
+        if retried:
             self.store.retries[sample.design] = self.store.retries.get(sample.design, 0) + 1
         if self.store.noisy and not was_noisy:
             self.exhausted = False
@@ -228,7 +228,8 @@ class Search:
 
     def _from_queue(self) -> Sample | None:
         waiting = self._queue.waiting
-        if self.spent >= self._probes.due and (suspect := self._probes.look(self.spent, self._of_the_front)):
+        probes = self._probes
+        if self.spent >= probes.due and (suspect := probes.look(self.spent, self.horizon, self._of_the_front)):
             self._repeat_next(suspect)
         while True:
             while not waiting:

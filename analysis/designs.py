@@ -47,6 +47,7 @@ class Column:
         return " ".join(filter(None, [self.name, self.cells[row].text, self.unit, self.cells[row].interval]))
 
 
+SHARES = "feasible_chance", "failure_rate"
 _NO_NUMBER = Cell("", number=math.nan)
 _ALL_DIGITS = 15
 """A value on a step is shown in full, since a rounded one would not be on a step."""
@@ -65,7 +66,7 @@ def columns(result: ResultData, designs: pd.DataFrame, most_variables: int) -> l
         table.append(Column(name, kind_of_output, cells, definition.unit(name)))
     names = list(definition.variables)[:most_variables]
     table += [variable_column(definition, designs, name) for name in names if name not in definition.outputs]
-    for share in ("feasible_chance", "failure_rate"):
+    for share in SHARES:
         if getattr(result.estimates, share) is not None:
             cells = [Cell(f"{each:.0%}" if each >= 0 else "", number=each) for each in designs[result.column(share)]]
             table.append(Column(result.column(share), "other", cells))

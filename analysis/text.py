@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from frontrace.analysis.designs import Column, columns, evenly
+from frontrace.analysis.designs import SHARES, Column, columns, evenly
 from frontrace.analysis.result_data import ResultData
 from frontrace.analysis.wording import BEATEN, MEANING, counted, wrapped
 
@@ -58,9 +58,12 @@ def _suggestion(result: ResultData, width: int) -> list[str]:
     number = result.front[result.column("design")][row]
     lines = [f"* Suggested: design {number}" + ", a row of the table" * (number in result.measured)]
     lines[0] += f", for the focus {result.focus.words}" if result.focus else ""
+    shares = [each for each in table if each.name in map(result.column, SHARES)]
     for kinds in (("objective", "constraint"), ("variable",)):
         parts = [each.in_words(row) for each in table if each.kind in kinds and each.cells[row].text]
-        if kinds == ("variable",) and (more := len(result.definition.variables) - _MOST_SUGGESTED_VARIABLES) > 0:
+        if "constraint" in kinds:
+            parts += [each.in_words(row) for each in shares if each.cells[row].text]
+        elif (more := len(result.definition.variables) - _MOST_SUGGESTED_VARIABLES) > 0:
             parts.append(f"and {more} more: see pick")
         for k, part in enumerate(parts):
             if k and len(lines[-1]) + len(part) + 3 <= width:

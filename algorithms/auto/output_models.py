@@ -1,6 +1,8 @@
 """The surrogates of all outputs and of failure, kept up to date a little at a time."""
 
+from collections import Counter
 from collections.abc import Callable
+from statistics import median_low
 
 import numpy as np
 
@@ -61,6 +63,7 @@ class OutputModels:
 
     def finish(self, data: TrainingSet, best: Indices) -> None:
         """Bring every output's fit up to date, for the last time."""
+        self.failure_model.find_flakiness(data)
         self._fit(data, list(range(len(self._fits))), best, steps=max(_FINAL_ROWS // (len(data) + _ROWS_PER_FIT), 1))
 
     def update(self, data: TrainingSet, rows: Indices, new: Mask) -> None:
@@ -137,7 +140,7 @@ class FailureModel:
 
     def __init__(self, coordinates: Coordinates, context: Context) -> None:
         self._coordinates = coordinates
-        self._rng, self._store, self._space = context.rng, context.store, context.space
+        self._rng, self._store = context.rng, context.store
         self._flakiness: Flakiness | None = None
         self._gp = SparseGP(coordinates)
         self._failed = np.empty((0, context.space.dimensions))
@@ -151,15 +154,21 @@ class FailureModel:
     def flakiness(self, x: Matrix) -> Vector:
         return self._flakiness(x) if self._flakiness else np.zeros(len(x))
 
-    def learn(self, data: TrainingSet, results: int) -> None:
-        store = self._store
-        if not (store.failures or store.retries) or results < self._due:
+    def find_flakiness(self, data: TrainingSet) -> None:
+        store, designs = self._store, data.design.tolist()
+        if not (lapses := Counter(store.failures) + Counter(store.retries)):
             return
-        self._due, designs = results + _wait(results), data.design.tolist()
-        lapses = np.array([store.failures.get(design, 0) + store.retries.get(design, 0) for design in designs])
-        counts = np.array(list(map(store.count, designs)))
-        self._flakiness = Flakiness(self._space, self._coordinates, data.x, lapses, counts, self._failed)
+        attempts = [count for design, count in lapses.items() if design not in store.samples]
+        lost = self._failed.repeat(median_low(attempts or [1]), axis=0)
+        failed, worked = np.array([(lapses[design], store.count(design)) for design in designs]).T
+        self._flakiness = Flakiness(self._coordinates, data.x, failed, worked, lost)
         data.flakiness[:] = self._flakiness(data.x)
+
+    def learn(self, data: TrainingSet, results: int) -> None:
+        if not (self._store.failures or self._store.retries) or results < self._due:
+            return
+        self._due = results + _wait(results)
+        self.find_flakiness(data)
         if not len(self._failed):
             return
         worked = data.x[self._rng.permutation(len(data))[: 2 * _FAILURES_KEPT]]

@@ -14,16 +14,21 @@ class Coordinates:
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         self.ordered = np.flatnonzero(~space.categorical & (space.levels != 1))
-        choices = np.flatnonzero(space.categorical & (space.levels > 1)).tolist()
-        self._codes = {variable: _codes(int(space.levels[variable]), rng) for variable in choices}
-        widths = [1] * len(self.ordered) + [codes.shape[1] for codes in self._codes.values()]
+        self._choices = np.flatnonzero(space.categorical & (space.levels > 1))
+        self.option_counts: list[int] = space.levels[self._choices].astype(int).tolist()
+        self._codes = [_codes(count, rng) for count in self.option_counts]
+        widths = [1] * len(self.ordered) + [codes.shape[1] for codes in self._codes]
         self.variables = len(widths)
         self.owner: Indices = np.repeat(np.arange(self.variables), widths)
         """Which of the variables that can vary each coordinate belongs to."""
 
     def __call__(self, x: Matrix) -> Matrix:
-        coded = [codes[(x[:, variable] * len(codes)).astype(int)] for variable, codes in self._codes.items()]
+        coded = [codes[option] for codes, option in zip(self._codes, self.options(x), strict=True)]
         return np.hstack([2 * x[:, self.ordered] - 1, *coded])
+
+    def options(self, x: Matrix) -> list[Indices]:
+        """For each choice, the number of the option that each position has."""
+        return [(x[:, k] * count).astype(int) for k, count in zip(self._choices, self.option_counts, strict=True)]
 
 
 class MainEffects:

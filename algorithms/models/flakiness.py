@@ -6,8 +6,7 @@ from scipy.special import bdtr
 from frontrace.algorithms.models.basis import Coordinates
 from frontrace.algorithms.models.ridge import sums
 from frontrace.algorithms.models.sparse_gp import INDUCING_POINTS, SparseGP
-from frontrace.problems.arrays import Indices, Matrix, Vector
-from frontrace.problems.space import Space
+from frontrace.problems.arrays import Matrix, Vector
 
 _FEWEST_FAILURES, _MOST_DESIGNS, _STEPS = 3, 500, 6
 """Fewer failures show no pattern. The limits on the designs and the steps bound the cost."""
@@ -23,11 +22,10 @@ mistake soon shows: the search turns to the other option, and sees that fail too
 class Flakiness:
     """A regression of the failure rates of the designs that have worked at least once."""
 
-    def __init__(
-        self, space: Space, coordinates: Coordinates, x: Matrix, failed: Vector, worked: Vector, never_worked: Matrix
-    ) -> None:
+    def __init__(self, coordinates: Coordinates, x: Matrix, failed: Vector, worked: Vector, lost: Matrix) -> None:
+        """`lost` has a row for each attempt at a design that has never worked."""
         self._coordinates = coordinates
-        self._options = FlakyOptions(space, x, failed, worked, never_worked)
+        self._options = FlakyOptions(coordinates, x, failed, worked, lost)
         self._gp: SparseGP | None = None
         rows = np.random.default_rng(0).permutation(len(x))[:_MOST_DESIGNS]
         points, runs = coordinates(x[rows]), (failed + worked)[rows]
@@ -58,27 +56,22 @@ class FlakyOptions:
     They do not set the rate, since they may lie in a region that always fails, beside one that never does.
     """
 
-    def __init__(self, space: Space, x: Matrix, failed: Vector, worked: Vector, never_worked: Matrix) -> None:
-        self._levels = space.levels
-        self._excess: dict[int, Vector] = {}
-        choices = np.flatnonzero(space.categorical & (space.levels > 1)).tolist()
-        for variable in choices:
-            option, count = self._option(x, variable), int(space.levels[variable])
+    def __init__(self, coordinates: Coordinates, x: Matrix, failed: Vector, worked: Vector, lost: Matrix) -> None:
+        self._options, counts = coordinates.options, coordinates.option_counts
+        self._excess: list[Vector] = []
+        for count, option, lost_option in zip(counts, self._options(x), self._options(lost), strict=True):
             lapses, successes, telling = (
                 sums(each, option, count) for each in (failed, worked, np.maximum(failed + worked - 1, 1))
             )
             rate = lapses / np.maximum(telling, 1)
-            lapses += np.bincount(self._option(never_worked, variable), minlength=count)
+            lapses += np.bincount(lost_option, minlength=count)
             runs = lapses + successes
             best = int(np.argmin((lapses + 1) / (runs + 2)))
             # The chance of so few failures of the best, if it and the other shared one rate.
             by_luck = bdtr(lapses[best], int(runs[best]), (lapses + lapses[best]) / np.maximum(runs + runs[best], 1))
-            shown = by_luck < _SIGNIFICANCE / space.levels[choices].sum()
-            self._excess[variable] = shown * np.maximum(rate - rate[best] - _TOLERATED, 0)
+            shown = by_luck < _SIGNIFICANCE / sum(counts)
+            self._excess.append(shown * np.maximum(rate - rate[best] - _TOLERATED, 0))
 
     def __call__(self, x: Matrix) -> Vector:
-        excesses = [excess[self._option(x, variable)] for variable, excess in self._excess.items()]
+        excesses = [excess[option] for excess, option in zip(self._excess, self._options(x), strict=True)]
         return np.asarray(np.max([np.zeros(len(x)), *excesses], axis=0))
-
-    def _option(self, x: Matrix, variable: int) -> Indices:
-        return np.asarray(x[:, variable] * self._levels[variable], dtype=np.int64)

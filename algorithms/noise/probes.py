@@ -13,7 +13,7 @@ import numpy as np
 from frontrace.algorithms.noise.sample_queue import Sample
 from frontrace.algorithms.noise_evidence import REPEATS_TO_RULE_OUT_NOISE
 from frontrace.algorithms.sample_store import SampleStore
-from frontrace.problems.arrays import Matrix
+from frontrace.problems.arrays import Indices, Matrix
 from frontrace.problems.records import Outputs
 from frontrace.problems.space import Space
 
@@ -31,7 +31,11 @@ _FEW_VALUES, _REPEATS_OF_FEW_VALUES = 3, 5
 """An output such as 0 or 1 agrees with itself by chance, so it takes more repeats."""
 _FIRST_ROUTINE = 64
 """From here on, whenever the evaluations have doubled, a design is repeated though none stands out: in turn the
-one that comes nearest to it, and one of the front, since noise may lie only where the search has gone."""
+one that its neighbours predict worst, and one of the front, since noise may lie only where the search has gone."""
+_LAST_CHECK, _EARLIEST_LAST_CHECK = 0.8, 16
+"""A short run that has shown no noise has the first of those repeats by this share of its budget."""
+_SPARE_NEIGHBOURS, _MOST_NEIGHBOURS = 4, 20
+"""A plane is fitted to so many more neighbours than there are variables, up to a limit that bounds the cost."""
 
 
 class NoiseProbes:
@@ -55,7 +59,7 @@ class NoiseProbes:
         self.opening -= 1
         return self._store.evidence.verdict is None
 
-    def look(self, spent: int, of_the_front: Callable[[], Sample | None]) -> Sample | None:
+    def look(self, spent: int, horizon: int, of_the_front: Callable[[], Sample | None]) -> Sample | None:
         """A sample of a design that is worth repeating, if there is one."""
         store = self._store
         quiet = np.flatnonzero(~store.evidence.varies)
@@ -66,7 +70,9 @@ class NoiseProbes:
         if settled or len(once) <= _NEIGHBOURS or not once.any():
             return None
         values = np.array([outputs for _, outputs in self._recent])[:, quiet].clip(-1e100, 1e100)
-        slopes = self._slopes(values)
+        packed = b"".join(sample.packed for sample, _ in self._recent)
+        x = self._space.encode(np.frombuffer(packed, dtype="<f8").reshape(len(values), -1))
+        slopes = _slopes(x, values)
         # The second gentlest, since one neighbour may have been struck too.
         own, usual = slopes[:, 1] * once[:, None], np.median(slopes[:, usual_rank], axis=0)
         outlying = own > np.maximum(_OUTLYING * usual, _RECORD * self._cleared[quiet])
@@ -74,23 +80,40 @@ class NoiseProbes:
         if few_values.any() and self._repeats_of_few_values < _REPEATS_OF_FEW_VALUES:
             outlying, self._repeats_of_few_values = few_values, self._repeats_of_few_values + 1
         elif not outlying.any():
-            if spent < _FIRST_ROUTINE * 2**self._routines:
+            last_check = not (self._routines or store.noisy) and spent >= max(
+                _LAST_CHECK * horizon, _EARLIEST_LAST_CHECK
+            )
+            if spent < _FIRST_ROUTINE * 2**self._routines and not last_check:
                 return None
-            self._routines = int(math.log2(spent / _FIRST_ROUTINE)) + 1
+            self._routines = (spent // _FIRST_ROUTINE).bit_length() or 1
             if self._routines % 2 == 0:
                 return of_the_front()
-            outlying[once] = True
+            return self._recent[int(np.where(once, _misfits(x, values).max(axis=1), -1).argmax())][0]
         row, column = np.unravel_index(np.where(outlying, own / (usual + 1e-100), -1).argmax(), own.shape)
         self._cleared[quiet[column]] = max(own[row, column], self._cleared[quiet[column]])
         return self._recent[row][0]
 
-    def _slopes(self, values: Matrix) -> Matrix:
-        """By design, neighbour and output, with the gentlest first."""
-        packed = b"".join(sample.packed for sample, _ in self._recent)
-        x = self._space.encode(np.frombuffer(packed, dtype="<f8").reshape(len(values), -1))
-        squares = (x**2).sum(axis=1)
-        distance = np.sqrt(np.abs(squares[:, None] + squares - 2 * x @ x.T)) + 1e-6
-        np.fill_diagonal(distance, np.inf)
-        nearest = np.argpartition(distance, _NEIGHBOURS - 1, axis=1)[:, :_NEIGHBOURS]
-        rises = np.abs(values[:, None] - values[nearest])
-        return np.sort(rises / np.take_along_axis(distance, nearest, axis=1)[..., None], axis=1)
+
+def _nearest(x: Matrix, count: int) -> tuple[Indices, Matrix]:
+    """Each design's neighbours, and how far they are."""
+    squares = (x**2).sum(axis=1)
+    distance = np.sqrt(np.abs(squares[:, None] + squares - 2 * x @ x.T)) + 1e-6
+    np.fill_diagonal(distance, np.inf)
+    nearest = np.argpartition(distance, count - 1, axis=1)[:, :count]
+    return nearest, np.take_along_axis(distance, nearest, axis=1)
+
+
+def _slopes(x: Matrix, values: Matrix) -> Matrix:
+    """By design, neighbour and output, with the gentlest first."""
+    nearest, distance = _nearest(x, _NEIGHBOURS)
+    return np.sort(np.abs(values[:, None] - values[nearest]) / distance[..., None], axis=1)
+
+
+def _misfits(x: Matrix, values: Matrix) -> Matrix:
+    """How far each value is from a plane through its neighbours', in sd of the output. A mere slope does not count."""
+    nearest, distance = _nearest(x, min(x.shape[1] + _SPARE_NEIGHBOURS, len(x) - 1, _MOST_NEIGHBOURS))
+    weights = 1 / (distance + distance.mean(axis=1, keepdims=True))
+    terms = np.concatenate([np.ones((*nearest.shape, 1)), x[nearest] - x[:, None]], axis=2)
+    shares = np.linalg.pinv(terms * weights[..., None], 1e-3)[:, 0] * weights
+    misses = np.abs(np.einsum("ij,ijk->ik", shares, values[nearest]) - values)
+    return np.asarray(misses / np.sqrt(1 + (shares**2).sum(axis=1, keepdims=True)) / (values.std(axis=0) + 1e-100))

@@ -63,9 +63,11 @@ class Evidence:
             return np.zeros(len(designs), dtype=bool)
         space, known = self.definition.space(), np.array(list(self.row_of))[-_MOST_FOR_FLAKINESS:]
         coordinates, x = Coordinates(space, np.random.default_rng(0)), space.encode(self.coded(known))
-        lost = np.flatnonzero(~np.isin(self.log.design, list(self.store.samples)))[-_MOST_FOR_FLAKINESS:]
-        failed, worked = self._failures_of(known), self.counts(known).astype(float)
-        flakiness = Flakiness(space, coordinates, x, failed, worked, space.encode(self.log.read_coded(lost)))
+        every, rows = np.unique(self.log.design, return_index=True)
+        lost = np.flatnonzero(~np.isin(every, list(self.store.samples)))[-_MOST_FOR_FLAKINESS:]
+        attempts = space.encode(self.log.read_coded(rows[lost])).repeat(self._failures_of(every[lost]), axis=0)
+        failed, worked = self._failures_of(known).astype(float), self.counts(known).astype(float)
+        flakiness = Flakiness(coordinates, x, failed, worked, attempts)
         return flakiness(space.encode(self.coded(designs))) > 0
 
     def repeat_variance(self, k: int, low: float, high: float) -> float:
@@ -91,8 +93,8 @@ class Evidence:
             failures.update(design_of[evaluation] for evaluation in retried if evaluation in design_of)
         return failures
 
-    def _failures_of(self, designs: Indices) -> Vector:
-        return np.array([self._failures[design] for design in designs.tolist()], dtype=float)
+    def _failures_of(self, designs: Indices) -> Indices:
+        return np.array([self._failures[design] for design in designs.tolist()], dtype=np.int64)
 
     def _set_aside_sentinels(self) -> list[str]:
         notes, worked = {}, self.worked.copy()

@@ -140,7 +140,7 @@ def _of_finalists(
             "them to be safely within the constraints."
         )
     varies = evidence.store.evidence.varies
-    if not varies.any():
+    if goals.noisy and not varies.any():
         notes.append(
             "The problem says noisy=True, but no repeat of a design gave other values. "
             "The intervals leave out whatever did not happen in this run, such as a rare event."

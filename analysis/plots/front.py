@@ -75,6 +75,9 @@ class FrontPlot:
     def whole(self) -> go.Figure:
         """The panels side by side, under one legend."""
         panels = [self._parallel()] if len(self._names) > 3 else list(self.pairs().values())
+        if self._result.beaten_by and len(self._names) <= 3:  # The report says this in a caption.
+            hollow = {"color": "white", "line": {"color": self._colour, "width": 1}, "size": 8}
+            panels[0].add_trace(_key_entry("looks beaten, within its error", hollow))
         if len(panels) == 1:
             return panels[0]
         whole = figure([]).set_subplots(1, len(panels), horizontal_spacing=0.09)
@@ -98,11 +101,7 @@ class FrontPlot:
     def _key(self) -> list[Trace]:
         """A trace gets one entry in the legend, and a table's front has two kinds of mark."""
         kinds = [("predicted", self._colour, "circle"), ("measured", MEASURED, "diamond")]
-        return [
-            {"name": name, "x": [None], "y": [None], "mode": "markers", "marker": {"color": colour, "symbol": symbol}}
-            for name, colour, symbol in kinds
-            if self._result.measured
-        ]
+        return [_key_entry(name, {"color": c, "symbol": symbol}) for name, c, symbol in kinds if self._result.measured]
 
     def _history(self) -> go.Figure:
         traces = self._background(self.shown.astype(float) + 1, self._outputs[:, 0])
@@ -252,6 +251,10 @@ class FrontPlot:
         low, high = min(low, max(others[0], low - reach)), max(high, min(others[3], high + reach))
         room = margin * (high - low) if high > low else 0.05 * (abs(high) or 1)
         return float(low - room), float(high + room)
+
+
+def _key_entry(name: str, marker: Trace) -> Trace:
+    return {"name": name, "x": [None], "y": [None], "mode": "markers", "marker": marker}
 
 
 def _end_label(value: float, span: float) -> str:

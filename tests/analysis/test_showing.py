@@ -26,6 +26,26 @@ def test_a_design_has_one_number_in_the_front_and_the_evaluations(swarm, plane, 
     assert fr.load(result.run_dir).front.design.equals(result.front.design)
 
 
+def test_the_suggestion_shows_its_chance_of_being_feasible_and_its_failures(swarm, plane):
+    def unsteady(v, rng):
+        return None if rng.random() < 0.2 else (*noisy(v, rng), rng.normal(v["x"], 0.1))
+
+    result = swarm(plane(unsteady, constraints={"c": "<= 0.6"}), budget=400)
+    suggestion, pick = str(result).partition("* Suggested")[2], result.pick()
+    assert f"feasible_chance {pick.feasible_chance:.0%}" in suggestion
+    assert f"failure_rate {pick.failure_rate:.0%}" in suggestion
+
+
+def test_a_plot_explains_its_hollow_marks_only_if_it_has_some(swarm, plane):
+    def explains(result):
+        return any("looks beaten" in each.name for each in result.plot().data)
+
+    confirmed = swarm(plane(noisy), budget=1000)
+    assert confirmed.beaten_by
+    assert explains(confirmed)
+    assert not explains(swarm(plane()))
+
+
 def test_a_table_s_new_proposals_are_numbered_after_its_rows_and_keep_to_the_bounds():
     x, y = np.random.default_rng(0).random((2, 25))
     table = pd.DataFrame({"x": x, "y": y, "f": np.maximum(x - 0.3, 0), "g": (1 - x) ** 2 + y})

@@ -51,6 +51,11 @@ def test_early_repeats_that_agree_do_not_hide_the_noise_at_the_front(plane, inli
     assert np.mean([covered(front, "g", slope(front)) for front in fronts]) >= 0.9  # 0.78 with no later repeats
 
 
+def test_a_short_run_notices_noise_in_one_part_of_the_front(plane, inline):
+    problem = plane(lambda v, rng: (v["x"], 1 - v["x"] ** 0.5 + v["y"] + (v["x"] > 0.75) * rng.normal(0, 0.1)))
+    assert {inline(problem, budget=40, seed=seed).basis for seed in range(8)} == {"modelled"}
+
+
 def test_many_zeros_do_not_make_a_count_seem_free_of_noise(plane, inline):
     demands = np.arange(8, 29)
 
@@ -139,7 +144,8 @@ def test_a_sentinel_is_taken_for_a_failure_and_noted(plane, inline, noise):
 
 
 @pytest.mark.parametrize(
-    ("noise", "seed", "budget"), [(0, 1, 200), (0, 2, 200), (0.02, 1, 200), (0, 1, 60), (0.02, 1, 60), (0.02, 3, 60)]
+    ("noise", "seed", "budget"),
+    [(0, 1, 200), (0, 2, 200), (0.02, 1, 200), (0, 1, 60), (0.02, 1, 60), (0.02, 3, 60), (0, 1, 30), (0.02, 1, 30)],
 )
 def test_a_plan_that_often_fails_is_not_suggested(plane, inline, noise, seed, budget):
     def attempt(v, rng):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import frontrace as fr
+from frontrace.algorithms.models.basis import Coordinates
 from frontrace.algorithms.models.flakiness import FlakyOptions
 
 
@@ -17,7 +18,8 @@ def flagged(plane):
         x = np.column_stack([rng.random(60), np.repeat([0.25, 0.75], [50, 10])])
         first, second = rng.random((2, 60)) < chance(x[:, 0], x[:, 1] < 0.5)
         kept = ~(first & second)
-        options = FlakyOptions(space, x[kept], first[kept].astype(float), np.ones(kept.sum()), x[~kept])
+        lost = x[~kept].repeat(2, axis=0)
+        options = FlakyOptions(Coordinates(space, rng), x[kept], first[kept].astype(float), np.ones(kept.sum()), lost)
         return options(x[:1])[0] > 0
 
     return lambda chance: np.mean([judge(chance, seed) for seed in range(200)])
