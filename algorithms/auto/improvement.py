@@ -14,9 +14,6 @@ from frontrace.algorithms.auto.selection import FrontSummary
 from frontrace.algorithms.models.interface import Prediction
 from frontrace.problems.arrays import Matrix, Vector
 
-Outlook = Callable[[Matrix], Prediction]
-"""From points to what a sample of each may show of one output, on the scale of that output's warp."""
-
 _STEPS, _FIRST_STEP = 9, 0.002
 """Along a ray beyond the front. They grow from this share of the front's extent."""
 _LOGISTIC = 1.7
@@ -24,7 +21,7 @@ _LOGISTIC = 1.7
 
 
 class Improvement:
-    """Scores points by the outlooks of the objectives, and of the constraints with their `limits`."""
+    """Scores candidates by the outlooks of the objectives, and of the constraints with their `limits`."""
 
     def __init__(
         self,
@@ -52,12 +49,15 @@ class Improvement:
         self._attained = np.maximum(self._attained, reach.max(axis=0, initial=0))
         self._any_feasible |= len(f) > 0
 
-    def __call__(self, points: Matrix, outlooks: Sequence[Outlook]) -> Vector:
-        """The improvement times the chance of being feasible; until a design is, that chance alone."""
+    def __call__(self, outlooks: Sequence[Prediction]) -> Vector:
+        """The improvement times the chance of being feasible; until a design is, that chance alone.
+
+        An outlook is what a sample of each candidate may show of one output, on the scale of that output's warp.
+        """
         summary, objectives = self._summary, len(self._reference)
-        gain = np.ones(len(points))
+        gain = np.ones(len(outlooks[0].mean))
         for k, limit in enumerate(self._limits.tolist(), objectives):
-            gain *= self._chance_below(k, outlooks[k](points), np.array([limit]))[:, 0]
+            gain *= self._chance_below(k, outlooks[k], np.array([limit]))[:, 0]
         if not self._any_feasible:
             return gain
         along = self._attained[:, None] + (self._edges[1:] + self._edges[:-1]) / 2
@@ -65,7 +65,7 @@ class Improvement:
         corners = (self._reference - along[..., None] * self._rays[:, None]).reshape(-1, objectives)
         chance: Matrix | None = None
         for k in np.flatnonzero(np.isfinite(summary.unit)).tolist():  # An objective that never varies decides nothing.
-            below = self._chance_below(k, outlooks[k](points), summary.origin[k] + summary.unit[k] * corners[:, k])
+            below = self._chance_below(k, outlooks[k], summary.origin[k] + summary.unit[k] * corners[:, k])
             chance = below if chance is None else chance * below
         return np.asarray(gain if chance is None else gain * (chance @ volume.astype(np.float32)))
 

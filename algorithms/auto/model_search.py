@@ -4,8 +4,8 @@ import numpy as np
 
 from frontrace.algorithms.auto import breeding
 from frontrace.algorithms.auto.effort import effort
-from frontrace.algorithms.auto.improvement import Improvement, Outlook
-from frontrace.algorithms.auto.output_models import OutputModels
+from frontrace.algorithms.auto.improvement import Improvement
+from frontrace.algorithms.auto.output_models import Outlooks, OutputModels
 from frontrace.algorithms.auto.selection import FrontSummary, most_useful
 from frontrace.algorithms.auto.training_set import TrainingSet
 from frontrace.algorithms.pareto import nondominated
@@ -72,13 +72,12 @@ class ModelSearch:
         improvement = Improvement(rng, warps, context.store.limits, summary, reference, scale, rays)
         improvement.hold(found[context.store.violation(front.value) == 0] - margin)
 
-        def gain(x: Matrix, outlooks: list[Outlook]) -> Vector:
-            known = (x[:, None] == np.vstack([data.x, pending])).all(axis=2).any(axis=1) & (not context.store.noisy)
+        def gain(x: Matrix, outlooks: Outlooks) -> Vector:
+            settled = pending if context.store.noisy else np.vstack([data.x, pending])
+            needless = (x[:, None] == settled).all(axis=2).any(axis=1) | (models.failure_model(x) > 0)
             if focus and focus.has_floor:  # No reference point can rule out what is better than a range.
-                known |= focus.excess(expected(x)[0] * summary.unit + summary.origin) > 0
-            return improvement(models.coordinates(x), outlooks) * np.where(
-                (models.failure_model(x) > 0) | known, 1e-9, 1
-            )
+                needless |= focus.excess(expected(x)[0] * summary.unit + summary.origin) > 0
+            return improvement(outlooks(x)) * np.where(needless, 1e-9, 1)
 
         def hold(x: Matrix) -> None:
             f, violation = expected(x)
@@ -87,7 +86,7 @@ class ModelSearch:
         hold(pending)
         rivals = data.x[np.intersect1d(summary.leaders, summary.front)]
         for _ in range(count):
-            outlooks = models.outlooks(pending[-_MOST_CONDITIONED:], rivals)
+            outlooks = models.outlooks(data, pending[-_MOST_CONDITIONED:], rivals)
             candidates, gains = pool, gain(pool, outlooks)
             for _ in range(refinements):
                 shortlist = np.argsort(-gains)[:_SHORTLIST]

@@ -6,15 +6,18 @@ from statistics import median_low
 
 import numpy as np
 
-from frontrace.algorithms.auto.improvement import Outlook
 from frontrace.algorithms.auto.training_set import TrainingSet, samples_of
 from frontrace.algorithms.models.basis import Coordinates
 from frontrace.algorithms.models.flakiness import Flakiness
+from frontrace.algorithms.models.interface import Prediction
 from frontrace.algorithms.models.samples import Samples
 from frontrace.algorithms.models.sparse_gp import INDUCING_POINTS, SparseGP
 from frontrace.algorithms.models.surrogate import Surrogate
 from frontrace.algorithms.protocol import Context
 from frontrace.problems.arrays import Indices, Mask, Matrix, Vector
+
+Outlooks = Callable[[Matrix], list[Prediction]]
+"""From positions to what a sample of each may show of every output."""
 
 _GROWTH, _LONGEST_WAIT = 0.08, 600
 """An output is fitted again when the results have grown by this share, or by this many. With more effort, sooner."""
@@ -116,13 +119,26 @@ class OutputModels:
             margin = np.interp(self._context.budget, _MARGIN_BUDGETS, _MARGINS) * typical
             self._context.store.limits = goals.limits - np.minimum(margin, room / 2)
 
-    def outlooks(self, pending: Matrix, rivals: Matrix) -> list[Outlook]:
+    def outlooks(self, data: TrainingSet, pending: Matrix, rivals: Matrix) -> Outlooks:
         """An objective is judged against the `rivals`, and a constraint against its limit, which has no error."""
-        pending, rivals = self.coordinates(pending), self.coordinates(rivals)
-        objectives = self._context.goals.objectives
-        return [
-            each.outlook(pending, rivals if k < objectives else rivals[:0]) for k, each in enumerate(self.surrogates)
+        pending, rivals, context = self.coordinates(pending), self.coordinates(rivals), self._context
+        of_new = [
+            each.outlook(pending, rivals if k < context.goals.objectives else rivals[:0])
+            for k, each in enumerate(self.surrogates)
         ]
+
+        def outlooks(x: Matrix) -> list[Prediction]:
+            points, (known, rows) = self.coordinates(x), (x[:, None] == data.x).all(axis=2).nonzero()
+            counts = np.array([context.store.count(design) for design in data.design[rows].tolist()])
+            found = [outlook(points) for outlook in of_new]
+            # A known design has shown its roughness. Judged as a new one, it would promise the same gain for ever.
+            for k, (mean, variance) in enumerate(found):
+                warp, value, error = self.surrogates[k].warp, data.value[rows, k], data.error[rows, k]
+                mean[known] = warp(value)
+                variance[known] = np.minimum(variance[known], (warp(value + error) - mean[known]) ** 2 / (1 + counts))
+            return found
+
+        return outlooks
 
     def draw(self, posterior_scale: float) -> Callable[[Matrix], Matrix]:
         """A plausible function from positions to outputs: Thompson sampling."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from frontrace.algorithms.models.basis import Coordinates, MainEffects, SharedCurvature
 from frontrace.algorithms.models.interface import Prediction
+from frontrace.algorithms.models.metric import Metric, Pairs, Scaling
 from frontrace.algorithms.models.pairing import CorrelatedNoise
 from frontrace.algorithms.models.ridge import Ridge, inverse_root, squared_lengths
 from frontrace.problems.arrays import Matrix, Vector
@@ -22,10 +23,6 @@ _MAIN_EFFECTS, _HIGHEST_DEGREE, _MOST_LINEAR_TERMS = 200, 16, 500
 """Limits on the polynomial terms, whose number a fit's cost grows with as its square."""
 _MAIN_VARIANCE, _DECAY_PER_OCTAVE, _MATERN_VARIANCE = 0.5, 0.07, 2.0
 """First guesses, for targets of variance 1. With long lengths, most of the Matern term's variance is a constant."""
-_LENGTH_STEP, _GRADIENT_MEMORY, _GRADIENT_FLOOR = 0.2, 0.3, 0.1
-"""RMSProp's step in the log lengths, the weight of a new gradient, and the floor that lets steps die down."""
-_LENGTH_PRIOR_SD, _LEAST_LOG_LENGTH, _LOG_LENGTH_RANGE = 0.7, -4, 5
-"""The log lengths have a normal prior about the root of the number of variables (Hvarfner and others, 2024)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +31,12 @@ class PosteriorDraw:
 
     effects: MainEffects
     effect_weights: Vector
-    lengths: Vector
+    scaling: Scaling
     inducing: Matrix
     inducing_weights: Vector
 
     def __call__(self, points: Matrix) -> Vector:
-        nearness = _matern(points / self.lengths, self.inducing)
+        nearness = _matern(self.scaling(points), self.inducing)
         return self.effects(points) @ self.effect_weights + nearness @ self.inducing_weights
 
 
@@ -62,22 +59,19 @@ class SparseGP:
         tiers = self._effects.tiers
         guesses = [1.0, *(_MAIN_VARIANCE / variables * _DECAY_PER_OCTAVE ** np.arange(tiers.max())), _MATERN_VARIANCE]
         self._ridge = Ridge(np.append(tiers, tiers.max() + 1), np.array(guesses))
-        self._owner = coordinates.owner
-        self._usual_length = np.log(np.sqrt(variables))
-        self._log_lengths = np.full(coordinates.variables, self._usual_length)
-        self._gradient_power = np.zeros(coordinates.variables)
+        self._metric = Metric(coordinates)
 
     def fit(
         self, points: Matrix, targets: Vector, precision: Vector, inducing: Matrix, noise: CorrelatedNoise | None = None
     ) -> Prediction:
         """Returns the prediction at each point from all the others, or with `noise`, from all outside its group."""
-        self._lengths = np.exp(self._log_lengths)[self._owner]
-        self._inducing = inducing / self._lengths
+        self._scaling, prior = self._metric.scaling, self._ridge.variances[-1]
+        self._inducing = self._scaling(inducing)
         exact = len(inducing) < INDUCING_POINTS if noise else len(inducing) == len(points)
-        self._unseen = self._ridge.variances[-1] if exact else 0.0
+        self._unseen = prior if exact else 0.0
         among, among_slope = _matern_and_slope(self._inducing, self._inducing)
         self._whitener = inverse_root(among + 1e-7 * np.eye(len(among)))
-        scaled = points / self._lengths
+        scaled = self._scaling(points)
         between, between_slope = _matern_and_slope(scaled, self._inducing)
         local = between @ self._whitener
         features = np.hstack([self._effects(points), local])
@@ -92,17 +86,19 @@ class SparseGP:
         residuals, whitened = targets - features @ posterior.mean, posterior.whitened(features)
 
         # The evidence's gradient (their eq. 5.9) by the chain rule: by the kernel's features, then by its two
-        # matrices, then by the lengths.
+        # matrices, then by the metric.
         last = slice(-len(inducing), None)
         by_local = np.outer(residuals, posterior.mean[last]) - whitened[:, last] @ posterior.root[last, last].T
         by_between = (
             scale * noise.solve(scale * by_local) if noise else precision[:, None] * by_local
         ) @ self._whitener.T
         by_among = -0.5 * self._whitener @ (local.T @ by_between)
-        self._step_lengths(
-            _spread(by_between * between_slope, scaled, self._inducing)
-            + _spread(by_among * among_slope, self._inducing, self._inducing)
+        pairs = (
+            Pairs(by_between * between_slope, scaled, self._inducing),
+            Pairs(by_among * among_slope, self._inducing, self._inducing),
         )
+        determined = np.maximum(1 - squared_lengths(posterior.root[last]) / prior, 0).sum()
+        self._metric.step(pairs, determined, scatter=1 / float(np.median(precision)))
 
         if noise:
             held_out, variance = noise.held_out(scale[:, 0] * residuals, scale * whitened)
@@ -138,10 +134,10 @@ class SparseGP:
     def draw(self, rng: np.random.Generator, posterior_scale: float) -> PosteriorDraw:
         """A sample of the posterior at a scale of 1, and its mean at 0."""
         own, local = np.split(self._posterior.draw(rng, posterior_scale), [-len(self._inducing)])
-        return PosteriorDraw(self._effects, own, self._lengths, self._inducing, self._whitener @ local)
+        return PosteriorDraw(self._effects, own, self._scaling, self._inducing, self._whitener @ local)
 
     def _project(self, points: Matrix) -> _Projection:
-        scaled = points / self._lengths
+        scaled = self._scaling(points)
         local = _matern(scaled, self._inducing) @ self._whitener
         features = np.hstack([self._effects(points), local])
         return _Projection(scaled, local, features @ self._posterior.mean, self._posterior.whitened(features))
@@ -152,14 +148,6 @@ class SparseGP:
     def _covariance(self, these: _Projection, those: _Projection) -> Matrix:
         far = _matern(these.scaled, those.scaled) - these.local @ those.local.T
         return np.asarray(these.spread @ those.spread.T + self._unseen * far)
-
-    def _step_lengths(self, by_coordinate: Vector) -> None:
-        """RMSProp, since the gradient's size varies by orders of magnitude over a run."""
-        gradient = np.bincount(self._owner, by_coordinate, len(self._log_lengths))
-        gradient = gradient - (self._log_lengths - self._usual_length) / _LENGTH_PRIOR_SD**2
-        self._gradient_power = (1 - _GRADIENT_MEMORY) * self._gradient_power + _GRADIENT_MEMORY * gradient**2
-        self._log_lengths += _LENGTH_STEP * gradient / np.sqrt(self._gradient_power + _GRADIENT_FLOOR)
-        self._log_lengths = self._log_lengths.clip(_LEAST_LOG_LENGTH, self._usual_length + _LOG_LENGTH_RANGE)
 
 
 def _matern(these: Matrix, those: Matrix) -> Matrix:
@@ -189,9 +177,3 @@ def _distances(these: Matrix, those: Matrix) -> Matrix:
     squared += 5 * squared_lengths(these)[:, None]
     squared += 5 * squared_lengths(those)
     return np.asarray(np.sqrt(np.abs(squared, out=squared), out=squared))
-
-
-def _spread(weights: Matrix, these: Matrix, those: Matrix) -> Vector:
-    """For each coordinate, the weighted sum over all pairs of their squared difference."""
-    crossed = np.einsum("ij,ij->j", these, weights @ those)
-    return np.asarray(weights.sum(axis=1) @ these**2 + weights.sum(axis=0) @ those**2 - 2 * crossed)

@@ -24,6 +24,9 @@ from frontrace.problems.statistics import MEAN, MEDIAN, Statistic
 
 _CAUTION = (FREEDOM + 3) / (FREEDOM + 1)
 """Student's weights alone would overstate what the samples tell."""
+_FEW_SAMPLES = 80
+"""Hyperparameters that are fitted to few noisy samples take some of the noise for structure. So the likelihood is
+tempered: up to this many samples count half, and further ones ever more nearly in full."""
 _LEAST_ROUGHNESS = 0.005
 """As a share of the scatter, so that very many samples of a design can outweigh the model."""
 _DISBELIEVED = 0.2
@@ -74,14 +77,15 @@ class Surrogate:
         self._fitted, rows = True, samples.row
         warped, whole, noise = self._working(points, samples, level, level_variance)
         centre, weights = self._centres(samples, warped, level, whole + level_variance)
-        caution = _CAUTION if self._robust else 1
+        tempering = 1 + min(_FEW_SAMPLES / len(rows), 1) * noise / whole
+        caution = np.maximum(tempering, _CAUTION if self._robust else 1)
         groups = samples.groups if samples.noisy and len(rows) >= _FEWEST_PAIRED else None
         if groups and isinstance(self.warp, Link) and self.warp.piled:
             groups = groups.at_a_bound(np.sqrt(self.warp.variance_factor(level))[rows])
         self._paired = bool(groups and self._pairing.shown)
 
         if groups and self._paired:
-            precision = weights / (caution * whole[rows])
+            precision = weights / (caution * whole)[rows]
             correlated = self._pairing.noise(groups)
             held_out = self._gp.fit(points[rows], warped, precision, inducing, correlated)
             self._unshared = correlated.unshared

@@ -69,6 +69,16 @@ def test_where_noise_varies_close_contests_get_the_repeats_and_intervals_follow_
     assert width[result.front.x > 0.6].median() > 2 * width[result.front.x < 0.3].median()
 
 
+def test_a_design_that_is_worse_than_its_neighbours_suggest_is_not_repeated_for_ever(plane, inline):
+    def rough(v, rng):
+        x, y = v["x"], v["y"]
+        ripples = 0.1 * np.cos([999 * x + 777 * y, 888 * (1 - x) + 555 * y])  # At their worst in both corners.
+        return rng.normal(np.array([x + y, 1 - x + y]) + ripples, 0.002)
+
+    for seed in range(3):
+        assert inline(plane(rough), budget=50, seed=seed).evaluations.design.value_counts().max() <= 5
+
+
 def search_of(problem, budget):
     return Search(problem.space(), problem.goals(), fr.Auto(), None, seed=1, horizon=budget, confirm=True)
 

@@ -9,11 +9,6 @@ from frontrace.algorithms.auto.selection import FrontSummary
 from frontrace.algorithms.models.interface import Prediction
 
 
-def known_model(k, sd):
-    """Output k of a point is normal about its coordinate k."""
-    return lambda points: Prediction(points[:, k], np.full(len(points), sd**2))
-
-
 @pytest.mark.parametrize("objectives", [2, 3])
 def test_it_is_proportional_to_the_mean_hypervolume_gained(objectives):
     rng, sd, reference = np.random.default_rng(1), 0.15, np.full(objectives, 1.2)
@@ -22,7 +17,7 @@ def test_it_is_proportional_to_the_mean_hypervolume_gained(objectives):
     summary = FrontSummary(np.arange(8), np.arange(8), np.zeros(objectives), np.ones(objectives))
     improvement = Improvement(rng, [np.asarray] * objectives, np.empty(0), summary, reference, 1, 120)
     improvement.hold(front)
-    ours = improvement(candidates, [known_model(k, sd) for k in range(objectives)])
+    ours = improvement([Prediction(means, np.full(len(means), sd**2)) for means in candidates.T])
 
     draws = candidates[:, None] + rng.normal(0, sd, (500, objectives))
     volumes = [[moocore.hypervolume(np.vstack([front, draw]), ref=reference) for draw in each] for each in draws]
