@@ -32,7 +32,7 @@ class SampleStore:
         self.failures: dict[int, int] = {}
         """How many samples failed, by design."""
         self.retries: dict[int, int] = {}
-        """How many samples succeeded only after an exception, by design."""
+        """How many samples were tried again after an exception, by design."""
         self.streams: dict[int, tuple[int, ...]] = {}
         """With common seeds, which one each of a design's samples had. A design that has had none has no entry."""
         self.evidence = NoiseEvidence(goals.outputs)

@@ -11,6 +11,7 @@ import numpy as np
 
 from frontrace.algorithms.noise.common_seeds import CommonSeeds
 from frontrace.algorithms.noise.confirmation import Confirmation
+from frontrace.algorithms.noise.failure_probes import FailureProbes
 from frontrace.algorithms.noise.policy import PolicySettings, Single
 from frontrace.algorithms.noise.probes import NoiseProbes
 from frontrace.algorithms.noise.race import Race
@@ -67,6 +68,7 @@ class Search:
         self.exhausted = False
         """Whether every design has been tried and, there being no noise, nothing is left to learn."""
         self._probes = NoiseProbes(self.store, space, enabled=policy is None or bool(confirm))
+        self._failure_probes = FailureProbes(space)
         self._has_model = algorithm.has_model
         self._tickets = 0
         self._answers: list[_Answer] = []
@@ -134,6 +136,9 @@ class Search:
             and self._policy.samples == 1
         ):
             self._repeat_next(sample)
+        ran_once = sample.purpose == "search" and not retried and self._has_model
+        if ran_once and (survivor := self._failure_probes.observe(sample, failed=outputs is None)):
+            self._repeat_next(survivor)
         if not self._in_flight and self.spent >= self.horizon:
             self._report()
 

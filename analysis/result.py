@@ -13,6 +13,7 @@ import pandas as pd
 from frontrace.analysis.exporting import export
 from frontrace.analysis.result_data import ResultData
 from frontrace.analysis.text import fitted
+from frontrace.analysis.wording import counted
 from frontrace.problems.errors import SettingsError
 from frontrace.problems.files import user_path, write_whole
 
@@ -87,7 +88,7 @@ class Result(ResultData):
 
     def __repr__(self) -> str:
         headline = (
-            f"Result: {len(self.front)} designs ({self.basis}) from {len(self.log)} evaluations; "
+            f"Result: {counted(len(self.front), 'design')} ({self.basis}) from {len(self.log)} evaluations; "
             f"stop reason: {self.stop_reason}"
         )
         nearest = [] if self.least_violating.empty else ["least_violating holds the designs that came nearest."]

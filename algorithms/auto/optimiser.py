@@ -148,8 +148,7 @@ class AutoSearch(Algorithm):
         if not self._models.ready:
             return None
         order = np.argsort(self._data.design)
-        data = self._data[order[self._data.design[order].searchsorted(finalists.design)]]
-        return np.stack([data.value, data.error, *self._models.noise(data)], axis=1)
+        return self._models.report(self._data[order[self._data.design[order].searchsorted(finalists.design)]])
 
     @property
     def _opening(self) -> int:

@@ -78,15 +78,19 @@ class OutputModels:
                 data.forecast[rows[new], k] = self.surrogates[k].forecast(points[new])
             self._estimate(data, rows, k, points, samples[k])
 
-    def noise(self, data: TrainingSet) -> Matrix:
-        """The noise's sd and skew, by design and output."""
-        points = self.coordinates(data.x)
-        return np.stack([each.noise(points, data.forecast[:, k, 0]) for k, each in enumerate(self.surrogates)], axis=-1)
+    def report(self, data: TrainingSet) -> Matrix:
+        """By design: the outputs' estimates, their errors, and the noise's sd and skew."""
+        points, columns = self.coordinates(data.x), []
+        for k, each in enumerate(self.surrogates):
+            level = data.forecast[:, k, 0]
+            error = each.reported_error(points, level, data.error[:, k])
+            columns.append(np.column_stack([data.value[:, k], error, *each.noise(points, level)]))
+        return np.stack(columns, axis=-1)
 
     def unexplained(self, data: TrainingSet) -> float:
         """That of the output which is least explained at these designs."""
-        points = self.coordinates(data.x)
-        return max(each.unexplained(points, data.forecast[:, k]) for k, each in enumerate(self.surrogates))
+        points, repeats = self.coordinates(data.x), self._context.store.evidence.repeats
+        return max(each.unexplained(points, data.forecast[:, k], repeats) for k, each in enumerate(self.surrogates))
 
     def _fit(self, data: TrainingSet, outputs: list[int], best: Indices, steps: int) -> None:
         if not outputs:
@@ -177,7 +181,7 @@ class FailureModel:
         attempts = [count for design, count in lapses.items() if design not in store.samples]
         lost = self._failed.repeat(median_low(attempts or [1]), axis=0)
         failed, worked = np.array([(lapses[design], store.count(design)) for design in designs]).T
-        self._flakiness = Flakiness(self._coordinates, data.x, failed, worked, lost)
+        self._flakiness = Flakiness(self._coordinates, data.x, failed, worked, lost, retried=bool(store.retries))
         data.flakiness[:] = self._flakiness(data.x)
 
     def learn(self, data: TrainingSet, results: int) -> None:

@@ -22,10 +22,12 @@ mistake soon shows: the search turns to the other option, and sees that fail too
 class Flakiness:
     """A regression of the failure rates of the designs that have worked at least once."""
 
-    def __init__(self, coordinates: Coordinates, x: Matrix, failed: Vector, worked: Vector, lost: Matrix) -> None:
-        """`lost` has a row for each attempt at a design that has never worked."""
+    def __init__(
+        self, coordinates: Coordinates, x: Matrix, failed: Vector, worked: Vector, lost: Matrix, *, retried: bool
+    ) -> None:
+        """`lost` has a row for each attempt at a design that has never worked. Failures may have been `retried`."""
         self._coordinates = coordinates
-        self._options = FlakyOptions(coordinates, x, failed, worked, lost)
+        self._options = FlakyOptions(coordinates, x, failed, worked, lost, retried=retried)
         self._gp: SparseGP | None = None
         rows = np.random.default_rng(0).permutation(len(x))[:_MOST_DESIGNS]
         points, runs = coordinates(x[rows]), (failed + worked)[rows]
@@ -50,27 +52,31 @@ class Flakiness:
 
 
 class FlakyOptions:
-    """The options of a choice that fail more often than its most reliable one.
+    """The options of a choice that fail more often than its more reliable ones.
 
     A short run has too few designs for the regression, but here those that never worked count as evidence too.
     They do not set the rate, since they may lie in a region that always fails, beside one that never does.
     """
 
-    def __init__(self, coordinates: Coordinates, x: Matrix, failed: Vector, worked: Vector, lost: Matrix) -> None:
+    def __init__(
+        self, coordinates: Coordinates, x: Matrix, failed: Vector, worked: Vector, lost: Matrix, *, retried: bool
+    ) -> None:
         self._options, counts = coordinates.options, coordinates.option_counts
         self._excess: list[Vector] = []
+        # A lone success tells something only if a failure in its place could have been followed by one.
+        telling = np.maximum(failed + worked - 1, retried)
         for count, option, lost_option in zip(counts, self._options(x), self._options(lost), strict=True):
-            lapses, successes, telling = (
-                sums(each, option, count) for each in (failed, worked, np.maximum(failed + worked - 1, 1))
-            )
-            rate = lapses / np.maximum(telling, 1)
+            lapses, successes, trials = (sums(each, option, count) for each in (failed, worked, telling))
+            rate = lapses / np.maximum(trials, 1)
             lapses += np.bincount(lost_option, minlength=count)
             runs = lapses + successes
-            best = int(np.argmin((lapses + 1) / (runs + 2)))
-            # The chance of so few failures of the best, if it and the other shared one rate.
-            by_luck = bdtr(lapses[best], int(runs[best]), (lapses + lapses[best]) / np.maximum(runs + runs[best], 1))
+            share = (lapses + 1) / (runs + 2)
+            better = share < share[:, None]
+            few, of = better @ lapses, better @ runs
+            # The chance of so few failures of the better options, if they and this one shared one rate.
+            by_luck = bdtr(few, of.astype(int), (lapses + few) / np.maximum(runs + of, 1))
             shown = by_luck < _SIGNIFICANCE / sum(counts)
-            self._excess.append(shown * np.maximum(rate - rate[best] - _TOLERATED, 0))
+            self._excess.append(shown * np.maximum(rate - rate[share.argmin()] - _TOLERATED, 0))
 
     def __call__(self, x: Matrix) -> Vector:
         excesses = [excess[option] for excess, option in zip(self._excess, self._options(x), strict=True)]

@@ -53,6 +53,8 @@ class NoiseModel:
     def __init__(self, coordinates: Coordinates) -> None:
         self._log_variance = Trend(coordinates, start=_FIRST_LOG_VARIANCE)
         self._noise_factor, self._noise_power = 0.0, 0.0
+        self.most_noise = 0.0
+        """An upper limit of the noise's variance from the repeats alone, which no fit can explain away."""
 
     def __call__(self, points: Matrix, level: Vector) -> tuple[Vector, Vector]:
         """The whole variance, and the part that is noise."""
@@ -89,10 +91,11 @@ class NoiseModel:
         spread = 5 if robust else max(2, np.var(squares / whole**self._noise_power / factor))
         freedom = max(2 * len(squares) / spread, 1)
         self._noise_factor = factor * freedom / chdtri(freedom, _NOISE_CONFIDENCE)
+        self.most_noise = self._noise_factor * float(np.mean(whole**self._noise_power))
 
     def take_as_noise(self, variance: float | None = None) -> None:
         """All of the scatter is noise, and perhaps of a known variance."""
-        self._noise_factor, self._noise_power = 1.0, 1.0
+        self._noise_factor, self._noise_power, self.most_noise = 1.0, 1.0, 0.0
         if variance:
             self._log_variance.flatten(np.log(variance))
 

@@ -35,8 +35,9 @@ _GOOD = 0.6
 """A sample is of a good design if it was expected to beat this quantile of them all."""
 _FEWEST_PAIRED = 16
 """Fewer samples say nothing of a seed's effect."""
-_HARMLESS_VARIANCE = 0.2
-"""Of an output whose bulk spans two units. A model that foresees designs this well has not been fitted to noise."""
+_HARMLESS_VARIANCE, _TRUST_PER_REPEAT = 0.2, 4
+"""Of an output whose bulk spans two units. A model that foresees designs this well has not been fitted to noise,
+unless it claims far less noise than that. Each repeat makes such a claim so many times more credible."""
 
 
 class Surrogate:
@@ -162,13 +163,22 @@ class Surrogate:
         variance = sd**2 + self._events.variance
         return np.sqrt(variance), (self._skewness * sd**3 + self._events.third_moment) / variance
 
-    def unexplained(self, points: Matrix, forecasts: Matrix) -> float:
+    def reported_error(self, points: Matrix, level: Vector, error: Vector) -> Vector:
+        """An estimate that is as uncertain as one sample rests on that sample, and so on how large the noise is.
+
+        The model cannot tell that, if it passes through its samples. Then only the few repeats can.
+        """
+        leverage = np.minimum(error / (self.noise(points, level)[0] + 1e-150), 1) ** 2
+        return np.asarray(np.maximum(error, leverage**2 * self._slope(level) * np.sqrt(self._noise_model.most_noise)))
+
+    def unexplained(self, points: Matrix, forecasts: Matrix, repeats: int) -> float:
         """From 0 to 1: how much of a typical sample is neither foreseen from other designs nor taken for noise."""
         if not self.noise_share or isinstance(self.warp, Link):
             return 0.0
         whole, noise = self._noise_model(points, forecasts[:, 0])
         own = forecasts[:, 1] + whole - noise
-        return float(np.median(own / (own + noise + _HARMLESS_VARIANCE)))
+        harmless = np.minimum(_HARMLESS_VARIANCE, noise * _TRUST_PER_REPEAT**repeats)
+        return float(np.median(own / (own + noise + harmless)))
 
     def outlook(self, pending: Matrix, rivals: Matrix) -> Callable[[Matrix], Prediction]:
         """For points: the warped statistic, and the variance of its estimate's change if sampled after `pending`.

@@ -67,7 +67,8 @@ class Evidence:
         lost = np.flatnonzero(~np.isin(every, list(self.store.samples)))[-_MOST_FOR_FLAKINESS:]
         attempts = space.encode(self.log.read_coded(rows[lost])).repeat(self._failures_of(every[lost]), axis=0)
         failed, worked = self._failures_of(known).astype(float), self.counts(known).astype(float)
-        flakiness = Flakiness(coordinates, x, failed, worked, attempts)
+        retried = any(each.is_designs_fault for each in self.log.discarded_attempts)
+        flakiness = Flakiness(coordinates, x, failed, worked, attempts, retried=retried)
         return flakiness(space.encode(self.coded(designs))) > 0
 
     def repeat_variance(self, k: int, low: float, high: float) -> float:

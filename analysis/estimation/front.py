@@ -54,7 +54,7 @@ def estimate_front(
         return _as_sampled(evidence, "unconfirmed", [], note)
     if store.noisy is False:
         # Without noise every evaluation can be trusted, including those that the algorithm let go.
-        return _as_sampled(evidence, "exact", [] if confirm else best, focus=focus)
+        return _as_sampled(evidence, "exact", [] if confirm else best, *_unseen_chances(evidence), focus=focus)
     if not evidence.row_of:
         return _as_sampled(evidence, "unconfirmed", [], "No evaluation has given a value.")
     if not store.noisy:
@@ -91,6 +91,19 @@ def _as_sampled(
     bound = value[rows] if basis == "exact" else np.full_like(value[rows], np.nan)
     table, designs = np.stack([value[rows], bound, bound]), designs[rows]
     return _estimates(evidence, basis, designs, table, evidence.counts(designs), violation[rows] == 0, notes)
+
+
+def _unseen_chances(evidence: Evidence) -> list[str]:
+    """A limit such as 0.05 on an output that is 0 or 1 suggests a random event. One of 0.5 is usual for a flag."""
+    goals, values = evidence.goals, np.abs(evidence.signed[evidence.worked, evidence.goals.objectives :])
+    return [
+        f"{name} is 0 or 1, and its limit looks like a chance, but no repeat gave another value. So each design was "
+        f"judged on one run. If {name} is random, run again with noisy=True."
+        for (name, _), column, limit in zip(
+            evidence.definition.criteria[goals.objectives :], values.T, np.abs(goals.limits), strict=True
+        )
+        if goals.noisy is None and 0 < limit < 1 and limit != 0.5 and np.isin(column, (0, 1)).all()
+    ]
 
 
 def _shown(f: Matrix, focus: Focus | None) -> Indices:
@@ -130,9 +143,10 @@ def _of_finalists(
             "of all the samples. confirm=True ends a run with fresh ones."
         )
     if feasible.any() and not sure.any():
+        chances = " to ".join(dict.fromkeys(f"{each:.0%}" for each in (standing[rows].min(), standing.max())))
         notes.append(
             "The budget was too small to show that any design meets the constraints. These are the likeliest to, "
-            f"with chances of {standing[rows].min():.0%} to {standing.max():.0%}."
+            f"with chances of {chances}."
         )
     elif feasible.any() and not feasible.all():
         notes.append(

@@ -51,6 +51,31 @@ def test_early_repeats_that_agree_do_not_hide_the_noise_at_the_front(plane, inli
     assert np.mean([covered(front, "g", slope(front)) for front in fronts]) >= 0.9  # 0.78 with no later repeats
 
 
+def test_two_lucky_repeats_do_not_let_the_model_pass_through_the_noise(plane, inline):
+    def valley(v):
+        return slope(v) - v["y"] + 10 * (v["x"] - v["y"]) ** 2 + 10 * (v["y"] + v["z"] - 1) ** 2
+
+    def lucky_at_first(v, rng):
+        calls.append(v)
+        return v["x"], valley(v) + rng.normal(0, 0.05 if len(calls) > 8 else 0.001)
+
+    coverages = []
+    for seed in range(5):
+        calls = []
+        front = inline(plane(lucky_at_first, variables=dict.fromkeys("xyz", fr.Real(0, 1))), budget=60, seed=seed).front
+        coverages.append(covered(front, "g", valley(front)))
+    assert np.mean(coverages) >= 0.9
+
+
+def test_a_chance_that_no_repeat_showed_to_be_random_gets_a_note(plane, inline):
+    def notes(limit):
+        problem = plane(lambda v: (v["x"], slope(v), v["x"] > 0.9), constraints={"late": limit})
+        return " ".join(inline(problem, budget=20).notes)
+
+    assert "late is 0 or 1" in notes("<= 0.05")
+    assert not notes("<= 0.5")
+
+
 def test_a_short_run_notices_noise_in_one_part_of_the_front(plane, inline):
     problem = plane(lambda v, rng: (v["x"], 1 - v["x"] ** 0.5 + v["y"] + (v["x"] > 0.75) * rng.normal(0, 0.1)))
     assert {inline(problem, budget=40, seed=seed).basis for seed in range(8)} == {"modelled"}
@@ -158,6 +183,18 @@ def test_a_plan_that_often_fails_is_not_suggested(plane, inline, noise, seed, bu
     assert (result.front.plan == "safe").mean() > 0.9
     assert (result.front.failure_rate[result.front.plan == "safe"] == 0).all()
     assert result.pick()["plan"] == "safe"
+
+
+@pytest.mark.parametrize("noise", [0, 0.02])
+@pytest.mark.parametrize(("fails", "best"), [("at random", "safe"), ("in a region", "bold")])
+def test_without_retries_repeats_tell_why_an_option_fails(plane, inline, noise, fails, best):
+    def attempt(v, rng):
+        if v["plan"] == "bold" and (rng.random() < 0.6 if fails == "at random" else v["y"] > 0.4):
+            raise RuntimeError("no convergence")
+        return v["x"], slope(v) + 0.3 * (v["plan"] != "bold") + noise * rng.normal()
+
+    problem = plane(attempt, variables={"x": fr.Real(0, 1), "y": fr.Real(0, 1), "plan": fr.Choice(["bold", "safe"])})
+    assert [inline(problem, seed=seed, budget=50, retries=0).pick()["plan"] for seed in range(2)] == [best] * 2
 
 
 @pytest.mark.parametrize(("confirm", "basis"), [("auto", "modelled"), (True, "confirmed")])

@@ -19,7 +19,9 @@ def flagged(plane):
         first, second = rng.random((2, 60)) < chance(x[:, 0], x[:, 1] < 0.5)
         kept = ~(first & second)
         lost = x[~kept].repeat(2, axis=0)
-        options = FlakyOptions(Coordinates(space, rng), x[kept], first[kept].astype(float), np.ones(kept.sum()), lost)
+        options = FlakyOptions(
+            Coordinates(space, rng), x[kept], first[kept].astype(float), np.ones(kept.sum()), lost, retried=True
+        )
         return options(x[:1])[0] > 0
 
     return lambda chance: np.mean([judge(chance, seed) for seed in range(200)])
