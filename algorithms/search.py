@@ -138,7 +138,8 @@ class Search:
             self._repeat_next(sample)
         ran_once = sample.purpose == "search" and not retried and self._has_model
         if ran_once and (survivor := self._failure_probes.observe(sample, failed=outputs is None)):
-            self._repeat_next(survivor)
+            # At the back, since the samples before it count as `ready`.
+            self._queue.waiting.append(self._queue.sample(survivor.design, survivor.packed, "resample"))
         if not self._in_flight and self.spent >= self.horizon:
             self._report()
 

@@ -14,7 +14,7 @@ class Coordinates:
 
     def __init__(self, space: Space, rng: np.random.Generator) -> None:
         self.ordered = np.flatnonzero(~space.categorical & (space.levels != 1))
-        self._choices = np.flatnonzero(space.categorical & (space.levels > 1))
+        self._choices = space.choices
         self.option_counts: list[int] = space.levels[self._choices].astype(int).tolist()
         self._codes = [_codes(count, rng) for count in self.option_counts]
         widths = [1] * len(self.ordered) + [codes.shape[1] for codes in self._codes]

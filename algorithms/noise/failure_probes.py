@@ -23,7 +23,7 @@ class FailureProbes:
     """Chooses the designs to repeat."""
 
     def __init__(self, space: Space) -> None:
-        self._choices = np.flatnonzero(space.categorical & (space.levels > 1))
+        self._choices = space.choices
         self._runs: Counter[_Option | None] = Counter()
         self._failures: Counter[_Option | None] = Counter()
         """Both are of new designs, by option, and under None for all."""
@@ -31,7 +31,7 @@ class FailureProbes:
         self._survivors: dict[_Option, Sample] = {}
 
     def observe(self, sample: Sample, *, failed: bool) -> Sample | None:
-        """Take the result of a new design that ran once, and name a design to repeat now, if any."""
+        """Take the result of a new design that ran once, and name a design to repeat, if any."""
         if not len(self._choices):
             return None
         options = list(enumerate(np.frombuffer(sample.packed, dtype="<f8")[self._choices].astype(int).tolist()))

@@ -29,9 +29,9 @@ def test_a_short_run_repeats_a_design_that_was_late_or_struck(plane, swarm):
     struck = plane(lambda v, rng: (v["x"], slope(v) + 10 * (rng.random() < 0.05)))
     for problem, event in ((late, "late > 0"), (struck, "g > 5")):
         runs = [swarm(problem, budget=20, workers=1, seed=seed) for seed in range(20)]
-        events = [run.evaluations[:-1].query(event).design for run in runs]
         # An event that strikes the repeat too looks like a cliff.
-        seen = [run.basis for run, designs in zip(runs, events, strict=True) if len(designs) and designs.is_unique]
+        runs = [run for run in runs if run.evaluations.query(event).design.is_unique]
+        seen = [run.basis for run in runs if len(run.evaluations[:-1].query(event))]
         assert len(seen) >= 10
         assert "exact" not in seen
 

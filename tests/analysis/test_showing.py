@@ -68,7 +68,8 @@ def test_a_table_s_measured_rows_are_told_from_its_predictions(capsys, monkeypat
     assert [each == "diamond" for each in next(plot.select_traces({"name": "front"})).marker.symbol] == [
         *front.measured
     ]
-    assert [each.name for each in plot.data if each.showlegend is not False][-2:] == ["predicted", "measured"]
+    key = [each.name for each in plot.data if each.showlegend is not False]
+    assert key[-3:] == ["predicted", "measured", "looks beaten, within its error"]
     others = set(front.design[front.measured]) - {result.pick().design}
     dots = re.findall(rf'fill="{MEASURED}"><title>design (\d+)', result._repr_html_())
     print_result(result)
