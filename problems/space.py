@@ -35,9 +35,9 @@ class Space(Designs):
         self.levels = self.scales.levels
         """How many values each variable can take; 0 for a continuum."""
         self.categorical = np.array([isinstance(kind, Choice) and not kind.order for kind in variables.values()])
-        self.choices = np.flatnonzero(self.categorical & (self.levels > 1))
-        """The unordered variables that can vary."""
         """The variables whose values have no order."""
+        self.choices = np.flatnonzero(self.categorical & (self.levels > 1))
+        """Those of them that can vary."""
         self.is_box = not (self.rules or self.conditions)
         """Whether every combination of values is a valid design of its own."""
 

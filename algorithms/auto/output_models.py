@@ -27,9 +27,9 @@ _FIRST_STEPS = 6
 """Until an output has had this many fits, its hyperparameters are too raw to wait for more results."""
 _FINAL_ROWS = 2500
 """What the last fit of each output may take, in steps times rows."""
-_MARGINS, _MARGIN_BUDGETS, _MARGIN_QUANTILE = (2.0, 1.5), (200, 500), 0.75
+_MARGIN, _MARGIN_QUANTILE = 2.0, 0.75
 """The search stays this many standard errors inside a noisy limit, so that its finalists can be shown to meet it.
-A short run needs more, since its model is too sure of itself and few or no fresh samples will check it."""
+With less, the designs of an unlucky run break the limit together."""
 _FAILURES_KEPT, _FAILURE_PRECISION, _TOLERATED_EXCESS = 400, 3.0, 0.7
 """Failure is regressed as 1 against -1, on the latest failures. A design is avoided when its value is this far
 above that of a typical design that worked."""
@@ -120,8 +120,7 @@ class OutputModels:
             nearest = np.argsort(np.abs(value[best] - goals.limits), axis=0)[: len(best) // 2 + 1]
             typical = np.quantile(np.take_along_axis(error, nearest, axis=0), _MARGIN_QUANTILE, axis=0)
             room = np.maximum(goals.limits - value.min(axis=0), 0)
-            margin = np.interp(self._context.budget, _MARGIN_BUDGETS, _MARGINS) * typical
-            self._context.store.limits = goals.limits - np.minimum(margin, room / 2)
+            self._context.store.limits = goals.limits - np.minimum(_MARGIN * typical, room / 2)
 
     def outlooks(self, data: TrainingSet, pending: Matrix, rivals: Matrix) -> Outlooks:
         """An objective is judged against the `rivals`, and a constraint against its limit, which has no error."""
