@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from frontrace.analysis.result_data import ResultData
+from frontrace.analysis.result_data import SHARES, ResultData
 from frontrace.analysis.wording import cell, digits_for
 from frontrace.problems.arrays import Mask
 from frontrace.problems.problem import Definition
@@ -47,7 +47,6 @@ class Column:
         return " ".join(filter(None, [self.name, self.cells[row].text, self.unit, self.cells[row].interval]))
 
 
-SHARES = "feasible_chance", "failure_rate"
 _NO_NUMBER = Cell("", number=math.nan)
 _ALL_DIGITS = 15
 """A value on a step is shown in full, since a rounded one would not be on a step."""

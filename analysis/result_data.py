@@ -23,7 +23,8 @@ from frontrace.problems.records import Basis, Estimates, Failure, Log, ModelChec
 from frontrace.problems.variables import Choice, Integer
 
 _FROM_THE_LOG = ("attempts", "worker", "seed", "start", "end", "design", "purpose", "evaluation")
-_OF_A_DESIGN = ("measured", "far_from_data", "feasible_chance", "failure_rate")
+SHARES = "feasible_chance", "failure_rate"
+_OF_A_DESIGN = ("measured", "far_from_data", *SHARES)
 _INTERVAL = ("", "_low", "_high")
 
 

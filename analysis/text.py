@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from frontrace.analysis.designs import SHARES, Column, columns, evenly
-from frontrace.analysis.result_data import ResultData
+from frontrace.analysis.designs import Column, columns, evenly
+from frontrace.analysis.result_data import SHARES, ResultData
 from frontrace.analysis.wording import BEATEN, MEANING, counted, wrapped
 
 _FEWEST_ROWS, _MOST_ROWS = 3, 40
