@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-FOLDERS := client analysis master workers algorithms problems
+FOLDERS := client analysis master workers algorithms problems common
 # Otherwise setuptools prints a page of warnings about the editable install.
 PIP := PYTHONWARNINGS=ignore $(BIN)/pip install --quiet --disable-pip-version-check
 EDITABLE := --config-settings editable_mode=strict --editable

@@ -5,7 +5,7 @@ import numpy as np
 from frontrace.algorithms.pareto import least_crowded, nondominated
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Contest, Context
-from frontrace.problems.arrays import Mask
+from frontrace.common.arrays import Mask
 
 
 class Archive:

@@ -6,7 +6,7 @@ import numpy as np
 
 from frontrace.algorithms.population import UNASKED, Population
 from frontrace.algorithms.protocol import NO_PARENT, Algorithm, Contest, Context, Selection
-from frontrace.problems.arrays import Indices, Mask, Matrix
+from frontrace.common.arrays import Indices, Mask, Matrix
 
 
 class Generational(Algorithm):

@@ -5,8 +5,8 @@ from itertools import islice
 
 import numpy as np
 
-from frontrace.problems.arrays import Mask
-from frontrace.problems.records import Outputs
+from frontrace.common.arrays import Mask
+from frontrace.common.records import Outputs
 
 REPEATS_TO_RULE_OUT_NOISE = 3
 """After so many repeats agree, a run goes on as if there were no noise. It keeps checking."""

@@ -3,7 +3,7 @@
 import moocore
 import numpy as np
 
-from frontrace.problems.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 
 
 def dominates(f: Matrix, violation: Vector | float, other_f: Matrix, other_violation: Vector | float) -> Mask:

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from frontrace.algorithms.pareto import nondominated
-from frontrace.problems.arrays import Indices, Matrix, Rows, Vector
+from frontrace.common.arrays import Indices, Matrix, Rows, Vector
 
 UNASKED = -1
 """The ticket of a result that the algorithm did not ask for, such as a warm start's."""

@@ -9,9 +9,9 @@ import numpy as np
 
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.sample_store import SampleStore
-from frontrace.problems.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.settings import Settings
 from frontrace.problems.goals import Goals
-from frontrace.problems.settings import Settings
 from frontrace.problems.space import Space
 
 Selection = Callable[[Matrix, Vector], Mask]

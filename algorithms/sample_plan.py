@@ -8,7 +8,7 @@ from frontrace.algorithms.noise.sample_queue import Sample
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Algorithm, AlgorithmSettings, Context
 from frontrace.algorithms.search import Search
-from frontrace.problems.arrays import Matrix
+from frontrace.common.arrays import Matrix
 from frontrace.problems.goals import Goals
 from frontrace.problems.space import Space
 

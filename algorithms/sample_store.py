@@ -12,9 +12,9 @@ import numpy as np
 from frontrace.algorithms.noise_evidence import NoiseEvidence
 from frontrace.algorithms.sentinels import sentinels
 from frontrace.algorithms.soft_limit import SoftLimit
-from frontrace.problems.arrays import Matrix, Vector
+from frontrace.common.arrays import Matrix, Vector
+from frontrace.common.records import Outputs
 from frontrace.problems.goals import Goals
-from frontrace.problems.records import Outputs
 from frontrace.problems.statistics import Statistic, summarise
 
 _HASHER = hashlib.blake2b(digest_size=12)

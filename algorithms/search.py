@@ -20,10 +20,10 @@ from frontrace.algorithms.pareto import representatives
 from frontrace.algorithms.population import UNASKED, Population
 from frontrace.algorithms.protocol import AlgorithmSettings, Context
 from frontrace.algorithms.sample_store import SampleStore
-from frontrace.problems.arrays import Matrix, Vector
-from frontrace.problems.errors import SettingsError
+from frontrace.common.arrays import Matrix, Vector
+from frontrace.common.errors import SettingsError
+from frontrace.common.records import Forecasts, Outputs, Purpose
 from frontrace.problems.goals import Goals
-from frontrace.problems.records import Forecasts, Outputs, Purpose
 from frontrace.problems.space import Space
 
 _STALL = 30

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from frontrace.problems.arrays import Vector
+from frontrace.common.arrays import Vector
 
 _FAR, _FEWEST_ORDINARY = 1000, 4
 """A sentinel lies this many times the ordinary values' size or spread from them, and there must be a few of those."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from frontrace.problems.arrays import Matrix, Vector
+from frontrace.common.arrays import Matrix, Vector
 from frontrace.problems.focus import Focus
 
 _NEAREST = 3

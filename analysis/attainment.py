@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.stats import mannwhitneyu
 
 from frontrace.analysis.indicators import points, scaled
-from frontrace.problems.arrays import Matrix
-from frontrace.problems.errors import SettingsError
+from frontrace.common.arrays import Matrix
+from frontrace.common.errors import SettingsError
 
 
 def attainment_surface(fronts: Sequence[ArrayLike], share: float = 0.5) -> Matrix:

@@ -12,8 +12,8 @@ import pandas as pd
 
 from frontrace.algorithms.pareto import normalised, spans
 from frontrace.analysis.wording import cell
-from frontrace.problems.arrays import Mask, Matrix, Vector
-from frontrace.problems.errors import SettingsError, unknown
+from frontrace.common.arrays import Mask, Matrix, Vector
+from frontrace.common.errors import SettingsError, unknown
 from frontrace.problems.focus import Focus
 from frontrace.problems.outputs import Constraint
 from frontrace.problems.problem import Definition

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from frontrace.analysis.comparison_data import ComparisonData
-from frontrace.problems.files import user_path
+from frontrace.common.files import user_path
 
 
 @dataclass(frozen=True, eq=False, repr=False)

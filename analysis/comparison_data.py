@@ -12,8 +12,8 @@ import pandas as pd
 
 from frontrace.analysis import indicators, significance
 from frontrace.analysis.wording import cell
-from frontrace.problems.arrays import Matrix
-from frontrace.problems.errors import SettingsError, unknown
+from frontrace.common.arrays import Matrix
+from frontrace.common.errors import SettingsError, unknown
 from frontrace.problems.problem import Definition
 
 HIGHER_IS_BETTER = {"hypervolume": True, "igd_plus": False, "gd": False}

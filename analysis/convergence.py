@@ -10,7 +10,7 @@ import numpy as np
 from scipy.stats import mannwhitneyu
 
 from frontrace.analysis.result_data import ResultData
-from frontrace.problems.arrays import Indices, Matrix, Vector
+from frontrace.common.arrays import Indices, Matrix, Vector
 
 _MOST_TARGETS = 40
 """The front's designs that the gap is measured to. Each costs a pass over all the evaluations."""

@@ -11,7 +11,7 @@ import pandas as pd
 
 from frontrace.analysis.result_data import SHARES, ResultData
 from frontrace.analysis.wording import cell, digits_for
-from frontrace.problems.arrays import Mask
+from frontrace.common.arrays import Mask
 from frontrace.problems.problem import Definition
 from frontrace.problems.variables import Choice
 

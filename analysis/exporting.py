@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from frontrace.analysis.result_data import ResultData
-from frontrace.problems.files import write_whole
+from frontrace.common.files import write_whole
 from frontrace.problems.tables import check_destination, write_table
 
 

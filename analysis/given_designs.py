@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from frontrace.problems.arrays import Mask, Matrix
-from frontrace.problems.errors import SettingsError, unknown
+from frontrace.common.arrays import Mask, Matrix
+from frontrace.common.errors import SettingsError, unknown
 from frontrace.problems.problem import Definition
 from frontrace.problems.scales import allowed_values, coded_value
 from frontrace.problems.variables import Choice, Integer, Variable

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from frontrace.algorithms.pareto import spans
-from frontrace.problems.arrays import Matrix
-from frontrace.problems.errors import SettingsError
+from frontrace.common.arrays import Matrix
+from frontrace.common.errors import SettingsError
 
 MARGIN = 1.1
 """The usual reference point, where the objectives have been scaled from 0 to 1."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from frontrace.problems.arrays import Indices
-from frontrace.problems.records import Estimates, Log
+from frontrace.common.arrays import Indices
+from frontrace.common.records import Estimates, Log
 
 _BLOCK = 2000
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from frontrace.algorithms.models.link import piles
-from frontrace.problems.arrays import Vector
+from frontrace.common.arrays import Vector
 
 _FEWEST_FOR_A_SIGN = 20
 """A noisy output that has had one sign in so many samples is taken never to have the other."""

@@ -14,8 +14,8 @@ from frontrace.analysis.exporting import export
 from frontrace.analysis.result_data import ResultData
 from frontrace.analysis.text import fitted
 from frontrace.analysis.wording import counted
-from frontrace.problems.errors import SettingsError
-from frontrace.problems.files import user_path, write_whole
+from frontrace.common.errors import SettingsError
+from frontrace.common.files import user_path, write_whole
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure

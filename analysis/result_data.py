@@ -15,11 +15,11 @@ from frontrace.analysis.numbering import design_numbers
 from frontrace.analysis.result_extras import extra_columns, means_by_design
 from frontrace.analysis.verification.summary import Verification
 from frontrace.analysis.wording import counted
-from frontrace.problems.arrays import Indices, Mask, Matrix, Vector
-from frontrace.problems.errors import SettingsError
+from frontrace.common.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.errors import SettingsError
+from frontrace.common.records import Basis, Estimates, Failure, Log, ModelCheck
 from frontrace.problems.focus import Focus
 from frontrace.problems.problem import Definition
-from frontrace.problems.records import Basis, Estimates, Failure, Log, ModelCheck
 from frontrace.problems.variables import Choice, Integer
 
 _FROM_THE_LOG = ("attempts", "worker", "seed", "start", "end", "design", "purpose", "evaluation")

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from frontrace.problems.errors import SettingsError
+from frontrace.common.errors import SettingsError
 
 
 def wilcoxon(first: ArrayLike, second: ArrayLike) -> float:

@@ -4,7 +4,7 @@ import math
 import textwrap
 from collections.abc import Iterable
 
-from frontrace.problems.records import Basis
+from frontrace.common.records import Basis
 
 MEANING: dict[Basis, str] = {
     "exact": "no noise was seen",

@@ -8,8 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from frontrace.problems.arrays import Vector
-from frontrace.problems.records import Failure, Log
+from frontrace.common.arrays import Vector
+from frontrace.common.records import Failure, Log
 
 State = Literal["present", "busy", "discarded", "failed"]
 STATES: tuple[State, ...] = ("present", "busy", "discarded", "failed")

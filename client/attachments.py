@@ -6,11 +6,11 @@ import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from frontrace.common.errors import RunError, SettingsError
+from frontrace.common.platforms import quoted
 from frontrace.loading import load
 from frontrace.master.storage.attachments import kept_folders
 from frontrace.master.storage.reader import reading
-from frontrace.problems.errors import RunError, SettingsError
-from frontrace.problems.platforms import quoted
 
 
 def logs_of(folder: Path, evaluation: int | None) -> Iterator[str]:

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from frontrace.common.arrays import Mask, Matrix, Vector
+from frontrace.common.errors import SettingsError, unknown
 from frontrace.initial_columns import in_words
-from frontrace.problems.arrays import Mask, Matrix, Vector
-from frontrace.problems.errors import SettingsError, unknown
 from frontrace.problems.problem import Definition
 from frontrace.problems.scales import allowed_values, coded_value, coded_values
 from frontrace.problems.tables import match_name

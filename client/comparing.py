@@ -11,11 +11,11 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemaining
 
 from frontrace.algorithms.protocol import AlgorithmSettings
 from frontrace.analysis.comparison import Comparison
+from frontrace.common.errors import SettingsError, unknown
 from frontrace.comparison_runs import ComparisonRun, InlineRun, Procedure, run_here, run_on_ray
 from frontrace.master.core.options import Options
 from frontrace.master.storage import database
 from frontrace.master.storage.job import Job
-from frontrace.problems.errors import SettingsError, unknown
 from frontrace.problems.problem import Problem
 from frontrace.problems.suite.benchmark import benchmark_behind
 from frontrace.running import Folder, run_folder

@@ -12,14 +12,14 @@ from typing import Any, Protocol
 import numpy as np
 
 from frontrace.analysis.comparison_data import Attained
+from frontrace.common.arrays import Matrix
+from frontrace.common.errors import FrontraceError, RunError
+from frontrace.common.files import write_whole
+from frontrace.common.records import Failure
 from frontrace.master.core.options import Options
 from frontrace.master.drivers.ray.runtime import local_ray
 from frontrace.master.storage import database
-from frontrace.problems.arrays import Matrix
-from frontrace.problems.errors import FrontraceError, RunError
-from frontrace.problems.files import write_whole
 from frontrace.problems.problem import Problem
-from frontrace.problems.records import Failure
 from frontrace.problems.statistics import summarise
 from frontrace.problems.suite.benchmark import NoisyFunction, benchmark_behind
 from frontrace.running import optimize, resume

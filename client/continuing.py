@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from frontrace.common.errors import FrontraceError, SettingsError
+from frontrace.common.files import user_path
 from frontrace.initial import with_warm_start
 from frontrace.master.core.options import Options
 from frontrace.master.storage import database
 from frontrace.master.storage.job import Job
 from frontrace.master.storage.reader import reading
-from frontrace.problems.errors import FrontraceError, SettingsError
-from frontrace.problems.files import user_path
 from frontrace.problems.problem import Problem
 from frontrace.running import optimize, resume
 

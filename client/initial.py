@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from frontrace.analysis.wording import counted
+from frontrace.common.arrays import Mask, Matrix, Vector
+from frontrace.common.errors import SettingsError
+from frontrace.common.files import user_path
 from frontrace.master.storage.job import Job
-from frontrace.problems.arrays import Mask, Matrix, Vector
-from frontrace.problems.errors import SettingsError
-from frontrace.problems.files import user_path
 from frontrace.problems.problem import Definition
 from frontrace.problems.scales import allowed_numbers, allowed_values, coded_value
 from frontrace.problems.variables import Choice, Variable

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 
-from frontrace.problems.errors import SettingsError, unknown
+from frontrace.common.errors import SettingsError, unknown
 from frontrace.problems.problem import Definition
 from frontrace.problems.tables import Table, match_name
 from frontrace.problems.tables.names import key

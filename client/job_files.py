@@ -5,8 +5,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from frontrace.problems.errors import SettingsError
-from frontrace.problems.files import marked_encoding
+from frontrace.common.errors import SettingsError
+from frontrace.common.files import marked_encoding
 
 _STRING = "|".join([r'"""(?:\\.|[^\\])*?"{3,5}', r"'''.*?'{3,5}", r'"(?:\\.|[^"\\\n])*"', r"'[^'\n]*'"])
 _STRING_OR_BLANK = re.compile(rf"({_STRING})|#[^\n]*|[\u00a0\u200b\u202f]", re.DOTALL)

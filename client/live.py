@@ -17,8 +17,8 @@ from rich.text import Text
 
 from frontrace.algorithms.pareto import spans
 from frontrace.analysis.wording import counted, duration
+from frontrace.common.arrays import Matrix
 from frontrace.master.core.progress import Progress, Watcher
-from frontrace.problems.arrays import Matrix
 from frontrace.problems.problem import Definition
 
 _SECONDS_BETWEEN_LINES = 5.0

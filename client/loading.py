@@ -12,17 +12,17 @@ from frontrace.algorithms.sample_plan import SamplePlan
 from frontrace.analysis.estimation.front import estimate_front
 from frontrace.analysis.result import Result
 from frontrace.analysis.verification.summary import Verification
+from frontrace.common.errors import RunError, SettingsError
+from frontrace.common.files import user_path
+from frontrace.common.records import Log
 from frontrace.master.core.messages import PLANNED_ENDS
 from frontrace.master.storage.attachments import drop_folders
 from frontrace.master.storage.database import FILE_NAME
 from frontrace.master.storage.front import stored_form, stored_front
 from frontrace.master.storage.reader import reading
 from frontrace.master.storage.writer import Writer
-from frontrace.problems.errors import RunError, SettingsError
-from frontrace.problems.files import user_path
 from frontrace.problems.focus import Focus
 from frontrace.problems.programs.folders import ATTEMPTS
-from frontrace.problems.records import Log
 
 VERIFICATIONS = "verifications"
 """In a run's folder. It holds a numbered run folder for each set of designs that was verified."""

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Literal, Never, TypedDict
 
 from frontrace.analysis.result import Result
+from frontrace.common.errors import SettingsError, unknown
 from frontrace.loading import load
 from frontrace.master.core.options import Options
 from frontrace.master.drivers.table import TableJob, TableOptions, run_table
 from frontrace.master.storage import database
-from frontrace.problems.errors import SettingsError, unknown
 from frontrace.problems.outputs import Constraint, Objective
 from frontrace.problems.rules.given import Rule
 from frontrace.problems.tables import Source, read_table

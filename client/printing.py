@@ -9,7 +9,7 @@ from pathlib import Path
 from frontrace.analysis.result import Result
 from frontrace.analysis.text import fitted
 from frontrace.analysis.wording import wrapped
-from frontrace.problems.platforms import quoted
+from frontrace.common.platforms import quoted
 
 _UNLIMITED = 10**6
 _PROMPT_LINES = 1

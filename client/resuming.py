@@ -6,14 +6,14 @@ import warnings
 from dataclasses import replace
 from pathlib import Path
 
+from frontrace.common.errors import RunError, SettingsError
+from frontrace.common.records import Failure
 from frontrace.master.core.options import Options
 from frontrace.master.storage.job import Job
 from frontrace.master.storage.metadata import Metadata
 from frontrace.master.storage.reader import Reader
-from frontrace.problems.errors import RunError, SettingsError
 from frontrace.problems.problem import Problem
 from frontrace.problems.programs.command import Command
-from frontrace.problems.records import Failure
 from frontrace.workers.packaging.fingerprint import OBJECT, SCRIPT, fingerprint, source_of
 from frontrace.workers.packaging.pickling import PickledObject
 from frontrace.workers.recheck import Recorded, disagreement

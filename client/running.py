@@ -14,6 +14,8 @@ import numpy as np
 
 from frontrace.algorithms.noise.policy import PolicySettings
 from frontrace.algorithms.protocol import AlgorithmSettings
+from frontrace.common.errors import ObjectiveError, RunError, SettingsError, unknown
+from frontrace.common.files import user_path
 from frontrace.initial import Initial, with_warm_start
 from frontrace.live import live_view
 from frontrace.master.core.options import DEFAULT_DRAIN_TIME, Options
@@ -23,8 +25,6 @@ from frontrace.master.drivers.inline import run_inline
 from frontrace.master.storage import database
 from frontrace.master.storage.job import Job
 from frontrace.master.storage.reader import reading
-from frontrace.problems.errors import ObjectiveError, RunError, SettingsError, unknown
-from frontrace.problems.files import user_path
 from frontrace.problems.focus import Focus
 from frontrace.problems.foreign import not_a_problem
 from frontrace.problems.problem import Problem

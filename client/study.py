@@ -11,6 +11,9 @@ from typing import TYPE_CHECKING, Any, Literal, Never
 
 from frontrace.algorithms.noise.policy import PolicySettings
 from frontrace.algorithms.protocol import AlgorithmSettings
+from frontrace.common.errors import RunError, SettingsError, unknown
+from frontrace.common.files import user_path
+from frontrace.common.records import Failure
 from frontrace.initial import Initial, with_warm_start
 from frontrace.master.core.messages import Pending, Row
 from frontrace.master.core.options import Options
@@ -19,11 +22,8 @@ from frontrace.master.storage import database
 from frontrace.master.storage.front import stored_form
 from frontrace.master.storage.job import Job
 from frontrace.master.storage.reader import reading
-from frontrace.problems.errors import RunError, SettingsError, unknown
-from frontrace.problems.files import user_path
 from frontrace.problems.outputs import Constraint, Objective
 from frontrace.problems.problem import Definition, Problem
-from frontrace.problems.records import Failure
 from frontrace.problems.rules.given import Rule
 from frontrace.running import UNCHANGED, Folder, options_given, same_problem
 from frontrace.study_from_table import relations_not_kept, rows_and_next_experiments, table_result

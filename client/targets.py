@@ -8,10 +8,10 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from frontrace.common.errors import ObjectiveError, SettingsError, unknown
+from frontrace.common.files import user_path
 from frontrace.job_files import read_toml
 from frontrace.master.core.options import Options
-from frontrace.problems.errors import ObjectiveError, SettingsError, unknown
-from frontrace.problems.files import user_path
 from frontrace.problems.problem import Problem
 from frontrace.problems.programs.command import Command
 from frontrace.problems.suite import FAMILIES, builtin

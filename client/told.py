@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from frontrace.common.errors import SettingsError, unknown
+from frontrace.common.records import Failure
 from frontrace.master.drivers.ask_tell import Told
-from frontrace.problems.errors import SettingsError, unknown
 from frontrace.problems.problem import Problem
-from frontrace.problems.records import Failure
 from frontrace.problems.scales import allowed_values, coded_value
 from frontrace.problems.space import Space
 from frontrace.workers.evaluator import Evaluator

@@ -18,13 +18,13 @@ from frontrace.algorithms.sample_plan import SamplePlan
 from frontrace.analysis.given_designs import coded_designs, refuse_unknown
 from frontrace.analysis.result import Result
 from frontrace.analysis.verification.summary import Verification, beyond_the_search
+from frontrace.common.errors import RunError, SettingsError, unknown
+from frontrace.common.files import write_whole
 from frontrace.loading import VERIFICATIONS, load, load_verification
 from frontrace.master.core.options import Options
 from frontrace.master.storage import database
 from frontrace.master.storage.job import Job
 from frontrace.master.storage.reader import reading
-from frontrace.problems.errors import RunError, SettingsError, unknown
-from frontrace.problems.files import write_whole
 from frontrace.problems.foreign import not_a_problem
 from frontrace.problems.problem import Definition, Problem
 from frontrace.resuming import checked, with_stored_objective

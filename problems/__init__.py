@@ -1,1 +1,1 @@
-"""What is optimised: variables, objectives, constraints, and the plain records of a run."""
+"""What is optimised: the variables, the objectives and constraints, and what computes them."""

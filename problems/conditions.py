@@ -6,8 +6,8 @@ from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
-from frontrace.problems.arrays import Mask, Matrix, Vector
-from frontrace.problems.errors import SettingsError, unknown
+from frontrace.common.arrays import Mask, Matrix, Vector
+from frontrace.common.errors import SettingsError, unknown
 from frontrace.problems.scales import allowed_values, coded_value
 from frontrace.problems.variables import Real, Variable
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from frontrace.problems.arrays import Mask, Matrix, Vector
+from frontrace.common.arrays import Mask, Matrix, Vector
 from frontrace.problems.conditions import Conditions
 from frontrace.problems.rules.given import Predicate, comparisons_of, label
 from frontrace.problems.rules.linear import LinearRules

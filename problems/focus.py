@@ -8,8 +8,8 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator
 
-from frontrace.problems.arrays import Matrix, Vector
-from frontrace.problems.errors import SettingsError, unknown
+from frontrace.common.arrays import Matrix, Vector
+from frontrace.common.errors import SettingsError, unknown
 from frontrace.problems.outputs import Constraint
 from frontrace.problems.problem import Definition
 

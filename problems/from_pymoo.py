@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from frontrace.problems.errors import SettingsError
+from frontrace.common.errors import SettingsError
 from frontrace.problems.variables import Choice, Integer, Real, Variable
 
 _EQUALITY_TOLERANCE = 1e-4

@@ -8,10 +8,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, field_validator
 
-from frontrace.problems.errors import SettingsError
-from frontrace.problems.settings import Settings
+from frontrace.common.errors import SettingsError
+from frontrace.common.settings import Settings
+from frontrace.common.units import Unit
 from frontrace.problems.statistics import Statistic
-from frontrace.problems.units import Unit
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 

@@ -7,8 +7,9 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from frontrace.problems.arrays import Indices, Matrix
-from frontrace.problems.errors import SettingsError
+from frontrace.common.arrays import Indices, Matrix
+from frontrace.common.errors import SettingsError
+from frontrace.common.settings import Settings
 from frontrace.problems.foreign import advice_for_foreign
 from frontrace.problems.from_pymoo import parts_of
 from frontrace.problems.goals import Goals
@@ -16,7 +17,6 @@ from frontrace.problems.outputs import Constraint, ConstraintOrText, Objective, 
 from frontrace.problems.programs.command import Command
 from frontrace.problems.rules.given import Predicate, Rules, label
 from frontrace.problems.scales import allowed_values
-from frontrace.problems.settings import Settings
 from frontrace.problems.space import Space
 from frontrace.problems.statistics import Statistic
 from frontrace.problems.variables import Choice, Variable

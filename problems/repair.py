@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from frontrace.problems.arrays import Mask, Matrix
+from frontrace.common.arrays import Mask, Matrix
+from frontrace.common.errors import SettingsError
 from frontrace.problems.designs import Designs
-from frontrace.problems.errors import SettingsError
 from frontrace.problems.rules.given import label
 from frontrace.problems.rules.program import conflict
 from frontrace.problems.rules.region import Region, region_of

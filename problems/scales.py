@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from frontrace.problems.arrays import Mask, Matrix, Vector
+from frontrace.common.arrays import Mask, Matrix, Vector
 from frontrace.problems.variables import Choice, Integer, Real, Variable
 
 _SIMPLE_DENOMINATOR, _ROUNDING = 10**4, 1e-15

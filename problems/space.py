@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from frontrace.problems.arrays import Matrix
+from frontrace.common.arrays import Matrix
 from frontrace.problems.designs import Designs
 from frontrace.problems.rules.given import Predicate
 from frontrace.problems.variables import Choice, Variable

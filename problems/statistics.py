@@ -7,7 +7,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from frontrace.problems.arrays import Matrix, Vector
+from frontrace.common.arrays import Matrix, Vector
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, PositiveFloat, PositiveInt, field_validator, model_validator
 
-from frontrace.problems.errors import unknown
-from frontrace.problems.settings import Settings
-from frontrace.problems.units import Unit
+from frontrace.common.errors import unknown
+from frontrace.common.settings import Settings
+from frontrace.common.units import Unit
 
 _LARGEST_EXACT_INTEGER = 2**53
 _MOST_STEPS = 1e12

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from frontrace.problems.errors import ObjectiveError
+from frontrace.common.errors import ObjectiveError
+from frontrace.common.records import Attachments, Failure, Keep, Outcome
 from frontrace.problems.programs.logs import read_log
 from frontrace.problems.programs.process_tree import ProcessTree
-from frontrace.problems.records import Attachments, Failure, Keep, Outcome
 from frontrace.workers.attempts import AttemptRunner, WorkingFolders
 from frontrace.workers.capture import Capture, SpoolCapture
 from frontrace.workers.node_files import MARKER, node_folder

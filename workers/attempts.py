@@ -13,10 +13,10 @@ from pathlib import Path
 
 import numpy as np
 
+from frontrace.common.records import Attachments, Failure, Keep, Outcome
 from frontrace.problems.problem import Problem
 from frontrace.problems.programs.command import programs_log
 from frontrace.problems.programs.folders import ATTEMPT_PREFIX, ATTEMPTS
-from frontrace.problems.records import Attachments, Failure, Keep, Outcome
 from frontrace.workers.capture import Capture
 from frontrace.workers.evaluator import Evaluator, describe
 from frontrace.workers.returns import as_json

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from frontrace.problems.errors import unknown
+from frontrace.common.errors import unknown
+from frontrace.common.records import Failure, Outcome
 from frontrace.problems.problem import Problem
 from frontrace.problems.programs.command import Command
-from frontrace.problems.records import Failure, Outcome
 from frontrace.workers.outputs import OutputLayout, number_of
 from frontrace.workers.returns import storable, unwrapped
 from frontrace.workers.vectorized import as_arrays, as_rows

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from frontrace.common.records import Failure, Outcome
 from frontrace.problems.problem import Definition
-from frontrace.problems.records import Failure, Outcome
 from frontrace.workers.returns import is_no_value
 
 _NOT_REAL = (str, bytes, complex, np.complexfloating, np.datetime64, np.timedelta64)

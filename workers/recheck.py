@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from frontrace.problems.errors import ObjectiveError
+from frontrace.common.errors import ObjectiveError
+from frontrace.common.records import Failure, Outcome, Outputs
 from frontrace.problems.problem import Problem
-from frontrace.problems.records import Failure, Outcome, Outputs
 from frontrace.workers.evaluator import Evaluator, global_generators_kept
 from frontrace.workers.packaging.pickling import PickledObject
 from frontrace.workers.timeouts import time_limited

@@ -8,8 +8,8 @@ from contextlib import contextmanager, suppress
 from types import FrameType
 from typing import ParamSpec, TypeVar
 
+from frontrace.common.records import Failure
 from frontrace.problems.programs.process_tree import ProcessTree
-from frontrace.problems.records import Failure
 
 _Arguments = ParamSpec("_Arguments")
 _Outcome = TypeVar("_Outcome")

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from frontrace.algorithms.auto.selection import chebyshev
-from frontrace.problems.arrays import Indices, Matrix, Vector
+from frontrace.common.arrays import Indices, Matrix, Vector
 from frontrace.problems.space import Space
 
 Breed = Callable[[np.random.Generator, Matrix, Space, int], Matrix]

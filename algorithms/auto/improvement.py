@@ -12,7 +12,7 @@ from scipy.special import betaincinv
 
 from frontrace.algorithms.auto.selection import FrontSummary
 from frontrace.algorithms.models.interface import Prediction
-from frontrace.problems.arrays import Matrix, Vector
+from frontrace.common.arrays import Matrix, Vector
 
 _STEPS, _FIRST_STEP = 9, 0.002
 """Along a ray beyond the front. They grow from this share of the front's extent."""

@@ -10,7 +10,7 @@ from frontrace.algorithms.auto.selection import FrontSummary, most_useful
 from frontrace.algorithms.auto.training_set import TrainingSet
 from frontrace.algorithms.pareto import nondominated
 from frontrace.algorithms.protocol import Context
-from frontrace.problems.arrays import Matrix, Vector
+from frontrace.common.arrays import Matrix, Vector
 
 _REFERENCES, _GENERATIONS, _MOST_HELD = 64, 14, 400
 """The size of a search of a draw, and how many known designs it allows for. They bound its cost."""

@@ -18,7 +18,7 @@ from frontrace.algorithms.evolution.operators import latin_hypercube
 from frontrace.algorithms.pareto import ranks
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Algorithm, AlgorithmSettings, Context
-from frontrace.problems.arrays import Indices, Matrix, Vector
+from frontrace.common.arrays import Indices, Matrix, Vector
 
 _LEADERS, _MOST_AWAITED = 60, 300
 """How many designs breed, and how many pending ones a search of the model allows for. They bound its cost."""

@@ -14,7 +14,7 @@ from frontrace.algorithms.models.samples import Samples
 from frontrace.algorithms.models.sparse_gp import INDUCING_POINTS, SparseGP
 from frontrace.algorithms.models.surrogate import Surrogate
 from frontrace.algorithms.protocol import Context
-from frontrace.problems.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 
 Outlooks = Callable[[Matrix], list[Prediction]]
 """From positions to what a sample of each may show of every output."""

@@ -5,7 +5,7 @@ import numpy as np
 from frontrace.algorithms.auto.selection import FrontSummary, chebyshev
 from frontrace.algorithms.auto.training_set import TrainingSet
 from frontrace.algorithms.protocol import Context
-from frontrace.problems.arrays import Indices, Vector
+from frontrace.common.arrays import Indices, Vector
 
 _BESIDE, _NEARLY = 0.3, 0.1
 """In extents of the front: how far past its ends a finalist may lie, and how far behind it a surprising design."""

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from frontrace.algorithms.pareto import nondominated, normalised
-from frontrace.problems.arrays import Indices, Matrix, Vector
+from frontrace.common.arrays import Indices, Matrix, Vector
 
 _FEWEST_LEADERS, _SUM_WEIGHT, _LEAST_UNIT = 8, 0.2, 0.3
 """A smaller front is joined by runners-up, so that there is something to breed from. They are ranked partly by the

@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 
 from frontrace.algorithms.auto.training_set import TrainingSet
-from frontrace.problems.arrays import Indices, Vector
+from frontrace.common.arrays import Indices, Vector
 
 _LEAST_SHARE, _WORTH_OF_RECORD, _RECORD_DECAY = 0.06, 15, 0.99
 """Every source keeps a share, so that it can recover. Its long record counts as this many recent proposals."""

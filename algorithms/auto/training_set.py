@@ -9,7 +9,7 @@ import numpy as np
 from frontrace.algorithms.models.pairing import SeedGroups
 from frontrace.algorithms.models.samples import Samples
 from frontrace.algorithms.sample_store import SampleStore
-from frontrace.problems.arrays import Indices, Matrix, Rows, Vector
+from frontrace.common.arrays import Indices, Matrix, Rows, Vector
 
 LARGEST = 1e100
 """Outputs are clipped to this size, so that a huge penalty cannot overflow the arithmetic."""

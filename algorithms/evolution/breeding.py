@@ -9,7 +9,7 @@ from frontrace.algorithms.evolution.operators import polynomial_mutation, simula
 from frontrace.algorithms.generational import Generational
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import AlgorithmSettings, Context
-from frontrace.problems.arrays import Matrix
+from frontrace.common.arrays import Matrix
 
 
 class EvolutionSettings(AlgorithmSettings):

@@ -11,8 +11,8 @@ from frontrace.algorithms.evolution import reference_vectors as rv
 from frontrace.algorithms.evolution.breeding import Evolution, EvolutionSettings
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Context, Selection
-from frontrace.problems.arrays import Indices, Mask, Matrix, Vector
-from frontrace.problems.errors import SettingsError
+from frontrace.common.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.errors import SettingsError
 
 _MOST_VECTORS, _ONE_OBJECTIVE_POPULATION = 2000, 20
 """The population has a design for each vector. With too many vectors a run would never finish a generation, and the one

@@ -11,7 +11,7 @@ from frontrace.algorithms.evolution.operators import tournament
 from frontrace.algorithms.pareto import crowding, ranks
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Context, Selection
-from frontrace.problems.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 
 
 class NSGA2(EvolutionSettings):

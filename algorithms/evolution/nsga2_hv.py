@@ -9,8 +9,8 @@ from frontrace.algorithms.evolution.nsga2 import NSGA2, NSGA2Search, survivors
 from frontrace.algorithms.pareto import normalised
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Context, Selection
-from frontrace.problems.arrays import Indices, Matrix
-from frontrace.problems.errors import SettingsError
+from frontrace.common.arrays import Indices, Matrix
+from frontrace.common.errors import SettingsError
 
 _MOST_OBJECTIVES = 3
 """Contributions are recomputed after each removal, which is too slow with more objectives."""

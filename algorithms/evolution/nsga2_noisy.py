@@ -10,7 +10,7 @@ import numpy as np
 from frontrace.algorithms.evolution.nsga2 import NSGA2, NSGA2Search, places, places_by, survivors
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Context, Selection
-from frontrace.problems.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 
 
 class NSGA2P(NSGA2):

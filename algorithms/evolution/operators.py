@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from frontrace.problems.arrays import Indices, Matrix, Vector
+from frontrace.common.arrays import Indices, Matrix, Vector
 from frontrace.problems.space import Space
 
 

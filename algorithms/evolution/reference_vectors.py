@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from frontrace.problems.arrays import Indices, Matrix, Vector
+from frontrace.common.arrays import Indices, Matrix, Vector
 
 _USUAL_DIVISIONS = {2: 49, 3: 13, 4: 7, 5: 5, 6: 4}
 """By the number of objectives. Divisions fall as objectives rise, to keep the population near 100."""

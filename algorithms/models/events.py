@@ -12,7 +12,7 @@ import numpy as np
 from frontrace.algorithms.models.basis import Coordinates, MainEffects
 from frontrace.algorithms.models.interface import Prediction
 from frontrace.algorithms.models.ridge import WeightPosterior
-from frontrace.problems.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 
 _OUTLYING, _MEDIAN_DEVIATION = 8.0, 0.6745
 """A sample this many robust sd from its forecast is an outlier. An exponential tail reaches that once in 500."""

@@ -6,7 +6,7 @@ from scipy.special import bdtr
 from frontrace.algorithms.models.basis import Coordinates
 from frontrace.algorithms.models.ridge import sums
 from frontrace.algorithms.models.sparse_gp import INDUCING_POINTS, SparseGP
-from frontrace.problems.arrays import Matrix, Vector
+from frontrace.common.arrays import Matrix, Vector
 
 _FEWEST_FAILURES, _MOST_DESIGNS, _STEPS = 3, 500, 6
 """Fewer failures show no pattern. The limits on the designs and the steps bound the cost."""

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, Protocol
 
-from frontrace.problems.arrays import Matrix, Vector
+from frontrace.common.arrays import Matrix, Vector
 
 
 class Prediction(NamedTuple):

@@ -9,7 +9,7 @@ from typing import Protocol, Self
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from frontrace.problems.arrays import Matrix, Vector
+from frontrace.common.arrays import Matrix, Vector
 
 
 class Covariance(Protocol):

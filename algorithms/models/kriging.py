@@ -13,7 +13,7 @@ from frontrace.algorithms.models.kernels import Covariance
 from frontrace.algorithms.models.ridge import WeightPosterior, inverse_root, squared_lengths
 from frontrace.algorithms.models.tuning import SHORTEST_LENGTH, Kind, tune
 from frontrace.algorithms.pareto import evenly_spaced
-from frontrace.problems.arrays import Indices, Matrix, Vector
+from frontrace.common.arrays import Indices, Matrix, Vector
 
 MOST_EXACT_ROWS, _INDUCING_POINTS, _BLOCK = 1000, 600, 2000
 """A longer table is modelled through inducing points, a block of rows at a time, to bound time and memory."""

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 from scipy.special import expit
 
-from frontrace.problems.arrays import Indices, Vector
+from frontrace.common.arrays import Indices, Vector
 
 _PILE_SHARE, _FEWEST_IN_PILE = 0.05, 3
 """The least or the greatest value is taken for a bound when so many samples have exactly that value."""

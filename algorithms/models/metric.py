@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from frontrace.algorithms.models.basis import Coordinates
-from frontrace.problems.arrays import Matrix, Vector
+from frontrace.common.arrays import Matrix, Vector
 
 _LENGTH_STEP, _SHEAR_STEP, _GRADIENT_MEMORY, _GRADIENT_FLOOR = 0.2, 0.1, 0.3, 0.1
 """RMSProp's steps, the weight of a new gradient, and the floor that lets steps die down."""

@@ -5,7 +5,7 @@ from scipy.special import chdtri
 
 from frontrace.algorithms.models.basis import Coordinates, MainEffects
 from frontrace.algorithms.models.ridge import Ridge
-from frontrace.problems.arrays import Matrix, Vector
+from frontrace.common.arrays import Matrix, Vector
 from frontrace.problems.statistics import Statistic
 
 FREEDOM = 2.0

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from frontrace.problems.arrays import Indices, Matrix, Vector
+from frontrace.common.arrays import Indices, Matrix, Vector
 
 _LARGEST_GROUP = 16
 """A seed with more samples is split, so that the cost stays linear."""

@@ -8,7 +8,7 @@ from scipy.linalg.blas import dtrmm
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from frontrace.algorithms.models.interface import Prediction
-from frontrace.problems.arrays import Indices, Matrix, Vector
+from frontrace.common.arrays import Indices, Matrix, Vector
 
 _GROUP_PRIOR_WEIGHT, _TIER_PRIOR_WEIGHT = 2.0, 0.5
 """How many well-determined weights it takes to pull a group's variance from its tier's, and a tier's from its guess."""

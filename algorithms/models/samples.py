@@ -7,7 +7,7 @@ import numpy as np
 
 from frontrace.algorithms.models.pairing import SeedGroups
 from frontrace.algorithms.models.ridge import sums
-from frontrace.problems.arrays import Indices, Mask, Vector
+from frontrace.common.arrays import Indices, Mask, Vector
 
 _FEWEST_SEEDS = 8
 """Repeats on fewer shared seeds may all have met seeds that happen to be alike."""

@@ -15,7 +15,7 @@ from frontrace.algorithms.models.interface import Prediction
 from frontrace.algorithms.models.metric import Metric, Pairs, Scaling
 from frontrace.algorithms.models.pairing import CorrelatedNoise
 from frontrace.algorithms.models.ridge import Ridge, inverse_root, squared_lengths
-from frontrace.problems.arrays import Matrix, Vector
+from frontrace.common.arrays import Matrix, Vector
 
 INDUCING_POINTS = 140
 """The inducing points. With no more designs than this, the process is exact."""

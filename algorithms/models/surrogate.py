@@ -19,7 +19,7 @@ from frontrace.algorithms.models.pairing import Pairing
 from frontrace.algorithms.models.samples import Samples
 from frontrace.algorithms.models.sparse_gp import SparseGP
 from frontrace.algorithms.models.warp import Warp
-from frontrace.problems.arrays import Matrix, Vector
+from frontrace.common.arrays import Matrix, Vector
 from frontrace.problems.statistics import MEAN, MEDIAN, Statistic
 
 _CAUTION = (FREEDOM + 3) / (FREEDOM + 1)

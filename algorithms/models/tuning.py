@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 
 from frontrace.algorithms.models.kernels import Kernel, Term
 from frontrace.algorithms.models.ridge import sums
-from frontrace.problems.arrays import Indices, Matrix, Vector
+from frontrace.common.arrays import Indices, Matrix, Vector
 
 Kind = Literal["smooth", "rough", "additive", "projected"]
 """A length for each variable, without or with kinks; each variable's own effect beside a smooth rest (Duvenaud and

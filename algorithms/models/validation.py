@@ -12,8 +12,8 @@ from frontrace.algorithms.models.features import Features
 from frontrace.algorithms.models.interface import Prediction
 from frontrace.algorithms.models.kriging import Kriging, Prior
 from frontrace.algorithms.models.tuning import kinds
-from frontrace.problems.arrays import Matrix, Vector
-from frontrace.problems.records import ModelCheck
+from frontrace.common.arrays import Matrix, Vector
+from frontrace.common.records import ModelCheck
 
 FOLDS = 5
 Z95 = 1.959964

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from frontrace.problems.arrays import Vector
+from frontrace.common.arrays import Vector
 
 _UNITS_PER_WIDTH, _BULK = 4, (0.1, 0.75)
 """The values between these quantiles stay linear, and span two units. The better values matter more."""

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from frontrace.problems.arrays import Mask, Vector
+from frontrace.common.arrays import Mask, Vector
 
 
 def hoeffding_radius(rounds: int, confidence: float) -> float:

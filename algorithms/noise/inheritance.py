@@ -10,8 +10,8 @@ from frontrace.algorithms.noise.policy import Policy, PolicySettings
 from frontrace.algorithms.noise.sample_queue import SampleQueue
 from frontrace.algorithms.protocol import NO_PARENT, AlgorithmSettings, Contest
 from frontrace.algorithms.sample_store import SampleStore
-from frontrace.problems.arrays import Indices, Matrix, Vector
-from frontrace.problems.errors import SettingsError
+from frontrace.common.arrays import Indices, Matrix, Vector
+from frontrace.common.errors import SettingsError
 from frontrace.problems.statistics import MEAN, MEDIAN
 
 

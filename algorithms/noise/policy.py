@@ -12,8 +12,8 @@ from frontrace.algorithms.noise.sample_queue import SampleQueue
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import AlgorithmSettings, Contest
 from frontrace.algorithms.sample_store import SampleStore
-from frontrace.problems.arrays import Indices, Matrix
-from frontrace.problems.settings import Settings
+from frontrace.common.arrays import Indices, Matrix
+from frontrace.common.settings import Settings
 from frontrace.problems.statistics import MEAN, MEDIAN, Statistic
 
 

@@ -13,8 +13,8 @@ import numpy as np
 from frontrace.algorithms.noise.sample_queue import Sample
 from frontrace.algorithms.noise_evidence import REPEATS_TO_RULE_OUT_NOISE
 from frontrace.algorithms.sample_store import SampleStore
-from frontrace.problems.arrays import Indices, Matrix
-from frontrace.problems.records import Outputs
+from frontrace.common.arrays import Indices, Matrix
+from frontrace.common.records import Outputs
 from frontrace.problems.space import Space
 
 _RECENT, _NEIGHBOURS = 150, 5

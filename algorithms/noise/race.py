@@ -13,9 +13,9 @@ from frontrace.algorithms.noise.streak import StreakRace, streak_length
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Contest
 from frontrace.algorithms.sample_store import SampleStore
-from frontrace.problems.arrays import Mask, Matrix
-from frontrace.problems.records import Outputs
-from frontrace.problems.settings import ADDED_LATER
+from frontrace.common.arrays import Mask, Matrix
+from frontrace.common.records import Outputs
+from frontrace.common.settings import ADDED_LATER
 from frontrace.problems.statistics import summarise
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from frontrace.algorithms.noise.common_seeds import CommonSeeds
 from frontrace.algorithms.population import Population
-from frontrace.problems.arrays import Matrix
-from frontrace.problems.records import Purpose
+from frontrace.common.arrays import Matrix
+from frontrace.common.records import Purpose
 from frontrace.problems.space import Space
 
 

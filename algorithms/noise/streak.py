@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from frontrace.problems.arrays import Mask
+from frontrace.common.arrays import Mask
 
 _EARLY_DESIGNS = 128
 """Up to about here a search improves by more than the noise, and its archive is soon replaced anyway."""

@@ -23,7 +23,7 @@ from frontrace.algorithms.offline.surrogate_problem import Candidates, Surrogate
 from frontrace.algorithms.population import UNASKED, Population
 from frontrace.algorithms.protocol import Context
 from frontrace.algorithms.sample_store import SampleStore
-from frontrace.problems.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 
 _GENERATIONS_PER_ADAPTATION, _CROSSOVER_ETA, _FINAL_PENALTY = 10, 30, 500
 """The published settings. MOEA/D's penalty rises from 0 over the run."""

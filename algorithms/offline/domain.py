@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from frontrace.algorithms.models.features import Features
 from frontrace.algorithms.pareto import spans
-from frontrace.problems.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 from frontrace.problems.space import Space
 
 _ROWS_PER_LEVEL = 3

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from frontrace.algorithms.models.validation import Z95, Validation
-from frontrace.problems.arrays import Vector
+from frontrace.common.arrays import Vector
 
 _ROUGH_SHARE, _FEWEST_REPEATS = 0.5, 5
 """What a model takes for noise may be detail that it is too smooth to follow, and which a design keeps when it is run

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from frontrace.algorithms.pareto import nondominated, representatives
-from frontrace.problems.arrays import Indices, Mask, Matrix, Rows, Vector
+from frontrace.common.arrays import Indices, Mask, Matrix, Rows, Vector
 from frontrace.problems.goals import Goals
 
 _VERY_PROBABLY = 0.95

@@ -15,9 +15,9 @@ from frontrace.algorithms.offline.errors import Errors
 from frontrace.algorithms.offline.evidence import Designs
 from frontrace.algorithms.offline.surrogate_problem import Candidates, Known, SurrogateProblem, TableMethod
 from frontrace.algorithms.pareto import nondominated, normalised, representatives
-from frontrace.problems.arrays import Indices, Mask, Matrix
+from frontrace.common.arrays import Indices, Mask, Matrix
+from frontrace.common.records import Estimates, ModelCheck
 from frontrace.problems.problem import Definition
-from frontrace.problems.records import Estimates, ModelCheck
 from frontrace.problems.space import Space
 
 _MOST_PROPOSALS, _MOST_ROWS_KEPT, _NEXT_EXPERIMENTS = 100, 50, 10

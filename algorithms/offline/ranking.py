@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
-from frontrace.problems.arrays import Mask, Matrix, Vector
+from frontrace.common.arrays import Mask, Matrix, Vector
 
 Chance = Callable[[Vector, Vector], float]
 """Pr(A > B), from the sorted samples of each."""

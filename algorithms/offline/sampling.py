@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from frontrace.problems.arrays import Indices, Matrix, Vector
+from frontrace.common.arrays import Indices, Matrix, Vector
 
 _CUT = float(ndtr(-3))
 """The probability below three standard deviations, where the draws are cut off."""

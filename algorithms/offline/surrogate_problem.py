@@ -11,9 +11,9 @@ from frontrace.algorithms.offline.domain import DataDomain
 from frontrace.algorithms.pareto import ranks
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Contest
-from frontrace.problems.arrays import Indices, Matrix, Rows, Vector
+from frontrace.common.arrays import Indices, Matrix, Rows, Vector
+from frontrace.common.settings import Settings
 from frontrace.problems.goals import Goals
-from frontrace.problems.settings import Settings
 
 _MOST_STARTS, _MOST_ROWS_SCREENED = 500, 5000
 """A long table's rows are sampled and then ranked, so that the search's first generation stays cheap."""

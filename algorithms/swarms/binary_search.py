@@ -4,7 +4,7 @@ import heapq
 
 import numpy as np
 
-from frontrace.problems.arrays import Vector
+from frontrace.common.arrays import Vector
 
 # A box is its last cut (axis, low, high) and the box it was cut from, so it costs the same in any dimension.
 _Box = tuple[int, float, float, "_Box"] | None

@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 
 from frontrace.algorithms.protocol import Context
 from frontrace.algorithms.swarms.swarm import Swarm, SwarmSettings
-from frontrace.problems.arrays import Indices, Matrix, Vector
+from frontrace.common.arrays import Indices, Matrix, Vector
 
 
 class CSSMOPSO(SwarmSettings):

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from numpy.random import Generator
 
-from frontrace.problems.arrays import Indices, Matrix, Vector
+from frontrace.common.arrays import Indices, Matrix, Vector
 
 AtBounds = Literal["reverse", "stop"]
 TurbulenceMove = Literal["scale", "grow", "redraw"]

@@ -8,8 +8,8 @@ from pydantic import Field, PositiveFloat
 from frontrace.algorithms.protocol import Context
 from frontrace.algorithms.swarms.flight import fading_mutation, roulette
 from frontrace.algorithms.swarms.swarm import Swarm, SwarmSettings
-from frontrace.problems.arrays import Indices, Matrix, Vector
-from frontrace.problems.settings import ADDED_LATER
+from frontrace.common.arrays import Indices, Matrix, Vector
+from frontrace.common.settings import ADDED_LATER
 
 
 class MOPSO(SwarmSettings):

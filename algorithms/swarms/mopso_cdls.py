@@ -7,7 +7,7 @@ from frontrace.algorithms.pareto import by_crowding, dominates
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Context
 from frontrace.algorithms.swarms.swarm import Swarm, SwarmSettings
-from frontrace.problems.arrays import Indices, Matrix
+from frontrace.common.arrays import Indices, Matrix
 
 
 class MOPSOCDLS(SwarmSettings):

@@ -10,8 +10,8 @@ from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Context
 from frontrace.algorithms.swarms.flight import fading_mutation, roulette
 from frontrace.algorithms.swarms.swarm import Swarm, SwarmSettings
-from frontrace.problems.arrays import Indices, Mask, Matrix, Vector
-from frontrace.problems.settings import ADDED_LATER
+from frontrace.common.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.settings import ADDED_LATER
 
 
 class MOPSOCDR(SwarmSettings):

@@ -9,8 +9,8 @@ from frontrace.algorithms.protocol import Context
 from frontrace.algorithms.swarms.flight import TurbulenceMove, turbulence
 from frontrace.algorithms.swarms.sigma import sigma_guides
 from frontrace.algorithms.swarms.swarm import Swarm, SwarmSettings
-from frontrace.problems.arrays import Indices, Mask
-from frontrace.problems.settings import ADDED_LATER
+from frontrace.common.arrays import Indices, Mask
+from frontrace.common.settings import ADDED_LATER
 
 
 class MOPSOSigma(SwarmSettings):

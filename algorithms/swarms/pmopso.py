@@ -17,7 +17,7 @@ from frontrace.algorithms.protocol import Algorithm, AlgorithmSettings, Contest,
 from frontrace.algorithms.swarms.binary_search import BinarySearch
 from frontrace.algorithms.swarms.flight import fly
 from frontrace.algorithms.swarms.sigma import sigma_guides
-from frontrace.problems.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 
 
 class PMOPSO(AlgorithmSettings):

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from frontrace.algorithms.pareto import normalised
-from frontrace.problems.arrays import Indices, Matrix
+from frontrace.common.arrays import Indices, Matrix
 
 
 @cache

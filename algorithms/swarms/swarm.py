@@ -11,8 +11,8 @@ from frontrace.algorithms.pareto import by_crowding, dominates, least_crowded, n
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import AlgorithmSettings, Context, Selection
 from frontrace.algorithms.swarms.flight import AtBounds, fly
-from frontrace.problems.arrays import Indices, Mask, Matrix, Vector
-from frontrace.problems.settings import ADDED_LATER
+from frontrace.common.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.settings import ADDED_LATER
 
 
 class SwarmSettings(AlgorithmSettings):

@@ -9,9 +9,9 @@ from frontrace.algorithms.models.basis import Coordinates
 from frontrace.algorithms.models.flakiness import Flakiness
 from frontrace.algorithms.sample_store import SampleStore
 from frontrace.algorithms.sentinels import sentinels
-from frontrace.problems.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.records import Log
 from frontrace.problems.problem import Definition
-from frontrace.problems.records import Log
 
 _MOST_FOR_FLAKINESS = 2000
 

@@ -11,8 +11,8 @@ from frontrace.analysis.estimation.evidence import Evidence
 from frontrace.analysis.estimation.intervals import intervals
 from frontrace.analysis.estimation.means import Background, mean_intervals, modelled_intervals
 from frontrace.analysis.possible import possible
-from frontrace.problems.arrays import Indices, Matrix, Vector
-from frontrace.problems.records import Forecasts
+from frontrace.common.arrays import Indices, Matrix, Vector
+from frontrace.common.records import Forecasts
 from frontrace.problems.statistics import MEAN
 
 _Z95 = 1.96

@@ -10,10 +10,10 @@ from frontrace.algorithms.pareto import dominates, nondominated, representatives
 from frontrace.analysis.estimation.evidence import Evidence
 from frontrace.analysis.estimation.finalists import Finalists
 from frontrace.analysis.wording import counted
-from frontrace.problems.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.records import Basis, Estimates, Forecasts, Log
 from frontrace.problems.focus import Focus
 from frontrace.problems.problem import Definition
-from frontrace.problems.records import Basis, Estimates, Forecasts, Log
 
 _NEAR_MISSES = 10
 """How many designs are shown when none is feasible."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import betainc
 
 from frontrace.analysis.estimation.variance import moderated_variance
-from frontrace.problems.arrays import Matrix, Vector
+from frontrace.common.arrays import Matrix, Vector
 from frontrace.problems.statistics import Statistic
 
 _TAIL = 0.025

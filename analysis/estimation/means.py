@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 
 from frontrace.analysis.estimation.pooling import allowing_for_strays, pooled
 from frontrace.analysis.estimation.variance import moderated_variance
-from frontrace.problems.arrays import Matrix, Vector
+from frontrace.common.arrays import Matrix, Vector
 
 _FEWEST_TO_POOL = 6
 """Fewer designs cannot show how far forecasts that come with no standard error are to be trusted."""

@@ -10,7 +10,7 @@ from itertools import product
 
 import numpy as np
 
-from frontrace.problems.arrays import Matrix, Vector
+from frontrace.common.arrays import Matrix, Vector
 
 _SHARED_SIZES, _SIZES, _SMALLEST = (1.5, 5.0, 100.0), 7, 0.75
 """In standard errors of the forecasts. The sizes of the other two errors run up to that of the largest miss."""

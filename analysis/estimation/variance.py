@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaln
 
-from frontrace.problems.arrays import Matrix, Vector
+from frontrace.common.arrays import Matrix, Vector
 
 _NEIGHBOURHOODS = (4, 8, 16, 32)
 _STRENGTHS = np.array([1.0, 2, 3, 5, 8, 16, 32, 1000])

@@ -7,7 +7,7 @@ import numpy as np
 
 from frontrace.analysis.explaining.models import Models
 from frontrace.analysis.wording import cell, digits_for
-from frontrace.problems.arrays import Matrix, Vector
+from frontrace.common.arrays import Matrix, Vector
 from frontrace.problems.variables import Choice
 
 _POINTS, _MOST_CURVES = 25, 12

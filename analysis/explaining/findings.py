@@ -7,7 +7,7 @@ from scipy.stats import hypergeom
 
 from frontrace.analysis.result_data import ResultData
 from frontrace.analysis.wording import cell, digits_for
-from frontrace.problems.arrays import Mask, Matrix
+from frontrace.common.arrays import Mask, Matrix
 from frontrace.problems.problem import Definition
 from frontrace.problems.variables import Choice
 

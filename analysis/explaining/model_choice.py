@@ -9,7 +9,7 @@ from frontrace.algorithms.models.kriging import Kriging, Prior
 from frontrace.algorithms.models.ridge import squared_lengths
 from frontrace.algorithms.models.tuning import Kind, kinds
 from frontrace.algorithms.models.validation import FOLDS, Validation, best_kind, validate
-from frontrace.problems.arrays import Matrix, Vector
+from frontrace.common.arrays import Matrix, Vector
 
 _MOST_TUNED, _MOST_TUNED_QUICKLY, _MOST_ON_TRIAL = 200, 100, 400
 """Rows. Tuning is most of the cost, and grows with their cube."""

@@ -13,10 +13,10 @@ from frontrace.analysis.estimation.evidence import Evidence
 from frontrace.analysis.explaining.output_model import OutputModel
 from frontrace.analysis.explaining.sobol import total_indices
 from frontrace.analysis.possible import possible
-from frontrace.problems.arrays import Indices, Mask, Matrix, Vector
-from frontrace.problems.errors import SettingsError
+from frontrace.common.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.errors import SettingsError
+from frontrace.common.records import Log, ModelCheck
 from frontrace.problems.problem import Definition
-from frontrace.problems.records import Log, ModelCheck
 from frontrace.problems.space import Space
 from frontrace.problems.variables import Choice
 

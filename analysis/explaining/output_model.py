@@ -7,7 +7,7 @@ from frontrace.algorithms.models.features import Features
 from frontrace.algorithms.models.kernels import Kernel
 from frontrace.algorithms.models.validation import Z95
 from frontrace.analysis.explaining.model_choice import checked_model, left_out
-from frontrace.problems.arrays import Matrix, Vector
+from frontrace.common.arrays import Matrix, Vector
 from frontrace.problems.statistics import MEAN, Statistic
 
 _NEIGHBOURS = 20

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.stats import qmc
 
-from frontrace.problems.arrays import Matrix
+from frontrace.common.arrays import Matrix
 from frontrace.problems.space import Space
 
 _POINTS, _FEWEST_PAIRS, _MOST_PAIRS = 12_000, 128, 1024

@@ -9,8 +9,8 @@ import pandas as pd
 
 from frontrace.analysis.explaining.models import Models
 from frontrace.analysis.given_designs import coded_designs, refuse_unknown
-from frontrace.problems.errors import SettingsError
-from frontrace.problems.records import ModelCheck
+from frontrace.common.errors import SettingsError
+from frontrace.common.records import ModelCheck
 
 
 def importance(models: Models) -> pd.DataFrame:

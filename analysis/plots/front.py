@@ -27,7 +27,7 @@ from frontrace.analysis.plots.style import (
 )
 from frontrace.analysis.result_data import ResultData
 from frontrace.analysis.wording import cell
-from frontrace.problems.arrays import Indices, Matrix, Vector
+from frontrace.common.arrays import Indices, Matrix, Vector
 
 _MOST_POINTS = {1: 2000, 2: 2000, 3: 700}
 """By the number of objectives, the evaluations drawn in a panel. This and the next two keep the page small and quick;

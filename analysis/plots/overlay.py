@@ -12,7 +12,7 @@ from frontrace.analysis.plots.front import error_bars
 from frontrace.analysis.plots.style import FRONT, PICK, figure, plain
 from frontrace.analysis.result_data import ResultData
 from frontrace.analysis.wording import MEANING, counted
-from frontrace.problems.errors import SettingsError
+from frontrace.common.errors import SettingsError
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from frontrace.problems.arrays import Indices
+from frontrace.common.arrays import Indices
 
 FRONT, PICK, OTHER, FAULT, INK, GRID = "#1d5fbf", "#e8890c", "#9aa5b4", "#d13b3b", "#263140", "#e9edf2"
 MEASURED = "#8e2f9e"

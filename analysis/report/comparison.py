@@ -12,7 +12,7 @@ from frontrace.analysis.attainment import attainment_surface
 from frontrace.analysis.comparison_data import HIGHER_IS_BETTER, ComparisonData
 from frontrace.analysis.plots.style import plain
 from frontrace.analysis.wording import cell
-from frontrace.problems.files import write_whole
+from frontrace.common.files import write_whole
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 1100px; margin: 2em auto; padding: 0 1em }

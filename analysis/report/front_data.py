@@ -11,7 +11,7 @@ import pandas as pd
 from frontrace.analysis.designs import Column
 from frontrace.analysis.result_data import ResultData
 from frontrace.analysis.wording import cell
-from frontrace.problems.arrays import Indices
+from frontrace.common.arrays import Indices
 from frontrace.problems.variables import Choice
 
 _MOST_SAMPLE_CELLS, _MOST_SAMPLES = 30_000, 100

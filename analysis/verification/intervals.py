@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from frontrace.analysis.estimation.intervals import intervals
-from frontrace.problems.arrays import Vector
+from frontrace.common.arrays import Vector
 from frontrace.problems.statistics import MEAN, Statistic
 
 _RESAMPLES = 500

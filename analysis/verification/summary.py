@@ -14,9 +14,9 @@ from frontrace.analysis.possible import possible
 from frontrace.analysis.verification.intervals import Estimate, Reach, difference, estimate
 from frontrace.analysis.verification.verdicts import in_brackets, verdict
 from frontrace.analysis.wording import cell, counted, wrapped
-from frontrace.problems.arrays import Indices
+from frontrace.common.arrays import Indices
+from frontrace.common.records import Log
 from frontrace.problems.problem import Definition
-from frontrace.problems.records import Log
 from frontrace.problems.scales import allowed_values, coded_value
 
 BASELINE = "baseline"

@@ -13,8 +13,8 @@ from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Context
 from frontrace.algorithms.sample_store import SampleStore
 from frontrace.analysis.comparison_data import Attained
+from frontrace.common.arrays import Indices, Matrix
 from frontrace.master.core.options import Options
-from frontrace.problems.arrays import Indices, Matrix
 
 _STANDARD = {kind: fr.Noise(kind, 1) for kind in ("gaussian", "cauchy", "gumbel")}
 

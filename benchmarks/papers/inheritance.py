@@ -5,16 +5,16 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from common import Interval, Study, mean_interval, median_interval, paired_ratio, study
 from generations import ToGeneration
 from matplotlib.figure import Figure
 
 import frontrace as fr
+from common import Interval, Study, mean_interval, median_interval, paired_ratio, study
 from frontrace.algorithms.evolution.nsga2_noisy import NSGA2RSSearch
 from frontrace.analysis.attainment import net_gain
 from frontrace.analysis.comparison_data import Attained
 from frontrace.analysis.indicators import generational_distance, igd_plus, maximum_spread, scaled
-from frontrace.problems.arrays import Matrix
+from frontrace.common.arrays import Matrix
 
 
 class Multiplied(fr.NSGA2RS):

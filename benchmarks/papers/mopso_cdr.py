@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import Study, mean_interval, study
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from scipy import stats
 
 import frontrace as fr
+from common import Study, mean_interval, study
 from frontrace.algorithms.noise.sample_queue import SampleQueue
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Context
@@ -21,8 +21,8 @@ from frontrace.analysis.comparison import Comparison
 from frontrace.analysis.comparison_data import Attained
 from frontrace.analysis.indicators import area_from_origin, coverage, hypervolume, maximum_spread, spacing
 from frontrace.analysis.significance import wilcoxon
+from frontrace.common.arrays import Indices
 from frontrace.master.core.options import Options
-from frontrace.problems.arrays import Indices
 
 
 class PortsCSS(fr.CSSMOPSO):

@@ -15,13 +15,13 @@ sys.path += [str(Path(__file__).resolve().parents[1] / folder) for folder in (".
 
 import numpy as np
 import pandas as pd
-from common import Interval, Study, mean_interval, study
 from noise_and_workers_figure import draw
 from quality_problems import scaled
 from scipy import stats
 from truth import SIMULATORS, Truth, score
 
 import frontrace as fr
+from common import Interval, Study, mean_interval, study
 from frontrace.analysis.comparison_data import Attained
 from frontrace.analysis.indicators import igd_plus
 from frontrace.comparison_runs import InlineRun

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.stats import truncnorm
 
 from frontrace.algorithms.evolution.operators import latin_hypercube
-from frontrace.problems.arrays import Matrix
+from frontrace.common.arrays import Matrix
 from frontrace.problems.space import Space
 
 

@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from common import Study, mean_interval, study
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 import frontrace as fr
+from common import Study, mean_interval, study
 from frontrace.analysis.attainment import attainment_surface
 from frontrace.analysis.comparison import Comparison
 from frontrace.analysis.indicators import hypervolume, igd_plus
 from frontrace.analysis.significance import wilcoxon
+from frontrace.common.arrays import Matrix
 from frontrace.comparison_runs import InlineRun
-from frontrace.problems.arrays import Matrix
 from frontrace.problems.suite import benchmark
 
 SEEDS = 20

@@ -10,7 +10,7 @@ from typer.core import TyperGroup
 
 import frontrace as fr
 from frontrace.cli import cluster, compare, deciding, jobs, offline, results, runs, starting
-from frontrace.problems.errors import FrontraceError, our_name_for
+from frontrace.common.errors import FrontraceError, our_name_for
 
 
 class _Commands(TyperGroup):

@@ -9,8 +9,8 @@ import typer
 from typer import Argument, Option
 
 from frontrace.cli import flags
-from frontrace.problems.errors import RunError, SettingsError
-from frontrace.problems.platforms import require_posix
+from frontrace.common.errors import RunError, SettingsError
+from frontrace.common.platforms import require_posix
 
 if TYPE_CHECKING:
     from frontrace.master.cluster.scaling import QueueSettings

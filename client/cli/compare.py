@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import frontrace as fr
 from frontrace.cli import flags
-from frontrace.problems.errors import SettingsError, unknown
+from frontrace.common.errors import SettingsError, unknown
 
 commands = typer.Typer()
 

@@ -12,8 +12,8 @@ from typer import Argument, Option
 
 import frontrace as fr
 from frontrace.cli import flags
-from frontrace.problems.errors import SettingsError
-from frontrace.problems.files import user_path
+from frontrace.common.errors import SettingsError
+from frontrace.common.files import user_path
 
 if TYPE_CHECKING:
     from frontrace.problems.problem import Definition

@@ -10,8 +10,8 @@ from typer import Argument, Option
 
 import frontrace as fr
 from frontrace.cli import flags
-from frontrace.problems.files import user_path
-from frontrace.problems.platforms import quoted
+from frontrace.common.files import user_path
+from frontrace.common.platforms import quoted
 
 if TYPE_CHECKING:
     from frontrace.cluster.job import ClusterJob

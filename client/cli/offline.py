@@ -12,7 +12,7 @@ from typer import Argument, Option
 
 import frontrace as fr
 from frontrace.cli import flags
-from frontrace.problems.errors import SettingsError
+from frontrace.common.errors import SettingsError
 
 commands = typer.Typer()
 

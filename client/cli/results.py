@@ -10,8 +10,8 @@ from typer import Argument, Option, Typer
 
 import frontrace as fr
 from frontrace.cli import flags
-from frontrace.problems.errors import SettingsError
-from frontrace.problems.files import user_path
+from frontrace.common.errors import SettingsError
+from frontrace.common.files import user_path
 
 commands = Typer()
 

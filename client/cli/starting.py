@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Typer
 
-from frontrace.problems.errors import SettingsError
-from frontrace.problems.platforms import quoted
+from frontrace.common.errors import SettingsError
+from frontrace.common.platforms import quoted
 
 commands = Typer()
 

@@ -11,12 +11,12 @@ from frontrace.algorithms.noise.policy import PolicySettings
 from frontrace.algorithms.protocol import AlgorithmSettings
 from frontrace.cluster.connection import ServiceConnection
 from frontrace.cluster.job import ClusterJob, cluster_options
+from frontrace.common.errors import SettingsError
+from frontrace.common.files import user_path
 from frontrace.initial import Initial, with_warm_start
 from frontrace.master.core.options import DEFAULT_DRAIN_TIME
 from frontrace.master.storage import database
 from frontrace.master.storage.job import Job
-from frontrace.problems.errors import SettingsError
-from frontrace.problems.files import user_path
 from frontrace.problems.problem import Problem
 from frontrace.running import Folder, options_given
 from frontrace.workers.packaging.bundle import pack

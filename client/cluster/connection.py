@@ -6,10 +6,10 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+from frontrace.common.errors import RunError
 from frontrace.master.cluster.address import Address, UnreachableError
 from frontrace.master.cluster.transport import SECONDS_FOR_AN_ANSWER, KVTransport, Message
 from frontrace.master.drivers.ray.runtime import is_of_this_machine, running_ray
-from frontrace.problems.errors import RunError
 
 _SECONDS_BETWEEN_LOOKS = 0.2
 

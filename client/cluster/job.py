@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, Unpack
 
 from frontrace.cluster.connection import ServiceConnection
 from frontrace.cluster.watching import watching
+from frontrace.common.errors import ObjectiveError, RunError, SettingsError
+from frontrace.common.files import user_path, write_whole
 from frontrace.master.cluster.address import UnreachableError
 from frontrace.master.cluster.status import Status
 from frontrace.master.core.options import Options
 from frontrace.master.storage import database
 from frontrace.master.storage.reader import reading
-from frontrace.problems.errors import ObjectiveError, RunError, SettingsError
-from frontrace.problems.files import user_path, write_whole
 from frontrace.problems.focus import Focus
 from frontrace.problems.problem import Definition
 from frontrace.running import UNCHANGED, Folder, options_given

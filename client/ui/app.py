@@ -19,7 +19,7 @@ from starlette.routing import Route
 from frontrace.analysis import workload
 from frontrace.analysis.plots.overlay import overlay
 from frontrace.analysis.report import page
-from frontrace.problems.errors import FrontraceError, SettingsError
+from frontrace.common.errors import FrontraceError, SettingsError
 from frontrace.ui import views
 from frontrace.ui.guard import Guard
 from frontrace.ui.runs import OpenRuns

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import uvicorn
 
-from frontrace.problems.errors import RunError
+from frontrace.common.errors import RunError
 from frontrace.ui.app import application
 from frontrace.ui.sources import Source
 

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
+from frontrace.common.errors import FrontraceError, SettingsError
 from frontrace.loading import VERIFICATIONS
 from frontrace.master.storage.attachments import kept_folders
 from frontrace.master.storage.database import FILE_NAME
 from frontrace.master.storage.locks import LOCK_FILE, is_held_elsewhere, is_locked
 from frontrace.master.storage.reader import reading
-from frontrace.problems.errors import FrontraceError, SettingsError
 
 _DEEPEST = 4
 _SECONDS_UNTIL_STALE = 10

@@ -12,9 +12,9 @@ from frontrace.analysis.result import Result
 from frontrace.analysis.verification.intervals import Estimate
 from frontrace.analysis.verification.verdicts import in_brackets
 from frontrace.analysis.wording import cell
+from frontrace.common.arrays import Vector
+from frontrace.common.errors import SettingsError
 from frontrace.master.storage.reader import reading
-from frontrace.problems.arrays import Vector
-from frontrace.problems.errors import SettingsError
 
 _MOST_SAMPLES, _MOST_LOGS, _MOST_FILES, _MOST_SLIDERS = 500, 20, 200, 24
 

@@ -4,7 +4,7 @@ import os
 import socket
 from typing import NamedTuple, Self
 
-from frontrace.problems.errors import RunError, SettingsError
+from frontrace.common.errors import RunError, SettingsError
 
 DEFAULT_PORT = 6379
 _SECONDS_TO_CONNECT = 4

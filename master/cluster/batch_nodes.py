@@ -8,14 +8,14 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from frontrace.common.errors import RunError
+from frontrace.common.files import user_path
 from frontrace.master.cluster.address import Address, UnreachableError
 from frontrace.master.cluster.scaling import QueueSettings, Scaler
 from frontrace.master.cluster.status import amounts
 from frontrace.master.cluster.tokens import write_private
 from frontrace.master.cluster.transport import KVTransport
 from frontrace.master.drivers.batch.systems import SYSTEMS
-from frontrace.problems.errors import RunError
-from frontrace.problems.files import user_path
 
 JOB_LABEL = "frontrace/batch-job"
 _SECONDS_BETWEEN_ROUNDS = 1.0

@@ -10,8 +10,8 @@ from typing import Any
 
 import ray
 
+from frontrace.common.errors import SettingsError
 from frontrace.master.cluster.status import Node, Wanted
-from frontrace.problems.errors import SettingsError
 
 _MOST_PLACEHOLDERS = 100
 """Each is made anew whenever the nodes change. A job that wants more gets them in steps."""

@@ -8,13 +8,13 @@ from concurrent.futures import Future
 import ray
 from ray.exceptions import ActorUnavailableError, RayError
 
+from frontrace.common.records import Failure
 from frontrace.master.cluster.status import Node
 from frontrace.master.cluster.usage import Occupancy
 from frontrace.master.core.messages import Evaluate, Event, Finished, Joined, Kill, Lost
 from frontrace.master.core.options import Options
 from frontrace.master.drivers.ray.pool import WorkerPool, WorkerProcess, WorkerSlot
 from frontrace.master.drivers.salvage import Salvaged
-from frontrace.problems.records import Failure
 from frontrace.workers.actor import WorkerConfig
 
 _MARGIN, _SECONDS_TO_SPARE = 1.2, 1.0

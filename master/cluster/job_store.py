@@ -5,11 +5,11 @@ import shutil
 from contextlib import ExitStack
 from pathlib import Path
 
+from frontrace.common.errors import FrontraceError, RunError, SettingsError, unknown
 from frontrace.master.cluster.managed_job import RECORD_FILE, ManagedJob
 from frontrace.master.cluster.master import CODE_FILE
 from frontrace.master.cluster.status import Status
 from frontrace.master.storage import database
-from frontrace.problems.errors import FrontraceError, RunError, SettingsError, unknown
 
 _UNLISTED = ".frontrace-unlisted-"
 """Starts the name of a job's folder while it is written or deleted, so that no job is ever there in part."""

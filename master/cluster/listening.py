@@ -5,8 +5,8 @@ import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from frontrace.common.errors import RunError
 from frontrace.master.cluster.address import Address
-from frontrace.problems.errors import RunError
 
 
 def own_address(given: Address) -> Address:

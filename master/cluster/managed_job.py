@@ -15,6 +15,8 @@ import ray
 from ray.exceptions import ActorUnavailableError, RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from frontrace.common.errors import FrontraceError, RunError, SettingsError
+from frontrace.common.files import write_whole
 from frontrace.master.cluster.demand import Demand
 from frontrace.master.cluster.fair_share import Claim, Places, fits
 from frontrace.master.cluster.master import ClusterMaster, Report
@@ -24,8 +26,6 @@ from frontrace.master.cluster.usage import Occupancy, Usage
 from frontrace.master.core.options import Options
 from frontrace.master.core.progress import Progress
 from frontrace.master.storage.reader import reading
-from frontrace.problems.errors import FrontraceError, RunError, SettingsError
-from frontrace.problems.files import write_whole
 from frontrace.workers.node_files import clear_node_files
 
 RECORD_FILE = "job.json"

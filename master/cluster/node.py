@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from typing import Any
 
+from frontrace.common.errors import FrontraceError, RunError
 from frontrace.master.cluster.address import Address, UnreachableError
 from frontrace.master.cluster.batch_nodes import JOB_LABEL, BatchNodes
 from frontrace.master.cluster.listening import check_free
@@ -23,7 +24,6 @@ from frontrace.master.drivers.batch.systems import SECONDS_OF_GRACE, current_all
 from frontrace.master.drivers.interrupts import interrupt_main_thread
 from frontrace.master.drivers.ray import runtime
 from frontrace.master.storage.job import usable_cpus
-from frontrace.problems.errors import FrontraceError, RunError
 
 _SECONDS_FOR_A_LATE_HEAD = 5
 """A node may be started just before its head. A wrong address should still be reported soon."""

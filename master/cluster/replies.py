@@ -8,6 +8,8 @@ from typing import Any, Literal, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
+from frontrace.common.errors import FrontraceError, SettingsError
+from frontrace.common.settings import Settings
 from frontrace.master.cluster.job_store import JobStore
 from frontrace.master.cluster.master import copy_of_run
 from frontrace.master.cluster.sharing import load_of
@@ -15,8 +17,6 @@ from frontrace.master.cluster.status import Node, Status
 from frontrace.master.cluster.transport import PIECES, REPLIES, REQUESTS, KVTransport, Message
 from frontrace.master.storage.attachments import archive_of
 from frontrace.master.storage.reader import reading
-from frontrace.problems.errors import FrontraceError, SettingsError
-from frontrace.problems.settings import Settings
 
 SECONDS_TO_COLLECT = 3600
 """A reply that nobody has read, or an upload that has not grown, is deleted after this long."""

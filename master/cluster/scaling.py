@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
+from frontrace.common.errors import unknown
 from frontrace.master.cluster.fair_share import fits, how_many_fit
 from frontrace.master.cluster.status import Wanted
 from frontrace.master.drivers.batch.interface import NodeRequest
 from frontrace.master.drivers.batch.systems import SYSTEMS
-from frontrace.problems.errors import unknown
 
 _MOST_AT_ONCE = 5
 _LONGEST_PAUSE = 3600

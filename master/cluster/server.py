@@ -12,6 +12,8 @@ from typing import Any
 import ray
 from ray.exceptions import RayError
 
+from frontrace.common.errors import FrontraceError, RunError
+from frontrace.common.files import user_path
 from frontrace.master.cluster.address import Address
 from frontrace.master.cluster.job_store import JobStore
 from frontrace.master.cluster.replies import Sweeper, answer_all
@@ -19,8 +21,6 @@ from frontrace.master.cluster.sharing import Sharing
 from frontrace.master.cluster.status import Node
 from frontrace.master.cluster.transport import LEAVING, VERSIONS, KVTransport, Message, versions
 from frontrace.master.drivers.ray import runtime
-from frontrace.problems.errors import FrontraceError, RunError
-from frontrace.problems.files import user_path
 
 logger = logging.getLogger(__name__)
 

@@ -12,6 +12,7 @@ from typing import IO, cast
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
+from frontrace.common.settings import Settings
 from frontrace.master.cluster.address import Address
 from frontrace.master.cluster.listening import own_address, reserved_port
 from frontrace.master.cluster.scaling import QueueSettings
@@ -20,7 +21,6 @@ from frontrace.master.drivers.batch.systems import end_of_work
 from frontrace.master.drivers.interrupts import on_stop_signals, stop_signals_blocked
 from frontrace.master.drivers.ray import runtime
 from frontrace.problems.programs.process_tree import ProcessTree, scratch_folder
-from frontrace.problems.settings import Settings
 
 TRY_AGAIN = 75
 """The child's exit status once it has been part of the cluster, or if it is worth trying to be again."""

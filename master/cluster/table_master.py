@@ -10,6 +10,7 @@ from typing import Any
 import ray
 from ray.exceptions import GetTimeoutError, RayError, RayTaskError
 
+from frontrace.common.errors import FrontraceError, RunError
 from frontrace.master.cluster.master import SECONDS_BETWEEN_REPORTS, Report, copy_of_run
 from frontrace.master.cluster.status import Node
 from frontrace.master.core.progress import Progress, WorkerProgress
@@ -18,7 +19,6 @@ from frontrace.master.storage import database
 from frontrace.master.storage.metadata import Metadata
 from frontrace.master.storage.reader import reading
 from frontrace.master.storage.writer import Writer
-from frontrace.problems.errors import FrontraceError, RunError
 
 
 class TableMaster:

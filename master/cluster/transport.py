@@ -17,10 +17,10 @@ from typing import Any, NamedTuple, Self
 
 from pydantic import NonNegativeInt, TypeAdapter
 
+from frontrace.common.errors import RunError, SettingsError
 from frontrace.master.cluster.address import Address, UnreachableError
 from frontrace.master.cluster.status import Load, Node
 from frontrace.master.drivers.ray import runtime
-from frontrace.problems.errors import RunError, SettingsError
 
 REQUESTS, REPLIES, VERSIONS = "asked/", "answered/", "greeting"
 PIECES, LEAVING = "piece/", "leaving/"

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
+from frontrace.common.records import DiscardedAttempt, Failure
 from frontrace.master.core import messages
 from frontrace.master.core.blame import Blame, Suspect, Verdict
 from frontrace.master.core.options import Options
@@ -12,7 +13,6 @@ from frontrace.master.core.run_state import Evaluation, RunState
 from frontrace.master.core.seeds import retry_seed
 from frontrace.master.core.timing import Forecast
 from frontrace.master.core.workers import WorkerRegistry
-from frontrace.problems.records import DiscardedAttempt, Failure
 
 _CRASH_RETRIES = 2
 """A process can die for reasons that are not its design's, so crashes get this many retries at least."""

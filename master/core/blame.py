@@ -11,9 +11,9 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from frontrace.common.records import Failure
 from frontrace.master.core.messages import Done
 from frontrace.master.core.run_state import Evaluation
-from frontrace.problems.records import Failure
 
 _FEWEST_STRIKES, _MOST_STRIKES, _NEEDLESS_CONTROLS = 3, 20, 0.01
 """A control follows so many failures in a row that the designs alone would cause them only this often."""

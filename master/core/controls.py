@@ -3,11 +3,11 @@
 import math
 from collections.abc import Collection, Iterator
 
+from frontrace.common.records import Failure
 from frontrace.master.core.attempts import Attempts
 from frontrace.master.core.blame import Doubt
 from frontrace.master.core.run_state import Evaluation, RunState
 from frontrace.master.core.workers import WorkerRegistry, WorkerState
-from frontrace.problems.records import Failure
 
 _SECONDS_FOR_A_START = 60.0
 """How long a verdict waits for a worker that is starting."""

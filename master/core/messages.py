@@ -6,7 +6,7 @@ Named tuples are used because several are made for each evaluation, and frozen d
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from frontrace.problems.records import Attachments, DiscardedAttempt, Outcome, Purpose, WorkerSession
+from frontrace.common.records import Attachments, DiscardedAttempt, Outcome, Purpose, WorkerSession
 
 StopReason = Literal["budget", "time_limit", "exhausted", "interrupted", "cancelled", "callback", "failed"]
 PLANNED_ENDS = ("budget", "time_limit")

@@ -9,10 +9,10 @@ from pydantic import BeforeValidator, Field, PositiveFloat, SerializeAsAny, fiel
 from frontrace.algorithms.noise.policy import PolicySettings
 from frontrace.algorithms.protocol import AlgorithmSettings
 from frontrace.algorithms.registry import ALGORITHMS, DEFAULT_ALGORITHM, POLICIES
-from frontrace.problems.errors import unknown
+from frontrace.common.errors import unknown
+from frontrace.common.records import Keep
+from frontrace.common.settings import Settings
 from frontrace.problems.focus import FocusLimits
-from frontrace.problems.records import Keep
-from frontrace.problems.settings import Settings
 
 DEFAULT_BUDGET = 1000
 DEFAULT_DRAIN_TIME = 25.0

@@ -13,13 +13,13 @@ from frontrace.algorithms.focused_search import FocusedSearch
 from frontrace.algorithms.noise.sample_queue import Sample
 from frontrace.algorithms.sample_plan import PlannedSearch, SamplePlan
 from frontrace.algorithms.search import Search
+from frontrace.common.records import Failure, Outcome, Outputs
 from frontrace.master.core.messages import Done, Pending, Row
 from frontrace.master.core.options import Options
 from frontrace.master.core.pace import Pace
 from frontrace.master.core.seeds import Seeds, retry_seed
 from frontrace.problems.focus import Focus
 from frontrace.problems.problem import Definition
-from frontrace.problems.records import Failure, Outcome, Outputs
 
 _UNKNOWN_HORIZON = 1000
 """What a run under a time limit plans for until it has measured its pace."""

@@ -4,6 +4,8 @@ import math
 from collections.abc import Collection
 from dataclasses import replace
 
+from frontrace.common.errors import RunError
+from frontrace.common.records import DiscardedAttempt, Failure, WorkerSession
 from frontrace.master.core import draining, messages
 from frontrace.master.core.attempts import Attempts
 from frontrace.master.core.controls import Controls
@@ -13,8 +15,6 @@ from frontrace.master.core.run_state import Evaluation, RunState
 from frontrace.master.core.stopping import stop_rules
 from frontrace.master.core.timing import Deadlines
 from frontrace.master.core.workers import Call, WorkerRegistry, WorkerState
-from frontrace.problems.errors import RunError
-from frontrace.problems.records import DiscardedAttempt, Failure, WorkerSession
 
 
 class Scheduler:

@@ -4,8 +4,8 @@ import heapq
 from collections import deque
 from dataclasses import dataclass, field
 
+from frontrace.common.records import WorkerSession
 from frontrace.master.core.run_state import Evaluation
-from frontrace.problems.records import WorkerSession
 
 _PACE_WINDOW = 20
 """A worker's pace follows about this many of its latest evaluations."""

@@ -7,6 +7,7 @@ from pathlib import Path
 from sqlite3 import Connection
 from typing import Any, NamedTuple
 
+from frontrace.common.records import Attachments, Outcome
 from frontrace.master.core.dispatch import Costs
 from frontrace.master.core.messages import Done, Evaluate, Finished, Joined, Lost, Pending, Row, Tick
 from frontrace.master.drivers.session import Session
@@ -14,7 +15,6 @@ from frontrace.master.storage import corrections
 from frontrace.master.storage.job import Job
 from frontrace.master.storage.metadata import Metadata
 from frontrace.master.storage.reader import reading
-from frontrace.problems.records import Attachments, Outcome
 
 
 class Told(NamedTuple):

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from frontrace.common.records import Attachments
 from frontrace.master.core.messages import Attach, Row
-from frontrace.problems.records import Attachments
 
 _MOST_WAITING = 100
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from frontrace.algorithms.pareto import nondominated
+from frontrace.common.records import DiscardedAttempt, Failure
 from frontrace.master.core.dispatch import Costs
 from frontrace.master.core.messages import (
     PLANNED_ENDS,
@@ -30,7 +31,6 @@ from frontrace.master.storage.job import Job
 from frontrace.master.storage.metadata import Metadata
 from frontrace.master.storage.reader import reading
 from frontrace.master.storage.writer import Change, Writer, excuse_failures
-from frontrace.problems.records import DiscardedAttempt, Failure
 
 logger = logging.getLogger(__name__)
 

@@ -14,16 +14,16 @@ from threadpoolctl import threadpool_limits
 from frontrace.algorithms.offline.registry import DEFAULT_METHOD, METHODS
 from frontrace.algorithms.offline.surrogate_problem import TableMethod
 from frontrace.algorithms.registry import ALGORITHMS
+from frontrace.common.arrays import Matrix
+from frontrace.common.errors import RunError, unknown
+from frontrace.common.records import Estimates, ModelCheck
+from frontrace.common.settings import Settings
 from frontrace.master.core.messages import Row
 from frontrace.master.storage import database
 from frontrace.master.storage.metadata import Metadata
 from frontrace.master.storage.reader import reading
 from frontrace.master.storage.writer import Writer
-from frontrace.problems.arrays import Matrix
-from frontrace.problems.errors import RunError, unknown
 from frontrace.problems.problem import Definition
-from frontrace.problems.records import Estimates, ModelCheck
-from frontrace.problems.settings import Settings
 
 _ARRAYS = ("coded", "value", "low", "high", "feasible", "far_from_data")
 

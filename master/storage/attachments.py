@@ -9,10 +9,10 @@ from itertools import chain
 from pathlib import Path
 from sqlite3 import Connection
 
+from frontrace.common.errors import SettingsError
 from frontrace.master.core.messages import Attach
 from frontrace.master.storage import database
 from frontrace.master.storage.reader import reading
-from frontrace.problems.errors import SettingsError
 from frontrace.problems.programs.folders import ATTEMPT_PREFIX, ATTEMPTS, folder_in
 
 _ROOM_FOR_LOGS = 2**26

@@ -67,7 +67,7 @@ def _from_snapshot(reader: Reader, job: Job) -> RunState | None:
 def _code_version() -> bytes:
     """A digest of the code whose objects a snapshot holds: other code might misread them."""
     digest, package = hashlib.blake2b(sys.version.encode(), digest_size=16), Path(__file__).parents[2]
-    for layer in ("algorithms", "master", "problems"):
+    for layer in ("algorithms", "common", "master", "problems"):
         for path in sorted((package / layer).rglob("*.py")):
             digest.update(path.read_bytes())
     return digest.digest()

@@ -7,8 +7,8 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 from sqlite3 import Connection
 
+from frontrace.common.records import Failure, Outcome
 from frontrace.master.core.messages import Pending
-from frontrace.problems.records import Failure, Outcome
 
 
 def replace_result(connection: Connection, evaluation: int, outcome: Outcome, extras: str) -> None:

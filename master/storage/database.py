@@ -16,12 +16,12 @@ from pathlib import Path, PurePath
 
 from pydantic import ValidationError
 
+from frontrace.common.errors import RunError
+from frontrace.common.platforms import once_closed
 from frontrace.master.storage import schema
 from frontrace.master.storage.locks import is_held_elsewhere
 from frontrace.master.storage.locks import locked as locked
 from frontrace.master.storage.metadata import Metadata
-from frontrace.problems.errors import RunError
-from frontrace.problems.platforms import once_closed
 
 FILE_NAME = "run.db"
 JOURNAL, WAL = f"{FILE_NAME}-journal", f"{FILE_NAME}-wal"

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from frontrace.common.records import Estimates, Log, ModelCheck
 from frontrace.master.storage.metadata import Metadata
-from frontrace.problems.records import Estimates, Log, ModelCheck
 
 
 def stored_form(estimates: Estimates, log: Log) -> Metadata:

@@ -11,14 +11,14 @@ import numpy as np
 
 from frontrace.algorithms.protocol import AlgorithmSettings
 from frontrace.algorithms.registry import ALGORITHMS
+from frontrace.common.arrays import Matrix
+from frontrace.common.errors import RunError, SettingsError
 from frontrace.master.core.options import Options
 from frontrace.master.core.run_state import RunState
 from frontrace.master.storage import database
 from frontrace.master.storage.metadata import Kind, Metadata
 from frontrace.master.storage.reader import Reader
 from frontrace.master.storage.signing import is_signed, signature, users_key
-from frontrace.problems.arrays import Matrix
-from frontrace.problems.errors import RunError, SettingsError
 from frontrace.problems.foreign import not_a_problem
 from frontrace.problems.problem import Definition, Problem
 from frontrace.workers.packaging.fingerprint import Fingerprint, fingerprint, source_of

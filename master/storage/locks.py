@@ -15,8 +15,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from frontrace.problems.errors import RunError
-from frontrace.problems.platforms import once_closed
+from frontrace.common.errors import RunError
+from frontrace.common.platforms import once_closed
 
 if sys.platform == "win32":
     import filelock

@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, Field
 
-from frontrace.problems.records import Forecasts
+from frontrace.common.records import Forecasts
 
 Kind = Literal["run", "study", "table"]
 """A run evaluates its own objective, a study is told its results, and a table job evaluates nothing."""

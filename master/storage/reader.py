@@ -12,13 +12,13 @@ from sqlite3 import Connection
 
 import numpy as np
 
+from frontrace.common.arrays import Indices, Matrix
+from frontrace.common.errors import RunError, SettingsError
+from frontrace.common.records import Correction, DiscardedAttempt, Failure, Log, Outcome, WorkerSession
 from frontrace.master.core.messages import Pending, Row
 from frontrace.master.storage import database
-from frontrace.problems.arrays import Indices, Matrix
-from frontrace.problems.errors import RunError, SettingsError
 from frontrace.problems.problem import Definition
 from frontrace.problems.programs.folders import ATTEMPTS
-from frontrace.problems.records import Correction, DiscardedAttempt, Failure, Log, Outcome, WorkerSession
 
 _LARGEST_EAGER_BYTES = 32 * 2**20
 """Designs that take more memory than this stay on disk until they are wanted."""

@@ -14,12 +14,12 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from frontrace.common.errors import RunError
+from frontrace.common.records import DiscardedAttempt, Failure, WorkerSession
 from frontrace.master.core.messages import Attach, Record, Row
 from frontrace.master.storage import database, schema
 from frontrace.master.storage.attachments import AttachmentStore
 from frontrace.master.storage.metadata import Metadata
-from frontrace.problems.errors import RunError
-from frontrace.problems.records import DiscardedAttempt, Failure, WorkerSession
 
 logger = logging.getLogger(__name__)
 

@@ -12,14 +12,14 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from frontrace.problems.errors import ObjectiveError
-from frontrace.problems.files import marked_encoding, user_path
-from frontrace.problems.platforms import quoted
+from frontrace.common.errors import ObjectiveError
+from frontrace.common.files import marked_encoding, user_path
+from frontrace.common.platforms import quoted
+from frontrace.common.records import Failure
+from frontrace.common.settings import Settings
 from frontrace.problems.programs.logs import read_log
 from frontrace.problems.programs.process import run_program
 from frontrace.problems.programs.text import as_json, check_placeholders, fill, read_results
-from frontrace.problems.records import Failure
-from frontrace.problems.settings import Settings
 
 _LONGEST_RESULTS = 2**20
 """Only the end of a program's output is read, since a log may come before the results."""

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from frontrace.problems.errors import RunError
+from frontrace.common.errors import RunError
 
 ATTEMPTS = "attempts"
 """The part of a run folder that holds them."""

@@ -10,8 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
+from frontrace.common.records import Failure
 from frontrace.problems.programs.process_tree import ProcessTree
-from frontrace.problems.records import Failure
 
 _FIRST_WINDOWS_FAULT = 0xC0000000
 """A status from here to 0xCFFFFFFF is the code of the fault that ended a program, such as an access violation."""

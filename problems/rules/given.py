@@ -6,9 +6,9 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from frontrace.problems.errors import SettingsError
+from frontrace.common.errors import SettingsError
+from frontrace.common.settings import Settings
 from frontrace.problems.rules.parsing import Comparison, parse
-from frontrace.problems.settings import Settings
 from frontrace.problems.variables import Variable
 
 MOST_RULES, LONGEST_RULE, MOST_VARIABLES = 200, 5000, 300

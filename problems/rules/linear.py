@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from frontrace.problems.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 from frontrace.problems.rules.parsing import Comparison
 from frontrace.problems.scales import Scales
 

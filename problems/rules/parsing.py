@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal, NoReturn
 
-from frontrace.problems.errors import SettingsError, unknown
+from frontrace.common.errors import SettingsError, unknown
 from frontrace.problems.variables import Choice, Variable
 
 _DEEPEST = 30

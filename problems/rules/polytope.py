@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.optimize import linprog
 
-from frontrace.problems.arrays import Mask, Matrix, Vector
+from frontrace.common.arrays import Mask, Matrix, Vector
 from frontrace.problems.rules.projection import FLAT, MARGIN, ROUNDING, Projection
 
 _CHAINS, _NEWTON_STEPS = 128, 60

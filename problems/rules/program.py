@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from frontrace.problems.arrays import Mask, Vector
+from frontrace.common.arrays import Mask, Vector
 from frontrace.problems.rules.linear import LinearRules
 from frontrace.problems.scales import as_fraction
 

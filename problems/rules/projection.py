@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.optimize import nnls
 
-from frontrace.problems.arrays import Mask, Matrix, Vector
+from frontrace.common.arrays import Mask, Matrix, Vector
 
 MARGIN = 1e-10
 """How far inside an inequality a point is put, so that it holds however the user's own arithmetic rounds."""

@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from frontrace.problems.arrays import Matrix, Vector
+from frontrace.common.arrays import Matrix, Vector
 from frontrace.problems.rules.linear import LinearRules
 from frontrace.problems.rules.polytope import Polytope
 from frontrace.problems.rules.program import Program

@@ -1,6 +1,6 @@
 """Test problems with known fronts, to which noise can be added."""
 
-from frontrace.problems.errors import SettingsError, unknown
+from frontrace.common.errors import SettingsError, unknown
 from frontrace.problems.problem import Problem
 from frontrace.problems.suite import dbmopp, dtlz, engineering, fonseca, zdt
 from frontrace.problems.suite.benchmark import Benchmark, Family

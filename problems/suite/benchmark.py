@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frontrace.problems.arrays import Matrix, Vector
-from frontrace.problems.errors import SettingsError
+from frontrace.common.arrays import Matrix, Vector
+from frontrace.common.errors import SettingsError
 from frontrace.problems.outputs import Objective
 from frontrace.problems.problem import Problem
 from frontrace.problems.suite.noise import Noise

@@ -14,7 +14,7 @@ from typing import Self
 
 import numpy as np
 
-from frontrace.problems.arrays import Mask, Matrix
+from frontrace.common.arrays import Mask, Matrix
 from frontrace.problems.suite.benchmark import Benchmark, Family, size
 from frontrace.problems.variables import Real
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from frontrace.problems.arrays import Matrix
+from frontrace.common.arrays import Matrix
 from frontrace.problems.suite.benchmark import Benchmark, Family, size
 from frontrace.problems.variables import Real
 

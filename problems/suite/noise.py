@@ -8,8 +8,8 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from frontrace.problems.arrays import Vector
-from frontrace.problems.settings import Settings
+from frontrace.common.arrays import Vector
+from frontrace.common.settings import Settings
 
 
 class Noise(Settings):

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from frontrace.problems.arrays import Matrix
-from frontrace.problems.errors import SettingsError
+from frontrace.common.arrays import Matrix
+from frontrace.common.errors import SettingsError
 from frontrace.problems.problem import MOST_OBJECTIVES, Definition
 from frontrace.problems.scales import allowed_values
 from frontrace.problems.tables.inputs import Bounds, doubt_about, fill_inactive, read_input, variable_for, why_no_input

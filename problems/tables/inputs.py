@@ -6,9 +6,9 @@ from numbers import Integral
 
 import numpy as np
 
-from frontrace.problems.arrays import Vector
+from frontrace.common.arrays import Vector
+from frontrace.common.errors import SettingsError, unknown
 from frontrace.problems.conditions import Conditions
-from frontrace.problems.errors import SettingsError, unknown
 from frontrace.problems.tables.cells import as_text, read_number
 from frontrace.problems.tables.names import key, match_name, straightened
 from frontrace.problems.tables.table import Table

@@ -8,8 +8,8 @@ from itertools import count, islice
 
 import pandas as pd
 
-from frontrace.problems.errors import SettingsError
-from frontrace.problems.files import user_path
+from frontrace.common.errors import SettingsError
+from frontrace.common.files import user_path
 from frontrace.problems.tables.cells import Cell, DecimalMark, as_text, read_number
 from frontrace.problems.tables.sources import HEAD, Grid, Source, as_cell, check_size, matches, read_file
 from frontrace.problems.tables.table import Table

@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from frontrace.problems.errors import SettingsError, unknown
-from frontrace.problems.files import marked_encoding
+from frontrace.common.errors import SettingsError, unknown
+from frontrace.common.files import marked_encoding
 from frontrace.problems.tables.cells import Cell, as_text, tidy
 from frontrace.problems.tables.names import key, match_name
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from frontrace.problems.arrays import Mask, Vector
-from frontrace.problems.errors import SettingsError, unknown
+from frontrace.common.arrays import Mask, Vector
+from frontrace.common.errors import SettingsError, unknown
 from frontrace.problems.tables.cells import Cell, DecimalMark, Reading, as_text, is_filler, is_missing, read_number
 from frontrace.problems.tables.names import key, match_name
 

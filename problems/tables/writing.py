@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from frontrace.problems.errors import SettingsError
-from frontrace.problems.files import user_path, write_whole
+from frontrace.common.errors import SettingsError
+from frontrace.common.files import user_path, write_whole
 from frontrace.problems.tables.cells import FORMULA_STARTS
 
 _SUFFIXES = (".csv", ".tsv", ".xlsx")

@@ -17,7 +17,7 @@ import psutil
 import pytest
 
 import frontrace as fr
-from frontrace.problems.platforms import quoted
+from frontrace.common.platforms import quoted
 
 FRONTRACE = [sys.executable, "-m", "frontrace"]
 ON_WINDOWS = os.environ.get("PRETENDED_PLATFORM", sys.platform) == "win32"

@@ -14,7 +14,7 @@ from functools import cached_property, partial
 from pathlib import Path, PurePath
 from typing import Any
 
-from frontrace.problems.errors import ObjectiveError, SettingsError
+from frontrace.common.errors import ObjectiveError, SettingsError
 from frontrace.problems.problem import Problem
 from frontrace.workers.node_files import node_folder
 from frontrace.workers.packaging.bundle_files import bundle_files, home_of

@@ -10,7 +10,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from frontrace.problems.errors import SettingsError
+from frontrace.common.errors import SettingsError
 from frontrace.problems.programs.command import Command
 
 IGNORE_FILE = ".frontraceignore"

@@ -17,14 +17,10 @@ from typing import Any, Self
 
 import cloudpickle
 
-from frontrace.problems.errors import ObjectiveError, SettingsError
+from frontrace.common.errors import ObjectiveError, SettingsError
 from frontrace.workers.evaluator import describe
+from frontrace.workers.packaging.moved import present_module
 
-_MOVED = {
-    ("frontrace.workers.parcel", "_code"): (__name__, "_code"),
-    ("frontrace.master.progress", "Progress"): ("frontrace.master.core.progress", "Progress"),
-}
-"""Where a released version had a name that stored runs refer to, and where that name is now."""
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 _FROM_A_SCRIPT = (
     "\nIt uses something of the script that can be sent only by its name, such as a cached or compiled function. "
@@ -87,7 +83,7 @@ class Unpickler(pickle.Unpickler):
     move: tuple[Path, Path] | None = None
 
     def find_class(self, module: str, name: str) -> Any:
-        found = super().find_class(*_MOVED.get((module, name), (module, name)))
+        found = super().find_class(present_module(module), name)
         if found is _code and self.python != _PYTHON:
             raise ObjectiveError(
                 f"the stored code is bytecode of Python {self.python}, and this is Python {_PYTHON}. Resume with "

@@ -8,8 +8,8 @@ from typing import Annotated, Any, NamedTuple, Protocol
 
 from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt, PositiveInt
 
-from frontrace.problems.errors import RunError
-from frontrace.problems.settings import Settings
+from frontrace.common.errors import RunError
+from frontrace.common.settings import Settings
 
 _SECONDS_FOR_A_COMMAND = 60
 

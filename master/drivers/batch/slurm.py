@@ -8,8 +8,8 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from frontrace.common.errors import RunError, SettingsError
 from frontrace.master.drivers.batch.interface import Allocation, NodeRequest, output_of
-from frontrace.problems.errors import RunError, SettingsError
 
 _FIRST_SPECIAL_STEP = 0xFFFFFFF0
 """Steps from here on, such as the shell that salloc opens, have the whole job."""

@@ -5,10 +5,10 @@ import math
 import os
 import time
 
+from frontrace.common.errors import RunError
 from frontrace.master.drivers.batch.interface import Allocation, BatchSystem
 from frontrace.master.drivers.batch.slurm import Slurm
 from frontrace.master.storage.job import usable_cpus
-from frontrace.problems.errors import RunError
 
 logger = logging.getLogger(__name__)
 

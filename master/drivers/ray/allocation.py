@@ -16,13 +16,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from frontrace.common.errors import RunError
 from frontrace.master.drivers.batch.interface import BatchSystem
 from frontrace.master.drivers.batch.systems import current_allocation, current_system
 from frontrace.master.drivers.interrupts import on_stop_signals, stop_signals_blocked
 from frontrace.master.drivers.ray import runtime
 from frontrace.master.drivers.ray.placement import Host
 from frontrace.master.storage.job import usable_cpus
-from frontrace.problems.errors import RunError
 from frontrace.problems.programs.process_tree import ProcessTree, scratch_folder
 
 logger = logging.getLogger(__name__)

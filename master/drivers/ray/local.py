@@ -7,13 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from frontrace.common.errors import RunError
 from frontrace.master.core.progress import Progress, Watcher
 from frontrace.master.drivers.batch.systems import SECONDS_OF_GRACE, end_of_work
 from frontrace.master.drivers.interrupts import on_ctrl_c, on_stop_signals
 from frontrace.master.drivers.ray.allocation import ray_and_hosts
 from frontrace.master.drivers.ray.placement import place
 from frontrace.master.storage.job import Job
-from frontrace.problems.errors import RunError
 from frontrace.workers.actor import WorkerConfig, users_environment
 
 _SECONDS_BETWEEN_REPORTS = 0.25

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from frontrace.common.errors import RunError
 from frontrace.master.core.options import Options
-from frontrace.problems.errors import RunError
 
 
 class Host(NamedTuple):

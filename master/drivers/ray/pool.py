@@ -12,9 +12,9 @@ from typing import Any
 import ray
 from ray.exceptions import RayActorError, RayError
 
+from frontrace.common.errors import ObjectiveError
 from frontrace.master.core.messages import Done, Evaluate, Event, Finished, Joined, Kill, Lost
 from frontrace.master.drivers.salvage import Salvaged
-from frontrace.problems.errors import ObjectiveError
 from frontrace.workers.actor import Worker, WorkerConfig
 
 logger = logging.getLogger(__name__)

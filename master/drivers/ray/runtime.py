@@ -14,8 +14,8 @@ from contextlib import AbstractContextManager, ExitStack, chdir, contextmanager,
 from operator import attrgetter
 from typing import Any
 
+from frontrace.common.errors import RunError
 from frontrace.master.drivers.interrupts import stop_signals_blocked
-from frontrace.problems.errors import RunError
 from frontrace.problems.programs.process_tree import ProcessTree, scratch_folder
 
 QUIET = {

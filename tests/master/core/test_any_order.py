@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
 import frontrace as fr
+from frontrace.common.records import DiscardedAttempt, Failure
 from frontrace.master.core.dispatch import Costs
 from frontrace.master.core.messages import Done, Drain, Evaluate, Finished, Joined, Kill, Lost, Row, Stop, Tick
 from frontrace.master.core.options import Options
 from frontrace.master.core.run_state import RunState
 from frontrace.master.core.scheduler import Scheduler
-from frontrace.problems.records import DiscardedAttempt, Failure
 
 BUDGET, WORKERS = 60, range(4)
 PROBLEM = fr.builtin("zdt1", variables=2)

@@ -11,6 +11,7 @@ import pytest
 
 import frontrace as fr
 from frontrace.cluster.watching import describe
+from frontrace.common.records import DiscardedAttempt, Failure
 from frontrace.master.cluster.status import Status
 from frontrace.master.core.dispatch import Costs
 from frontrace.master.core.messages import Done, Evaluate, Finished, Joined, Kill, Lost, Row, Tick
@@ -18,7 +19,6 @@ from frontrace.master.core.options import Options
 from frontrace.master.core.progress import progress_of
 from frontrace.master.core.run_state import RunState
 from frontrace.master.core.scheduler import Scheduler
-from frontrace.problems.records import DiscardedAttempt, Failure
 
 ERROR = Failure("exception", "boom")
 

@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import frontrace as fr
+from frontrace.common.records import Failure
 from frontrace.master.core.dispatch import Costs
 from frontrace.master.core.messages import Done, Drain, Evaluate, Finish, Finished, Joined, Kill, Lost, Row, Tick
 from frontrace.master.core.options import Options
 from frontrace.master.core.run_state import RunState
 from frontrace.master.core.scheduler import Scheduler
-from frontrace.problems.records import Failure
 
 RAY = Costs(call=0.002, restart=2)
 

@@ -6,7 +6,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from frontrace.problems.errors import SettingsError
+from frontrace.common.errors import SettingsError
 from frontrace.problems.tables import MOST_ROWS, read_table
 
 CLEAN = """\

@@ -5,7 +5,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from frontrace.problems.errors import SettingsError
+from frontrace.common.errors import SettingsError
 from frontrace.problems.tables import read_table, write_table
 
 TEXTS = ["=1+1", "+A1", "-A1", "@SUM(A1)", "plain", 'é, "quoted"']

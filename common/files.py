@@ -4,8 +4,8 @@ import codecs
 import os
 from pathlib import Path
 
-from frontrace.problems.errors import FrontraceError, SettingsError
-from frontrace.problems.platforms import once_closed
+from frontrace.common.errors import FrontraceError, SettingsError
+from frontrace.common.platforms import once_closed
 
 _MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)}
 

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from frontrace.problems.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 
 Purpose = Literal["search", "resample", "confirm", "initial"]
 """Why a sample was taken: a design's first, a repeat during the search, a fresh one of the front, or

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from frontrace.problems.errors import RunError
+from frontrace.common.errors import RunError
 
 _SECONDS_FOR_A_READER = 2.0
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from frontrace.problems.errors import SettingsError, unknown
+from frontrace.common.errors import SettingsError, unknown
 
 ADDED_LATER = "added after a release"
 """Marks a field, as `Annotated[int, ADDED_LATER]`, that the repr leaves out while it has its default.

@@ -1,0 +1,1 @@
+"""What every layer shares: errors, settings, array types, a run's plain records, files and platforms."""
