@@ -11,8 +11,8 @@ from frontrace.algorithms.population import Population
 from frontrace.algorithms.sample_store import SampleStore
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 from frontrace.common.settings import Settings
-from frontrace.problems.goals import Goals
-from frontrace.problems.space import Space
+from frontrace.problems.outputs.goals import Goals
+from frontrace.problems.space.space import Space
 
 Selection = Callable[[Matrix, Vector], Mask]
 """Given objectives and violations, says which rows are selected. A race calls it many times."""

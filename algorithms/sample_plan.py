@@ -9,8 +9,8 @@ from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Algorithm, AlgorithmSettings, Context
 from frontrace.algorithms.search import Search
 from frontrace.common.arrays import Matrix
-from frontrace.problems.goals import Goals
-from frontrace.problems.space import Space
+from frontrace.problems.outputs.goals import Goals
+from frontrace.problems.space.space import Space
 
 
 class SamplePlan(AlgorithmSettings):

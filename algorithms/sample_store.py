@@ -14,8 +14,8 @@ from frontrace.algorithms.sentinels import sentinels
 from frontrace.algorithms.soft_limit import SoftLimit
 from frontrace.common.arrays import Matrix, Vector
 from frontrace.common.records import Outputs
-from frontrace.problems.goals import Goals
-from frontrace.problems.statistics import Statistic, summarise
+from frontrace.problems.outputs.goals import Goals
+from frontrace.problems.outputs.statistics import Statistic, summarise
 
 _HASHER = hashlib.blake2b(digest_size=12)
 NO_STREAM = -1

@@ -23,8 +23,8 @@ from frontrace.algorithms.sample_store import SampleStore
 from frontrace.common.arrays import Matrix, Vector
 from frontrace.common.errors import SettingsError
 from frontrace.common.records import Forecasts, Outputs, Purpose
-from frontrace.problems.goals import Goals
-from frontrace.problems.space import Space
+from frontrace.problems.outputs.goals import Goals
+from frontrace.problems.space.space import Space
 
 _STALL = 30
 """After this many known designs in a row, an untried one is drawn at random, so that the run moves on."""

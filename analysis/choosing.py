@@ -15,9 +15,9 @@ from frontrace.analysis.wording import cell
 from frontrace.common.arrays import Mask, Matrix, Vector
 from frontrace.common.errors import SettingsError, unknown
 from frontrace.problems.focus import Focus
-from frontrace.problems.outputs import Constraint
+from frontrace.problems.outputs.criteria import Constraint
 from frontrace.problems.problem import Definition
-from frontrace.problems.variables import Choice
+from frontrace.problems.space.variables import Choice
 
 _LEAST_BULGE = 0.05
 """A front that stands out from the line between its ends by less than this share of its extent has no knee."""

@@ -13,7 +13,7 @@ from frontrace.analysis.result_data import SHARES, ResultData
 from frontrace.analysis.wording import cell, digits_for
 from frontrace.common.arrays import Mask
 from frontrace.problems.problem import Definition
-from frontrace.problems.variables import Choice
+from frontrace.problems.space.variables import Choice
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ import pandas as pd
 from frontrace.common.arrays import Mask, Matrix
 from frontrace.common.errors import SettingsError, unknown
 from frontrace.problems.problem import Definition
-from frontrace.problems.scales import allowed_values, coded_value
-from frontrace.problems.variables import Choice, Integer, Variable
+from frontrace.problems.space.scales import allowed_values, coded_value
+from frontrace.problems.space.variables import Choice, Integer, Variable
 
 
 def coded_designs(definition: Definition, rows: Sequence[Mapping[Any, Any]]) -> tuple[Matrix, Mask]:

@@ -20,7 +20,7 @@ from frontrace.common.errors import SettingsError
 from frontrace.common.records import Basis, Estimates, Failure, Log, ModelCheck
 from frontrace.problems.focus import Focus
 from frontrace.problems.problem import Definition
-from frontrace.problems.variables import Choice, Integer
+from frontrace.problems.space.variables import Choice, Integer
 
 _FROM_THE_LOG = ("attempts", "worker", "seed", "start", "end", "design", "purpose", "evaluation")
 SHARES = "feasible_chance", "failure_rate"

@@ -19,8 +19,8 @@ from frontrace.common.records import Failure
 from frontrace.master.core.options import Options
 from frontrace.master.drivers.ray.runtime import local_ray
 from frontrace.master.storage import database
+from frontrace.problems.outputs.statistics import summarise
 from frontrace.problems.problem import Problem
-from frontrace.problems.statistics import summarise
 from frontrace.problems.suite.benchmark import NoisyFunction, benchmark_behind
 from frontrace.running import optimize, resume
 from frontrace.workers.actor import Worker, WorkerConfig, users_environment

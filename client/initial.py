@@ -16,8 +16,8 @@ from frontrace.common.errors import SettingsError
 from frontrace.common.files import user_path
 from frontrace.master.storage.job import Job
 from frontrace.problems.problem import Definition
-from frontrace.problems.scales import allowed_numbers, allowed_values, coded_value
-from frontrace.problems.variables import Choice, Variable
+from frontrace.problems.space.scales import allowed_numbers, allowed_values, coded_value
+from frontrace.problems.space.variables import Choice, Variable
 
 if TYPE_CHECKING:
     import pandas as pd

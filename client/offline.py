@@ -10,8 +10,8 @@ from frontrace.loading import load
 from frontrace.master.core.options import Options
 from frontrace.master.drivers.table import TableJob, TableOptions, run_table
 from frontrace.master.storage import database
-from frontrace.problems.outputs import Constraint, Objective
-from frontrace.problems.rules.given import Rule
+from frontrace.problems.outputs.criteria import Constraint, Objective
+from frontrace.problems.space.rules.given import Rule
 from frontrace.problems.tables import Source, read_table
 from frontrace.problems.tables.experiments import Roles, as_experiments
 from frontrace.problems.tables.inputs import Bounds

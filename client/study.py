@@ -22,9 +22,9 @@ from frontrace.master.storage import database
 from frontrace.master.storage.front import stored_form
 from frontrace.master.storage.job import Job
 from frontrace.master.storage.reader import reading
-from frontrace.problems.outputs import Constraint, Objective
+from frontrace.problems.outputs.criteria import Constraint, Objective
 from frontrace.problems.problem import Definition, Problem
-from frontrace.problems.rules.given import Rule
+from frontrace.problems.space.rules.given import Rule
 from frontrace.running import UNCHANGED, Folder, options_given, same_problem
 from frontrace.study_from_table import relations_not_kept, rows_and_next_experiments, table_result
 from frontrace.told import ResultReader

@@ -10,8 +10,8 @@ from frontrace.common.errors import SettingsError, unknown
 from frontrace.common.records import Failure
 from frontrace.master.drivers.ask_tell import Told
 from frontrace.problems.problem import Problem
-from frontrace.problems.scales import allowed_values, coded_value
-from frontrace.problems.space import Space
+from frontrace.problems.space.scales import allowed_values, coded_value
+from frontrace.problems.space.space import Space
 from frontrace.workers.evaluator import Evaluator
 from frontrace.workers.returns import as_json, is_no_value, unwrapped
 

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator
 
 from frontrace.common.arrays import Matrix, Vector
 from frontrace.common.errors import SettingsError, unknown
-from frontrace.problems.outputs import Constraint
+from frontrace.problems.outputs.criteria import Constraint
 from frontrace.problems.problem import Definition
 
 

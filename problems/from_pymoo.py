@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from frontrace.common.errors import SettingsError
-from frontrace.problems.variables import Choice, Integer, Real, Variable
+from frontrace.problems.space.variables import Choice, Integer, Real, Variable
 
 _EQUALITY_TOLERANCE = 1e-4
 """pymoo's own default."""

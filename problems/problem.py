@@ -12,14 +12,14 @@ from frontrace.common.errors import SettingsError
 from frontrace.common.settings import Settings
 from frontrace.problems.foreign import advice_for_foreign
 from frontrace.problems.from_pymoo import parts_of
-from frontrace.problems.goals import Goals
-from frontrace.problems.outputs import Constraint, ConstraintOrText, Objective, ObjectiveOrText
+from frontrace.problems.outputs.criteria import Constraint, ConstraintOrText, Objective, ObjectiveOrText
+from frontrace.problems.outputs.goals import Goals
+from frontrace.problems.outputs.statistics import Statistic
 from frontrace.problems.programs.command import Command
-from frontrace.problems.rules.given import Predicate, Rules, label
-from frontrace.problems.scales import allowed_values
-from frontrace.problems.space import Space
-from frontrace.problems.statistics import Statistic
-from frontrace.problems.variables import Choice, Variable
+from frontrace.problems.space.rules.given import Predicate, Rules, label
+from frontrace.problems.space.scales import allowed_values
+from frontrace.problems.space.space import Space
+from frontrace.problems.space.variables import Choice, Variable
 
 MOST_OBJECTIVES = 10
 _ANEW = "To change it, start a new run with initial= set to this one"

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from frontrace.problems.labels import by_name
+from frontrace.problems.outputs.labels import by_name
 
 LARGEST_EXTRA = 2**20
 """The characters of JSON that are stored of one further output."""

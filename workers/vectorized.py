@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from frontrace.common.records import Failure
-from frontrace.problems.labels import by_name
-from frontrace.problems.space import Space
-from frontrace.problems.variables import Choice
+from frontrace.problems.outputs.labels import by_name
+from frontrace.problems.space.space import Space
+from frontrace.problems.space.variables import Choice
 from frontrace.workers.returns import named
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from frontrace.algorithms.auto.selection import chebyshev
 from frontrace.common.arrays import Indices, Matrix, Vector
-from frontrace.problems.space import Space
+from frontrace.problems.space.space import Space
 
 Breed = Callable[[np.random.Generator, Matrix, Space, int], Matrix]
 """From parents to so many children."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from frontrace.common.arrays import Indices, Matrix, Vector
-from frontrace.problems.space import Space
+from frontrace.problems.space.space import Space
 
 
 def latin_hypercube(rng: np.random.Generator, count: int, dimensions: int) -> Matrix:

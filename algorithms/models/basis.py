@@ -3,7 +3,7 @@
 import numpy as np
 
 from frontrace.common.arrays import Indices, Matrix
-from frontrace.problems.space import Space
+from frontrace.problems.space.space import Space
 
 _WIDEST_CODE = 24
 """A choice with more options gets random codes of this length, in place of a column for each."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from frontrace.common.arrays import Matrix
-from frontrace.problems.space import Space
+from frontrace.problems.space.space import Space
 
 
 class Features:

@@ -6,7 +6,7 @@ from scipy.special import chdtri
 from frontrace.algorithms.models.basis import Coordinates, MainEffects
 from frontrace.algorithms.models.ridge import Ridge
 from frontrace.common.arrays import Matrix, Vector
-from frontrace.problems.statistics import Statistic
+from frontrace.problems.outputs.statistics import Statistic
 
 FREEDOM = 2.0
 """Of the Student's t noise that is assumed for quantiles, whose noise need not even have a mean."""

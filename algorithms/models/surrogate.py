@@ -20,7 +20,7 @@ from frontrace.algorithms.models.samples import Samples
 from frontrace.algorithms.models.sparse_gp import SparseGP
 from frontrace.algorithms.models.warp import Warp
 from frontrace.common.arrays import Matrix, Vector
-from frontrace.problems.statistics import MEAN, MEDIAN, Statistic
+from frontrace.problems.outputs.statistics import MEAN, MEDIAN, Statistic
 
 _CAUTION = (FREEDOM + 3) / (FREEDOM + 1)
 """Student's weights alone would overstate what the samples tell."""

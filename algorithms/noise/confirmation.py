@@ -14,7 +14,7 @@ from frontrace.algorithms.noise.sample_queue import Sample, SampleQueue
 from frontrace.algorithms.pareto import representatives
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.sample_store import SampleStore
-from frontrace.problems.statistics import MEAN, MEDIAN, Statistic
+from frontrace.problems.outputs.statistics import MEAN, MEDIAN, Statistic
 
 LARGEST_FRONT = 200
 

@@ -8,7 +8,7 @@ from collections import Counter
 import numpy as np
 
 from frontrace.algorithms.noise.sample_queue import Sample
-from frontrace.problems.space import Space
+from frontrace.problems.space.space import Space
 
 _FEWEST_FAILURES, _LEAST_EXCESS = 3, 0.25
 """An option is suspect once so many of its designs have failed, and their share is this much above the others'."""

@@ -12,7 +12,7 @@ from frontrace.algorithms.protocol import NO_PARENT, AlgorithmSettings, Contest
 from frontrace.algorithms.sample_store import SampleStore
 from frontrace.common.arrays import Indices, Matrix, Vector
 from frontrace.common.errors import SettingsError
-from frontrace.problems.statistics import MEAN, MEDIAN
+from frontrace.problems.outputs.statistics import MEAN, MEDIAN
 
 
 class Inherit(PolicySettings):

@@ -14,7 +14,7 @@ from frontrace.algorithms.protocol import AlgorithmSettings, Contest
 from frontrace.algorithms.sample_store import SampleStore
 from frontrace.common.arrays import Indices, Matrix
 from frontrace.common.settings import Settings
-from frontrace.problems.statistics import MEAN, MEDIAN, Statistic
+from frontrace.problems.outputs.statistics import MEAN, MEDIAN, Statistic
 
 
 class Policy:

@@ -15,7 +15,7 @@ from frontrace.algorithms.noise_evidence import REPEATS_TO_RULE_OUT_NOISE
 from frontrace.algorithms.sample_store import SampleStore
 from frontrace.common.arrays import Indices, Matrix
 from frontrace.common.records import Outputs
-from frontrace.problems.space import Space
+from frontrace.problems.space.space import Space
 
 _RECENT, _NEIGHBOURS = 150, 5
 """Each of the latest designs is compared with its nearest."""

@@ -16,7 +16,7 @@ from frontrace.algorithms.sample_store import SampleStore
 from frontrace.common.arrays import Mask, Matrix
 from frontrace.common.records import Outputs
 from frontrace.common.settings import ADDED_LATER
-from frontrace.problems.statistics import summarise
+from frontrace.problems.outputs.statistics import summarise
 
 
 class Race(PolicySettings):

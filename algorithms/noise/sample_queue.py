@@ -8,7 +8,7 @@ from frontrace.algorithms.noise.common_seeds import CommonSeeds
 from frontrace.algorithms.population import Population
 from frontrace.common.arrays import Matrix
 from frontrace.common.records import Purpose
-from frontrace.problems.space import Space
+from frontrace.problems.space.space import Space
 
 
 @dataclass(eq=False, slots=True)

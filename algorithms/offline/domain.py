@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from frontrace.algorithms.models.features import Features
 from frontrace.algorithms.pareto import spans
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
-from frontrace.problems.space import Space
+from frontrace.problems.space.space import Space
 
 _ROWS_PER_LEVEL = 3
 """A column can be linked to others only if its values recur this often. One whose values are all different would seem

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from frontrace.algorithms.pareto import nondominated, representatives
 from frontrace.common.arrays import Indices, Mask, Matrix, Rows, Vector
-from frontrace.problems.goals import Goals
+from frontrace.problems.outputs.goals import Goals
 
 _VERY_PROBABLY = 0.95
 _DRAWS = 100

@@ -18,7 +18,7 @@ from frontrace.algorithms.pareto import nondominated, normalised, representative
 from frontrace.common.arrays import Indices, Mask, Matrix
 from frontrace.common.records import Estimates, ModelCheck
 from frontrace.problems.problem import Definition
-from frontrace.problems.space import Space
+from frontrace.problems.space.space import Space
 
 _MOST_PROPOSALS, _MOST_ROWS_KEPT, _NEXT_EXPERIMENTS = 100, 50, 10
 """Enough to show the front's shape, and few enough to read. The rows that are kept count among the proposals."""

@@ -13,7 +13,7 @@ from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Contest
 from frontrace.common.arrays import Indices, Matrix, Rows, Vector
 from frontrace.common.settings import Settings
-from frontrace.problems.goals import Goals
+from frontrace.problems.outputs.goals import Goals
 
 _MOST_STARTS, _MOST_ROWS_SCREENED = 500, 5000
 """A long table's rows are sampled and then ranked, so that the search's first generation stays cheap."""

@@ -23,7 +23,7 @@ from frontrace.algorithms.models.interface import Prediction
 from frontrace.algorithms.offline.surrogate_problem import Candidates, Known, SurrogateProblem, TableMethod
 from frontrace.algorithms.pareto import normalised, ranks
 from frontrace.common.arrays import Indices, Matrix, Vector
-from frontrace.problems.space import Space
+from frontrace.problems.space.space import Space
 
 _SIZE, _COARSE_GENERATIONS, _MOST_COARSE_VARIABLES, _MOST_AVERAGED, _ETA = 50, 15, 10, 20, 20
 """The baseline's settings: the population, each coarse search, the final averages, and the operators' index."""

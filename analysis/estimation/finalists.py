@@ -13,7 +13,7 @@ from frontrace.analysis.estimation.means import Background, mean_intervals, mode
 from frontrace.analysis.possible import possible
 from frontrace.common.arrays import Indices, Matrix, Vector
 from frontrace.common.records import Forecasts
-from frontrace.problems.statistics import MEAN
+from frontrace.problems.outputs.statistics import MEAN
 
 _Z95 = 1.96
 _POOLED_CAUTION = 1.5

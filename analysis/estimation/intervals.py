@@ -7,7 +7,7 @@ from scipy.special import betainc
 
 from frontrace.analysis.estimation.variance import moderated_variance
 from frontrace.common.arrays import Matrix, Vector
-from frontrace.problems.statistics import Statistic
+from frontrace.problems.outputs.statistics import Statistic
 
 _TAIL = 0.025
 _DRAWS = 2000

@@ -8,7 +8,7 @@ import numpy as np
 from frontrace.analysis.explaining.models import Models
 from frontrace.analysis.wording import cell, digits_for
 from frontrace.common.arrays import Matrix, Vector
-from frontrace.problems.variables import Choice
+from frontrace.problems.space.variables import Choice
 
 _POINTS, _MOST_CURVES = 25, 12
 _MOST_PREDICTIONS = 6000

@@ -9,7 +9,7 @@ from frontrace.analysis.result_data import ResultData
 from frontrace.analysis.wording import cell, digits_for
 from frontrace.common.arrays import Mask, Matrix
 from frontrace.problems.problem import Definition
-from frontrace.problems.variables import Choice
+from frontrace.problems.space.variables import Choice
 
 _AT_A_BOUND, _NOTABLE_SHARE = 0.01, 1 / 3
 """Within this share of its range a continuous variable is at a bound, which matters for this share of the front."""

@@ -17,8 +17,8 @@ from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 from frontrace.common.errors import SettingsError
 from frontrace.common.records import Log, ModelCheck
 from frontrace.problems.problem import Definition
-from frontrace.problems.space import Space
-from frontrace.problems.variables import Choice
+from frontrace.problems.space.space import Space
+from frontrace.problems.space.variables import Choice
 
 _FEWEST_DESIGNS = 6
 """Cross-validation needs one for each fold, and some to fit."""

@@ -8,7 +8,7 @@ from frontrace.algorithms.models.kernels import Kernel
 from frontrace.algorithms.models.validation import Z95
 from frontrace.analysis.explaining.model_choice import checked_model, left_out
 from frontrace.common.arrays import Matrix, Vector
-from frontrace.problems.statistics import MEAN, Statistic
+from frontrace.problems.outputs.statistics import MEAN, Statistic
 
 _NEIGHBOURS = 20
 """The rows whose errors show how good the model is at some point."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from frontrace.common.arrays import Matrix
-from frontrace.problems.space import Space
+from frontrace.problems.space.space import Space
 
 _POINTS, _FEWEST_PAIRS, _MOST_PAIRS = 12_000, 128, 1024
 

@@ -12,7 +12,7 @@ from frontrace.analysis.designs import Column
 from frontrace.analysis.result_data import ResultData
 from frontrace.analysis.wording import cell
 from frontrace.common.arrays import Indices
-from frontrace.problems.variables import Choice
+from frontrace.problems.space.variables import Choice
 
 _MOST_SAMPLE_CELLS, _MOST_SAMPLES = 30_000, 100
 """In the whole page, and of one design."""

@@ -25,10 +25,10 @@ from frontrace.analysis.plots.style import thinned
 from frontrace.analysis.report.front_data import MOST_FURTHER_OUTPUTS, front_data
 from frontrace.analysis.result_data import ResultData
 from frontrace.analysis.wording import BEATEN, MEANING, cell, counted, duration
-from frontrace.problems.conditions import condition_in_words
-from frontrace.problems.scales import allowed_values
+from frontrace.problems.space.conditions import condition_in_words
+from frontrace.problems.space.scales import allowed_values
+from frontrace.problems.space.variables import Choice, Variable
 from frontrace.problems.tables.writing import csv_lines
-from frontrace.problems.variables import Choice, Variable
 
 # With these limits the page stays under 10 MB, of which Plotly takes 5.
 _MOST_VARIABLES = 12

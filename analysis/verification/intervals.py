@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 
 from frontrace.analysis.estimation.intervals import intervals
 from frontrace.common.arrays import Vector
-from frontrace.problems.statistics import MEAN, Statistic
+from frontrace.problems.outputs.statistics import MEAN, Statistic
 
 _RESAMPLES = 500
 _ROUNDING = 1e-12

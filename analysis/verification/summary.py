@@ -17,7 +17,7 @@ from frontrace.analysis.wording import cell, counted, wrapped
 from frontrace.common.arrays import Indices
 from frontrace.common.records import Log
 from frontrace.problems.problem import Definition
-from frontrace.problems.scales import allowed_values, coded_value
+from frontrace.problems.space.scales import allowed_values, coded_value
 
 BASELINE = "baseline"
 _COLUMNS = 80

@@ -6,7 +6,7 @@ from functools import partial
 
 from frontrace.analysis.verification.intervals import Estimate
 from frontrace.analysis.wording import cell
-from frontrace.problems.outputs import Constraint
+from frontrace.problems.outputs.criteria import Constraint
 from frontrace.problems.problem import Definition
 
 _POWER = 2.0

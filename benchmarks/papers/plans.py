@@ -5,7 +5,7 @@ from scipy.stats import truncnorm
 
 from frontrace.algorithms.evolution.operators import latin_hypercube
 from frontrace.common.arrays import Matrix
-from frontrace.problems.space import Space
+from frontrace.problems.space.space import Space
 
 
 def lhs(space: Space, count: int, rng: np.random.Generator) -> Matrix:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from frontrace.common.errors import unknown
-from frontrace.problems.labels import are_names, by_name
+from frontrace.problems.outputs.labels import are_names, by_name
 
 # {{name}} is a literal {name}, and ${name} belongs to a script. Other braces, such as JSON's, never match a name.
 _PLACEHOLDER = re.compile(

@@ -7,10 +7,10 @@ import numpy as np
 
 from frontrace.common.arrays import Matrix, Vector
 from frontrace.common.errors import SettingsError
-from frontrace.problems.outputs import Objective
+from frontrace.problems.outputs.criteria import Objective
 from frontrace.problems.problem import Problem
+from frontrace.problems.space.variables import Variable
 from frontrace.problems.suite.noise import Noise
-from frontrace.problems.variables import Variable
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,8 @@ from typing import Self
 import numpy as np
 
 from frontrace.common.arrays import Mask, Matrix
+from frontrace.problems.space.variables import Real
 from frontrace.problems.suite.benchmark import Benchmark, Family, size
-from frontrace.problems.variables import Real
 
 _PUBLISHED_SEED = 1
 _DRAWS_BEFORE_SHRINKING = 1000

@@ -12,8 +12,8 @@ from functools import partial
 import numpy as np
 
 from frontrace.common.arrays import Matrix
+from frontrace.problems.space.variables import Real
 from frontrace.problems.suite.benchmark import Benchmark, Family, size
-from frontrace.problems.variables import Real
 
 _FRONT_POINTS = 2000
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from frontrace.common.arrays import Matrix
+from frontrace.problems.space.variables import Real
 from frontrace.problems.suite.benchmark import Benchmark, Family, size
-from frontrace.problems.variables import Real
 
 _ROOT_2 = math.sqrt(2)
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from frontrace.common.arrays import Matrix
+from frontrace.problems.space.variables import Real
 from frontrace.problems.suite.benchmark import Benchmark, Family, size
-from frontrace.problems.variables import Real
 
 
 def _evaluate(x: Matrix) -> Matrix:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from frontrace.common.arrays import Matrix, Vector
+from frontrace.problems.space.variables import Integer, Real
 from frontrace.problems.suite.benchmark import Benchmark, Family, size
-from frontrace.problems.variables import Integer, Real
 
 
 def _mean_distance(tail: Matrix) -> Vector:

@@ -10,7 +10,7 @@ import numpy as np
 from frontrace.common.arrays import Matrix
 from frontrace.common.errors import SettingsError
 from frontrace.problems.problem import MOST_OBJECTIVES, Definition
-from frontrace.problems.scales import allowed_values
+from frontrace.problems.space.scales import allowed_values
 from frontrace.problems.tables.inputs import Bounds, doubt_about, fill_inactive, read_input, variable_for, why_no_input
 from frontrace.problems.tables.table import Table
 

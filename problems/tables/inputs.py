@@ -8,11 +8,11 @@ import numpy as np
 
 from frontrace.common.arrays import Vector
 from frontrace.common.errors import SettingsError, unknown
-from frontrace.problems.conditions import Conditions
+from frontrace.problems.space.conditions import Conditions
+from frontrace.problems.space.variables import Choice, Integer, Real
 from frontrace.problems.tables.cells import as_text, read_number
 from frontrace.problems.tables.names import key, match_name, straightened
 from frontrace.problems.tables.table import Table
-from frontrace.problems.variables import Choice, Integer, Real
 
 Kind = Real | Integer | Choice
 Bounds = Kind | Sequence[float] | None

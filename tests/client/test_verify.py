@@ -15,7 +15,7 @@ from scipy import stats
 import frontrace as fr
 from frontrace.analysis.verification.intervals import difference, estimate
 from frontrace.analysis.verification.verdicts import verdict
-from frontrace.problems.statistics import Statistic
+from frontrace.problems.outputs.statistics import Statistic
 
 TODAY = {"x": 0.9, "y": 0.5}
 

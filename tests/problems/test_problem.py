@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 import frontrace as fr
+from frontrace.problems.outputs.statistics import Statistic
 from frontrace.problems.problem import Definition
-from frontrace.problems.space import Space
-from frontrace.problems.statistics import Statistic
+from frontrace.problems.space.space import Space
 
 MIXED = {
     "length": fr.Real(-2, 6),

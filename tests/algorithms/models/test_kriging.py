@@ -13,7 +13,7 @@ from frontrace.algorithms.models.kernels import Kernel, Term
 from frontrace.algorithms.models.validation import best_model, validate
 from frontrace.algorithms.offline.domain import DataDomain
 from frontrace.algorithms.offline.transfer import Interpolant
-from frontrace.problems.space import Space
+from frontrace.problems.space.space import Space
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import frontrace as fr
 from frontrace.algorithms.models.basis import Coordinates
 from frontrace.algorithms.models.metric import Metric, Pairs
 from frontrace.algorithms.models.sparse_gp import SparseGP
-from frontrace.problems.space import Space
+from frontrace.problems.space.space import Space
 
 
 def coordinates(reals, **others):

@@ -13,7 +13,7 @@ from frontrace.algorithms.models.basis import Coordinates
 from frontrace.algorithms.models.ridge import Ridge
 from frontrace.algorithms.models.sparse_gp import SparseGP
 from frontrace.algorithms.models.warp import Warp
-from frontrace.problems.space import Space
+from frontrace.problems.space.space import Space
 
 
 def process(variables):

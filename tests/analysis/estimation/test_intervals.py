@@ -8,7 +8,7 @@ import frontrace as fr
 from frontrace.algorithms.noise.confirmation import samples_needed
 from frontrace.analysis.estimation.intervals import intervals as tail_intervals
 from frontrace.analysis.estimation.means import Background, mean_intervals
-from frontrace.problems.statistics import Statistic
+from frontrace.problems.outputs.statistics import Statistic
 
 NOISES = {"normal": stats.norm(), "skewed": stats.gamma(2), "heavy": stats.t(3), "cauchy": stats.cauchy()}
 

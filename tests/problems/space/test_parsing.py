@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import frontrace as fr
-from frontrace.problems.rules.parsing import parse
+from frontrace.problems.space.rules.parsing import parse
 
 VARIABLES = dict.fromkeys(["a", "b", "water", "fly ash", "a-b", "größe"], fr.Real(0, 1)) | {"mode": fr.Choice(["x"])}
 

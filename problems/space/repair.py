@@ -12,10 +12,10 @@ import numpy as np
 
 from frontrace.common.arrays import Mask, Matrix
 from frontrace.common.errors import SettingsError
-from frontrace.problems.designs import Designs
-from frontrace.problems.rules.given import label
-from frontrace.problems.rules.program import conflict
-from frontrace.problems.rules.region import Region, region_of
+from frontrace.problems.space.designs import Designs
+from frontrace.problems.space.rules.given import label
+from frontrace.problems.space.rules.program import conflict
+from frontrace.problems.space.rules.region import Region, region_of
 
 _ANCHORS, _BATCH, _USUAL_TRIES, _MOST_TRIES = 256, 1024, 8_192, 200_000
 """The search for anchors goes beyond the usual tries only while it has found none."""

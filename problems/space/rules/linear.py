@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
-from frontrace.problems.rules.parsing import Comparison
-from frontrace.problems.scales import Scales
+from frontrace.problems.space.rules.parsing import Comparison
+from frontrace.problems.space.scales import Scales
 
 _TOLERANCE = 1e-12
 """As a share of the terms' sizes. It allows for rounding, by which 0.1 + 0.2 is above 0.3, and for no more."""

@@ -8,8 +8,8 @@ import numpy as np
 
 from frontrace.common.arrays import Mask, Matrix, Vector
 from frontrace.common.errors import SettingsError, unknown
-from frontrace.problems.scales import allowed_values, coded_value
-from frontrace.problems.variables import Real, Variable
+from frontrace.problems.space.scales import allowed_values, coded_value
+from frontrace.problems.space.variables import Real, Variable
 
 
 class Conditions:

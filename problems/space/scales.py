@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from frontrace.common.arrays import Mask, Matrix, Vector
-from frontrace.problems.variables import Choice, Integer, Real, Variable
+from frontrace.problems.space.variables import Choice, Integer, Real, Variable
 
 _SIMPLE_DENOMINATOR, _ROUNDING = 10**4, 1e-15
 """A number within a rounding error of a simple fraction, such as 1 / 3 or 0.1 + 0.05, is taken to be that fraction."""

@@ -8,8 +8,8 @@ from pydantic import BeforeValidator, Field
 
 from frontrace.common.errors import SettingsError
 from frontrace.common.settings import Settings
-from frontrace.problems.rules.parsing import Comparison, parse
-from frontrace.problems.variables import Variable
+from frontrace.problems.space.rules.parsing import Comparison, parse
+from frontrace.problems.space.variables import Variable
 
 MOST_RULES, LONGEST_RULE, MOST_VARIABLES = 200, 5000, 300
 """Of comparisons, of characters in one rule, and of variables in all. They keep the check at the start to seconds."""

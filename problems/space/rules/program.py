@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from frontrace.common.arrays import Mask, Vector
-from frontrace.problems.rules.linear import LinearRules
-from frontrace.problems.scales import as_fraction
+from frontrace.problems.space.rules.linear import LinearRules
+from frontrace.problems.space.scales import as_fraction
 
 _STRICT_GAP = 1e-5
 """As a share of the variables' ranges: what "<" asks beyond "<=". The solver would overlook much less."""

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Literal, NoReturn
 
 from frontrace.common.errors import SettingsError, unknown
-from frontrace.problems.variables import Choice, Variable
+from frontrace.problems.space.variables import Choice, Variable
 
 _DEEPEST = 30
 """Of brackets within brackets. It keeps the parser far from Python's limit on recursion."""

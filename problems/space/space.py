@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from frontrace.common.arrays import Matrix
-from frontrace.problems.designs import Designs
-from frontrace.problems.rules.given import Predicate
-from frontrace.problems.variables import Choice, Variable
+from frontrace.problems.space.designs import Designs
+from frontrace.problems.space.rules.given import Predicate
+from frontrace.problems.space.variables import Choice, Variable
 
 if TYPE_CHECKING:
-    from frontrace.problems.repair import Repair
+    from frontrace.problems.space.repair import Repair
 
 _MOST_LISTED = 50_000
 """With rules or conditions, designs are counted by listing them, if there are no more than this."""
@@ -83,7 +83,7 @@ class Space(Designs):
 
     @cached_property
     def _repair(self) -> "Repair":
-        from frontrace.problems.repair import Repair  # SciPy's solvers are slow to import, and workers need none.
+        from frontrace.problems.space.repair import Repair  # SciPy's solvers are slow to import, and workers need none.
 
         return Repair(Designs(self.variables, self.rules))
 

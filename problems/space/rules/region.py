@@ -6,10 +6,10 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from frontrace.common.arrays import Matrix, Vector
-from frontrace.problems.rules.linear import LinearRules
-from frontrace.problems.rules.polytope import Polytope
-from frontrace.problems.rules.program import Program
-from frontrace.problems.rules.projection import Projection
+from frontrace.problems.space.rules.linear import LinearRules
+from frontrace.problems.space.rules.polytope import Polytope
+from frontrace.problems.space.rules.program import Program
+from frontrace.problems.space.rules.projection import Projection
 
 _MOST_MOVES = 40
 """Of the search for whole numbers. A fixed total needs a few; what takes more is left to the caller."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from frontrace.common.arrays import Matrix, Vector
-from frontrace.problems.statistics import Statistic
+from frontrace.problems.outputs.statistics import Statistic
 
 
 @dataclass(frozen=True, eq=False)

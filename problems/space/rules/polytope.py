@@ -7,7 +7,7 @@ from scipy.linalg import solve_triangular
 from scipy.optimize import linprog
 
 from frontrace.common.arrays import Mask, Matrix, Vector
-from frontrace.problems.rules.projection import FLAT, MARGIN, ROUNDING, Projection
+from frontrace.problems.space.rules.projection import FLAT, MARGIN, ROUNDING, Projection
 
 _CHAINS, _NEWTON_STEPS = 128, 60
 _FEWEST_MOVES, _MOVES_PER_SQUARED_DIMENSION, _MOST_MOVES, _MOVES_PER_DRAW = 100, 4, 2000, 6

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, field_validator
 from frontrace.common.errors import SettingsError
 from frontrace.common.settings import Settings
 from frontrace.common.units import Unit
-from frontrace.problems.statistics import Statistic
+from frontrace.problems.outputs.statistics import Statistic
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 

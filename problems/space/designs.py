@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from frontrace.common.arrays import Mask, Matrix, Vector
-from frontrace.problems.conditions import Conditions
-from frontrace.problems.rules.given import Predicate, comparisons_of, label
-from frontrace.problems.rules.linear import LinearRules
-from frontrace.problems.scales import Scales
-from frontrace.problems.variables import Choice, Real, Variable
+from frontrace.problems.space.conditions import Conditions
+from frontrace.problems.space.rules.given import Predicate, comparisons_of, label
+from frontrace.problems.space.rules.linear import LinearRules
+from frontrace.problems.space.scales import Scales
+from frontrace.problems.space.variables import Choice, Real, Variable
 
 
 class Designs:

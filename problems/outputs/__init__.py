@@ -1,0 +1,1 @@
+"""What a simulation returns: objectives, limits and their statistics."""

@@ -1,0 +1,1 @@
+"""The variables, their conditions and rules, and the forms of a design."""
