@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from frontrace.algorithms.population import Population
-from frontrace.algorithms.sample_store import SampleStore
+from frontrace.algorithms.samples.store import SampleStore
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 from frontrace.common.settings import Settings
 from frontrace.problems.outputs.goals import Goals

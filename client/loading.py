@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from frontrace.algorithms.sample_plan import SamplePlan
+from frontrace.algorithms.search.plan import SamplePlan
 from frontrace.analysis.estimation.front import estimate_front
 from frontrace.analysis.result import Result
 from frontrace.analysis.verification.summary import Verification

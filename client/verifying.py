@@ -14,7 +14,7 @@ from typing import Any, Literal, Never
 import numpy as np
 import pandas as pd
 
-from frontrace.algorithms.sample_plan import SamplePlan
+from frontrace.algorithms.search.plan import SamplePlan
 from frontrace.analysis.given_designs import coded_designs, refuse_unknown
 from frontrace.analysis.result import Result
 from frontrace.analysis.verification.summary import Verification, beyond_the_search

@@ -8,7 +8,7 @@ import numpy as np
 
 from frontrace.algorithms.models.pairing import SeedGroups
 from frontrace.algorithms.models.samples import Samples
-from frontrace.algorithms.sample_store import SampleStore
+from frontrace.algorithms.samples.store import SampleStore
 from frontrace.common.arrays import Indices, Matrix, Rows, Vector
 
 LARGEST = 1e100

@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from frontrace.algorithms.noise.policy import Policy, PolicySettings
-from frontrace.algorithms.noise.sample_queue import SampleQueue
 from frontrace.algorithms.protocol import NO_PARENT, AlgorithmSettings, Contest
-from frontrace.algorithms.sample_store import SampleStore
+from frontrace.algorithms.samples.queue import SampleQueue
+from frontrace.algorithms.samples.store import SampleStore
 from frontrace.common.arrays import Indices, Matrix, Vector
 from frontrace.common.errors import SettingsError
 from frontrace.problems.outputs.statistics import MEAN, MEDIAN

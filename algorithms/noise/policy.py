@@ -8,10 +8,10 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import PositiveInt
 
-from frontrace.algorithms.noise.sample_queue import SampleQueue
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import AlgorithmSettings, Contest
-from frontrace.algorithms.sample_store import SampleStore
+from frontrace.algorithms.samples.queue import SampleQueue
+from frontrace.algorithms.samples.store import SampleStore
 from frontrace.common.arrays import Indices, Matrix
 from frontrace.common.settings import Settings
 from frontrace.problems.outputs.statistics import MEAN, MEDIAN, Statistic

@@ -8,11 +8,11 @@ from pydantic import Field, NonNegativeFloat, PositiveInt
 
 from frontrace.algorithms.noise.hoeffding import HoeffdingRace
 from frontrace.algorithms.noise.policy import Policy, PolicySettings
-from frontrace.algorithms.noise.sample_queue import SampleQueue
 from frontrace.algorithms.noise.streak import StreakRace, streak_length
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Contest
-from frontrace.algorithms.sample_store import SampleStore
+from frontrace.algorithms.samples.queue import SampleQueue
+from frontrace.algorithms.samples.store import SampleStore
 from frontrace.common.arrays import Mask, Matrix
 from frontrace.common.records import Outputs
 from frontrace.common.settings import ADDED_LATER

@@ -22,7 +22,7 @@ from frontrace.algorithms.offline.sampling import Draws
 from frontrace.algorithms.offline.surrogate_problem import Candidates, SurrogateEvaluator, SurrogateProblem, TableMethod
 from frontrace.algorithms.population import UNASKED, Population
 from frontrace.algorithms.protocol import Context
-from frontrace.algorithms.sample_store import SampleStore
+from frontrace.algorithms.samples.store import SampleStore
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 
 _GENERATIONS_PER_ADAPTATION, _CROSSOVER_ETA, _FINAL_PENALTY = 10, 30, 500

@@ -7,8 +7,8 @@ import numpy as np
 
 from frontrace.algorithms.models.basis import Coordinates
 from frontrace.algorithms.models.flakiness import Flakiness
-from frontrace.algorithms.sample_store import SampleStore
-from frontrace.algorithms.sentinels import sentinels
+from frontrace.algorithms.samples.screening import sentinels
+from frontrace.algorithms.samples.store import SampleStore
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 from frontrace.common.records import Log
 from frontrace.problems.problem import Definition

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from frontrace.algorithms.noise.confirmation import LARGEST_FRONT, samples_needed
 from frontrace.algorithms.pareto import dominates, nondominated, representatives
+from frontrace.algorithms.samples.confirmation import LARGEST_FRONT, samples_needed
 from frontrace.analysis.estimation.evidence import Evidence
 from frontrace.analysis.estimation.finalists import Finalists
 from frontrace.analysis.wording import counted

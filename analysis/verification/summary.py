@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from frontrace.algorithms.sample_plan import SamplePlan
+from frontrace.algorithms.search.plan import SamplePlan
 from frontrace.analysis.possible import possible
 from frontrace.analysis.verification.intervals import Estimate, Reach, difference, estimate
 from frontrace.analysis.verification.verdicts import in_brackets, verdict

@@ -17,7 +17,7 @@ from PIL import Image
 from scipy import stats
 
 import frontrace as fr
-from frontrace.algorithms.search import Search
+from frontrace.algorithms.search.search import Search
 from frontrace.analysis.comparison import Comparison
 from frontrace.analysis.comparison_data import Attained
 from frontrace.analysis.significance import wilcoxon

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 import frontrace as fr
-from frontrace.algorithms.noise.sample_queue import SampleQueue
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Context
-from frontrace.algorithms.sample_store import SampleStore
+from frontrace.algorithms.samples.queue import SampleQueue
+from frontrace.algorithms.samples.store import SampleStore
 from frontrace.analysis.comparison_data import Attained
 from frontrace.common.arrays import Indices, Matrix
 from frontrace.master.core.options import Options

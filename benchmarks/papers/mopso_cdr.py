@@ -12,10 +12,10 @@ from scipy import stats
 
 import frontrace as fr
 from common import Study, mean_interval, study
-from frontrace.algorithms.noise.sample_queue import SampleQueue
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Context
-from frontrace.algorithms.sample_store import SampleStore
+from frontrace.algorithms.samples.queue import SampleQueue
+from frontrace.algorithms.samples.store import SampleStore
 from frontrace.algorithms.swarms.css_mopso import CSSMOPSOSearch
 from frontrace.analysis.comparison import Comparison
 from frontrace.analysis.comparison_data import Attained

@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
 
-from frontrace.algorithms.focused_search import FocusedSearch
-from frontrace.algorithms.noise.sample_queue import Sample
-from frontrace.algorithms.sample_plan import PlannedSearch, SamplePlan
-from frontrace.algorithms.search import Search
+from frontrace.algorithms.samples.queue import Sample
+from frontrace.algorithms.search.focused import FocusedSearch
+from frontrace.algorithms.search.plan import PlannedSearch, SamplePlan
+from frontrace.algorithms.search.search import Search
 from frontrace.common.records import Failure, Outcome, Outputs
 from frontrace.master.core.messages import Done, Pending, Row
 from frontrace.master.core.options import Options

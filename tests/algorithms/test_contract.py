@@ -9,7 +9,7 @@ from random_spaces import random_space
 
 import frontrace as fr
 from frontrace.algorithms.registry import ALGORITHMS
-from frontrace.algorithms.search import Search
+from frontrace.algorithms.search.search import Search
 from frontrace.workers.evaluator import Evaluator
 
 pytestmark = pytest.mark.parametrize("algorithm", ALGORITHMS)

@@ -1,6 +1,15 @@
 """Where released versions had the names that stored runs refer to, and where those are now."""
 
 _MODULES = {
+    "frontrace.algorithms.focused_search": "frontrace.algorithms.search.focused",
+    "frontrace.algorithms.noise.common_seeds": "frontrace.algorithms.samples.common_seeds",
+    "frontrace.algorithms.noise.confirmation": "frontrace.algorithms.samples.confirmation",
+    "frontrace.algorithms.noise.sample_queue": "frontrace.algorithms.samples.queue",
+    "frontrace.algorithms.noise_evidence": "frontrace.algorithms.samples.noise_evidence",
+    "frontrace.algorithms.sample_plan": "frontrace.algorithms.search.plan",
+    "frontrace.algorithms.sample_store": "frontrace.algorithms.samples.store",
+    "frontrace.algorithms.search": "frontrace.algorithms.search.search",
+    "frontrace.algorithms.soft_limit": "frontrace.algorithms.samples.soft_limit",
     "frontrace.master.progress": "frontrace.master.core.progress",
     "frontrace.problems.arrays": "frontrace.common.arrays",
     "frontrace.problems.conditions": "frontrace.problems.space.conditions",

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import frontrace as fr
-from frontrace.algorithms.search import Search
+from frontrace.algorithms.search.search import Search
 from frontrace.analysis.indicators import igd_plus
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::RuntimeWarning")]

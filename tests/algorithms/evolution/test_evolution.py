@@ -15,7 +15,7 @@ from frontrace.algorithms.evolution.decomposition import angle_penalised_survivo
 from frontrace.algorithms.evolution.nsga2 import places
 from frontrace.algorithms.evolution.nsga2_noisy import probabilistic_ranks
 from frontrace.algorithms.pareto import crowding, ranks
-from frontrace.algorithms.search import Search
+from frontrace.algorithms.search.search import Search
 from frontrace.analysis.indicators import igd_plus
 from frontrace.problems.suite import benchmark
 

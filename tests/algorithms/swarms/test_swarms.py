@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import frontrace as fr
-from frontrace.algorithms.noise.sample_queue import SampleQueue
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Context
-from frontrace.algorithms.sample_store import SampleStore
+from frontrace.algorithms.samples.queue import SampleQueue
+from frontrace.algorithms.samples.store import SampleStore
 from frontrace.algorithms.swarms.css_mopso import angle_guides, cleared, crossing_guides
 from frontrace.algorithms.swarms.flight import fading_mutation, turbulence
 from frontrace.algorithms.swarms.m_dnpso import neighbourhood_guides

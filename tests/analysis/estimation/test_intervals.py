@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import frontrace as fr
-from frontrace.algorithms.noise.confirmation import samples_needed
+from frontrace.algorithms.samples.confirmation import samples_needed
 from frontrace.analysis.estimation.intervals import intervals as tail_intervals
 from frontrace.analysis.estimation.means import Background, mean_intervals
 from frontrace.problems.outputs.statistics import Statistic

@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from frontrace.algorithms.noise.common_seeds import CommonSeeds
 from frontrace.algorithms.population import Population
+from frontrace.algorithms.samples.common_seeds import CommonSeeds
 from frontrace.common.arrays import Matrix
 from frontrace.common.records import Purpose
 from frontrace.problems.space.space import Space

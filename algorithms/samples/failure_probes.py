@@ -7,7 +7,7 @@ from collections import Counter
 
 import numpy as np
 
-from frontrace.algorithms.noise.sample_queue import Sample
+from frontrace.algorithms.samples.queue import Sample
 from frontrace.problems.space.space import Space
 
 _FEWEST_FAILURES, _LEAST_EXCESS = 3, 0.25

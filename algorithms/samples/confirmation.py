@@ -10,10 +10,10 @@ from typing import Literal
 
 import numpy as np
 
-from frontrace.algorithms.noise.sample_queue import Sample, SampleQueue
 from frontrace.algorithms.pareto import representatives
 from frontrace.algorithms.population import Population
-from frontrace.algorithms.sample_store import SampleStore
+from frontrace.algorithms.samples.queue import Sample, SampleQueue
+from frontrace.algorithms.samples.store import SampleStore
 from frontrace.problems.outputs.statistics import MEAN, MEDIAN, Statistic
 
 LARGEST_FRONT = 200

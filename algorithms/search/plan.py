@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from frontrace.algorithms.noise.sample_queue import Sample
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Algorithm, AlgorithmSettings, Context
-from frontrace.algorithms.search import Search
+from frontrace.algorithms.samples.queue import Sample
+from frontrace.algorithms.search.search import Search
 from frontrace.common.arrays import Matrix
 from frontrace.problems.outputs.goals import Goals
 from frontrace.problems.space.space import Space

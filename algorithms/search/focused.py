@@ -13,8 +13,8 @@ import numpy as np
 
 from frontrace.algorithms.pareto import least_crowded, representatives
 from frontrace.algorithms.population import Population
-from frontrace.algorithms.search import Search
-from frontrace.algorithms.soft_limit import SoftLimit
+from frontrace.algorithms.samples.soft_limit import SoftLimit
+from frontrace.algorithms.search.search import Search
 from frontrace.problems.focus import Focus
 
 _OTHER_FINALISTS = 0.2

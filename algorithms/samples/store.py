@@ -9,9 +9,9 @@ from itertools import chain, compress
 
 import numpy as np
 
-from frontrace.algorithms.noise_evidence import NoiseEvidence
-from frontrace.algorithms.sentinels import sentinels
-from frontrace.algorithms.soft_limit import SoftLimit
+from frontrace.algorithms.samples.noise_evidence import NoiseEvidence
+from frontrace.algorithms.samples.screening import sentinels
+from frontrace.algorithms.samples.soft_limit import SoftLimit
 from frontrace.common.arrays import Matrix, Vector
 from frontrace.common.records import Outputs
 from frontrace.problems.outputs.goals import Goals

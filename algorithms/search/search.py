@@ -9,17 +9,17 @@ from typing import Literal
 
 import numpy as np
 
-from frontrace.algorithms.noise.common_seeds import CommonSeeds
-from frontrace.algorithms.noise.confirmation import Confirmation
-from frontrace.algorithms.noise.failure_probes import FailureProbes
 from frontrace.algorithms.noise.policy import PolicySettings, Single
-from frontrace.algorithms.noise.probes import NoiseProbes
 from frontrace.algorithms.noise.race import Race
-from frontrace.algorithms.noise.sample_queue import Sample, SampleBatch, SampleQueue
 from frontrace.algorithms.pareto import representatives
 from frontrace.algorithms.population import UNASKED, Population
 from frontrace.algorithms.protocol import AlgorithmSettings, Context
-from frontrace.algorithms.sample_store import SampleStore
+from frontrace.algorithms.samples.common_seeds import CommonSeeds
+from frontrace.algorithms.samples.confirmation import Confirmation
+from frontrace.algorithms.samples.failure_probes import FailureProbes
+from frontrace.algorithms.samples.probes import NoiseProbes
+from frontrace.algorithms.samples.queue import Sample, SampleBatch, SampleQueue
+from frontrace.algorithms.samples.store import SampleStore
 from frontrace.common.arrays import Matrix, Vector
 from frontrace.common.errors import SettingsError
 from frontrace.common.records import Forecasts, Outputs, Purpose

@@ -10,9 +10,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from frontrace.algorithms.noise.sample_queue import Sample
-from frontrace.algorithms.noise_evidence import REPEATS_TO_RULE_OUT_NOISE
-from frontrace.algorithms.sample_store import SampleStore
+from frontrace.algorithms.samples.noise_evidence import REPEATS_TO_RULE_OUT_NOISE
+from frontrace.algorithms.samples.queue import Sample
+from frontrace.algorithms.samples.store import SampleStore
 from frontrace.common.arrays import Indices, Matrix
 from frontrace.common.records import Outputs
 from frontrace.problems.space.space import Space

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import frontrace as fr
-from frontrace.algorithms.sentinels import sentinels
+from frontrace.algorithms.samples.screening import sentinels
 
 
 def slope(v):
