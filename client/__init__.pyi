@@ -29,7 +29,7 @@ from .common.errors import FrontraceError as FrontraceError
 from .common.errors import ObjectiveError as ObjectiveError
 from .common.errors import RunError as RunError
 from .common.errors import SettingsError as SettingsError
-from .comparing import compare as compare
+from .comparison.comparing import compare as compare
 from .loading import load as load
 from .master.core.progress import Progress as Progress
 from .offline import optimize_table as optimize_table

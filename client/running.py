@@ -16,8 +16,6 @@ from frontrace.algorithms.noise.policy import PolicySettings
 from frontrace.algorithms.protocol import AlgorithmSettings
 from frontrace.common.errors import ObjectiveError, RunError, SettingsError, unknown
 from frontrace.common.files import user_path
-from frontrace.initial import Initial, with_warm_start
-from frontrace.live import live_view
 from frontrace.master.core.options import DEFAULT_DRAIN_TIME, Options
 from frontrace.master.core.progress import Watcher
 from frontrace.master.drivers.batch.systems import current_allocation
@@ -29,6 +27,8 @@ from frontrace.problems.focus import Focus
 from frontrace.problems.foreign import not_a_problem
 from frontrace.problems.problem import Problem
 from frontrace.resuming import checked, has_work, with_stored_objective
+from frontrace.terminal.live import live_view
+from frontrace.warm_start.initial import Initial, with_warm_start
 
 if TYPE_CHECKING:
     from frontrace.analysis.result import Result

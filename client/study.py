@@ -14,7 +14,6 @@ from frontrace.algorithms.protocol import AlgorithmSettings
 from frontrace.common.errors import RunError, SettingsError, unknown
 from frontrace.common.files import user_path
 from frontrace.common.records import Failure
-from frontrace.initial import Initial, with_warm_start
 from frontrace.master.core.messages import Pending, Row
 from frontrace.master.core.options import Options
 from frontrace.master.drivers.ask_tell import AskTellDriver
@@ -26,8 +25,9 @@ from frontrace.problems.outputs.criteria import Constraint, Objective
 from frontrace.problems.problem import Definition, Problem
 from frontrace.problems.space.rules.given import Rule
 from frontrace.running import UNCHANGED, Folder, options_given, same_problem
-from frontrace.study_from_table import relations_not_kept, rows_and_next_experiments, table_result
 from frontrace.told import ResultReader
+from frontrace.warm_start.from_table import relations_not_kept, rows_and_next_experiments, table_result
+from frontrace.warm_start.initial import Initial, with_warm_start
 
 if TYPE_CHECKING:
     from frontrace.analysis.result import Result

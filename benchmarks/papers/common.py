@@ -23,8 +23,8 @@ from frontrace.analysis.comparison_data import Attained
 from frontrace.analysis.significance import wilcoxon
 from frontrace.analysis.wording import cell
 from frontrace.common.arrays import Matrix
-from frontrace.comparing import run_comparison
-from frontrace.comparison_runs import Procedure, feasible_objectives
+from frontrace.comparison.comparing import run_comparison
+from frontrace.comparison.runs import Procedure, feasible_objectives
 from frontrace.master.core.options import Options
 from frontrace.master.drivers.ray.runtime import local_ray
 

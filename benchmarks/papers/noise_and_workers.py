@@ -24,7 +24,7 @@ import frontrace as fr
 from common import Interval, Study, mean_interval, study
 from frontrace.analysis.comparison_data import Attained
 from frontrace.analysis.indicators import igd_plus
-from frontrace.comparison_runs import InlineRun
+from frontrace.comparison.runs import InlineRun
 from frontrace.master.core.options import Options
 
 WORKERS = 20

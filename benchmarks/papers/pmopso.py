@@ -15,7 +15,7 @@ from frontrace.analysis.comparison import Comparison
 from frontrace.analysis.indicators import hypervolume, igd_plus
 from frontrace.analysis.significance import wilcoxon
 from frontrace.common.arrays import Matrix
-from frontrace.comparison_runs import InlineRun
+from frontrace.comparison.runs import InlineRun
 from frontrace.problems.suite import benchmark
 
 SEEDS = 20

@@ -140,7 +140,7 @@ def status(
 
 
 def _read_queue(path: Path) -> "QueueSettings":
-    from frontrace.job_files import read_toml
+    from frontrace.cli.job_files import read_toml
     from frontrace.master.cluster.scaling import QueueSettings
 
     entries = read_toml(path := _expanded(path))

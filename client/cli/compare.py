@@ -42,8 +42,8 @@ def compare(
 ) -> None:
     """Run several algorithms over many seeds, and test which is better."""
     from frontrace.analysis.comparison_data import HIGHER_IS_BETTER
+    from frontrace.cli.targets import read_target
     from frontrace.problems.tables.writing import write_table
-    from frontrace.targets import read_target
 
     if by not in HIGHER_IS_BETTER:
         raise SettingsError(unknown("indicator", by, HIGHER_IS_BETTER))

@@ -47,8 +47,8 @@ def verify(
     stored in the run's folder.
     """
     from frontrace.analysis.exporting import records
+    from frontrace.cli.targets import read_target
     from frontrace.master.storage.reader import reading
-    from frontrace.targets import read_target
 
     with reading(user_path(run_dir)) as reader:
         today = None if baseline is None else _baseline(baseline, reader.definition)

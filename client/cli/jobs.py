@@ -32,7 +32,7 @@ def submit(
     job: flags.Target, address: Address = None, folder: Folder = None, as_json: flags.Json = False, **given: Any
 ) -> None:
     """Start a job on a cluster, and print its id. The job goes on without this machine."""
-    from frontrace.targets import read_target
+    from frontrace.cli.targets import read_target
 
     problem, options = read_target(job, flags.given(**given))
     for name in ("run_dir", "continue"):  # A job file's are for runs on this machine.
@@ -80,7 +80,7 @@ def result(
 ) -> None:
     """Fetch the run folder of a job on a cluster, and print its front."""
     from frontrace.analysis.exporting import records
-    from frontrace.printing import print_result
+    from frontrace.terminal.printing import print_result
 
     job = fr.Client(address).job(id)
     fetched = job.result(run_dir=run_dir) if wait else fr.load(job.fetch(run_dir))

@@ -54,8 +54,8 @@ def offline(
     **given: Any,
 ) -> None:
     """Propose the best trade-offs from a table of past experiments, as predictions with intervals."""
-    from frontrace.printing import print_result
     from frontrace.problems.tables import check_destination, write_table
+    from frontrace.terminal.printing import print_result
 
     for flag, path in {"--out": out, "--next-out": next_out}.items():
         if path and check_destination(path).exists() and file.exists() and path.samefile(file):

@@ -23,8 +23,8 @@ def run(
     **given: Any,
 ) -> None:
     """Optimise a problem on this machine, or on the nodes of the Slurm job that this is, and print its front."""
-    from frontrace.continuing import start_or_continue
-    from frontrace.targets import read_target
+    from frontrace.cli.continuing import start_or_continue
+    from frontrace.cli.targets import read_target
 
     problem, options = read_target(job, flags.given(**given, **{"continue": continue_}))
     if not isinstance(wanted := options.pop("continue", False), bool):
@@ -51,7 +51,7 @@ def resume(
     An option that is left out stays as it was, whatever its default.
     With --address, RUN is the id of a job on that cluster.
     """
-    from frontrace.targets import read_target
+    from frontrace.cli.targets import read_target
 
     options = flags.given(**given)
     if address and (job or accept_changes):
@@ -82,7 +82,7 @@ def list_names() -> None:
 
 
 def _conclude(result: "Result") -> None:
-    from frontrace.printing import print_result
+    from frontrace.terminal.printing import print_result
 
     print_result(result)
     if result.stop_reason == "interrupted":

@@ -13,12 +13,12 @@ from frontrace.cluster.connection import ServiceConnection
 from frontrace.cluster.job import ClusterJob, cluster_options
 from frontrace.common.errors import SettingsError
 from frontrace.common.files import user_path
-from frontrace.initial import Initial, with_warm_start
 from frontrace.master.core.options import DEFAULT_DRAIN_TIME
 from frontrace.master.storage import database
 from frontrace.master.storage.job import Job
 from frontrace.problems.problem import Problem
 from frontrace.running import Folder, options_given
+from frontrace.warm_start.initial import Initial, with_warm_start
 from frontrace.workers.packaging.bundle import pack
 
 if TYPE_CHECKING:

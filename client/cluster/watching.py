@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 
-from frontrace.live import live_view
 from frontrace.master.cluster.status import Status
 from frontrace.master.core.progress import WorkerProgress
 from frontrace.problems.problem import Definition
+from frontrace.terminal.live import live_view
 
 _MOST_DESIGNS = 12
 

@@ -10,7 +10,7 @@ import pytest
 import frontrace as fr
 from frontrace.analysis.convergence import Curve
 from frontrace.analysis.plots.style import MEASURED
-from frontrace.printing import print_result
+from frontrace.terminal.printing import print_result
 
 
 def noisy(v, rng):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import frontrace as fr
-from frontrace.comparison_runs import InlineRun
+from frontrace.comparison.runs import InlineRun
 from frontrace.master.core.options import Options
 
 

@@ -14,7 +14,7 @@ from random_spaces import BLEND, check_blend, evaluate_blend, rows_of
 import frontrace as fr
 from frontrace.algorithms.generational import Generational
 from frontrace.algorithms.pareto import nondominated
-from frontrace.targets import read_target
+from frontrace.cli.targets import read_target
 
 UNIT, SEVEN = fr.Real(0, 1), list("abcdefg")
 OBJECTIVES = {"cost": "min", "wait": "min"}

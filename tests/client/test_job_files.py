@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import frontrace as fr
-from frontrace.targets import read_target
+from frontrace.cli.targets import read_target
 
 JOB = """\
 function = "model.py:model"

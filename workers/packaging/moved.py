@@ -10,6 +10,7 @@ _MODULES = {
     "frontrace.algorithms.sample_store": "frontrace.algorithms.samples.store",
     "frontrace.algorithms.search": "frontrace.algorithms.search.search",
     "frontrace.algorithms.soft_limit": "frontrace.algorithms.samples.soft_limit",
+    "frontrace.comparing": "frontrace.comparison.comparing",
     "frontrace.master.progress": "frontrace.master.core.progress",
     "frontrace.problems.arrays": "frontrace.common.arrays",
     "frontrace.problems.conditions": "frontrace.problems.space.conditions",

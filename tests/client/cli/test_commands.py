@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 import frontrace as fr
 from frontrace.cli import app
-from frontrace.printing import print_result
+from frontrace.terminal.printing import print_result
 
 QUICK = ["--backend", "inline", "--algorithm", "pmopso"]
 
@@ -82,7 +82,7 @@ def test_elsewhere_there_are_plain_lines_or_nothing(inline, plane, capfd):
 
 
 def test_the_time_left_follows_the_real_pace(plane, capfd, monkeypatch):
-    from frontrace import live
+    from frontrace.terminal import live
 
     with live.live_view(plane()) as show:
         for second, evaluations in ((100, 400), (110, 500)):

@@ -17,10 +17,10 @@ from typer.testing import CliRunner
 
 import frontrace as fr
 from frontrace.cli import app
+from frontrace.cli.targets import read_target
 from frontrace.master.cluster.address import Address
 from frontrace.master.cluster.replies import SECONDS_TO_COLLECT, Sweeper
 from frontrace.master.cluster.transport import PIECES, REPLIES, REQUESTS, KVTransport, Message
-from frontrace.targets import read_target
 
 pytestmark = pytest.mark.ray
 

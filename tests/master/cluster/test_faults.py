@@ -18,8 +18,8 @@ from lan import until
 import frontrace as fr
 from frontrace.attachments import logs_of
 from frontrace.cli import app
+from frontrace.cli.targets import read_target
 from frontrace.master.drivers.ray.runtime import local_ray
-from frontrace.targets import read_target
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import frontrace as fr
+from frontrace.cli.targets import read_target
 from frontrace.problems.programs.text import fill, read_results
-from frontrace.targets import read_target
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 

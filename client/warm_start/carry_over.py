@@ -7,11 +7,11 @@ import numpy as np
 
 from frontrace.common.arrays import Mask, Matrix, Vector
 from frontrace.common.errors import SettingsError, unknown
-from frontrace.initial_columns import in_words
 from frontrace.problems.problem import Definition
 from frontrace.problems.space.scales import allowed_values, coded_value, coded_values
 from frontrace.problems.space.variables import Variable
 from frontrace.problems.tables import match_name
+from frontrace.warm_start.columns import in_words
 
 if TYPE_CHECKING:
     from frontrace.analysis.result import Result

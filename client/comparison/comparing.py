@@ -12,7 +12,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemaining
 from frontrace.algorithms.protocol import AlgorithmSettings
 from frontrace.analysis.comparison import Comparison
 from frontrace.common.errors import SettingsError, unknown
-from frontrace.comparison_runs import ComparisonRun, InlineRun, Procedure, run_here, run_on_ray
+from frontrace.comparison.runs import ComparisonRun, InlineRun, Procedure, run_here, run_on_ray
 from frontrace.master.core.options import Options
 from frontrace.master.storage import database
 from frontrace.master.storage.job import Job

@@ -8,9 +8,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from frontrace.cli.job_files import read_toml
 from frontrace.common.errors import ObjectiveError, SettingsError, unknown
 from frontrace.common.files import user_path
-from frontrace.job_files import read_toml
 from frontrace.master.core.options import Options
 from frontrace.problems.problem import Problem
 from frontrace.problems.programs.command import Command

@@ -9,13 +9,13 @@ import numpy as np
 
 from frontrace.common.errors import FrontraceError, SettingsError
 from frontrace.common.files import user_path
-from frontrace.initial import with_warm_start
 from frontrace.master.core.options import Options
 from frontrace.master.storage import database
 from frontrace.master.storage.job import Job
 from frontrace.master.storage.reader import reading
 from frontrace.problems.problem import Problem
 from frontrace.running import optimize, resume
+from frontrace.warm_start.initial import with_warm_start
 
 if TYPE_CHECKING:
     from frontrace.analysis.result import Result

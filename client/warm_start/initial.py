@@ -37,7 +37,7 @@ def with_warm_start(job: Job, initial: "Initial | None", columns: Mapping[str, s
         if columns:
             raise SettingsError("initial_columns names the columns of a warm start, and there is no initial")
         return job
-    from frontrace.initial_columns import check_mapping
+    from frontrace.warm_start.columns import check_mapping
 
     definition = job.definition
     try:
@@ -70,9 +70,9 @@ def earlier_result(initial: Any) -> "Result | None":
 
 def _read(initial: Any, definition: Definition, columns: Mapping[str, str]) -> tuple[Matrix, str, list[str]]:
     """Each row is a coded design and then its outputs, which are NaN if it has yet to be evaluated."""
-    from frontrace.carry_over import carry_over, differences
-    from frontrace.initial_columns import Matches, renamed
     from frontrace.problems.tables import read_table
+    from frontrace.warm_start.carry_over import carry_over, differences
+    from frontrace.warm_start.columns import Matches, renamed
 
     if earlier := earlier_result(initial):
         matched = differences(earlier.definition, definition, columns)

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from frontrace.initial import Initial, earlier_result
 from frontrace.problems.problem import Definition
+from frontrace.warm_start.initial import Initial, earlier_result
 
 if TYPE_CHECKING:
     from frontrace.analysis.result import Result

@@ -1,0 +1,1 @@
+"""Comparing algorithms or options over many seeds."""

@@ -1,0 +1,1 @@
+"""Starting from results that the user already has."""
