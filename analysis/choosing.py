@@ -103,7 +103,7 @@ def _within(front: pd.DataFrame, definition: Definition, limits: Mapping[str, st
         within &= (np.less if strict else np.less_equal)(values, limit.sign * limit.bound)
         met.append(f"{name} {limit.limit.replace('=', '') if strict else limit.limit}")
         if not within.any():
-            wanted = f"{'surely ' * sure}has {' and '.join(met)}"
+            wanted = f"{'surely has' if sure else 'has'} {' and '.join(met)}"
             raise SettingsError(f"no design on the front {wanted}: the nearest has {name} {cell(nearest)}")
     return within
 

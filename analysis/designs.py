@@ -59,7 +59,8 @@ def columns(result: ResultData, designs: pd.DataFrame, most_variables: int) -> l
         write = _notation(designs[name], designs[f"{name}_high"] - designs[f"{name}_low"])
         rows = designs[[name, f"{name}_low", f"{name}_high"]].to_numpy(float).tolist()
         cells = [
-            Cell(write(value), f"[{write(low)}, {write(high)}]" * (low < high), value) for value, low, high in rows
+            Cell(write(value), f"[{write(low)}, {write(high)}]" if low < high else "", value)
+            for value, low, high in rows
         ]
         kind_of_output = "objective" if name in definition.objectives else "constraint"
         table.append(Column(name, kind_of_output, cells, definition.unit(name)))

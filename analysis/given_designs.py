@@ -29,7 +29,7 @@ def coded_designs(definition: Definition, rows: Sequence[Mapping[Any, Any]]) -> 
     active = space.conditions.active(coded)
     for number, column in np.argwhere(np.isnan(coded) & active)[:1].tolist():
         (name, kind), row = list(variables.items())[column], rows[number]
-        where = f"row {number + 1}: " * (len(rows) > 1)
+        where = f"row {number + 1}: " if len(rows) > 1 else ""
         if name not in row:
             raise SettingsError(f"{where}{name} is missing: give {allowed_values(kind)}")
         raise SettingsError(f"{where}{name} should be {allowed_values(kind)}, got {row[name]!r}")

@@ -56,7 +56,7 @@ def _suggestion(result: ResultData, width: int) -> list[str]:
         return []
     row, table = _suggested_row(result), columns(result, result.front, _MOST_SUGGESTED_VARIABLES)
     number = result.front[result.column("design")][row]
-    lines = [f"* Suggested: design {number}" + ", a row of the table" * (number in result.measured)]
+    lines = [f"* Suggested: design {number}{', a row of the table' if number in result.measured else ''}"]
     lines[0] += f", for the focus {result.focus.words}" if result.focus else ""
     shares = [each for each in table if each.name in map(result.column, SHARES)]
     for kinds in (("objective", "constraint"), ("variable",)):

@@ -27,8 +27,8 @@ def logs_of(folder: Path, evaluation: int | None) -> Iterator[str]:
         failure = log.failures.get(row)
         parts = [logs.get(number, "").rstrip(), failure.in_full if failure else ""]
         if any(parts) or evaluation is not None:
-            heading = f"evaluation {number}, design {log.design[row]}, seed {log.seed[row]}{': failed' * bool(failure)}"
-            yield "\n".join([f"== {heading}", *filter(None, parts)])
+            heading = f"== evaluation {number}, design {log.design[row]}, seed {log.seed[row]}"
+            yield "\n".join([f"{heading}: failed" if failure else heading, *filter(None, parts)])
 
 
 def copy_files(folder: Path, design: int, out: Path) -> None:

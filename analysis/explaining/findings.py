@@ -56,7 +56,9 @@ def failing_regions(result: ResultData) -> list[str]:
         left &= ~inside
     if regions:
         return [*regions, f"Elsewhere, {failed[left].sum():,} of {left.sum():,} did."]
-    return ["No range of any variable has clearly more failures than the rest."] * bool(0 < failed.sum() < len(failed))
+    if failed.any() and not failed.all():
+        return ["No range of any variable has clearly more failures than the rest."]
+    return []
 
 
 def _best_cut(definition: Definition, coded: Matrix, failed: Mask) -> tuple[Mask, str] | None:

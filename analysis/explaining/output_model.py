@@ -27,8 +27,8 @@ class OutputModel:
         self, features: Features, rows: Matrix, y: Vector, statistic: Statistic, rng: np.random.Generator
     ) -> None:
         # A quantile survives a monotone transformation, and this one tames the outliers that it is chosen for.
-        quartiles = np.quantile(y, [0.25, 0.5, 0.75])
-        self._middle, self._width = quartiles[1], 2 * (quartiles[2] - quartiles[0]) * (statistic.kind == "quantile")
+        lower, self._middle, upper = np.quantile(y, [0.25, 0.5, 0.75])
+        self._width = 2 * (upper - lower) if statistic.kind == "quantile" else 0.0
         y = self._middle + self._width * np.arcsinh((y - self._middle) / self._width) if self._width else y
         self.validation = checked_model(features, rows, y, rng)
         self._model = model = self.validation.model

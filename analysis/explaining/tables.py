@@ -35,8 +35,8 @@ def predictions(models: Models, rows: object, other_columns: Sequence[str]) -> p
         columns |= zip((name, f"{name}_low", f"{name}_high"), table, strict=True)
     broken = ~models.space.allows(coded)
     columns[definition.column("far_from_data")] = models.far(coded) | broken if len(coded) else broken
-    rules = [f"{broken.sum()} of {len(coded)} rows break a rule, so the models have seen nothing like them"]
-    _warn(models.warnings + rules * bool(broken.any()))
+    breaks = f"{broken.sum()} of {len(coded)} rows break a rule, so the models have seen nothing like them"
+    _warn([*models.warnings, breaks] if broken.any() else models.warnings)
     return pd.DataFrame(columns, index=rows.index if isinstance(rows, pd.DataFrame) else None)
 
 

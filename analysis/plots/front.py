@@ -228,8 +228,9 @@ class FrontPlot:
 
     def _description(self, row: int, objectives: Iterable[int]) -> str:
         shown = [*(self._table[k] for k in objectives), *self._table[len(self._names) :]]
-        rival = self._result.beaten_by.get(self._numbers[row])
-        heading = f"<b>design {self._numbers[row]}</b>" + f" looks beaten by design {rival}" * (rival is not None)
+        heading = f"<b>design {self._numbers[row]}</b>"
+        if (rival := self._result.beaten_by.get(self._numbers[row])) is not None:
+            heading += f" looks beaten by design {rival}"
         return "<br>".join([heading, *(_describe(each, row) for each in shown if each.cells[row].text)])
 
     def _bars(self, rows: list[int] | Indices, k: int) -> Trace:
@@ -239,7 +240,8 @@ class FrontPlot:
     def _axis(self, k: int) -> Trace:
         name, objective = list(self._result.definition.objectives.items())[k]
         better = "lower is better" if objective.direction == "min" else "higher is better"
-        remarks = [self._result.definition.unit(name), objective.statistic * (objective.statistic != "mean"), better]
+        statistic = "" if objective.statistic == "mean" else objective.statistic
+        remarks = [self._result.definition.unit(name), statistic, better]
         return {"title": f"{plain(name)} ({plain(', '.join(filter(None, remarks)), 60)})", "range": self._range(k)}
 
     def _range(self, k: int, margin: float = 0.05) -> tuple[float, float]:

@@ -252,7 +252,7 @@ def _flattened(options: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[s
 
 def _domain(kind: Variable) -> str:
     if isinstance(kind, Choice):
-        values = f"one of {', '.join(map(repr, kind.options))}{', in order' * bool(kind.order)}"
+        values = f"one of {', '.join(map(repr, kind.options))}{', in order' if kind.order else ''}"
     else:
-        values = allowed_values(kind) + ", on a log scale" * kind.log
+        values = allowed_values(kind) + (", on a log scale" if kind.log else "")
     return f"{values}, when {condition_in_words(kind)}" if kind.when else values

@@ -53,15 +53,18 @@ def _change(name: str, unit: str, gap: Estimate, samples: int) -> str:
         return f"{name} is the same"
     if gap.low > 0 or gap.high < 0:
         size = gap.times(1 if gap.value > 0 else -1)
-        span = f" ({write(size.low)} to {write(size.high)})" * (size.low < size.high)
-        return f"{name} is {write(size.value)}{unit} {'higher' if gap.value > 0 else 'lower'}{span}"
+        return f"{name} is {write(size.value)}{unit} {'higher' if gap.value > 0 else 'lower'}{_span(size)}"
     span = "" if math.isnan(gap.low) else f" ({write(gap.low)} to {write(gap.high)}{unit})"
     return f"cannot tell whether {name} is higher or lower{span}: {_more(gap, 0, samples)}"
 
 
 def _level(name: str, unit: str, own: Estimate) -> str:
+    return f"{name} is {_notation(own)(own.value)}{unit}{_span(own)}"
+
+
+def _span(own: Estimate, form: str = " ({} to {})") -> str:
     write = _notation(own)
-    return f"{name} is {write(own.value)}{unit}" + f" ({write(own.low)} to {write(own.high)})" * (own.low < own.high)
+    return form.format(write(own.low), write(own.high)) if own.low < own.high else ""
 
 
 def _limit(name: str, constraint: Constraint, sides: list[Estimate], samples: int) -> tuple[int, str]:
@@ -88,12 +91,7 @@ def _more(own: Estimate, threshold: float, samples: int) -> str:
 
 
 def in_brackets(own: Estimate) -> str:
-    write = _notation(own)
-    return (
-        ""
-        if math.isnan(own.value)
-        else write(own.value) + f" [{write(own.low)}, {write(own.high)}]" * (own.low < own.high)
-    )
+    return "" if math.isnan(own.value) else _notation(own)(own.value) + _span(own, " [{}, {}]")
 
 
 def _notation(own: Estimate) -> Callable[[float], str]:

@@ -61,7 +61,7 @@ class _History:
     """What has been seen of a run: enough for its pace and its trend."""
 
     def __init__(self, definition: Definition, simulated: bool) -> None:
-        self.clock = " simulated" * simulated
+        self.clock = " simulated" if simulated else ""
         self._signs = [objective.sign for objective in definition.objectives.values()]
         self._observations: deque[tuple[float, float]] = deque()
         self._fronts: list[Matrix] = []
@@ -120,7 +120,7 @@ def _busy(progress: Progress) -> str:
         return "no workers yet"
     running, present = (sum(getattr(each, state) for each in progress.workers) for state in ("running", "present"))
     aside = sum(bool(each.set_aside and each.present) for each in progress.workers)
-    busy = f"{running}/{present} workers busy{f', {aside} set aside' * bool(aside)}"
+    busy = f"{running}/{present} workers busy{f', {aside} set aside' if aside else ''}"
     return f"stopped: {progress.stop_reason}" if progress.stop_reason else busy
 
 

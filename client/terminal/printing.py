@@ -24,8 +24,8 @@ def print_result(result: Result) -> None:
     if result.elapsed:
         given = result.log.purpose.count("initial")
         spent = (
-            f"{len(result.log) - given} evaluations{f' (and {given} given)' * bool(given)} "
-            f"in {result.elapsed:,.1f} s{' of simulated time' * result.is_simulated}, "
+            f"{len(result.log) - given} evaluations{f' (and {given} given)' if given else ''} "
+            f"in {result.elapsed:,.1f} s{' of simulated time' if result.is_simulated else ''}, "
             f"workers {result.utilization:.0%} busy; stop reason: {result.stop_reason}"
         )
         after += wrapped([spent], width)

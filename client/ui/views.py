@@ -59,7 +59,7 @@ def what_if(models: Models, design: Vector, moved: dict[int, float]) -> dict[str
     values = space.values(coded.astype("<f8").tobytes())
     shown = np.sort(np.argsort(-models.importance.max(axis=1), kind="stable")[:_MOST_SLIDERS]).tolist()
     names, rule = list(space.variables), space.broken_rule(coded[0])
-    far = "This is far from the data, so the models can only guess." * bool(models.far(coded)[0])
+    far = "This is far from the data, so the models can only guess." if models.far(coded)[0] else ""
     return {
         "sliders": [
             {

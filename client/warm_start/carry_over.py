@@ -11,7 +11,7 @@ from frontrace.problems.problem import Definition
 from frontrace.problems.space.scales import allowed_values, coded_value, coded_values
 from frontrace.problems.space.variables import Variable
 from frontrace.problems.tables import match_name
-from frontrace.warm_start.columns import in_words
+from frontrace.warm_start.columns import in_words, matched
 
 if TYPE_CHECKING:
     from frontrace.analysis.result import Result
@@ -38,7 +38,7 @@ def differences(old: Definition, new: Definition, was: Renames) -> str:
             )
     kinds = {name: old.variables[found] for name, found in before.items() if found in old.variables and found}
     parts = {
-        "Matched": [repr(name) + f" (from {found!r})" * (found != name) for name, found in before.items() if found],
+        "Matched": [matched(name, found) for name, found in before.items() if found],
         "Not found": [repr(name) for name, found in before.items() if not found],
         "Not used": [
             repr(name) for name in dict.fromkeys([*old.variables, *old.outputs]) if name not in before.values()
@@ -148,10 +148,10 @@ class _OldDesigns:
         return f"{name} is now {allowed_values(kind)}, and the first of them has {value!r}"
 
     def _is_new(self, name: str) -> str:
-        renamed = f" If it was renamed, say so in initial_columns: {unknown('variable', name, self.dropped)}" * bool(
-            self.dropped
-        )
-        return f"the earlier run has no variable {name!r}: give it the value that it had there as default=.{renamed}"
+        advice = f"the earlier run has no variable {name!r}: give it the value that it had there as default=."
+        if self.dropped:
+            advice += f" If it was renamed, say so in initial_columns: {unknown('variable', name, self.dropped)}"
+        return advice
 
 
 def _outputs(old: "Result", new: Definition, was: Renames, outputs: Matrix, coded: Matrix) -> Matrix:

@@ -66,7 +66,7 @@ class Matches:
         return len(self.lacks_outputs) < len(self._outputs)
 
     def __str__(self) -> str:
-        found = [repr(name) + f" (from {column!r})" * (column != name) for name, column in self._spelt.items()]
+        found = [matched(name, column) for name, column in self._spelt.items()]
         parts = {"Matched": found, "Not found": [*map(repr, self.missing)], "Not used": [*map(repr, self.unused)]}
         return in_words(parts)
 
@@ -81,10 +81,14 @@ class Matches:
         return f"To say which column is which, give initial_columns={guesses} (--initial-columns NAME=COLUMN,...)"
 
 
+def matched(name: str, source: object) -> str:
+    return repr(name) if source == name else f"{name!r} (from {source!r})"
+
+
 def in_words(parts: Mapping[str, list[str]]) -> str:
     return " ".join(f"{title}: {_listed(each)}." for title, each in parts.items() if each)
 
 
 def _listed(texts: list[str]) -> str:
     more = len(texts) - _MOST_LISTED
-    return ", ".join(texts[:_MOST_LISTED]) + f" and {more} more" * (more > 0)
+    return ", ".join(texts[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")

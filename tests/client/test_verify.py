@@ -210,3 +210,19 @@ def test_undeclared_shares_and_waits_get_no_impossible_value(swarm, plane):
     for table in (check.values, result.predict([{"x": x, "y": 0.5} for x in (0, 0.5, 1)])):
         assert (table.won_low.min(), table.won_high.max()) == (0, 1)
     assert check.values.wait_low.min() == 0
+
+
+@pytest.mark.parametrize(
+    ("draw", "slope"),
+    [(lambda rng, x: rng.random() < 0.1 + 0.85 * x, 0.85), (lambda rng, x: rng.poisson(0.1 + 3 * x), 3)],
+    ids=["win", "count"],
+)
+def test_an_output_whose_samples_mostly_agree_gets_a_verdict(swarm, draw, slope):
+    problem = fr.Problem(lambda v, rng: float(draw(rng, v["x"])), {"x": fr.Real(0, 1)}, {"wins": "max"})
+    run = swarm(problem, budget=60)
+    best = run.evaluations.sort_values("x").iloc[-1]
+    check = fr.verify(run, best.design, {"x": 0}, progress=False)
+    words = re.fullmatch(r".* beats the baseline: wins is \S+ higher \((\S+) to (\S+)\)\.", check.verdicts[best.design])
+    assert float(words[1]) < slope * best.x < float(words[2])
+    assert "beats the baseline" in repr(check)
+    assert "beats the baseline" in fr.load(run.run_dir).report().read_text()
