@@ -5,11 +5,11 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from generations import ToGeneration
 from matplotlib.figure import Figure
 
 import frontrace as fr
-from common import Interval, Study, mean_interval, median_interval, paired_ratio, study
+from benchmarks.papers.common import Interval, Study, mean_interval, median_interval, paired_ratio, study
+from benchmarks.papers.generations import ToGeneration
 from frontrace.algorithms.evolution.nsga2_noisy import NSGA2RSSearch
 from frontrace.analysis.attainment import net_gain
 from frontrace.analysis.comparison_data import Attained

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from scipy import stats
 
 import frontrace as fr
-from common import Study, mean_interval, study
+from benchmarks.papers.common import Study, mean_interval, study
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Context
 from frontrace.algorithms.samples.queue import SampleQueue

@@ -5,23 +5,20 @@ is the IGD+ of the true values of the designs that it returns. It needs the `ben
 """
 
 import shutil
-import sys
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from functools import cache
 from pathlib import Path
 
-sys.path += [str(Path(__file__).resolve().parents[1] / folder) for folder in (".", "simulators")]
-
 import numpy as np
 import pandas as pd
-from noise_and_workers_figure import draw
-from quality_problems import scaled
 from scipy import stats
-from truth import SIMULATORS, Truth, score
 
 import frontrace as fr
-from common import Interval, Study, mean_interval, study
+from benchmarks.papers.common import Interval, Study, mean_interval, study
+from benchmarks.papers.noise_and_workers_figure import draw
+from benchmarks.quality.problems import scaled
+from benchmarks.simulators.truth import SIMULATORS, Truth, score
 from frontrace.analysis.comparison_data import Attained
 from frontrace.analysis.indicators import igd_plus
 from frontrace.comparison.runs import InlineRun

@@ -10,10 +10,20 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from offline_runs import DTLZ_REFERENCES, EXACT, INIT, LAST, PUBLISHED, VARIABLES, VOTING, Instance, Table
 from threadpoolctl import threadpool_limits
 
-from common import Interval, Study, mean_interval, median_interval
+from benchmarks.papers.common import Interval, Study, mean_interval, median_interval
+from benchmarks.papers.offline_runs import (
+    DTLZ_REFERENCES,
+    EXACT,
+    INIT,
+    LAST,
+    PUBLISHED,
+    VARIABLES,
+    VOTING,
+    Instance,
+    Table,
+)
 from frontrace.analysis.significance import ranking, wilcoxon
 
 TABLE_1 = {

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import plans
 
+from benchmarks.papers import plans
 from frontrace.algorithms.models.interface import Prediction
 from frontrace.algorithms.models.kriging import fit_as_published
 from frontrace.algorithms.offline.decomposition import TableMOEAD, TableRVEA

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 import frontrace as fr
-from common import Study, mean_interval, study
+from benchmarks.papers.common import Study, mean_interval, study
 from frontrace.analysis.attainment import attainment_surface
 from frontrace.analysis.comparison import Comparison
 from frontrace.analysis.indicators import hypervolume, igd_plus

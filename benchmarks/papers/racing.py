@@ -4,11 +4,11 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from generations import ToBudget
 from matplotlib.figure import Figure
 
 import frontrace as fr
-from common import Study, median_interval, paired_ratio, study
+from benchmarks.papers.common import Study, median_interval, paired_ratio, study
+from benchmarks.papers.generations import ToBudget
 from frontrace.analysis.comparison import Comparison
 from frontrace.analysis.indicators import hypervolume_difference, scaled
 

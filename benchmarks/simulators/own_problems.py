@@ -1,9 +1,9 @@
 """Four simulators in NumPy: a production line, traffic signals, a trained model and a help desk."""
 
 import numpy as np
-from simulator import Simulator, streams
 
 import frontrace as fr
+from benchmarks.simulators.simulator import Simulator, streams
 
 
 def _queue(arrivals, capacity):

@@ -1,12 +1,12 @@
-"""The optimisers of quality_peers.py, run on a simulator with fresh seeds or with a few fixed ones."""
+"""The optimisers of quality/peers.py, run on a simulator with fresh seeds or with a few fixed ones."""
 
 from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
-import quality_peers
-from truth import HELD_OUT, REFERENCE, SIMULATORS, Truth, load, scored_rows
 
+from benchmarks.quality import peers
+from benchmarks.simulators.truth import HELD_OUT, REFERENCE, SIMULATORS, Truth, load, scored_rows
 from frontrace.problems.suite.benchmark import Benchmark
 
 FIXED_SEEDS = {"nsga2-1-seed": 1, "nsga2-5-seeds": 5}
@@ -40,9 +40,9 @@ class PeerRun:
         if self.who.startswith("nsga2"):
             budget = self.budget // repeats
             population = int(np.clip(budget // 10, 4, 40))
-            designs = quality_peers.nsga2(benchmark, None, budget, self.seed, population=population)
+            designs = peers.nsga2(benchmark, None, budget, self.seed, population=population)
         else:
-            designs = quality_peers.PEERS[self.who](benchmark, None, self.budget, self.seed)
+            designs = peers.PEERS[self.who](benchmark, None, self.budget, self.seed)
         designs = np.unique(designs, axis=0)
         reported = [np.mean(seen[tuple(row)], axis=0) for row in designs]
         return {"front": Truth(self.problem).front(designs[scored_rows(simulator, reported)])}

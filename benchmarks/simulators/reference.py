@@ -1,7 +1,7 @@
 """Computes the reference fronts in reference.json.
 
-    python benchmarks/simulators/reference.py [PROBLEM ...]            search afresh
-    python benchmarks/simulators/reference.py [PROBLEM ...] --merge    add the better points that any run has found
+    python -m benchmarks.simulators.reference [PROBLEM ...]            search afresh
+    python -m benchmarks.simulators.reference [PROBLEM ...] --merge    add the better points that any run has found
 
 The search is NSGA-II on a tenth of the truth's seeds, and then on all of them. Merging reads the truth's cache,
 which holds every design scored on this machine. Stored runs are scored when read, so they follow the change.
@@ -15,7 +15,8 @@ from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
 from threadpoolctl import threadpool_limits
-from truth import REFERENCE, Truth, chosen_problems, load, spread, store
+
+from benchmarks.simulators.truth import REFERENCE, Truth, chosen_problems, load, spread, store
 
 POPULATION = 80
 GENERATIONS = {"food": (150, 300), "kiosk": (20, 150), "desk": (60, 80), "shelf": (40, 25), "line": (70, 50)}

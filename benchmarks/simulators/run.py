@@ -1,9 +1,9 @@
 """How near the product comes to the true fronts of eight simulators, and whether its intervals hold.
 
-    python benchmarks/simulators/run.py                                  every problem, as Markdown
-    python benchmarks/simulators/run.py desk line --seeds 3              two problems, sooner
-    python benchmarks/simulators/run.py --measure-peers                  run the peers again, and store them
-    python benchmarks/simulators/run.py --budget 60 --slow-peers tpe     Optuna too, where there is no constraint
+    python -m benchmarks.simulators.run                                  every problem, as Markdown
+    python -m benchmarks.simulators.run desk line --seeds 3              two problems, sooner
+    python -m benchmarks.simulators.run --measure-peers                  run the peers again, and store them
+    python -m benchmarks.simulators.run --budget 60 --slow-peers tpe     Optuna too, where there is no constraint
 
 At most 30 of the designs returned are judged, spread evenly by their reported values. A score is the IGD+ of the
 true means of those that are truly feasible, as a median over seeds. The lead is the best peer's score divided by
@@ -14,20 +14,18 @@ peers.json holds the true front of each peer on seeds 0 to 9. A peer that it lac
 """
 
 import argparse
-import sys
 import time
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import geometric_mean
 
-sys.path.append(str(Path(__file__).resolve().parents[1]))
-
 import numpy as np
-from peers import PEERS, SLOW_PEERS, PeerRun
-from quality import show
-from quality_runs import VARIANTS, Records, optimize
 from threadpoolctl import threadpool_limits
-from truth import SIMULATORS, Truth, chosen_problems, load, score, scored_rows, store
+
+from benchmarks.quality.formulas import show
+from benchmarks.quality.runs import VARIANTS, Records, optimize
+from benchmarks.simulators.peers import PEERS, SLOW_PEERS, PeerRun
+from benchmarks.simulators.truth import SIMULATORS, Truth, chosen_problems, load, score, scored_rows, store
 
 STORED_PEERS, PEER_SEEDS = Path(__file__).with_name("peers.json"), range(10)
 ABLATIONS = {"auto": "auto", "no-model": "no model", "no-racing": "no racing", "no-confirm": "no confirmation"}

@@ -14,9 +14,9 @@ from simopt.models.cntnv import CntNV
 from simopt.models.contam import Contamination
 from simopt.models.dynamnews import DynamNews
 from simopt.models.mm1queue import MM1Queue
-from simulator import Simulator
 
 import frontrace as fr
+from benchmarks.simulators.simulator import Simulator
 
 
 def _streams(seed, count):

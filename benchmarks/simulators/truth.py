@@ -8,8 +8,9 @@ from pathlib import Path
 
 import moocore
 import numpy as np
-from own_problems import OWN
-from simopt_problems import SIMOPT
+
+from benchmarks.simulators.own_problems import OWN
+from benchmarks.simulators.simopt_problems import SIMOPT
 
 SIMULATORS = {each.name: each for each in (*SIMOPT, *OWN)}
 REFERENCE = Path(__file__).with_name("reference.json")

@@ -2,11 +2,11 @@ from functools import partial
 
 import numpy as np
 import pytest
-from papers import plans
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
 import frontrace as fr
+from benchmarks.papers import plans
 from frontrace.algorithms.models import kriging, tuning
 from frontrace.algorithms.models.features import Features
 from frontrace.algorithms.models.kernels import Kernel, Term

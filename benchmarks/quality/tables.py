@@ -9,11 +9,11 @@ from pathlib import Path
 import moocore
 import numpy as np
 import pandas as pd
-from papers.plans import lhs
-from table_problems import PROBLEMS
 from threadpoolctl import threadpool_limits
 
 import frontrace as fr
+from benchmarks.papers.plans import lhs
+from benchmarks.quality.table_problems import PROBLEMS
 from frontrace.algorithms.offline.proposals import Surrogates
 from frontrace.algorithms.offline.registry import DEFAULT_METHOD, METHODS
 from frontrace.analysis.indicators import igd_plus, scaled

@@ -5,21 +5,17 @@ A front is scored by the true values of all its designs, so an unfocused run get
 """
 
 import argparse
-import sys
 from functools import partial
 from itertools import chain
-from pathlib import Path
-
-sys.path.append(str(Path(__file__).resolve().with_name("simulators")))
 
 import moocore
 import numpy as np
-from quality import show
-from quality_runs import optimize
 from threadpoolctl import threadpool_limits
-from truth import REFERENCE, SIMULATORS, Truth, load
 
 import frontrace as fr
+from benchmarks.quality.formulas import show
+from benchmarks.quality.runs import optimize
+from benchmarks.simulators.truth import REFERENCE, SIMULATORS, Truth, load
 
 
 def formula(name, **options):

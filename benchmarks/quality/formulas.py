@@ -1,8 +1,8 @@
 """How near `auto` comes to the true front beside pymoo, Optuna, BoTorch and RTEA, and whether its intervals hold.
 
-    python benchmarks/quality.py                                 every table, as Markdown
-    python benchmarks/quality.py gaussian --seeds 3              one table, sooner
-    python benchmarks/quality.py tiny --measure-peers botorch    a peer too; this needs the benchmarks extra
+    python -m benchmarks.quality.formulas                                 every table, as Markdown
+    python -m benchmarks.quality.formulas gaussian --seeds 3              one table, sooner
+    python -m benchmarks.quality.formulas tiny --measure-peers botorch    a peer too; this needs the benchmarks extra
 
 A score is the IGD+ of the noise-free values of the designs returned, as a median over seeds. The lead is the
 best peer's score divided by ours.
@@ -16,15 +16,15 @@ from statistics import geometric_mean
 
 import moocore
 import numpy as np
-from quality_peers import PYMOO
-from quality_problems import OTHERS, SMALL_BUDGET, STANDARD, TINY_BUDGET
-from quality_runs import ClinicRun, Records, Run
 from threadpoolctl import threadpool_limits
 
+from benchmarks.quality.peers import PYMOO
+from benchmarks.quality.problems import OTHERS, SMALL_BUDGET, STANDARD, TINY_BUDGET
+from benchmarks.quality.runs import ClinicRun, Records, Run
 from frontrace.analysis.indicators import igd_plus, scaled
 
 PEER_NAMES = {"pymoo": "pymoo", "rtea": "RTEA", "tpe": "Optuna TPE", "gp": "Optuna GP", "botorch": "BoTorch"}
-STORED_PEERS = Path(__file__).with_name("quality_peers.json")
+STORED_PEERS = Path(__file__).with_name("peers.json")
 """Each peer's median score and its number of seeds, since some take minutes a run."""
 
 

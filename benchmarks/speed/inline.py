@@ -15,11 +15,11 @@ from pathlib import Path
 
 import numpy as np
 import optuna
-from quality_peers import nsga2
-from quality_problems import NOISES, STANDARD, scaled, score
-from speed_common import PAPERS_WORKERS, in_turn, instant_problem, pymoo_rate, seconds, zdt1
 
 import frontrace as fr
+from benchmarks.quality.peers import nsga2
+from benchmarks.quality.problems import NOISES, STANDARD, scaled, score
+from benchmarks.speed.common import PAPERS_WORKERS, in_turn, instant_problem, pymoo_rate, seconds, zdt1
 from frontrace.master.core.dispatch import Costs
 from frontrace.master.core.messages import Done, Evaluate, Finished, Joined, Tick
 from frontrace.master.core.options import Options

@@ -1,6 +1,6 @@
 """A digest of a seeded run of every algorithm, to show that a change to the code changes no result.
 
-python benchmarks/fingerprints.py > before.txt   # then change the code, run it again, and diff
+python -m benchmarks.quality.fingerprints > before.txt   # then change the code, run it again, and diff
 
 Digests differ between processors with other vector instructions, so compare them on one machine.
 """

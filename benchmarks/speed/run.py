@@ -1,27 +1,26 @@
 """Speed and scale, with each peer and the product run in turn. Use a quiet machine.
 
-python benchmarks/speed.py [ROW ...] [--repeats N]
+python -m benchmarks.speed.run [ROW ...] [--repeats N]
 """
 
 import argparse
 import contextlib
 import tempfile
 
-import speed_inline
-import speed_ray
+from benchmarks.speed import inline, on_ray
 
 ROWS = {
-    "capacity": speed_ray.capacity,
-    "short": speed_ray.short,
-    "hundred": speed_ray.hundred,
-    "ray": speed_ray.instant,
-    "start": speed_ray.start,
-    "inline": speed_inline.instant,
-    "sooner": speed_inline.sooner,
-    "scale": speed_inline.scale,
-    "logs": speed_inline.logs,
-    "workers": speed_inline.many_workers,
-    "sizing": speed_inline.sizing,
+    "capacity": on_ray.capacity,
+    "short": on_ray.short,
+    "hundred": on_ray.hundred,
+    "ray": on_ray.instant,
+    "start": on_ray.start,
+    "inline": inline.instant,
+    "sooner": inline.sooner,
+    "scale": inline.scale,
+    "logs": inline.logs,
+    "workers": inline.many_workers,
+    "sizing": inline.sizing,
 }
 
 

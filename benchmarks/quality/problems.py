@@ -47,7 +47,7 @@ def _rescaled(evaluate, low, span, x):
 
 def _searched_front(problem):
     """Where there is no closed form: the best of 100,000 noise-free evaluations by pymoo's NSGA-II."""
-    from quality_peers import nsga2
+    from benchmarks.quality.peers import nsga2
 
     return problem.evaluate(nsga2(problem, None, 100_000, seed=0, population=500))[:, : problem.objectives]
 

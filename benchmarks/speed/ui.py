@@ -13,10 +13,10 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
-from pages import Page, chromium, served
 from scipy import stats
 
 import frontrace as fr
+from tests.pages import Page, chromium, served
 
 QUIET = {"backend": "inline", "seed": 1, "progress": False, "algorithm": "nsga2"}
 LIVE = """import sys, time, frontrace as fr
@@ -118,7 +118,7 @@ def live(folder, repeats):
 
 def models(folder, repeats):
     """Each time from a new `fr.load`. The long run counts only if `long` has kept one in this folder."""
-    starter = Path(__file__).parents[1] / "examples/clinic.toml"
+    starter = Path(__file__).parents[2] / "examples/clinic.toml"
     if not (folder / "starter").exists():
         command = ["frontrace", "run", starter, "--backend", "inline", "--run-dir", folder / "starter", "--no-progress"]
         subprocess.run([sys.executable, "-m", *command], check=True, stdout=subprocess.DEVNULL)

@@ -1,4 +1,4 @@
-"""Give a running cluster random faults, and count what is lost:  python benchmarks/soak.py [FAULTS] [SEED]
+"""Give a running cluster random faults, and count what is lost:  python -m benchmarks.faults.soak [FAULTS] [SEED]
 
 A head, two nodes and a client each have their own namespaces, so it needs root, and bindfs for the second mount.
 The time to recover runs from a fault's end until the part that it hit has had an evaluation recorded again.
@@ -17,10 +17,9 @@ from collections import defaultdict
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
-from lan import Lan, obstacle, until
-
 import frontrace as fr
 from frontrace.master.storage.database import connect_to_read
+from tests.lan import Lan, obstacle, until
 
 WEIGHTS = {
     "worker killed": 8,

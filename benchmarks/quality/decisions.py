@@ -1,19 +1,15 @@
 """Whether `verify`, `predict` and `importance` tell the truth, on problems where it is known."""
 
 import argparse
-import sys
 import tempfile
 import warnings
-from pathlib import Path
-
-sys.path.append(str(Path(__file__).resolve().with_name("simulators")))
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
-from truth import SIMULATORS, Truth
 
 import frontrace as fr
+from benchmarks.simulators.truth import SIMULATORS, Truth
 
 QUIET = {"backend": "inline", "workers": 4, "progress": False}
 PROBLEMS = ("traffic", "line", "desk")

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 import psutil
 from pymoo.parallelization.ray import RayParallelization
-from speed_common import PAPERS_WORKERS, in_turn, instant_problem, pymoo_rate
 
 import frontrace as fr
+from benchmarks.speed.common import PAPERS_WORKERS, in_turn, instant_problem, pymoo_rate
 from frontrace.master.drivers.ray.runtime import QUIET, local_ray
 
 
@@ -110,7 +110,7 @@ def instant(repeats):
     def pymoo():
         return pymoo_rate(3000, elementwise_runner=RayParallelization())
 
-    os.environ["PYTHONPATH"] = str(Path(__file__).parent)  # pymoo's tasks import the problem from here.
+    os.environ["PYTHONPATH"] = str(Path(__file__).parents[2])  # pymoo's tasks import the problem from here.
     with local_ray():
         pymoo_rate(200, elementwise_runner=RayParallelization())  # Neither side's time includes starting workers.
         rates = in_turn(repeats, pymoo=pymoo, ours=ours)

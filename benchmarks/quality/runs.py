@@ -10,11 +10,11 @@ from pathlib import Path
 
 import moocore
 import numpy as np
-from quality_peers import PEERS
-from quality_problems import NOISES, scaled, score
 from scipy.special import ndtri
 
 import frontrace as fr
+from benchmarks.quality.peers import PEERS
+from benchmarks.quality.problems import NOISES, scaled, score
 from frontrace.problems.suite.benchmark import Benchmark
 
 VARIANTS = {
@@ -115,7 +115,7 @@ class ClinicRun:
 @cache
 def _clinic():
     """The example's problem, and a maker of the same as a Benchmark that draws its own noise."""
-    clinic = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "clinic.py"))["clinic"]
+    clinic = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "clinic.py"))["clinic"]
     variables = {
         "slot": fr.Real(4, 20),
         "last_booking": fr.Real(15, 90),

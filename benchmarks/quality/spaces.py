@@ -1,8 +1,8 @@
 """What rules and conditions are worth, and what they cost. The figures are in docs/design-space.md.
 
-python benchmarks/spaces.py quality   # IGD+ beside a reparameterisation by hand, Optuna and pymoo
-python benchmarks/spaces.py grid      # a grid of numbers as a Choice and as an Integer
-python benchmarks/spaces.py speed     # the master's time with 50 variables, with 20 rules and with none
+python -m benchmarks.quality.spaces quality   # IGD+ beside a reparameterisation by hand, Optuna and pymoo
+python -m benchmarks.quality.spaces grid      # a grid of numbers as a Choice and as an Integer
+python -m benchmarks.quality.spaces speed     # the master's time with 50 variables, with 20 rules and with none
 """
 
 import argparse
@@ -20,9 +20,9 @@ from pymoo.core.problem import ElementwiseProblem
 from pymoo.core.repair import Repair
 from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
 from pymoo.optimize import minimize
-from spaces_problems import CASES, named
 
 import frontrace as fr
+from benchmarks.quality.spaces_problems import CASES, named
 
 OBJECTIVES = {"f": "min", "g": "min"}
 PEERS = Path(__file__).with_name("spaces_peers.json")

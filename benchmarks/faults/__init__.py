@@ -1,0 +1,1 @@
+"""What a cluster loses under faults."""
