@@ -1,13 +1,13 @@
 """What the readers and writers of files share."""
 
-import codecs
 import os
+import sys
 from pathlib import Path
 
 from frontrace.common.errors import FrontraceError, SettingsError
 from frontrace.common.platforms import once_closed
 
-_MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)}
+_UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 
 
 def user_path(path: str | os.PathLike[str]) -> Path:
@@ -15,9 +15,24 @@ def user_path(path: str | os.PathLike[str]) -> Path:
     return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
-def marked_encoding(data: bytes) -> str | None:
-    """UTF-32 or UTF-16, if a byte-order mark says so."""
-    return next((encoding for encoding, marks in _MARKS.items() if data.startswith(marks)), None)
+def encoding_of(data: bytes, *code_pages: str) -> str:
+    """The form of Unicode, or the one of these code pages, that a file is in. If it is in none, that is UTF-8."""
+    import chardet
+
+    found = chardet.detect(
+        data,
+        include_encodings=_UNICODE + code_pages,
+        no_match_encoding="utf-8",
+        max_bytes=sys.maxsize,
+        compat_names=False,
+    )
+    return found["encoding"] or "utf-8"
+
+
+def read_text(path: Path, errors: str = "strict") -> str:
+    """A file in any form of Unicode."""
+    data = path.read_bytes()
+    return data.decode(encoding_of(data), errors)
 
 
 def write_whole(path: Path, data: bytes, refusal: type[FrontraceError] = SettingsError) -> Path:

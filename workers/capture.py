@@ -54,31 +54,24 @@ class StreamCapture(Capture):
     """For the user's own process: what goes through Python's streams is recorded, and still shown at once."""
 
     def __init__(self) -> None:
-        self._parts: list[str] = []
-        self._head = b""
-        self._size = self._held = 0
+        self._ends = bytearray()
+        self._size = 0
         self._shown: set[tuple[type, str, int]] = set()
 
     def add(self, text: str) -> None:
-        self._parts.append(text)
-        self._held += len(text)
-        if self._held > 4 * (HEAD + TAIL):
-            self._head, tail = self._joined()
-            self._parts = [tail.decode(errors="ignore")]
-            self._size -= len(self._parts[0].encode())
+        data = text.encode(errors="backslashreplace")
+        self._size += len(data)
+        self._ends += data
+        del self._ends[HEAD:-TAIL]
 
     def take(self) -> str:
-        if not self._parts:
+        if not self._size:
             return ""
-        log = shortened(*self._joined(), self._size)
-        self._parts, self._head, self._size = [], b"", 0
+        ends = bytes(self._ends)
+        log = shortened(ends[:HEAD], ends[HEAD:], self._size)
+        self._ends, self._size = bytearray(), 0
         _warn_again()
         return log
-
-    def _joined(self) -> tuple[bytes, bytes]:
-        data = "".join(self._parts).encode(errors="backslashreplace")
-        self._size, self._held = self._size + len(data), 0
-        return self._head or data[:HEAD], data[0 if self._head else HEAD :][-TAIL:]
 
     @contextmanager
     def installed(self) -> Iterator["StreamCapture"]:

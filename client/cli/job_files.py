@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from frontrace.common.errors import SettingsError
-from frontrace.common.files import marked_encoding
+from frontrace.common.files import read_text
 
 _STRING = "|".join([r'"""(?:\\.|[^\\])*?"{3,5}', r"'''.*?'{3,5}", r'"(?:\\.|[^"\\\n])*"', r"'[^'\n]*'"])
 _STRING_OR_BLANK = re.compile(rf"({_STRING})|#[^\n]*|[\u00a0\u200b\u202f]", re.DOTALL)
@@ -16,13 +16,13 @@ _UNDECODED = re.compile("[\udc80-\udcff]")
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        data = path.read_bytes()
-        encoding = marked_encoding(data) or "utf-8-sig"
-        text = re.sub("\r\n?", "\n", data.decode(encoding, "surrogateescape"))
+        text = re.sub("\r\n?", "\n", read_text(path, "surrogateescape"))
     except OSError as error:
         raise SettingsError(f"cannot read {path}: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise SettingsError(f"{path} starts as {encoding} and does not go on so; save the file as UTF-8") from None
+    except UnicodeDecodeError as error:
+        raise SettingsError(
+            f"{path} starts as {error.encoding} and does not go on so; save the file as UTF-8"
+        ) from None
     text = _STRING_OR_BLANK.sub(lambda found: found[1] or " ", text)
     # Outside comments, a wrong guess at a code page would change a name or a value.
     if found := _UNDECODED.search(text):

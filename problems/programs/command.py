@@ -13,11 +13,11 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from frontrace.common.errors import ObjectiveError
-from frontrace.common.files import marked_encoding, user_path
+from frontrace.common.files import encoding_of, read_text, user_path
 from frontrace.common.platforms import quoted
 from frontrace.common.records import Failure
 from frontrace.common.settings import Settings
-from frontrace.problems.programs.logs import read_log
+from frontrace.problems.programs.logs import read_log, readable
 from frontrace.problems.programs.process import run_program
 from frontrace.problems.programs.text import as_json, check_placeholders, fill, read_results
 
@@ -106,7 +106,7 @@ class Command(Settings):
         for word in self.args:
             check_placeholders(word, names, "the command")
         for template in self.templates.values():
-            check_placeholders(self._template(template), names, template)
+            check_placeholders(read_text(self.folder / template, "replace"), names, template)
 
     def __call__(self, x: Mapping[str, Any], seed: int = 0) -> Any:
         """Run the program once, and return what it reports."""
@@ -173,10 +173,9 @@ class Command(Settings):
             else:
                 shutil.copy(self.folder / name, place / name)
         for name, template in self.templates.items():
-            (place / name).write_bytes(fill(self._template(template), values).encode(errors="surrogateescape"))
-
-    def _template(self, name: str) -> str:
-        return (self.folder / name).read_bytes().decode(errors="surrogateescape")
+            data = (self.folder / template).read_bytes()
+            encoding = encoding_of(data), "surrogateescape"  # The program gets every other byte as it was.
+            (place / name).write_bytes(fill(data.decode(*encoding), values).encode(*encoding))
 
 
 def programs_log(place: Path) -> str:
@@ -196,7 +195,7 @@ def _run(words: list[str], place: Path) -> Failure | None:
 
 
 def _with_evidence(failure: Failure, words: list[str], place: Path) -> Failure:
-    stderr = _tail(place / _STDERR, _LONGEST_STDERR).strip() if (place / _STDERR).exists() else ""
+    stderr = readable(_tail(place / _STDERR, _LONGEST_STDERR)).strip() if (place / _STDERR).exists() else ""
     message = f"{failure.message}: {stderr.splitlines()[-1][:200]}" if stderr else failure.message
     lines = [f"command: {' '.join(map(quoted, words))[:1000]}"]
     return Failure(failure.kind, message, "\n".join([*lines, "stderr:", stderr] if stderr else lines))
@@ -204,16 +203,15 @@ def _with_evidence(failure: Failure, words: list[str], place: Path) -> Failure:
 
 def _results_in(path: Path) -> str:
     """The end of a file, after its first line, which may be the header of a long table."""
+    if path.stat().st_size <= _LONGEST_RESULTS:
+        return read_text(path, "replace")
     with path.open("rb") as file:
-        if path.stat().st_size <= _LONGEST_RESULTS:
-            whole = file.read()
-            return whole.decode(marked_encoding(whole) or "utf-8", "replace")  # PowerShell's `>` writes UTF-16.
         first = file.readline(_LONGEST_STDERR)
     end = _tail(path, _LONGEST_RESULTS)
-    return f"{first.decode(errors='replace')}\n{end.partition(chr(10))[2] or end}"
+    return (first + b"\n" + (end.partition(b"\n")[2] or end)).decode(errors="replace")
 
 
-def _tail(path: Path, size: int) -> str:
+def _tail(path: Path, size: int) -> bytes:
     with path.open("rb") as file:
         file.seek(max(path.stat().st_size - size, 0))
-        return file.read().decode(errors="replace")
+        return file.read()

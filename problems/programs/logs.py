@@ -6,11 +6,15 @@ from pathlib import Path
 HEAD, TAIL = 2**12, 3 * 2**12
 
 
+def readable(log: bytes) -> str:
+    """A byte that is not UTF-8 shows as an escape. So does a zero, which SQLite's functions take for the end."""
+    return log.decode(errors="backslashreplace").replace("\0", r"\x00")
+
+
 def shortened(head: bytes, tail: bytes, size: int) -> str:
     """The log of `size` bytes that starts and ends with these."""
     cut = size - len(head) - len(tail)
-    text = (head + (b"\n[%d bytes are left out]\n" % cut if cut > 0 else b"") + tail).decode(errors="ignore")
-    return text.replace("\0", "")  # SQLite's functions take that for the end.
+    return readable(head + (b"\n[%d bytes are left out]\n" % cut if cut > 0 else b"") + tail)
 
 
 def read_log(path: Path, share: float = 1.0) -> str:

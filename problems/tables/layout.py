@@ -31,7 +31,7 @@ def read_table(
     """Read a CSV, TSV or xlsx file, or a DataFrame.
 
     `expect` names some columns that the caller will look for. They need not be there, but they point to
-    the right sheet, code page and header row.
+    the right sheet and header row.
     """
     names = list(expect)
     if decimal not in (None, ".", ","):

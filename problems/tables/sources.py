@@ -8,7 +8,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import islice
@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 from frontrace.common.errors import SettingsError, unknown
-from frontrace.common.files import marked_encoding
+from frontrace.common.files import encoding_of
 from frontrace.problems.tables.cells import Cell, as_text, tidy
 from frontrace.problems.tables.names import key, match_name
 
@@ -32,7 +32,8 @@ HEAD = 50
 """The header is among this many first rows."""
 
 _LITERAL_IN_FORMAT = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*]')
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "cp936", "cp949", "cp950")
+_CODE_PAGE = "cp1252"
+"""Excel's in Western countries. A table has too few letters to tell others from it: m³ would be read as mł."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def read_file(path: Path, expect: Sequence[str], sheet: str | None, encoding: st
         raise SettingsError(f"{path.name} is an old .xls workbook, or has a password: save it as plain .xlsx or CSV")
     if sheet is not None:
         raise SettingsError(f"{path.name} is not a workbook, so it has no sheet {sheet!r}")
-    text, notes = _decode(path.name, data, expect, encoding)
+    text, notes = _decode(path.name, data, encoding)
     return _read_text(path.name, text, notes)
 
 
@@ -74,40 +75,20 @@ def matches(row: Iterable[Cell], expect: Sequence[str]) -> int:
     return len({key(as_text(cell)) for cell in row} & {key(name) for name in expect})
 
 
-def _decode(origin: str, data: bytes, expect: Sequence[str], encoding: str | None) -> tuple[str, tuple[str, ...]]:
-    marked = marked_encoding(data)
-    if not marked and (start := data[:200]).count(0) > len(start) / 4:
-        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    chosen = encoding or marked or "utf-8"
+def _decode(origin: str, data: bytes, given: str | None) -> tuple[str, tuple[str, ...]]:
+    encoding = given or encoding_of(data, _CODE_PAGE)
+    advice = "save the file as UTF-8, or give its encoding, such as cp1251, cp1252 or shift_jis"
     try:
-        return data.decode(chosen), ()
+        text = data.decode(encoding)
     except LookupError:
-        raise SettingsError(f"unknown encoding {encoding!r}: use a name such as cp1252 or shift_jis") from None
+        raise SettingsError(f"unknown encoding {given!r}: use a name such as cp1252 or shift_jis") from None
     except UnicodeError as error:
         line = data[: getattr(error, "start", 0)].count(b"\n") + 1
-    advice = "save the file as UTF-8, or give its encoding, such as cp1250 or cp1251"
-    if encoding or marked or b"\0" in data:
-        raise SettingsError(f"{origin}, line {line}: this is not {chosen} text; {advice}")
-
-    # Rows pasted from a Western file into a UTF-8 one leave a few stray bytes among whole characters.
-    text = data.decode(errors="surrogateescape")
-    if len(re.findall("[\udc80-\udcff]", text)) <= len(re.findall("[^\0-\x7f\udc80-\udcff]", text)) / 2:
-        text = re.sub("[\udc80-\udcff]", lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), text)
-        return text, (f"{origin}, line {line}: some bytes are not UTF-8, and were read as cp1252.",)
-
-    # A file does not say which code page it is in, but the names that the user typed can.
-    telling = [key(name) for name in expect if not name.isascii()]
-    for page in _CODE_PAGES if telling else ():
-        with suppress(UnicodeError):
-            text = data.decode(page)
-            if all(name in key(text[:100_000]) for name in telling):
-                return text, (f"{origin} is not UTF-8: it was read as {page}, in which the columns' names match.",)
-    # Western text has accents here and there. Other scripts, read as Western, give whole words of them.
-    text = data.decode("cp1252", errors="replace")
-    if re.search(r"\ufffd|[^\0-\x7f]{4}", text):
-        raise SettingsError(f"{origin}, line {line}: this is neither UTF-8 nor Western text; {advice}")
-    word = next(word for word in re.split(r'[\t\r\n ,;"]', text) if not word.isascii())
-    return text, (f"{origin} is not UTF-8 and was read as cp1252. If {word!r} on line {line} is wrong, {advice}.",)
+        raise SettingsError(f"{origin}, line {line}: this is not {encoding} text; {advice}") from None
+    if not given and encoding == _CODE_PAGE and not text.isascii():
+        word = next(word for word in re.split(r'[\t\r\n ,;"]', text) if not word.isascii())
+        return text, (f"{origin} is not UTF-8 and was read as {encoding}. If {word!r} is wrong, {advice}.",)
+    return text, ()
 
 
 def _read_text(origin: str, text: str, notes: tuple[str, ...]) -> Grid:
@@ -119,10 +100,6 @@ def _read_text(origin: str, text: str, notes: tuple[str, ...]) -> Grid:
     if declared:
         lines[0] = "\n"
     delimiter = declared[1] if declared else _delimiter(list(islice(filter(str.strip, lines), 4 * HEAD)))
-    if len(lines) > MOST_ROWS:  # Counting is quicker than reading.
-        check_size(
-            origin, sum(bool(line.strip(f"{delimiter} \n")) and line.count('"') % 2 == 0 for line in lines), spare=HEAD
-        )
 
     def records() -> Iterator[tuple[int, list[str]]]:
         reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True), 1
@@ -159,7 +136,6 @@ def _read_workbook(origin: str, data: bytes, expect: Sequence[str], wanted: str 
             closing(openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)) as book,
         ):
             sheet = _choose_sheet(origin, book.worksheets, expect, wanted)
-            check_size(origin, _count_rows(sheet), spare=HEAD)
             rows = _filled(origin, enumerate((map(_as_shown, row) for row in sheet.iter_rows()), 1))
             guessed = wanted is None and len(book.worksheets) > 1
     except SettingsError:
@@ -190,15 +166,6 @@ def _choose_sheet(origin: str, sheets: list[Any], expect: Sequence[str], wanted:
         return max((matches(row, expect) for row in head), default=0), len(head) > 2, sheet.sheet_state == "visible"
 
     return max(sheets, key=promise)
-
-
-def _count_rows(sheet: Any) -> int:
-    """The rows that hold a value, up to just over the limit. Scanning the XML is far quicker than parsing it."""
-    count = 0
-    with sheet._get_source() as xml:
-        while count <= MOST_ROWS + HEAD and (chunk := xml.read(2**22)):
-            count += sum(b"</v>" in row or b"</is>" in row for row in chunk.split(b"</row>")[:-1])
-    return count
 
 
 def _filled(origin: str, rows: Iterable[tuple[int, Iterable[Any]]]) -> dict[int, list[Cell]]:

@@ -50,7 +50,8 @@ class Table:
         if not found:
             longer = [column for column in self.columns if key(name) and key(name) in key(column)]
             hint = f"unknown column {name!r}: did you mean {longer[0]!r}?" if len(longer) == 1 else None
-            raise SettingsError(f"{self.origin}: {hint or unknown('column', name, self.columns)}")
+            cause = f"{self.origin}: {hint or unknown('column', name, self.columns)}"
+            raise SettingsError("\n".join([cause, *self.notes]))  # The sheet or the encoding may be the wrong one.
         if len(found) > 1 or found[0] in self.repeated_names:
             raise SettingsError(f"{self.origin} has more than one column named {name!r}: rename one of them")
         return found[0]

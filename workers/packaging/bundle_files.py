@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from frontrace.common.errors import SettingsError
+from frontrace.common.files import read_text
 from frontrace.problems.programs.command import Command
 
 IGNORE_FILE = ".frontraceignore"
@@ -45,7 +46,7 @@ def home_of(function: Any) -> Path | None:
 def bundle_files(home: Path | None) -> dict[Path, str]:
     """The files and folders to send, with their names in the archive: all of `home`, and imported modules."""
     names: dict[Path, str] = {}
-    weights: dict[Path, int] = {}
+    size = 0
     if home and not home.is_dir():
         raise SettingsError(f"there is no folder {home}")
     roots = {home.resolve(): "home"} if home else {}
@@ -53,21 +54,20 @@ def bundle_files(home: Path | None) -> dict[Path, str]:
         if root in names:
             continue
         for path in _walk(root, _patterns(root)):
-            names.setdefault(path, (name / path.relative_to(root)).as_posix())
-            weights[path] = path.stat().st_size if path.is_file() else 0
-            if weights[path] > 2**20 or len(weights) % 100 == 0:
-                _check_weight(weights, root)
-        _check_weight(weights, root)
+            if path not in names:
+                names[path] = (name / path.relative_to(root)).as_posix()
+                size += _size_of(path)
+            if len(names) > _MOST_FILES or size > _MOST_BYTES:
+                raise SettingsError(
+                    f"{root} is too much to send: over {_MOST_BYTES >> 20} MiB or {_MOST_FILES:,} files, the largest "
+                    f"being {max(names, key=_size_of)}. List what the job does not need in {IGNORE_FILE}, "
+                    "or give the job a folder of its own"
+                )
     return names
 
 
-def _check_weight(weights: dict[Path, int], root: Path) -> None:
-    if len(weights) > _MOST_FILES or sum(weights.values()) > _MOST_BYTES:
-        largest = max(weights, key=weights.__getitem__)
-        raise SettingsError(
-            f"{root} is too much to send: over {_MOST_BYTES >> 20} MiB or {_MOST_FILES:,} files, the largest "
-            f"being {largest}. List what the job does not need in {IGNORE_FILE}, or give the job a folder of its own"
-        )
+def _size_of(path: Path) -> int:
+    return path.stat().st_size if path.is_file() else 0
 
 
 def _users_modules() -> Iterator[tuple[Path, str]]:
@@ -75,7 +75,7 @@ def _users_modules() -> Iterator[tuple[Path, str]]:
     for name, module in list(sys.modules.items()):
         spec = getattr(module, "__dict__", {}).get("__spec__")
         if spec and "." not in name and name == spec.name:
-            for place in spec.submodule_search_locations or [spec.origin] * spec.has_location:
+            for place in spec.submodule_search_locations or ([spec.origin] if spec.has_location else []):
                 if Path(place).exists() and is_users(name, Path(place)):
                     yield Path(place).resolve(), f"modules/{name if Path(place).is_dir() else Path(place).name}"
 
@@ -88,7 +88,7 @@ def is_users(module: str, path: Path) -> bool:
 
 
 def _patterns(root: Path) -> list[str]:
-    lines = (root / IGNORE_FILE).read_text("utf-8-sig").splitlines() if (root / IGNORE_FILE).is_file() else []
+    lines = read_text(root / IGNORE_FILE, "surrogateescape").splitlines() if (root / IGNORE_FILE).is_file() else []
     return [line.strip().rstrip("/") for line in lines if line.strip() and not line.startswith("#")]
 
 

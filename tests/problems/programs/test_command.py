@@ -8,6 +8,7 @@ import pytest
 
 import frontrace as fr
 from frontrace.cli.targets import read_target
+from frontrace.problems.programs.command import programs_log
 from frontrace.problems.programs.text import fill, read_results
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
@@ -72,6 +73,25 @@ def test_a_header_gives_the_numbers_their_names(text, results):
 def test_doubtful_results_are_refused(text, cause):
     with pytest.raises(ValueError, match=cause):
         read_results(text, ["f", "g"])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_template_is_filled_in_the_encoding_that_it_was_saved_in(tmp_path, encoding):
+    Path("deck.template").write_bytes("T = {x} °C\r\n".encode(encoding))
+    (place := tmp_path / "attempt").mkdir()
+    shell("echo 1", templates={"deck": "deck.template"}).attempt({"x": 25}, 0, place=place)
+    assert (place / "deck").read_bytes() == "T = 25 °C\r\n".encode(encoding)
+
+
+def test_no_byte_vanishes_from_a_log_or_from_the_cause_of_a_failure(tmp_path):
+    (place := tmp_path / "attempt").mkdir()
+    failure = shell(r"printf '25\260C \302\265m a\0b'; printf '90\260C' >&2; exit 1").attempt({}, 0, place=place)
+    assert programs_log(place).splitlines() == [r"25\xb0C µm a\x00b", r"90\xb0C"]
+    assert failure.message.endswith(r"90\xb0C")
+
+
+def test_results_are_read_below_colours_and_bytes_that_are_not_text():
+    assert shell(r"printf '\033[31m25\260C\033[0m\n1.5 2\n'")({}) == [1.5, 2]
 
 
 def test_values_go_in_by_argument_standard_input_and_template():

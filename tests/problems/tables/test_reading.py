@@ -51,7 +51,6 @@ def column(tmp_path, cells, delimiter="\t", **options):
 SAME = {
     "clean": CLEAN,
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")},
-    "a stray byte": CLEAN.encode().replace("époxy".encode(), "époxy".encode("cp1252"), 1),
     "decomposed accents": CLEAN.replace("é", "e\u0301"),
     "windows line ends": CLEAN.replace("\n", "\r\n"),
     "old mac line ends": CLEAN.replace("\n", "\r"),
@@ -133,13 +132,33 @@ def test_an_ambiguous_number_is_refused_until_the_mark_is_given(tmp_path, cell, 
     assert column(tmp_path, ["7", cell], delimiter, decimal=mark).tolist() == [7, 1.234]
 
 
-def test_a_code_page_is_found_from_the_names_or_asked_for(tmp_path):
-    path = saved(tmp_path, "\n".join(["смола;выход", "эпоксидная;1,5"]).encode("cp1251"))
-    assert read_table(path, ["Выход"]).texts("смола") == ["эпоксидная"]
-    assert read_table(path, encoding="cp1251").numbers("выход").tolist() == [1.5]
-    with pytest.raises(SettingsError, match=r"line 1.*give its encoding"):
-        read_table(path)
-    assert "cp1252" in read_table(saved(tmp_path, CLEAN.encode("cp1252"))).notes[0]
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("name", ["T (°C)", "d (µm)", "flow m³/h", "area m²", "cost €", "cost £", "Größe", "pièces"])
+def test_a_single_letter_or_sign_is_read_as_excel_saved_it(tmp_path, name, encoding):
+    table = read_table(saved(tmp_path, f"{name};y\r\n1,5;2\r\n3;4\r\n".encode(encoding)))
+    assert (list(table.columns), table.numbers(name).tolist()) == ([name, "y"], [1.5, 3])
+    assert any("cp1252" in note for note in table.notes) == (encoding == "cp1252")
+
+
+def test_an_accent_in_the_last_row_of_a_long_file_is_read(tmp_path):
+    text = "resin,y\n" + f"{'phenolic' * 10},1\n" * 5000 + "époxy,2\n"
+    for encoding in ("cp1252", "utf-8"):
+        assert read_table(saved(tmp_path, text.encode(encoding))).texts("resin")[-1] == "époxy"
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("выход", "cp1251"), ("wydajność", "cp1250"), ("収率", "shift_jis"), ("产率", "gbk")]
+)
+def test_another_code_page_is_asked_for(tmp_path, name, encoding):
+    path = saved(tmp_path, f"x;{name}\n2;1,5".encode(encoding))
+    with pytest.raises(SettingsError, match="give its encoding"):
+        read_table(path, [name]).numbers(name)
+    assert read_table(path, encoding=encoding).numbers(name).tolist() == [1.5]
+
+
+def test_a_file_of_two_encodings_gets_a_note_with_a_word_to_check(tmp_path):
+    mixed = CLEAN.encode().replace("époxy".encode(), "époxy".encode("cp1252"), 1)
+    assert "If 'tempÃ©rature' is wrong" in read_table(saved(tmp_path, mixed)).notes[0]
 
 
 def test_dropped_rows_are_reported_by_line_and_cause(tmp_path):

@@ -32,6 +32,13 @@ def test_secrets_environments_and_runs_stay_behind_however_they_are_reached(plan
     assert sent(plane(fr.Command(["./sim"], folder="job"))) == {"sim", "data/a b.csv", "data/out/2", "tables/t.csv"}
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_the_ignore_file_is_read_however_it_was_saved(plane, encoding):
+    write("job/sim", "job/big.log")
+    Path("job/.frontraceignore").write_bytes("*.log\r\n# Größe\r\n".encode(encoding))
+    assert sent(plane(fr.Command(["./sim"], folder="job"))) == {"sim"}
+
+
 def test_a_built_in_problem_takes_nothing_from_the_working_folder():
     write("diary.txt")
     assert sent(fr.builtin("zdt1")) == set()
