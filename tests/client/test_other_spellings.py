@@ -32,7 +32,6 @@ def test_an_option_of_another_name(plane, options, answer):
     ("given", "answer"),
     [
         (lambda trial: trial.suggest_float("x", 0, 1), r"Optuna objective.* read x\['a'\]"),
-        (lambda t: [t.suggest_int(name, 0, 1) for name in "xy"], "Optuna objective"),
         (get_problem("zdt1"), "from_pymoo"),
     ],
 )
@@ -44,6 +43,10 @@ def test_an_optuna_objective_or_a_pymoo_problem(plane, given, answer):
 
 def test_an_objective_may_run_a_study_of_its_own(plane):
     plane(lambda x: x["study"].optimize(lambda trial: trial.suggest_float("a", 0, x["x"])))
+
+
+def test_an_objective_may_still_call_its_values_a_trial(plane):
+    plane(lambda trial: (trial["x"], trial["y"]))
 
 
 def test_limits_on_variables_are_sent_to_rules(plane):
