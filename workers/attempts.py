@@ -135,30 +135,20 @@ class _ProcessState:
     """What an objective commonly changes for a while, and leaves changed if it raises."""
 
     def __init__(self) -> None:
-        self._folder = os.getcwd()  # noqa: PTH109 (a Path costs ten times as much)
+        self._folder = Path.cwd()
         self._streams = sys.stdout, sys.stderr
         self._float_errors = np.geterr()
-        self._variables = vars(os.environ)["_data"]  # Comparing os.environ itself would cost as much as an evaluation.
-        self._note_variables()
+        self._environment = dict(os.environ)
 
     def restore(self, failed: bool) -> None:
         """Variables that a success has set stay, since a library that is loaded once may depend on them."""
-        try:
-            has_moved = os.getcwd() != self._folder  # noqa: PTH109
-        except OSError:
-            has_moved = True
-        if has_moved:
-            with suppress(OSError):
-                os.chdir(self._folder)
+        with suppress(OSError):
+            os.chdir(self._folder)
         if failed:
             sys.stdout, sys.stderr = self._streams
             np.seterr(**self._float_errors)
-        if self._variables != self._raw_variables:
-            if failed:
-                for name in os.environ.keys() - self._environment.keys():
-                    del os.environ[name]
-                os.environ.update(self._environment)
-            self._note_variables()
-
-    def _note_variables(self) -> None:
-        self._raw_variables, self._environment = self._variables.copy(), dict(os.environ)
+            for name in os.environ.keys() - self._environment.keys():
+                del os.environ[name]
+            os.environ.update(self._environment)
+        else:
+            self._environment = dict(os.environ)
