@@ -142,7 +142,7 @@ def loads(load: Callable[[], Any]) -> Any:
     except ObjectiveError:
         raise
     except (Exception, SystemExit) as error:
-        advice = _FROM_A_SCRIPT * (isinstance(error, AttributeError) and "__main__" in str(error))
+        advice = _FROM_A_SCRIPT if isinstance(error, AttributeError) and "__main__" in str(error) else ""
         raise ObjectiveError(f"the objective cannot be loaded:\n{describe(error).details}{advice}") from None
     _publish_scripts_names(getattr(code, "function", code))
     return code

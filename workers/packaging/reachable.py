@@ -48,8 +48,9 @@ def file_of(thing: Any) -> Path | None:
         module, file = thing.__globals__.get("__name__") or "", thing.__code__.co_filename
     else:
         module = thing.__module__ if isinstance(thing, type) else thing.__name__
-        file = getattr(sys.modules.get(module), "__file__", None) or "<unknown>" * (module not in sys.modules)
-        file = file or "<prompt>" * (module == "__main__")
+        file = getattr(sys.modules.get(module), "__file__", None) or ""
+        if not file and (module == "__main__" or module not in sys.modules):
+            file = "<no file>"  # Typed at the prompt, or run from a path: the user's all the same.
     return Path(file) if file and not file.startswith("<frozen") and is_users(module, Path(file)) else None
 
 
