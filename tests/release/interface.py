@@ -1,6 +1,7 @@
 """Lists what programs may rely on, one line for each name, argument, field, command and flag.
 
 To pin a release, run it with that release installed: python interface.py > interface.txt
+It has every line of the earlier releases, since each release passes their test.
 """
 
 import dataclasses
@@ -18,6 +19,7 @@ from frontrace.cli import app
 DOCUMENTED = {
     "frontrace.algorithms.generational": ["Generational"],
     "frontrace.algorithms.pareto": ["nondominated"],
+    "frontrace.algorithms.protocol": ["AlgorithmSettings"],
     "frontrace.analysis.attainment": ["attainment_surface", "knowles_corne", "net_gain"],
     "frontrace.analysis.significance": ["wilcoxon", "pairwise", "ranking"],
     "frontrace.analysis.indicators": [
@@ -78,13 +80,18 @@ def flags(name, command):
         yield from flags(f"{name} {word}", inner)
 
 
-def interface():
+def things():
     job = fr.Client.job.__annotations__["return"]
-    things = {f"fr.{name}": getattr(fr, name) for name in fr.__all__}
-    things |= {"ClusterJob": job, "Status": job.status.__annotations__["return"]}
+    named = {f"fr.{name}": getattr(fr, name) for name in fr.__all__}
+    named |= {"ClusterJob": job, "Status": job.status.__annotations__["return"]}
+    named["Worker"] = typing.get_args(typing.get_type_hints(fr.Progress)["workers"])[0]
     for module, names in DOCUMENTED.items():
-        things |= {f"{module}.{name}": getattr(importlib.import_module(module), name) for name in names}
-    lines = {line for name, thing in things.items() for line in members(name, thing)}
+        named |= {f"{module}.{name}": getattr(importlib.import_module(module), name) for name in names}
+    return named
+
+
+def interface():
+    lines = {line for name, thing in things().items() for line in members(name, thing)}
     # Only a run starts a noise policy, with objects that were never public.
     lines -= {line for line in lines if line.startswith(tuple(f"fr.{name}.start(" for name in POLICIES))}
     return lines | set(flags("frontrace", typer.main.get_command(app)))

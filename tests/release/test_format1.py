@@ -1,4 +1,4 @@
-"""What a release stored opens whole, and goes on. `write_runs.py` made the folders, with that release."""
+"""What release 8147d31 stored opens whole, and goes on. `write_runs.py` made the folders, with that release."""
 
 import json
 import shutil
@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from stored_runs import assert_holds, exported
 
 import frontrace as fr
 
@@ -27,18 +28,6 @@ def copy(name):
 
 def expected(name):
     return json.loads((STORED / name / "expected.json").read_text())
-
-
-def exported(result):
-    return json.loads(result.export("now.json", evaluations=True).read_text())
-
-
-def assert_holds(rows, released):
-    """A later release may add columns."""
-    assert len(rows) == len(released)
-    for row, old in zip(rows, released, strict=True):
-        close = {name: pytest.approx(value, rel=1e-9) for name, value in old.items() if isinstance(value, float)}
-        assert {name: row[name] for name in old} == old | close
 
 
 def without_corrected_estimates(result, row):
