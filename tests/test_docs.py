@@ -13,7 +13,11 @@ from frontrace.cli import app
 from frontrace.master.core.options import Options
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def script(page):
@@ -26,7 +30,7 @@ def script(page):
 
 def marked(page):
     starts_ray = re.search(r"fr\.optimize\((?![^\n]*inline)", script(page))
-    return pytest.param(page, id=page.name, marks=[pytest.mark.ray] if starts_ray else [])
+    return pytest.param(page, id=name_of(page), marks=[pytest.mark.ray] if starts_ray else [])
 
 
 @pytest.mark.slow
@@ -42,7 +46,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_every_link_leads_somewhere(page):
     for file, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text()):
         target = page.parent / file if file else page
@@ -50,8 +54,17 @@ def test_every_link_leads_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
 
 
-def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
+@pytest.mark.parametrize(("index", "folder"), [("README.md", "docs"), ("docs/measured/README.md", "docs/measured")])
+def test_an_index_lists_every_page_of_its_folder(index, folder):
+    index = ROOT / index
+    pages = [page.relative_to(index.parent).as_posix() for page in (ROOT / folder).glob("*.md") if page != index]
+    assert [page for page in pages if f"({page})" not in index.read_text()] == []
+
+
+def test_every_benchmark_that_a_page_runs_exists():
+    modules = {module for page in PAGES for module in re.findall(r"python -m (benchmarks[\w.]*)", page.read_text())}
+    assert modules
+    assert [module for module in modules if not (ROOT / f"{module.replace('.', '/')}.py").exists()] == []
 
 
 def test_the_reference_has_every_export_option_and_command():

@@ -1,4 +1,4 @@
-"""What rules and conditions are worth, and what they cost. The figures are in docs/design-space.md.
+"""What rules and conditions are worth, and what they cost.
 
 python -m benchmarks.quality.spaces quality   # IGD+ beside a reparameterisation by hand, Optuna and pymoo
 python -m benchmarks.quality.spaces grid      # a grid of numbers as a Choice and as an Integer
