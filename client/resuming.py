@@ -132,7 +132,7 @@ def _samples(reader: Reader) -> list[Recorded]:
     best, picked = set(reader.metadata.best_designs), dict[bool, list[Recorded]]({True: [], False: []})
     for row in rows:
         if row.worker >= 0 and not isinstance(row.outcome, Failure):
-            picked[row.design in best].append((row.evaluation, row.packed, row.seed, row.outcome))
+            picked[row.request.design in best].append((row.evaluation, row.request, row.outcome))
     of_the_best = _spread(picked[True], max(2, _SAMPLES - len(picked[False])))
     return of_the_best + _spread(picked[False], _SAMPLES - len(of_the_best))
 

@@ -132,7 +132,7 @@ class Study:
         with self._locked_driver() as driver:
             row = self._recorded(trial)
             try:
-                told = self._read(outputs, row.packed, {})
+                told = self._read(outputs, row.request.packed, {})
             except SettingsError as error:
                 raise SettingsError(f"the result is unchanged, since {error}") from None
             driver.correct(row.evaluation, told, str(reason))
@@ -171,9 +171,9 @@ class Study:
                     f"trial {number!r} has a result already, or was never asked for; "
                     f"pending: {', '.join(map(str, pending)) or 'none'}. To change a result, use correct or withdraw"
                 )
-            self._check_is_ours(trial, pending[number].seed)
+            self._check_is_ours(trial, pending[number].request.seed)
             try:
-                told = self._read(outputs, pending[number].packed, trial.x if isinstance(trial, Trial) else {})
+                told = self._read(outputs, pending[number].request.packed, trial.x if isinstance(trial, Trial) else {})
             except SettingsError as error:
                 raise SettingsError(f"the trial is still pending, since {error}") from None
             self._after_change(up_to_date=driver.tell(number, told))
@@ -184,7 +184,7 @@ class Study:
             row = next((each for each in reader.rows() if each.evaluation == number and each.worker >= 0), None)
         if row is None:
             raise SettingsError(f"trial {number!r} has no result: it is pending, or was never asked for")
-        self._check_is_ours(trial, row.seed)
+        self._check_is_ours(trial, row.request.seed)
         return row
 
     def _check_is_ours(self, trial: Trial | int, seed: int) -> None:
@@ -202,7 +202,7 @@ class Study:
             self._driver.session.note(stored_form(result.estimates, result.log))
 
     def _trial(self, pending: Pending) -> Trial:
-        return Trial(pending.evaluation, self._space.values(pending.packed), pending.seed)
+        return Trial(pending.evaluation, self._space.values(pending.request.packed), pending.request.seed)
 
     @contextmanager
     def _locked_driver(self) -> Iterator[AskTellDriver]:

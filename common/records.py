@@ -1,17 +1,40 @@
 """Plain data about a run, which the master writes and the analysis reads."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 
 Purpose = Literal["search", "resample", "confirm", "initial"]
 """Why a sample was taken: a design's first, a repeat during the search, a fresh one of the front, or
 given by the user (which spends no budget)."""
+
+UNNUMBERED = FULL = NO_SCENARIO = -1
+
+
+class Request(NamedTuple):
+    """What an evaluation is asked to do. It travels whole from the search to the worker, the database and the Log.
+
+    A new field needs a default here, and a column of its name in the database's schema.
+    """
+
+    design: int
+    """Equal designs have one number. One that the user gives is UNNUMBERED until the search has seen it."""
+    packed: bytes
+    """The coded design, as little-endian doubles."""
+    purpose: Purpose
+    seed: int = 0
+    """The master draws it when the evaluation is paid for."""
+    level: int = FULL
+    """The position of one of the problem's cheaper levels, or FULL."""
+    scenario: int = NO_SCENARIO
+    """The position of one of the problem's scenarios, or NO_SCENARIO."""
+
 
 Outputs = tuple[float, ...]
 """A finite value for each objective and then each constraint."""
@@ -102,15 +125,14 @@ class Log:
 
     evaluation: Indices
     """Numbered in the order of being asked for."""
-    design: Indices
-    purpose: list[Purpose]
+    requests: Mapping[str, NDArray[Any]]
+    """By name, each field of the Request but `packed`, for which there is `coded`."""
     outputs: Matrix
     """In the user's directions; NaN where the evaluation failed."""
     failures: dict[int, Failure]
     """By row."""
     attempts: Indices
     worker: Indices
-    seed: Indices
     start: Vector
     end: Vector
     read_coded: Callable[[Indices], Matrix]
@@ -128,7 +150,19 @@ class Log:
     """What the user was told of the warm start and of each resume."""
 
     def __len__(self) -> int:
-        return len(self.design)
+        return len(self.evaluation)
+
+    @property
+    def design(self) -> Indices:
+        return self.requests["design"]
+
+    @property
+    def seed(self) -> Indices:
+        return self.requests["seed"]
+
+    @cached_property
+    def purpose(self) -> list[Purpose]:
+        return list(self.requests["purpose"])
 
     @property
     def machines_faults(self) -> list[DiscardedAttempt]:

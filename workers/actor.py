@@ -11,7 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from frontrace.common.errors import ObjectiveError
-from frontrace.common.records import Attachments, Failure, Keep, Outcome
+from frontrace.common.records import Attachments, Failure, Keep, Outcome, Request
 from frontrace.problems.programs.logs import read_log
 from frontrace.problems.programs.process_tree import ProcessTree
 from frontrace.workers.attempts import AttemptRunner, WorkingFolders
@@ -85,20 +85,21 @@ class Worker:
         capture.take()  # What loading printed belongs to no evaluation.
         return left
 
-    def evaluate(self, tasks: Sequence[tuple[int, bytes, int]]) -> list[Answer]:
-        """Answer each (attempt, design, seed)."""
+    def evaluate(self, sent: Sequence[tuple[int, tuple[Any, ...]]]) -> list[Answer]:
+        """Answer each attempt, which comes with the fields of its request."""
+        tasks = [(attempt, Request._make(fields)) for attempt, fields in sent]
         answers = self._evaluate_together(tasks) if self._attempts.vectorized else self._evaluate_in_turn(tasks)
         if any(type(answer[1]) is Failure for answer in answers):
             self._signals.wait_for_the_master()
         return answers
 
-    def _evaluate_in_turn(self, tasks: Sequence[tuple[int, bytes, int]]) -> list[Answer]:
+    def _evaluate_in_turn(self, tasks: Sequence[tuple[int, Request]]) -> list[Answer]:
         """A batch that proves slow is cut short, so that finished results do not wait behind the others."""
         results = []
         first = end = time.monotonic()
-        for attempt, packed, seed in tasks:
+        for attempt, request in tasks:
             start = end
-            outcome, attachments = self._attempts.run(packed, seed)
+            outcome, attachments = self._attempts.run(request)
             end = time.monotonic()
             if (pause := (self._eval_time or end - start) * self._slowdown - (end - start)) > 0:
                 time.sleep(pause)
@@ -108,11 +109,11 @@ class Worker:
                 break
         return results
 
-    def _evaluate_together(self, tasks: Sequence[tuple[int, bytes, int]]) -> list[Answer]:
+    def _evaluate_together(self, tasks: Sequence[tuple[int, Request]]) -> list[Answer]:
         """One call, whose time is shared equally among its designs."""
-        attempts, designs, seeds = zip(*tasks, strict=True)
+        attempts, requests = zip(*tasks, strict=True)
         start = time.monotonic()
-        outcomes, attachments = zip(*self._attempts.run_together(designs, seeds), strict=True)
+        outcomes, attachments = zip(*self._attempts.run_together(requests), strict=True)
         took = time.monotonic() - start
         time.sleep(max(((self._eval_time or 0) * len(tasks) or took) * self._slowdown - took, 0))
         moments = np.linspace(start, time.monotonic(), len(tasks) + 1).tolist()

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from frontrace.common.records import Attachments, Failure, Keep, Outcome
+from frontrace.common.records import Attachments, Failure, Keep, Outcome, Request
 from frontrace.problems.problem import Problem
 from frontrace.problems.programs.command import programs_log
 from frontrace.problems.programs.folders import ATTEMPT_PREFIX, ATTEMPTS
@@ -96,15 +96,15 @@ class AttemptRunner:
         self._capture, self._folders = capture, folders
         self._process = _ProcessState()
 
-    def run(self, packed: bytes, seed: int) -> tuple[Outcome, Attachments | None]:
+    def run(self, request: Request) -> tuple[Outcome, Attachments | None]:
         capture, evaluator = self._capture, self._evaluator
         try:
-            place = self._folders.make(seed) if evaluator.needs_folder else None
+            place = self._folders.make(request.seed) if evaluator.needs_folder else None
         except OSError as error:
             return describe(error), None
         capture.recording = True
         try:
-            outcome = self._evaluate(packed, seed, place)
+            outcome = self._evaluate(request, place)
         finally:
             capture.recording = False
         log, failed = capture.take(), type(outcome) is Failure
@@ -114,16 +114,16 @@ class AttemptRunner:
             return outcome, self._folders.close(place, extras, log, failed=failed)
         return outcome, Attachments(extras, log) if extras or log else None
 
-    def run_together(self, designs: Sequence[bytes], seeds: Sequence[int]) -> list[tuple[Outcome, Attachments | None]]:
+    def run_together(self, requests: Sequence[Request]) -> list[tuple[Outcome, Attachments | None]]:
         """One call of a vectorised function, whose log goes with its first design."""
         self._capture.recording = True
         try:
-            outcomes = self._together(designs, seeds)
+            outcomes = self._together(requests)
         finally:
             self._capture.recording = False
         if isinstance(outcomes, Failure):
-            outcomes, self._evaluator.further = [outcomes] * len(designs), [None] * len(designs)
-        logs = [self._capture.take(), *[""] * (len(designs) - 1)]
+            outcomes, self._evaluator.further = [outcomes] * len(requests), [None] * len(requests)
+        logs = [self._capture.take(), *[""] * (len(requests) - 1)]
         self._process.restore(type(outcomes[0]) is Failure)
         return [
             (outcome, Attachments(as_json(further) if further else "", log) if further or log else None)

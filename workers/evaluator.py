@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from frontrace.common.errors import unknown
-from frontrace.common.records import Failure, Outcome
+from frontrace.common.records import Failure, Outcome, Request
 from frontrace.problems.problem import Problem
 from frontrace.problems.programs.command import Command
 from frontrace.workers.outputs import OutputLayout, number_of
@@ -28,7 +28,7 @@ _NO_VARIABLES: Mapping[str, Any] = {}
 
 
 class Evaluator:
-    """Calls a problem's function on a stored design and a seed, and checks what it returns."""
+    """Calls a problem's function as a request says, and checks what it returns."""
 
     def __init__(self, problem: Problem) -> None:
         self._function = problem.function
@@ -47,10 +47,11 @@ class Evaluator:
         self.further: list[Mapping[Any, Any] | None] = [None]
         """For each design of the last call, what it returned beside the objectives and constraints."""
 
-    def __call__(self, packed: bytes, seed: int, workdir: Path | None = None) -> Outcome:
+    def __call__(self, request: Request, workdir: Path | None = None) -> Outcome:
         if self.needs_folder and workdir is None:
             with tempfile.TemporaryDirectory(prefix="frontrace-", ignore_cleanup_errors=True) as scratch:
-                return self(packed, seed, Path(scratch))
+                return self(request, Path(scratch))
+        packed, seed = request.packed, request.seed
         _seed_global_generators(seed)
         self.further[0] = None
         arguments: dict[str, Any] = {}
@@ -66,16 +67,16 @@ class Evaluator:
         except BaseException as error:  # Not even sys.exit() in the objective may end the run.
             return describe(error)
 
-    def together(self, designs: Sequence[bytes], seeds: Sequence[int]) -> list[Outcome]:
+    def together(self, requests: Sequence[Request]) -> list[Outcome]:
         """Evaluate designs in one call of a vectorised function. If it raises, they all fail."""
-        square = len(designs) == len(self._names) > 1  # A square table could be read by rows or by columns.
+        square = len(requests) == len(self._names) > 1  # A square table could be read by rows or by columns.
         parts = (slice(1), slice(1, None)) if square else (slice(None),)
-        pairs = [pair for part in parts for pair in self._in_one_call(designs[part], seeds[part])]
+        pairs = [pair for part in parts for pair in self._in_one_call(requests[part])]
         self.further = [further for _, further in pairs]
         return [outcome for outcome, _ in pairs]
 
-    def _in_one_call(self, designs: Sequence[bytes], seeds: Sequence[int]) -> list[tuple[Outcome, Any]]:
-        count = len(designs)
+    def _in_one_call(self, requests: Sequence[Request]) -> list[tuple[Outcome, Any]]:
+        count, designs, seeds = len(requests), [each.packed for each in requests], [each.seed for each in requests]
         _seed_global_generators(seeds[0])
         given = {name: np.array(seeds) if name == "seed" else np.random.default_rng(seeds) for name in self._arguments}
         try:

@@ -10,14 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from frontrace.common.errors import ObjectiveError
-from frontrace.common.records import Failure, Outcome, Outputs
+from frontrace.common.records import Failure, Outcome, Outputs, Request
 from frontrace.problems.problem import Problem
 from frontrace.workers.evaluator import Evaluator, global_generators_kept
 from frontrace.workers.packaging.pickling import PickledObject
 from frontrace.workers.timeouts import time_limited
 
-Recorded = tuple[int, bytes, int, Outputs]
-"""An evaluation's number, design, seed and outputs."""
+Recorded = tuple[int, Request, Outputs]
+"""An evaluation's number, request and outputs."""
 
 _TOLERANCE = 1e-6
 """A solver's last digits can vary from call to call."""
@@ -60,19 +60,19 @@ def answer() -> None:
 def _compare(problem: Problem, samples: Sequence[Recorded], timeout: float | None) -> str | None:
     evaluator = Evaluator(problem)
 
-    def once(packed: bytes, seed: int) -> Outcome:
-        return evaluator.together([packed], [seed])[0] if problem.vectorized else evaluator(packed, seed)
+    def once(request: Request) -> Outcome:
+        return evaluator.together([request])[0] if problem.vectorized else evaluator(request)
 
     evaluate = time_limited(once, timeout) if timeout else once
     slack = _TOLERANCE * np.median(np.abs([outputs for *_, outputs in samples]), axis=0)
-    for evaluation, packed, seed, recorded in samples:
-        now = evaluate(packed, seed)
+    for evaluation, request, recorded in samples:
+        now = evaluate(request)
         if isinstance(now, Failure):
             return f"evaluation {evaluation} had succeeded, and now fails with {now.message}"
         for k in np.flatnonzero(~np.isclose(now, recorded, _TOLERANCE, slack)).tolist():
             name = problem.criteria[k][0]
             found = f"evaluation {evaluation} gave {name} = {recorded[k]:.8g}, and now gives {now[k]:.8g}"
-            if evaluate(packed, seed) != now:
+            if evaluate(request) != now:
                 found += ". It differs from call to call even with one seed, so this may be only its noise"
             return found
     return None

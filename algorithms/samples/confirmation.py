@@ -14,6 +14,7 @@ from frontrace.algorithms.pareto import representatives
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.samples.queue import Sample, SampleQueue
 from frontrace.algorithms.samples.store import SampleStore
+from frontrace.common.records import Request
 from frontrace.problems.outputs.statistics import MEAN, MEDIAN, Statistic
 
 LARGEST_FRONT = 200
@@ -88,13 +89,13 @@ class Confirmation:
         self._turns.rotate(-1)
         return self._turns[-1]
 
-    def recall(self, sample: Sample) -> None:
+    def recall(self, request: Request) -> None:
         """Rebuild the finalists from past samples, given in the order in which they were asked for."""
-        if sample.purpose != "confirm":
+        if request.purpose != "confirm":
             self._turns.clear()
             return
-        others = [turn for turn in self._turns if turn.design != sample.design]
-        self._turns = deque([*others, sample])
+        others = [turn for turn in self._turns if turn.request.design != request.design]
+        self._turns = deque([*others, Sample(request)])
 
     def tighten_limits(self, spent: int) -> None:
         """Keep the search far enough inside noisy limits for fresh samples to agree that it is feasible."""

@@ -7,7 +7,7 @@ from collections import Counter
 
 import numpy as np
 
-from frontrace.algorithms.samples.queue import Sample
+from frontrace.common.records import Request
 from frontrace.problems.space.space import Space
 
 _FEWEST_FAILURES, _LEAST_EXCESS = 3, 0.25
@@ -28,18 +28,18 @@ class FailureProbes:
         self._failures: Counter[_Option | None] = Counter()
         """Both are of new designs, by option, and under None for all."""
         self._repeats: Counter[_Option] = Counter()
-        self._survivors: dict[_Option, Sample] = {}
+        self._survivors: dict[_Option, Request] = {}
 
-    def observe(self, sample: Sample, *, failed: bool) -> Sample | None:
+    def observe(self, request: Request, *, failed: bool) -> Request | None:
         """Take the result of a new design that ran once, and name a design to repeat, if any."""
         if not len(self._choices):
             return None
-        options = list(enumerate(np.frombuffer(sample.packed, dtype="<f8")[self._choices].astype(int).tolist()))
+        options = list(enumerate(np.frombuffer(request.packed, dtype="<f8")[self._choices].astype(int).tolist()))
         self._runs.update([None, *options])
         if failed:
             self._failures.update([None, *options])
         else:
-            self._survivors.update(dict.fromkeys(options, sample))
+            self._survivors.update(dict.fromkeys(options, request))
         for option in options:
             if option in self._survivors and self._repeats[option] < _REPEATS and self._is_suspect(option):
                 self._repeats[option] += 1

@@ -11,10 +11,9 @@ from collections.abc import Callable
 import numpy as np
 
 from frontrace.algorithms.samples.noise_evidence import REPEATS_TO_RULE_OUT_NOISE
-from frontrace.algorithms.samples.queue import Sample
 from frontrace.algorithms.samples.store import SampleStore
 from frontrace.common.arrays import Indices, Matrix
-from frontrace.common.records import Outputs
+from frontrace.common.records import Outputs, Request
 from frontrace.problems.space.space import Space
 
 _RECENT, _NEIGHBOURS = 150, 5
@@ -47,30 +46,30 @@ class NoiseProbes:
         """How many of the next new designs are repeated at once."""
         self.due = _FIRST_LOOK if enabled else math.inf
         """The evaluation at which to look again."""
-        self._recent: deque[tuple[Sample, Outputs]] = deque(maxlen=_RECENT)
+        self._recent: deque[tuple[Request, Outputs]] = deque(maxlen=_RECENT)
         self._cleared = np.zeros(store.goals.outputs)
         self._repeats_of_few_values = self._routines = 0
 
-    def observe(self, sample: Sample, outputs: Outputs) -> bool:
+    def observe(self, request: Request, outputs: Outputs) -> bool:
         """Take a new design's result, and say whether to repeat it now."""
-        self._recent.append((sample, outputs))
+        self._recent.append((request, outputs))
         if not self.opening:
             return False
         self.opening -= 1
         return self._store.evidence.verdict is None
 
-    def look(self, spent: int, horizon: int, of_the_front: Callable[[], Sample | None]) -> Sample | None:
-        """A sample of a design that is worth repeating, if there is one."""
+    def look(self, spent: int, horizon: int, of_the_front: Callable[[], Request | None]) -> Request | None:
+        """A request for a design that is worth repeating, if there is one."""
         store = self._store
         quiet = np.flatnonzero(~store.evidence.varies)
         settled = not len(quiet) or (store.goals.noisy is False and store.evidence.verdict)
         wait, usual_rank = (1, _NEIGHBOURS // 2) if spent < _EARLY else (_SHORTEST_WAIT, -1)
         self.due = math.inf if settled else spent + max(wait, int(_WAIT_SHARE * spent))
-        once = np.array([store.count(sample.design) == 1 for sample, _ in self._recent])
+        once = np.array([store.count(request.design) == 1 for request, _ in self._recent])
         if settled or len(once) <= _NEIGHBOURS or not once.any():
             return None
         values = np.array([outputs for _, outputs in self._recent])[:, quiet].clip(-1e100, 1e100)
-        packed = b"".join(sample.packed for sample, _ in self._recent)
+        packed = b"".join(request.packed for request, _ in self._recent)
         x = self._space.encode(np.frombuffer(packed, dtype="<f8").reshape(len(values), -1))
         slopes = _slopes(x, values)
         # The second gentlest, since one neighbour may have been struck too.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.samples.common_seeds import CommonSeeds
 from frontrace.common.arrays import Matrix
-from frontrace.common.records import Purpose
+from frontrace.common.records import Purpose, Request
 from frontrace.problems.space.space import Space
 
 
@@ -21,12 +21,9 @@ class SampleBatch:
 
 @dataclass(eq=False, slots=True)
 class Sample:
-    """A wanted run of the objective on one design."""
+    """A request that the search has made, and what it needs to know when the result comes."""
 
-    design: int
-    packed: bytes
-    """The coded design, as little-endian doubles."""
-    purpose: Purpose
+    request: Request
     batch: SampleBatch | None = None
     stream: int | None = None
     """Which of the common seeds it gets; None for a seed of its own."""
@@ -51,10 +48,10 @@ class SampleQueue:
         designs = [data[start : start + width] for start in range(0, len(data), width)]
         return [self._given.get(packed, packed) for packed in designs] if self._given else designs
 
-    def sample(self, design: int, packed: bytes, purpose: Purpose, batch: SampleBatch | None = None) -> Sample:
+    def sample(self, request: Request, batch: SampleBatch | None = None) -> Sample:
         """A confirmation never shares seeds, since the search has chosen the designs that suit those."""
-        stream = self.common_seeds.assign(design) if self.common_seeds and purpose != "confirm" else None
-        return Sample(design, packed, purpose, batch, stream)
+        seeds = self.common_seeds
+        return Sample(request, batch, seeds.assign(request.design) if seeds and request.purpose != "confirm" else None)
 
     def submit(self, samples: list[Sample], then: Callable[[], None] | None = None) -> None:
         """Queue one or more samples, and call `then` when the last has succeeded or failed."""
@@ -65,7 +62,7 @@ class SampleQueue:
 
     def samples_of(self, designs: Population, purpose: Purpose = "resample") -> list[Sample]:
         pairs: Iterable[tuple[int, bytes]] = zip(designs.design.tolist(), self.pack(designs.x), strict=True)
-        return [self.sample(design, packed, purpose) for design, packed in pairs]
+        return [self.sample(Request(design, packed, purpose)) for design, packed in pairs]
 
     def complete(self, sample: Sample) -> None:
         if batch := sample.batch:

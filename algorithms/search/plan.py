@@ -9,6 +9,7 @@ from frontrace.algorithms.protocol import Algorithm, AlgorithmSettings, Context
 from frontrace.algorithms.samples.queue import Sample
 from frontrace.algorithms.search.search import Search
 from frontrace.common.arrays import Matrix
+from frontrace.common.records import Request
 from frontrace.problems.outputs.goals import Goals
 from frontrace.problems.space.space import Space
 
@@ -55,4 +56,4 @@ class PlannedSearch(Search):
         stream, design = divmod(self.spent, len(self._designs))
         self._context.spent += 1
         self._in_flight += 1
-        return Sample(design, self._designs[design], "confirm", stream=stream)
+        return Sample(Request(design, self._designs[design], "confirm"), stream=stream)

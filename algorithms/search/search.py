@@ -22,7 +22,7 @@ from frontrace.algorithms.samples.queue import Sample, SampleBatch, SampleQueue
 from frontrace.algorithms.samples.store import SampleStore
 from frontrace.common.arrays import Matrix, Vector
 from frontrace.common.errors import SettingsError
-from frontrace.common.records import Forecasts, Outputs, Purpose
+from frontrace.common.records import UNNUMBERED, Forecasts, Outputs, Request
 from frontrace.problems.outputs.goals import Goals
 from frontrace.problems.space.space import Space
 
@@ -118,41 +118,35 @@ class Search:
     def tell(self, sample: Sample, outputs: Outputs | None, *, retried: bool = False) -> None:
         """Take a sample's signed outputs, or None if it failed. One that was `retried` ran on another seed."""
         self._in_flight -= 1
-        was_noisy = self.store.noisy
-        self.store.add(sample.design, outputs, None if retried else sample.stream)
+        request, design, was_noisy = sample.request, sample.request.design, self.store.noisy
+        self.store.add(design, outputs, None if retried else sample.stream)
         if retried:
-            self.store.retries[sample.design] = self.store.retries.get(sample.design, 0) + 1
+            self.store.retries[design] = self.store.retries.get(design, 0) + 1
         if self.store.noisy and not was_noisy:
             self.exhausted = False
             self.plan(self.horizon)
         self._queue.complete(sample)
-        if held := self._held.pop(sample.design, None):
+        if held := self._held.pop(design, None):
             self._repeats.update(held)
             self._queue.waiting.extendleft(held)
         if (
             outputs
-            and sample.purpose == "search"
-            and self._probes.observe(sample, outputs)
+            and request.purpose == "search"
+            and self._probes.observe(request, outputs)
             and self._policy.samples == 1
         ):
-            self._repeat_next(sample)
-        ran_once = sample.purpose == "search" and not retried and self._has_model
-        if ran_once and (survivor := self._failure_probes.observe(sample, failed=outputs is None)):
+            self._repeat_next(request)
+        ran_once = request.purpose == "search" and not retried and self._has_model
+        if ran_once and (survivor := self._failure_probes.observe(request, failed=outputs is None)):
             # At the back, since the samples before it count as `ready`.
-            self._queue.waiting.append(self._queue.sample(survivor.design, survivor.packed, "resample"))
+            self._queue.waiting.append(self._queue.sample(survivor._replace(purpose="resample")))
         if not self._in_flight and self.spent >= self.horizon:
             self._report()
 
-    def adopt(
-        self,
-        packed: bytes,
-        outputs: Outputs | None,
-        purpose: Purpose,
-        design: int | None = None,
-        stream: int | None = None,
-    ) -> int:
-        """Take a result that this search did not ask for, and return its design's number."""
-        design = self._recall(packed, purpose, design, stream)
+    def adopt(self, request: Request, outputs: Outputs | None, stream: int | None = None) -> Request:
+        """Take a result that this search did not ask for, and return the request with its design's number."""
+        request = self._recall(request, stream)
+        design, packed, purpose = request.design, request.packed, request.purpose
         was_noisy = self.store.noisy
         self.store.add(design, outputs, stream, given=purpose == "initial")
         x = self._position(packed)
@@ -161,20 +155,20 @@ class Search:
             if self.space.rules and not self.space.allows(np.frombuffer(packed, dtype="<f8")[None])[0]:
                 self.store.ruled_out.add(design)
                 if not self._has_model:
-                    return design
+                    return request
         elif self.store.noisy and not was_noisy:
             self._context.budget = self._confirmation.start(self.horizon)
         self._answers.append((UNASKED, design, x))
         if len(self._answers) >= 1000:
             self._report()
-        return design
+        return request
 
-    def expect(self, packed: bytes, purpose: Purpose, design: int, stream: int | None) -> Sample:
+    def expect(self, request: Request, stream: int | None) -> Sample:
         """Take over a sample that an earlier search handed out, and whose result is still to come."""
-        design = self._recall(packed, purpose, design, stream)
+        request = self._recall(request, stream)
         self._in_flight += 1
-        answer = (UNASKED, design, self._position(packed))
-        return Sample(design, packed, purpose, SampleBatch(1, partial(self._answers.append, answer)), stream)
+        answer = (UNASKED, request.design, self._position(request.packed))
+        return Sample(request, SampleBatch(1, partial(self._answers.append, answer)), stream)
 
     def suggest(self, coded: Matrix) -> None:
         """Have those of these designs that are new evaluated before the algorithm's own."""
@@ -199,13 +193,14 @@ class Search:
         front = ending._finalists(fewest)
         return {each: ending.forecasts[each] for each in front.design[representatives(front.f, most)].tolist()}
 
-    def _recall(self, packed: bytes, purpose: Purpose, design: int | None, stream: int | None) -> int:
-        design, _ = self.store.identify(packed, design)
-        self._context.spent += purpose != "initial"
-        self._confirmation.recall(Sample(design, packed, purpose))
+    def _recall(self, request: Request, stream: int | None) -> Request:
+        design, _ = self.store.identify(request.packed, None if request.design == UNNUMBERED else request.design)
+        request = request._replace(design=design)
+        self._context.spent += request.purpose != "initial"
+        self._confirmation.recall(request)
         if self._queue.common_seeds and stream is not None:
             self._queue.common_seeds.recall(design, stream)
-        return design
+        return request
 
     def _to_confirm(self) -> Sample | None:
         confirmation = self._confirmation
@@ -226,8 +221,8 @@ class Search:
     def _allowed(self, designs: Population) -> Population:
         return designs[~np.isin(designs.design, list(self.store.ruled_out))] if self.store.ruled_out else designs
 
-    def _repeat_next(self, sample: Sample) -> None:
-        self._queue.waiting.appendleft(self._queue.sample(sample.design, sample.packed, "resample"))
+    def _repeat_next(self, request: Request) -> None:
+        self._queue.waiting.appendleft(self._queue.sample(request._replace(purpose="resample")))
 
     def _position(self, packed: bytes) -> Vector:
         return np.asarray(self.space.encode(np.frombuffer(packed, dtype="<f8")[None])[0])
@@ -243,13 +238,13 @@ class Search:
                 if not waiting and not self._propose():
                     return None
             sample = waiting.popleft()
-            is_repeat, store = sample in self._repeats, self.store
-            needless = is_repeat and store.is_settled(sample.design)
+            design, is_repeat, store = sample.request.design, sample in self._repeats, self.store
+            needless = is_repeat and store.is_settled(design)
             self._repeats.discard(sample)
-            if is_repeat and not needless and store.noisy is False and sample.design not in store.failures:
-                self._held.setdefault(sample.design, []).append(sample)
+            if is_repeat and not needless and store.noisy is False and design not in store.failures:
+                self._held.setdefault(design, []).append(sample)
                 continue
-            if not needless and sample.design not in self.store.ruled_out:
+            if not needless and design not in self.store.ruled_out:
                 return sample
             self._queue.complete(sample)
 
@@ -293,9 +288,10 @@ class Search:
             return
         batch = SampleBatch(self._policy.samples, partial(self._answers.append, answer))
         if new:
-            self._queue.waiting.append(self._queue.sample(design, packed, "search", batch))
+            self._queue.waiting.append(self._queue.sample(Request(design, packed, "search"), batch))
         if batch.outstanding > new:
-            repeats = [self._queue.sample(design, packed, "resample", batch) for _ in range(batch.outstanding - new)]
+            again = Request(design, packed, "resample")
+            repeats = [self._queue.sample(again, batch) for _ in range(batch.outstanding - new)]
             self._queue.waiting += repeats
             if not new and not self.store.noisy:
                 self._repeats.update(repeats)
@@ -312,11 +308,11 @@ class Search:
             tickets, designs, x = map(np.array, zip(*succeeded, strict=True))
             self._algorithm.tell(self._policy.population(x, designs, tickets))
 
-    def _of_the_front(self) -> Sample | None:
+    def _of_the_front(self) -> Request | None:
         if not len(front := self.front()):
             return None
         chosen = front[[int(self._rng.integers(len(front)))]]
-        return Sample(int(chosen.design[0]), self._queue.pack(chosen.x)[0], "resample")
+        return Request(int(chosen.design[0]), self._queue.pack(chosen.x)[0], "resample")
 
     def _untried(self) -> tuple[Vector, bytes] | None:
         for x in self.space.draws(self._rng):

@@ -64,7 +64,7 @@ class QuickRun:
                     break
             while ready := search.ready:
                 samples += [search.next() for _ in range(ready)]
-            designs = [sample.packed for sample in samples]
+            designs = [sample.request.packed for sample in samples]
             outputs = benchmark.evaluate(np.frombuffer(b"".join(designs), "<f8").reshape(len(designs), -1))
             if noise:
                 outputs[:, : benchmark.objectives] += _draws(noise, rng, designs, benchmark.objectives)

@@ -15,7 +15,7 @@ from frontrace.analysis.comparison_data import Attained
 from frontrace.common.arrays import Matrix
 from frontrace.common.errors import FrontraceError, RunError
 from frontrace.common.files import write_whole
-from frontrace.common.records import Failure
+from frontrace.common.records import UNNUMBERED, Failure, Request
 from frontrace.master.core.options import Options
 from frontrace.master.drivers.ray.runtime import local_ray
 from frontrace.master.storage import database
@@ -63,7 +63,7 @@ class InlineRun:
         seeds = np.random.default_rng([seed or 0, 1]).integers(1, 2**31, self.rescore).tolist()
         estimates = []
         for design in coded.astype("<f8"):
-            outcomes = [evaluate(design.tobytes(), each) for each in seeds]
+            outcomes = [evaluate(Request(UNNUMBERED, design.tobytes(), "confirm", each)) for each in seeds]
             if samples := [outcome for outcome in outcomes if not isinstance(outcome, Failure)]:
                 estimates.append(summarise(np.array(samples) * goals.signs, goals.statistics))
         return np.array(estimates).reshape(-1, goals.outputs)

@@ -62,7 +62,7 @@ class Attempts:
             self._settle(evaluation, done, worker, now)
         else:
             evaluation.held += 1
-            suspect = Suspect(evaluation, done, failure, worker, evaluation.seed)
+            suspect = Suspect(evaluation, done, failure, worker, evaluation.request.seed)
             self.blame.strike(worker, failure, now).suspects.append(suspect)
 
     def died(self, evaluation: Evaluation, done: messages.Done, worker: int, now: float) -> None:
@@ -78,7 +78,7 @@ class Attempts:
     def apply(self, verdicts: Iterable[Verdict], now: float) -> None:
         for (evaluation, done, failure, worker, seed), designs_fault in verdicts:
             evaluation.held -= 1
-            if designs_fault and seed == evaluation.seed:
+            if designs_fault and seed == evaluation.request.seed:
                 self._settle(evaluation, done, worker, now)
             else:
                 self._excuse(evaluation, done, worker, failure)
@@ -109,7 +109,8 @@ class Attempts:
                 self._discard(evaluation, done, worker, outcome.message)
                 if outcome.kind == "exception":
                     evaluation.first_error = evaluation.first_error or outcome
-                    evaluation.seed = retry_seed(evaluation.seed, evaluation.attempts)
+                    seed = retry_seed(evaluation.request.seed, evaluation.attempts)
+                    evaluation.request = evaluation.request._replace(seed=seed)
                     self._cancel_copies(evaluation, now)  # They have the old seed.
                 self.reissue(evaluation)
                 return

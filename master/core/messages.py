@@ -6,7 +6,7 @@ Named tuples are used because several are made for each evaluation, and frozen d
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from frontrace.common.records import Attachments, DiscardedAttempt, Outcome, Purpose, WorkerSession
+from frontrace.common.records import Attachments, DiscardedAttempt, Outcome, Request, WorkerSession
 
 StopReason = Literal["budget", "time_limit", "exhausted", "interrupted", "cancelled", "callback", "failed"]
 PLANNED_ENDS = ("budget", "time_limit")
@@ -17,8 +17,7 @@ class Task(NamedTuple):
     """One attempt at an evaluation."""
 
     attempt: int
-    packed: bytes
-    seed: int
+    request: Request
 
 
 class Done(NamedTuple):
@@ -35,29 +34,24 @@ class Row(NamedTuple):
     """A finished evaluation, as it is stored."""
 
     evaluation: int
-    design: int
-    purpose: Purpose
-    packed: bytes
-    seed: int
+    request: Request
     outcome: Outcome
-    attempts: int
-    worker: int
-    start: float
-    end: float
-    asks: int
+    attempts: int = 0
+    worker: int = -1
+    """The defaults are those of a result that the user gave."""
+    start: float = 0.0
+    end: float = 0.0
+    asks: int = 0
     """How often the search had been asked for a sample when this came in. With `horizon`, all that a replay
     needs to repeat the run's calls in their order."""
-    horizon: int
+    horizon: int = 0
 
 
 class Pending(NamedTuple):
     """An evaluation that the user is running, and whose result may come after a restart. Fields as in Row."""
 
     evaluation: int
-    design: int
-    purpose: Purpose
-    packed: bytes
-    seed: int
+    request: Request
     worker: int
     start: float
     asks: int

@@ -13,7 +13,7 @@ from frontrace.algorithms.samples.queue import Sample
 from frontrace.algorithms.search.focused import FocusedSearch
 from frontrace.algorithms.search.plan import PlannedSearch, SamplePlan
 from frontrace.algorithms.search.search import Search
-from frontrace.common.records import Failure, Outcome, Outputs
+from frontrace.common.records import UNNUMBERED, Failure, Outcome, Outputs, Request
 from frontrace.master.core.messages import Done, Pending, Row
 from frontrace.master.core.options import Options
 from frontrace.master.core.pace import Pace
@@ -33,9 +33,9 @@ class Evaluation:
 
     id: int
     sample: Sample
-    seed: int
+    request: Request
+    """The sample's, with the seed of the next attempt. One after an exception has another seed."""
     first_seed: int
-    """An attempt after an exception has another seed."""
     attempts: int = 0
     errors: int = 0
     crashes: int = 0
@@ -113,8 +113,8 @@ class RunState:
 
     def control(self) -> Evaluation:
         self._successes.rotate()
-        row = self._successes[0]
-        return Evaluation(-1, Sample(row.design, row.packed, "resample"), row.seed, row.seed)
+        request = self._successes[0].request
+        return Evaluation(-1, Sample(request), request, request.seed)
 
     def ask(self) -> Evaluation | None:
         """Open the next evaluation, if the budget allows one and the search has one."""
@@ -122,27 +122,26 @@ class RunState:
 
     def close(self, evaluation: Evaluation, done: Done, worker: int, horizon: int | None = None) -> Row:
         """Give the search a final result, and a new forecast of the run's length if there is one."""
-        sample, search = evaluation.sample, self.search
-        what = evaluation.id, sample.design, sample.purpose, sample.packed, evaluation.seed
-        row = Row(*what, done.outcome, evaluation.attempts, worker, done.start, done.end, self.asks, search.horizon)
+        search, what = self.search, (evaluation.id, evaluation.request, done.outcome)
+        row = Row(*what, evaluation.attempts, worker, done.start, done.end, self.asks, search.horizon)
         self._tell(evaluation, row)
         if horizon is not None and horizon != search.horizon:
             search.plan(horizon)
         return row
 
-    def give(self, packed: bytes, outputs: Outputs) -> Row:
+    def give(self, request: Request, outputs: Outputs) -> Row:
         """Add a result from a warm start. It spends no budget."""
-        design = self.search.adopt(packed, self._signed(outputs), "initial")
-        self._seeds.reserve(design, 0)  # An earlier run with this run's seed has used the first replicates.
+        request = self.search.adopt(request, self._signed(outputs))
+        self._seeds.reserve(request.design, 0)  # An earlier run with this run's seed has used the first replicates.
         self.rows += 1
         self._next_id += 1
-        return Row(self._next_id - 1, design, "initial", packed, 0, outputs, 0, -1, 0, 0, 0, self.search.horizon)
+        return Row(self._next_id - 1, request, outputs, horizon=self.search.horizon)
 
     def replay(self, rows: Iterable[Row], pending: Iterable[Pending] = ()) -> bool:
         """Make again the calls that led to these rows. False means that the search took another path."""
         for row in rows:
-            if row.purpose == "initial" and not isinstance(row.outcome, Failure):
-                self.give(row.packed, row.outcome)
+            if row.request.purpose == "initial" and not isinstance(row.outcome, Failure):
+                self.give(row.request._replace(design=UNNUMBERED), row.outcome)
                 continue
             evaluation = self._ask_again(row)
             if evaluation is None:
@@ -157,13 +156,14 @@ class RunState:
         for row in rows:
             while self._common_seeds and known <= row.evaluation:  # No stream is ahead of its evaluation.
                 streams[self._seeds.common(known)], known = known, known + 1
+            request, stream = row.request, streams.get(row.request.seed)
             if isinstance(row, Pending):
-                sample = self.search.expect(row.packed, row.purpose, row.design, streams.get(row.seed))
-                self.open[row.evaluation] = Evaluation(row.evaluation, sample, row.seed, row.seed)
+                sample = self.search.expect(request, stream)
+                self.open[row.evaluation] = Evaluation(row.evaluation, sample, request, request.seed)
             else:
-                self.search.adopt(row.packed, self._signed(row.outcome), row.purpose, row.design, streams.get(row.seed))
+                self.search.adopt(request, self._signed(row.outcome), stream)
                 self._count(row)
-            self._seeds.reserve(row.design, row.seed)
+            self._seeds.reserve(request.design, request.seed)
             self._next_id = row.evaluation + 1
             self.asks = max(self.asks, row.asks)
 
@@ -174,7 +174,9 @@ class RunState:
         while self.asks < row.asks:
             self._ask()
         found = self.open.get(row.evaluation)
-        return found if found and (found.sample.packed, found.sample.purpose) == (row.packed, row.purpose) else None
+        # A retry has another seed, and a correction may have given the design another number.
+        same = found and found.request._replace(design=row.request.design, seed=row.request.seed) == row.request
+        return found if same else None
 
     def _ask(self) -> Evaluation | None:
         self.asks += 1
@@ -182,8 +184,9 @@ class RunState:
         self.starved = sample is None
         if sample is None:
             return None
-        seed = self._seeds.draw(sample.design) if sample.stream is None else self._seeds.common(sample.stream)
-        evaluation = self.open[self._next_id] = Evaluation(self._next_id, sample, seed, seed)
+        request = sample.request
+        seed = self._seeds.draw(request.design) if sample.stream is None else self._seeds.common(sample.stream)
+        evaluation = self.open[self._next_id] = Evaluation(self._next_id, sample, request._replace(seed=seed), seed)
         self._next_id += 1
         return evaluation
 
@@ -192,11 +195,13 @@ class RunState:
         self.starved = False
         self._count(row)
         self.search.allow(self._pace.spare_seconds(row))
-        self.search.tell(evaluation.sample, self._signed(row.outcome), retried=row.seed != evaluation.first_seed)
+        self.search.tell(
+            evaluation.sample, self._signed(row.outcome), retried=row.request.seed != evaluation.first_seed
+        )
 
     def _count(self, row: Row) -> None:
         self.rows += 1
-        if row.purpose == "initial":
+        if row.request.purpose == "initial":
             return
         self.finished += 1
         if isinstance(row.outcome, Failure):

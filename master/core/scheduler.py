@@ -250,7 +250,7 @@ class Scheduler:
             evaluation.attempts += 1
             evaluation.holders.append(worker.id)
             call[self._sent] = evaluation
-            tasks.append(messages.Task(self._sent, evaluation.sample.packed, evaluation.seed))
+            tasks.append(messages.Task(self._sent, evaluation.request))
         self.registry.assign(worker, call, now)
         if self._deadlines and len(worker.calls) == 1:
             self._deadlines.start(worker)

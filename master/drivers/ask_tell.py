@@ -13,7 +13,7 @@ from frontrace.master.core.messages import Done, Evaluate, Finished, Joined, Los
 from frontrace.master.drivers.session import Session
 from frontrace.master.storage import corrections
 from frontrace.master.storage.job import Job
-from frontrace.master.storage.metadata import Metadata
+from frontrace.master.storage.metadata import Metadata, stored_pending
 from frontrace.master.storage.reader import reading
 
 
@@ -62,11 +62,11 @@ class AskTellDriver:
         done = Done(attempt, told.outcome, pending.start, now, Attachments(told.extras) if told.extras else None)
         self.session.handle(Finished(pending.worker, [done]), now)
         self._remove_worker(pending.worker, now)
-        if told.packed != pending.packed:
+        if told.packed != pending.request.packed:
             self._amend(evaluation, "other values were used", told)
         else:
             self._commit()
-        return told.packed == pending.packed
+        return told.packed == pending.request.packed
 
     def correct(self, evaluation: int, told: Told, reason: str) -> None:
         """Replace a recorded result. This driver is then out of date."""
@@ -95,10 +95,7 @@ class AskTellDriver:
             case [Evaluate(tasks=[task])]:
                 state = self._scheduler.state
                 evaluation = self._scheduler.registry.workers[worker].calls[0][task.attempt]
-                sample, counters = evaluation.sample, (state.asks, state.search.horizon)
-                pending = Pending(
-                    evaluation.id, sample.design, sample.purpose, sample.packed, task.seed, worker, now, *counters
-                )
+                pending = Pending(evaluation.id, task.request, worker, now, state.asks, state.search.horizon)
                 self._issued[evaluation.id] = pending, task.attempt
                 return pending
         self._remove_worker(worker, now)
@@ -121,7 +118,7 @@ class AskTellDriver:
         self.session.note(Metadata(pending=stored) if finished else Metadata(pending=stored, best_designs=[]))
 
     def _stored(self) -> list[dict[str, Any]]:
-        return [each._asdict() | {"packed": each.packed.hex()} for each in self.pending.values()]
+        return [stored_pending(each) for each in self.pending.values()]
 
     def _now(self) -> float:
         """The run's clock goes on while no process has it open, since the evaluations do."""

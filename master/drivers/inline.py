@@ -100,7 +100,7 @@ class _Simulation:
                 if self._attempts.vectorized:
                     results = self._together(tasks, start, end)
                 else:
-                    outcome, attachments = self._attempts.run(task.packed, task.seed)
+                    outcome, attachments = self._attempts.run(task.request)
                     results = [Done(task.attempt, outcome, start, end, attachments)]
                 self._evaluating = False
             except KeyboardInterrupt:
@@ -123,9 +123,9 @@ class _Simulation:
             time.sleep(min(left, 0.1))
 
     def _together(self, tasks: Sequence[Task], start: float, end: float) -> list[Done]:
-        attempts, designs, seeds = zip(*tasks, strict=True)
+        attempts, requests = zip(*tasks, strict=True)
         moments = np.linspace(start, end, len(tasks) + 1).tolist()
-        outcomes, attachments = zip(*self._attempts.run_together(designs, seeds), strict=True)
+        outcomes, attachments = zip(*self._attempts.run_together(requests), strict=True)
         return list(map(Done, attempts, outcomes, moments, moments[1:], attachments))
 
     def _handle(self, event: Event) -> None:

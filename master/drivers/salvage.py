@@ -32,7 +32,7 @@ class Salvage:
         return dropped + self.drop(_MOST_WAITING)
 
     def recorded(self, row: Row) -> list[Attach]:
-        key = row.worker, row.seed
+        key = row.worker, row.request.seed
         if key in self._waiting:
             return [Attach(row.evaluation, self._waiting.pop(key))]
         self._rows[key] = row.evaluation

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from frontrace.algorithms.pareto import nondominated
-from frontrace.common.records import DiscardedAttempt, Failure
+from frontrace.common.records import UNNUMBERED, DiscardedAttempt, Failure, Request
 from frontrace.master.core.dispatch import Costs
 from frontrace.master.core.messages import (
     PLANNED_ENDS,
@@ -58,7 +58,8 @@ class Session:
             _, designs, results = job.warm_start()
             # They come before all other rows, so this also completes a start that was cut short.
             for design, outputs in zip(designs[state.rows :], results[state.rows :].tolist(), strict=True):
-                self._writer.add(state.give(design.astype("<f8").tobytes(), tuple(outputs)))
+                request = Request(UNNUMBERED, design.astype("<f8").tobytes(), "initial")
+                self._writer.add(state.give(request, tuple(outputs)))
             if ruled_out := state.search.store.ruled_out:
                 self._writer.commit(Metadata(ruled_out=sorted(ruled_out)))
             # Without eval_time the inline clock's second is arbitrary, so only real time can run out.

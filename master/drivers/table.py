@@ -16,7 +16,7 @@ from frontrace.algorithms.offline.surrogate_problem import TableMethod
 from frontrace.algorithms.registry import ALGORITHMS
 from frontrace.common.arrays import Matrix
 from frontrace.common.errors import RunError, unknown
-from frontrace.common.records import Estimates, ModelCheck
+from frontrace.common.records import Estimates, ModelCheck, Request
 from frontrace.common.settings import Settings
 from frontrace.master.core.messages import Row
 from frontrace.master.storage import database
@@ -76,7 +76,7 @@ class TableJob:
         rows = zip(designs, self.coded.astype("<f8"), self.outputs.tolist(), strict=True)
         with closing(Writer(folder)) as writer:
             for number, (design, coded, outputs) in enumerate(rows):
-                writer.add(Row(number, design, "initial", coded.tobytes(), 0, tuple(outputs), 0, -1, 0, 0, 0, 0))
+                writer.add(Row(number, Request(design, coded.tobytes(), "initial"), tuple(outputs)))
             writer.commit()
 
 

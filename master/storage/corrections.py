@@ -1,21 +1,17 @@
 """Changing a study's recorded results. Each change keeps the row as it was."""
 
-import json
-import struct
 from collections.abc import Iterable
-from dataclasses import asdict
 from datetime import UTC, datetime
 from sqlite3 import Connection
 
-from frontrace.common.records import Failure, Outcome
+from frontrace.common.records import Outcome
 from frontrace.master.core.messages import Pending
+from frontrace.master.storage.writer import outcome_columns
 
 
 def replace_result(connection: Connection, evaluation: int, outcome: Outcome, extras: str) -> None:
-    failure = json.dumps(asdict(outcome)) if isinstance(outcome, Failure) else None
-    outputs = None if isinstance(outcome, Failure) else struct.pack(f"<{len(outcome)}d", *outcome)
     connection.execute(
-        "UPDATE evaluations SET outputs = ?, failure = ? WHERE evaluation = ?", [outputs, failure, evaluation]
+        "UPDATE evaluations SET outputs = ?, failure = ? WHERE evaluation = ?", [*outcome_columns(outcome), evaluation]
     )
     if extras:
         connection.execute("INSERT OR REPLACE INTO extras VALUES (?, ?)", [evaluation, extras])
@@ -24,7 +20,9 @@ def replace_result(connection: Connection, evaluation: int, outcome: Outcome, ex
 def replace_design(connection: Connection, evaluation: int, packed: bytes, pending: Iterable[Pending]) -> None:
     """Equal values have one design number, and a number has one set of values."""
     query = "SELECT variables, design FROM evaluations WHERE evaluation != ?"
-    others = dict(connection.execute(query, [evaluation])) | {each.packed: each.design for each in pending}
+    others = dict(connection.execute(query, [evaluation])) | {
+        each.request.packed: each.request.design for each in pending
+    }
     ((design,),) = connection.execute("SELECT design FROM evaluations WHERE evaluation = ?", [evaluation]).fetchall()
     design = others.get(packed, max(others.values()) + 1 if design in others.values() else design)
     connection.execute(

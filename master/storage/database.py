@@ -70,7 +70,7 @@ def create(folder: Path, metadata: Metadata, pickles: Mapping[str, bytes], *, ex
             leftover.unlink(missing_ok=True)
         with closing(_open(draft, "mode=rwc&nolock=1")) as connection:
             connection.executescript("PRAGMA journal_mode = MEMORY; BEGIN")
-            schema.create_tables(connection)
+            schema.migrate(connection)
             write_metadata(connection, metadata.for_new_run())
             connection.executemany("INSERT INTO pickles VALUES (?, ?)", pickles.items())
             connection.commit()

@@ -8,7 +8,8 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, Field
 
-from frontrace.common.records import Forecasts
+from frontrace.common.records import Forecasts, Request
+from frontrace.master.core.messages import Pending
 
 Kind = Literal["run", "study", "table"]
 """A run evaluates its own objective, a study is told its results, and a table job evaluates nothing."""
@@ -65,6 +66,19 @@ class Metadata(BaseModel, frozen=True, populate_by_name=True):
         """With the date, and the versions of Python and the main packages."""
         now = datetime.now(UTC).isoformat(timespec="seconds")
         return self.model_copy(update={"created": now, "versions": _versions()})
+
+
+def stored_pending(pending: Pending) -> dict[str, Any]:
+    """Its own fields and its request's, side by side."""
+    fields = pending._asdict() | pending.request._asdict() | {"packed": pending.request.packed.hex()}
+    del fields["request"]
+    return fields
+
+
+def parse_pending(stored: dict[str, Any]) -> Pending:
+    fields: dict[str, Any] = stored | {"packed": bytes.fromhex(stored["packed"])}
+    request = Request(**{name: fields.pop(name) for name in Request._fields if name in fields})
+    return Pending(request=request, **fields)
 
 
 @cache

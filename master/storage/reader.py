@@ -14,18 +14,22 @@ import numpy as np
 
 from frontrace.common.arrays import Indices, Matrix
 from frontrace.common.errors import RunError, SettingsError
-from frontrace.common.records import Correction, DiscardedAttempt, Failure, Log, Outcome, WorkerSession
+from frontrace.common.records import Correction, DiscardedAttempt, Failure, Log, Outcome, Request, WorkerSession
 from frontrace.master.core.messages import Pending, Row
-from frontrace.master.storage import database
+from frontrace.master.storage import database, schema
+from frontrace.master.storage.metadata import parse_pending
 from frontrace.problems.problem import Definition
 from frontrace.problems.programs.folders import ATTEMPTS
 
 _LARGEST_EAGER_BYTES = 32 * 2**20
 """Designs that take more memory than this stay on disk until they are wanted."""
-_NUMBERS: dict[str, type] = {
-    **dict.fromkeys(["evaluation", "design", "attempts", "worker", "seed"], np.int64),
-    **dict.fromkeys(["start", "end"], float),
+_ROW_TYPES = {"evaluation": np.int64, "attempts": np.int64, "worker": np.int64, "start": float, "end": float}
+_REQUEST_TYPES = {
+    name: {int: np.int64, float: float}.get(kind, object)
+    for name, kind in Request.__annotations__.items()
+    if name != "packed"
 }
+"""With `_ROW_TYPES`, the columns that the Log has as they are stored."""
 
 
 @contextmanager
@@ -94,12 +98,12 @@ class Reader:
 
     def rows(self, *, after: int = 0, as_asked: bool = False) -> Iterator[Row]:
         """The evaluations in the order of finishing, or of being asked for."""
-        query = f"""
-            SELECT outputs, failure, evaluation, design, purpose, variables, seed,
-                   attempts, worker, start, end, asks, horizon
-            FROM evaluations WHERE position > ? ORDER BY {"evaluation" if as_asked else "position"}"""
+        columns, size = ", ".join([*schema.REQUEST_COLUMNS, *schema.ROW_COLUMNS]), len(Request._fields)
+        order = "evaluation" if as_asked else "position"
+        query = f"SELECT outputs, failure, {columns} FROM evaluations WHERE position > ? ORDER BY {order}"
         for outputs, failure, *fields in self._connection.execute(query, [after]):
-            yield Row._make([*fields[:5], self._outcome(outputs, failure), *fields[5:]])
+            evaluation, *others = fields[size:]
+            yield Row(evaluation, Request._make(fields[:size]), self._outcome(outputs, failure), *others)
 
     def _outcome(self, outputs: bytes, failure: str | None) -> Outcome:
         return Failure(**json.loads(failure)) if failure else self._outputs.unpack(outputs)
@@ -110,7 +114,7 @@ class Reader:
 
     def pending(self) -> list[Pending]:
         """What a study has handed out and not had back, in the order of being asked for."""
-        stored = [Pending(**{**each, "packed": bytes.fromhex(each["packed"])}) for each in self.metadata.pending]
+        stored = map(parse_pending, self.metadata.pending)
         query = "SELECT 1 FROM evaluations WHERE evaluation = ?"
         return sorted(each for each in stored if not self._connection.execute(query, [each.evaluation]).fetchone())
 
@@ -140,7 +144,9 @@ class Reader:
         execute, width = self._connection.execute, len(self.definition.criteria)
         dimensions = len(self.definition.variables)
         eager = 8 * dimensions * self.count <= _LARGEST_EAGER_BYTES
-        layout = _NUMBERS | dict.fromkeys(["purpose", "outputs", "failure", *["variables"] * eager], object)
+        layout = _ROW_TYPES | _REQUEST_TYPES | {"outputs": object, "failure": object}
+        if eager:
+            layout["variables"] = object
         query = f"SELECT {', '.join(layout)} FROM evaluations ORDER BY position"
         table = np.fromiter(execute(query), list(layout.items()))
         undefined = np.full(width, np.nan).astype("<f8").tobytes()
@@ -149,8 +155,8 @@ class Reader:
         if eager:
             read_coded = partial(np.take, _matrix(table["variables"].tolist(), dimensions), axis=0)
         return Log(
-            **{name: table[name].copy() for name in _NUMBERS},
-            purpose=table["purpose"].tolist(),
+            **{name: table[name].copy() for name in _ROW_TYPES},
+            requests={name: table[name].copy() for name in _REQUEST_TYPES},
             outputs=_matrix([blob or undefined for blob in table["outputs"]], width),
             failures={row: Failure(**json.loads(text)) for row, text in enumerate(table["failure"]) if text},
             read_coded=read_coded,

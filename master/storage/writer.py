@@ -11,11 +11,12 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict, astuple
 from itertools import chain
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 from frontrace.common.errors import RunError
-from frontrace.common.records import DiscardedAttempt, Failure, WorkerSession
+from frontrace.common.records import DiscardedAttempt, Failure, Outcome, WorkerSession
 from frontrace.master.core.messages import Attach, Record, Row
 from frontrace.master.storage import database, schema
 from frontrace.master.storage.attachments import AttachmentStore
@@ -25,9 +26,10 @@ logger = logging.getLogger(__name__)
 
 _GROUP_SECONDS = 0.1
 """Quick evaluations are committed together this often. A commit for each would cost more than they do."""
-_COLUMNS = "evaluation, design, purpose, seed, attempts, worker, start, end, asks, horizon, outputs, failure, variables"
-_PLACES = "(?, ?, ?, ?, ?, ?, ?, ?, ?, ?, nullif(?, ''), nullif(?, ''), ?)"
-_ROWS_PER_INSERT = 512 if sqlite3.sqlite_version_info >= (3, 32) else 64
+_COLUMNS = ("outputs", "failure", *schema.REQUEST_COLUMNS, *schema.ROW_COLUMNS)
+_PLACES = f"({', '.join('?' for _ in _COLUMNS)})"
+_row_fields = attrgetter(*schema.ROW_COLUMNS)
+_ROWS_PER_INSERT = 512 if sqlite3.sqlite_version_info >= (3, 32) else 32
 """Each statement gives up the GIL once, and getting it back from a busy objective takes 5 ms. An older SQLite takes
 only 999 values in a statement."""
 
@@ -131,7 +133,7 @@ class Writer:
     def _insert(self, entries: list[Record]) -> None:
         execute, rows = self._connection.execute, [_flatten(entry) for entry in entries if type(entry) is Row]
         for chunk in _chunks(rows):
-            statement = f"INSERT INTO evaluations ({_COLUMNS}) VALUES {', '.join([_PLACES] * len(chunk))}"
+            statement = f"INSERT INTO evaluations ({', '.join(_COLUMNS)}) VALUES {', '.join([_PLACES] * len(chunk))}"
             execute(statement, list(chain.from_iterable(chunk)))
         if len(rows) < len(entries):
             self._attachments.insert([entry for entry in entries if type(entry) is Attach])
@@ -171,12 +173,11 @@ def _chunks(rows: list[tuple[Any, ...]]) -> Iterator[list[tuple[Any, ...]]]:
 
 
 def _flatten(row: Row) -> tuple[Any, ...]:
-    """sqlite3 looks for an adapter for each None and bytes, which would double the cost of a row."""
-    evaluation, design, purpose, packed, seed, outcome, attempts, worker, start, end, asks, horizon = row
-    outputs: bytearray | str = ""
-    failure, variables = "", bytearray(packed)
+    return *outcome_columns(row.outcome), *row.request, *_row_fields(row)
+
+
+def outcome_columns(outcome: Outcome) -> tuple[bytes | None, str | None]:
+    """Its `outputs` and its `failure`, of which one is None."""
     if isinstance(outcome, Failure):
-        failure = json.dumps(asdict(outcome))
-    else:
-        outputs = bytearray(struct.pack(f"<{len(outcome)}d", *outcome))
-    return evaluation, design, purpose, seed, attempts, worker, start, end, asks, horizon, outputs, failure, variables
+        return None, json.dumps(asdict(outcome))
+    return struct.pack(f"<{len(outcome)}d", *outcome), None

@@ -10,6 +10,7 @@ from random_spaces import random_space
 import frontrace as fr
 from frontrace.algorithms.registry import ALGORITHMS
 from frontrace.algorithms.search.search import Search
+from frontrace.common.records import UNNUMBERED, Request
 from frontrace.workers.evaluator import Evaluator
 
 pytestmark = pytest.mark.parametrize("algorithm", ALGORITHMS)
@@ -111,15 +112,17 @@ def test_results_may_be_late_reordered_failed_or_unasked_and_a_copy_behaves_alik
         for _ in range(steps):
             while len(pending) < 12 and (sample := search.next()):
                 pending.append(sample)
-                asked.append(sample.packed)
+                asked.append(sample.request.packed)
             sample = pending.pop(rng.integers(len(pending)))
-            search.tell(sample, None if rng.random() < 0.2 else evaluate(sample.packed, int(rng.integers(2**31))))
+            fails = rng.random() < 0.2
+            search.tell(sample, None if fails else evaluate(sample.request._replace(seed=int(rng.integers(2**31)))))
         return asked
 
     search = Search(problem.space(), problem.goals(), ALGORITHMS[algorithm](), None, seed=1, horizon=900, confirm=True)
     pending = []
     for x in np.random.default_rng(0).random((5, 2)):
-        search.adopt(x.tobytes(), evaluate(x.tobytes(), 1), "initial")
+        request = Request(UNNUMBERED, x.tobytes(), "initial", seed=1)
+        search.adopt(request, evaluate(request))
     drive(search, pending, 300, np.random.default_rng(1))
     copy = pickle.loads(pickle.dumps((search, pending)))
     front = search.front()  # Looking must not change what comes next.

@@ -255,14 +255,14 @@ def test_a_hundred_thousand_evaluations_stay_under_ten_megabytes(inline):
     result = inline(fr.builtin("dtlz2", objectives=3, variables=100, noise="gaussian"), **QUICK | {"budget": 1000})
     log, rows = result.log, np.tile(np.arange(1000), 100)
     later = np.repeat(np.arange(100), 1000)
-    repeated = {name: getattr(log, name)[rows] for name in ("outputs", "attempts", "worker", "seed", "evaluation")}
+    repeated = {name: getattr(log, name)[rows] for name in ("outputs", "attempts", "worker", "evaluation")}
+    requests = {name: column[rows] for name, column in log.requests.items()}
     long = replace(
         log,
         **repeated,
-        design=log.design[rows] + 1000 * later,
+        requests=requests | {"design": log.design[rows] + 1000 * later},
         start=log.start[rows] + later * log.end.max(),
         end=log.end[rows] + later * log.end.max(),
-        purpose=log.purpose * 100,
         read_coded=lambda wanted: log.coded[rows[wanted]],
     )
     assert replace(result, log=long).report().stat().st_size < 10**7

@@ -12,9 +12,10 @@ import pandas as pd
 import pydantic
 import pytest
 
+from frontrace.common.records import Request
 from frontrace.workers.evaluator import Evaluator
 
-DESIGN = struct.pack("<2d", 0.25, 0.5)
+REQUEST = Request(0, struct.pack("<2d", 0.25, 0.5), "search", seed=1)
 
 
 @pytest.mark.parametrize(
@@ -43,7 +44,7 @@ DESIGN = struct.pack("<2d", 0.25, 0.5)
     ],
 )
 def test_any_ordinary_way_of_returning_numbers_works(plane, returned):
-    assert Evaluator(plane(lambda x: returned))(DESIGN, 1) == (1.0, 2.0)
+    assert Evaluator(plane(lambda x: returned))(REQUEST) == (1.0, 2.0)
 
 
 @pytest.mark.parametrize(
@@ -67,7 +68,7 @@ def test_any_ordinary_way_of_returning_numbers_works(plane, returned):
     ],
 )
 def test_an_unusable_return_is_a_failure_that_names_the_cause(plane, returned, kind, message):
-    failure = Evaluator(plane(lambda x: returned))(DESIGN, 1)
+    failure = Evaluator(plane(lambda x: returned))(REQUEST)
     assert failure.kind == kind
     assert message in failure.message
 
@@ -76,25 +77,25 @@ def test_an_exceptions_traceback_holds_only_the_users_code(plane):
     def model(x):
         return x["z"]
 
-    failure = Evaluator(plane(model))(DESIGN, 1)
+    failure = Evaluator(plane(model))(REQUEST)
     assert failure.message == "KeyError: 'z'"
     assert 'return x["z"]' in failure.details
     assert failure.details.count("File ") == 1
 
 
 def test_sys_exit_is_a_failure(plane):
-    assert Evaluator(plane(lambda x: sys.exit(3)))(DESIGN, 1).message == "SystemExit: 3"
+    assert Evaluator(plane(lambda x: sys.exit(3)))(REQUEST).message == "SystemExit: 3"
 
 
 def test_an_output_can_be_both_an_objective_and_limited(plane):
-    assert Evaluator(plane(lambda x: (1, 2), constraints={"f": "<= 5"}))(DESIGN, 1) == (1, 2, 1)
+    assert Evaluator(plane(lambda x: (1, 2), constraints={"f": "<= 5"}))(REQUEST) == (1, 2, 1)
 
 
 def test_the_seed_reaches_every_source_of_randomness(plane):
     def model(x, *, seed, rng):
         return seed, rng.random(), random.random(), np.random.random()  # noqa: NPY002
 
-    outputs = Evaluator(plane(model, objectives=dict.fromkeys("abcd", "min")))(DESIGN, 42)
+    outputs = Evaluator(plane(model, objectives=dict.fromkeys("abcd", "min")))(REQUEST._replace(seed=42))
     expected = 42, np.random.default_rng(42).random(), random.Random(42).random(), np.random.RandomState(42).rand()
     assert outputs == expected
 
@@ -106,14 +107,14 @@ NO_VALUES += [np.ma.masked, np.ma.array([7.0], mask=[True]), Decimal("NaN"), np.
 @pytest.mark.parametrize("nothing", NO_VALUES, ids=repr)
 @pytest.mark.parametrize("shape", [lambda n: n, lambda n: (1, n), lambda n: {"f": n, "g": 1}])
 def test_every_way_to_say_no_value_is_a_failure_of_that_kind(plane, nothing, shape):
-    assert Evaluator(plane(lambda x: shape(nothing)))(DESIGN, 1).kind == "undefined"
+    assert Evaluator(plane(lambda x: shape(nothing)))(REQUEST).kind == "undefined"
 
 
 def test_a_masked_element_is_no_value_in_a_limited_array_or_a_vectorised_output(plane):
     masked = np.ma.array([1.0, 9.0, 1.0], mask=[False, True, False])
-    assert Evaluator(plane(lambda x: (1, 2, masked), constraints={"h": "<= 5"}))(DESIGN, 1).kind == "undefined"
+    assert Evaluator(plane(lambda x: (1, 2, masked), constraints={"h": "<= 5"}))(REQUEST).kind == "undefined"
     swapped = namedtuple("Swapped", "g f")(masked, np.zeros(3))
-    first, second, _ = Evaluator(plane(lambda x: swapped, vectorized=True)).together([DESIGN] * 3, [1, 2, 3])
+    first, second, _ = Evaluator(plane(lambda x: swapped, vectorized=True)).together([REQUEST] * 3)
     assert (first, second.kind) == ((0, 1), "undefined")
 
 
@@ -123,6 +124,6 @@ def test_a_coroutine_is_awaited_even_where_a_loop_is_running(plane):
         return x["x"], x["y"]
 
     async def notebook():
-        return Evaluator(plane(model))(DESIGN, 1)
+        return Evaluator(plane(model))(REQUEST)
 
-    assert Evaluator(plane(model))(DESIGN, 1) == asyncio.run(notebook()) == (0.25, 0.5)
+    assert Evaluator(plane(model))(REQUEST) == asyncio.run(notebook()) == (0.25, 0.5)

@@ -81,8 +81,9 @@ class WorkerPool:
     def execute(self, command: Evaluate | Kill) -> None:
         process = self._processes[command.worker]
         if isinstance(command, Evaluate):
-            process.seeds.append(command.tasks[0].seed)
-            self._await(process, process.actor.evaluate.remote([tuple(task) for task in command.tasks]))
+            process.seeds.append(command.tasks[0].request.seed)
+            tasks = [(attempt, tuple(request)) for attempt, request in command.tasks]  # Plain tuples pickle faster.
+            self._await(process, process.actor.evaluate.remote(tasks))
         else:
             self._replace(process)
 

@@ -89,7 +89,7 @@ def test_a_slow_region_holds_nobody_up_and_keeps_its_place_on_the_front(plane):
         while len(running) < 4 and search.spent < 200:
             sample = search.next()
             assert sample, "a worker was left idle"
-            x, y = np.frombuffer(sample.packed).tolist()
+            x, y = np.frombuffer(sample.request.packed).tolist()
             heapq.heappush(running, (now + (2 if x > 0.9 else 0.05), search.spent, sample, (x, 1 - x + y)))
         now, _, sample, outputs = heapq.heappop(running)
         search.tell(sample, outputs)
@@ -102,7 +102,7 @@ def test_with_hundreds_of_variables_it_gains_ground_and_its_state_stops_growing(
     search, sizes = search_of(plane(variables=reals(400)), 50_000), []
     for count in range(1, 2401):
         sample = search.next()
-        x = np.frombuffer(sample.packed)
+        x = np.frombuffer(sample.request.packed)
         search.tell(sample, (x[0], 1 - x[0] + x[1:].mean()))
         if count % 1200 == 0:
             sizes.append(len(pickle.dumps(search)))

@@ -40,7 +40,7 @@ def final_front(name, algorithm, seed, budget, units=1, **size):
     search = search_of(problem.problem(), algorithm, seed=seed, budget=budget)
     while search.spent < budget:
         samples = [search.next(), *(search.next() for _ in range(search.ready))]
-        coded = np.array([np.frombuffer(sample.packed) for sample in samples])
+        coded = np.array([np.frombuffer(sample.request.packed) for sample in samples])
         for sample, row in zip(samples, (problem.evaluate(coded) * units).tolist(), strict=True):
             search.tell(sample, tuple(row))
     return search.front().f / units
@@ -128,7 +128,7 @@ def test_a_child_inherits_only_if_every_objective_is_within_three_sd(plane):
     feed(search, [[0, 10], [10, 0], [-1, 9], [1, 11], [8, -2], [12, 2]])
     heir, stranger = feed(search, [[0.6, 9.4], [5, 9.6]])
     assert feed(search, [[5, 9], [5, 9]]) == [stranger, stranger]
-    assert search.next().purpose == "search"
+    assert search.next().request.purpose == "search"
     designs = np.array([heir, stranger])
     assert search._policy.estimates(designs) == pytest.approx(np.array([[5, 5], [5, 9.2]]))
     assert search._policy.sample_deviations(designs)[0] == pytest.approx([1.5, 1.5])

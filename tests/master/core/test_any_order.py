@@ -71,7 +71,11 @@ class AnyOrder(RuleBasedStateMachine):
         self.now += 0.001
         if self.calls[worker]:
             results = [
-                Done(task.attempt, MACHINES if worker // 2 in self.sick else true_outcome(task.packed), *[self.now] * 2)
+                Done(
+                    task.attempt,
+                    MACHINES if worker // 2 in self.sick else true_outcome(task.request.packed),
+                    *[self.now] * 2,
+                )
                 for task in self.calls[worker].pop(0)[:most]
             ]
             self.answered.append(Finished(worker, results))
@@ -143,7 +147,7 @@ class AnyOrder(RuleBasedStateMachine):
 
     @invariant()
     def no_design_is_blamed_for_a_machine(self):
-        assert all(row.outcome == true_outcome(row.packed) for row in self.rows)
+        assert all(row.outcome == true_outcome(row.request.packed) for row in self.rows)
         assert not any(each.is_designs_fault for each in self.discarded if each.cause == MACHINES.message)
 
     def teardown(self):
@@ -156,7 +160,7 @@ class AnyOrder(RuleBasedStateMachine):
                 self.answer_any()
                 self.wait(0.5)
         assert (self.scheduler.stop_reason, len(self.rows)) == ("budget", BUDGET)
-        assert len({row.seed for row in self.rows}) == BUDGET
+        assert len({row.request.seed for row in self.rows}) == BUDGET
         self.the_budget_is_the_log_and_what_is_open()
         self.no_design_is_blamed_for_a_machine()
 

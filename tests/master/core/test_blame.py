@@ -50,7 +50,7 @@ class Play:
             match command:
                 case Evaluate(worker, [task]):
                     self.calls[worker] += 1
-                    x, y = struct.unpack("<2d", task.packed)
+                    x, y = struct.unpack("<2d", task.request.packed)
                     seconds, failure = self.behave(self, worker, x)
                     done = Done(task.attempt, failure or (x, 1 - x + y), self.now, self.now + seconds)
                     if failure and failure.kind == "crash":
@@ -77,7 +77,7 @@ class Play:
 def test_quick_failures_do_not_end_a_run_whose_other_evaluations_are_running():
     play = Play(["a"] * 32, lambda play, worker, x: (0.001, ERROR) if x < 0.4 else (20, None))
     assert (play.scheduler.stop_reason, len(play.rows)) == ("budget", 200)
-    assert all((struct.unpack("<2d", row.packed)[0] < 0.4) == (row in play.failed) for row in play.rows)
+    assert all((struct.unpack("<2d", row.request.packed)[0] < 0.4) == (row in play.failed) for row in play.rows)
     assert len(play.failed) > 8
 
 
@@ -88,8 +88,8 @@ def test_a_sick_node_is_set_aside_and_its_evaluations_run_elsewhere_with_their_s
     play = Play(hosts, lambda play, worker, x: (0.01, Failure(kind, "boom")) if worker > 1 else (3, None), late)
     play.assert_no_design_blamed()
     seeds = RunState(fr.builtin("zdt1", variables=2), play.scheduler._options)
-    first = [seeds.ask().seed for _ in range(12)]
-    assert [row.seed for row in sorted(play.rows)[:12]] == first
+    first = [seeds.ask().request.seed for _ in range(12)]
+    assert [row.request.seed for row in sorted(play.rows)[:12]] == first
     assert {each.worker for each in progress_of(play.scheduler, 0, None).workers if each.set_aside} == {2, 3}
     status = replace(Status.new("job", []), workers=play.halfway.workers)
     assert "Node sick: set aside, to be tried again" in describe(status)
@@ -120,7 +120,7 @@ def test_a_design_that_spoils_every_process_is_blamed_and_those_after_it_are_not
 
     play = Play("a", behave, retries=0)
     assert len(play.rows) == 200
-    assert play.failed == [row for row in play.rows if 0.7 < struct.unpack("<2d", row.packed)[0] < 0.75] != []
+    assert play.failed == [row for row in play.rows if 0.7 < struct.unpack("<2d", row.request.packed)[0] < 0.75] != []
 
 
 @pytest.mark.parametrize("seconds", [0.015, 0.5, 20])

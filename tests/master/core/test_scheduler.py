@@ -50,7 +50,10 @@ class Bench:
         self.now = self.now + 1 if at is None else at
         start, tasks = self.calls[worker].pop(0)
         start = start if seconds is None else self.now - seconds
-        results = [Done(task.attempt, outcome or (task.seed, -task.seed), start, self.now) for task in tasks[:first]]
+        results = [
+            Done(task.attempt, outcome or (task.request.seed, -task.request.seed), start, self.now)
+            for task in tasks[:first]
+        ]
         self.send(event := Finished(worker, results))
         return event
 
@@ -88,7 +91,7 @@ def test_a_repeated_or_late_result_counts_once():
     bench.send(Finished(1, [Done(lost.attempt, (0, 0), 0, 1)]))
     assert len(bench.rows) == 1
     bench.answer(1)
-    assert (bench.rows[-1].seed, bench.rows[-1].attempts) == (lost.seed, 2)
+    assert (bench.rows[-1].request.seed, bench.rows[-1].attempts) == (lost.request.seed, 2)
 
 
 @pytest.mark.parametrize(("crashed", "failures"), [(True, 1), (False, 0)])
@@ -106,10 +109,10 @@ def test_an_exception_is_retried_with_another_seed_and_nan_is_not():
         tasks.append(bench.task(0))
         bench.answer(0, outcome=error)
     bench.answer(0, outcome=Failure("undefined", "NaN"))
-    assert len({task.packed for task in tasks}) == 1
-    assert len({task.seed for task in tasks}) == 3
+    assert len({task.request.packed for task in tasks}) == 1
+    assert len({task.request.seed for task in tasks}) == 3
     assert [row.attempts for row in bench.rows] == [3, 1]
-    assert bench.rows[0].seed == tasks[-1].seed
+    assert bench.rows[0].request.seed == tasks[-1].request.seed
 
 
 def test_a_timeout_kills_the_worker_and_is_recorded():
@@ -123,11 +126,11 @@ def test_a_timeout_kills_the_worker_and_is_recorded():
     bench.send(Joined(1))
     assert bench.busy == [0, 1]
     while len(bench.rows) < 30:  # It hangs wherever it runs, and all others end at once.
-        quick = [worker for worker in bench.busy if bench.task(worker).seed != hung.seed]
+        quick = [worker for worker in bench.busy if bench.task(worker).request.seed != hung.request.seed]
         bench.answer(quick[len(bench.rows) % len(quick)])
         bench.send(Joined(0), Joined(1))
-    failures = [(row.seed, row.outcome) for row in bench.rows if isinstance(row.outcome, Failure)]
-    assert failures == [(hung.seed, Failure("timeout", "no result after 5 s"))]
+    failures = [(row.request.seed, row.outcome) for row in bench.rows if isinstance(row.outcome, Failure)]
+    assert failures == [(hung.request.seed, Failure("timeout", "no result after 5 s"))]
 
 
 @pytest.mark.parametrize(
@@ -183,7 +186,7 @@ def test_a_lone_worker_s_run_is_the_same_wherever_its_batches_are_cut_short(seed
         bench, rng = Bench([1], costs, algorithm="nsga2", budget=600), random.Random(seed)
         while not bench.finish:
             bench.answer(0, seconds=1e-5, first=rng.choice(cuts))
-        return [row.seed for row in bench.rows]
+        return [row.request.seed for row in bench.rows]
 
     assert rows(RAY, cuts=[1, 2, None]) == rows(None, cuts=[None])
 
@@ -196,7 +199,7 @@ def test_a_crash_in_a_batch_is_blamed_on_none_and_its_members_go_alone():
     bench.send(Lost(0, "segfault", crashed=True), Joined(0))
     assert len(bench.rows) == recorded
     for task in batch:
-        assert [each.seed for each in bench.calls[0][0][1]] == [task.seed]
+        assert [each.request.seed for each in bench.calls[0][0][1]] == [task.request.seed]
         bench.answer(0, seconds=1e-5)
 
 
@@ -227,7 +230,7 @@ def test_whatever_goes_wrong_the_budget_is_recorded_exactly_once(algorithm, resa
                 bench.send(event)
     assert bench.finish == "budget"
     assert sorted(row.evaluation for row in bench.rows) == list(range(150))
-    assert len({row.seed for row in bench.rows}) == 150
+    assert len({row.request.seed for row in bench.rows}) == 150
 
 
 def test_a_signal_starts_nothing_records_what_finishes_and_blames_no_design():
@@ -245,7 +248,9 @@ def test_a_signal_starts_nothing_records_what_finishes_and_blames_no_design():
     assert bench.finish == "interrupted"
     assert [type(row.outcome) for row in bench.rows] == [tuple] * 3
     left = bench.scheduler.state.open.values()
-    assert [(each.seed, each.errors, each.crashes) for each in left] == [(each.first_seed, 0, 0) for each in left]
+    assert [(each.request.seed, each.errors, each.crashes) for each in left] == [
+        (each.first_seed, 0, 0) for each in left
+    ]
     assert len(left) == 4
 
 
