@@ -7,6 +7,7 @@ import dataclasses
 import io
 import pickle
 import tempfile
+from pathlib import Path
 
 import cloudpickle
 import interface
@@ -39,6 +40,11 @@ def what_runs_store(folder):
     return [*problems, Own, fr.verify(f"{folder}/0", 0, progress=False).plan]
 
 
+def earlier_results():
+    """An objective may hold one, to look values up in it."""
+    return [fr.load(database.parent) for database in Path(__file__).parent.glob("format*/*/run.db")]
+
+
 def what_code_can_name():
     """What is public or documented, and the classes of what an algorithm is given, which it may annotate with."""
     given = [field.type for field in dataclasses.fields(fr.Context) if isinstance(field.type, type)]
@@ -59,4 +65,4 @@ def names_in(things):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        print(*sorted(names_in([what_runs_store(scratch), what_code_can_name()])), sep="\n")
+        print(*sorted(names_in([what_runs_store(scratch), earlier_results(), what_code_can_name()])), sep="\n")

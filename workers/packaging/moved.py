@@ -8,6 +8,7 @@ _MODULES = {
     "frontrace.problems.errors": "frontrace.common.errors",
     "frontrace.problems.goals": "frontrace.problems.outputs.goals",
     "frontrace.problems.outputs": "frontrace.problems.outputs.criteria",
+    "frontrace.problems.records": "frontrace.common.records",
     "frontrace.problems.rules.given": "frontrace.problems.space.rules.given",
     "frontrace.problems.settings": "frontrace.common.settings",
     "frontrace.problems.space": "frontrace.problems.space.space",
