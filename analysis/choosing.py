@@ -11,13 +11,12 @@ import numpy as np
 import pandas as pd
 
 from frontrace.algorithms.pareto import normalised, spans
-from frontrace.analysis.wording import cell
 from frontrace.common.arrays import Mask, Matrix, Vector
+from frontrace.common.digits import cell
 from frontrace.common.errors import SettingsError, unknown
 from frontrace.problems.focus import Focus
 from frontrace.problems.outputs.criteria import Constraint
 from frontrace.problems.problem import Definition
-from frontrace.problems.space.variables import Choice
 
 _LEAST_BULGE = 0.05
 """A front that stands out from the line between its ends by less than this share of its extent has no knee."""
@@ -87,7 +86,7 @@ def _importance(weights: Mapping[str, float], names: list[str]) -> Vector:
 
 
 def _within(front: pd.DataFrame, definition: Definition, limits: Mapping[str, str], *, sure: bool) -> Mask:
-    numeric = [name for name, kind in definition.variables.items() if not isinstance(kind, Choice) or kind.is_numeric]
+    numeric = [name for name, kind in definition.variables.items() if kind.is_numeric]
     allowed, met = [*definition.outputs, *numeric], []
     within = np.ones(len(front), dtype=bool)
     for name, limit, strict in [side for given in limits.items() for side in _sides(*given)]:

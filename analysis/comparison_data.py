@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from frontrace.analysis import indicators, significance
-from frontrace.analysis.wording import cell
 from frontrace.common.arrays import Matrix
+from frontrace.common.digits import cell
 from frontrace.common.errors import SettingsError, unknown
 from frontrace.problems.problem import Definition
 

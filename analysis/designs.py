@@ -10,10 +10,9 @@ import numpy as np
 import pandas as pd
 
 from frontrace.analysis.result_data import SHARES, ResultData
-from frontrace.analysis.wording import cell, digits_for
 from frontrace.common.arrays import Mask
+from frontrace.common.digits import cell, digits_for
 from frontrace.problems.problem import Definition
-from frontrace.problems.space.variables import Choice
 
 
 @dataclass(frozen=True)
@@ -48,8 +47,6 @@ class Column:
 
 
 _NO_NUMBER = Cell("", number=math.nan)
-_ALL_DIGITS = 15
-"""A value on a step is shown in full, since a rounded one would not be on a step."""
 
 
 def columns(result: ResultData, designs: pd.DataFrame, most_variables: int) -> list[Column]:
@@ -95,11 +92,10 @@ def variable_column(definition: Definition, designs: pd.DataFrame, name: str) ->
     kind = definition.variables[name]
     values: list[Any] = designs[name].tolist()
     pairs = zip(values, _active(designs, definition, name), strict=True)
-    if isinstance(kind, Choice):
-        cells = [Cell(str(value) if active else "") for value, active in pairs]
+    if kind.is_quantity:
+        cells = [Cell(kind.text(value), number=value) if active else _NO_NUMBER for value, active in pairs]
     else:
-        digits = _ALL_DIGITS if kind.step else digits_for(kind.low, kind.high)
-        cells = [Cell(cell(value, digits), number=value) if active else _NO_NUMBER for value, active in pairs]
+        cells = [Cell(kind.text(value) if active else "") for value, active in pairs]
     return Column(name, "variable", cells, definition.unit(name))
 
 

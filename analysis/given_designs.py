@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from numbers import Real as Number
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,7 @@ import pandas as pd
 from frontrace.common.arrays import Mask, Matrix
 from frontrace.common.errors import SettingsError, unknown
 from frontrace.problems.problem import Definition
-from frontrace.problems.space.scales import allowed_values, coded_value
-from frontrace.problems.space.variables import Choice, Integer, Variable
+from frontrace.problems.space.variables import Variable
 
 
 def coded_designs(definition: Definition, rows: Sequence[Mapping[Any, Any]]) -> tuple[Matrix, Mask]:
@@ -31,8 +29,8 @@ def coded_designs(definition: Definition, rows: Sequence[Mapping[Any, Any]]) -> 
         (name, kind), row = list(variables.items())[column], rows[number]
         where = f"row {number + 1}: " if len(rows) > 1 else ""
         if name not in row:
-            raise SettingsError(f"{where}{name} is missing: give {allowed_values(kind)}")
-        raise SettingsError(f"{where}{name} should be {allowed_values(kind)}, got {row[name]!r}")
+            raise SettingsError(f"{where}{name} is missing: give {kind.allowed}")
+        raise SettingsError(f"{where}{name} should be {kind.allowed}, got {row[name]!r}")
     return space.canonical(coded), (beyond > 0) & active
 
 
@@ -47,9 +45,5 @@ def _coded(kind: Variable, value: Any) -> tuple[float, bool]:
     value = value.item() if isinstance(value, np.generic) else tuple(value) if isinstance(value, list) else value
     if isinstance(value, np.ndarray) or value is pd.NA:
         return math.nan, False
-    if not math.isnan(own := coded_value(kind, value)) or isinstance(kind, Choice):
-        return own, False
-    if isinstance(value, bool) or not isinstance(value, Number) or not math.isfinite(number := float(value)):
-        return math.nan, False
-    impossible = (isinstance(kind, Integer) and number % 1) or (kind.log and number <= 0)
-    return math.nan if impossible else number, True
+    own = kind.code(value)
+    return (kind.code_beyond(value), True) if math.isnan(own) else (own, False)

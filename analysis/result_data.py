@@ -20,7 +20,6 @@ from frontrace.common.errors import SettingsError
 from frontrace.common.records import Basis, Estimates, Failure, Log, ModelCheck
 from frontrace.problems.focus import Focus
 from frontrace.problems.problem import Definition
-from frontrace.problems.space.variables import Choice, Integer
 
 _FROM_THE_LOG = ("attempts", "worker", "seed", "start", "end", "design", "purpose", "evaluation")
 SHARES = "feasible_chance", "failure_rate"
@@ -243,11 +242,8 @@ class ResultData:
     def _variables(self, coded: Matrix) -> dict[str, Any]:
         columns = self.definition.space().columns(coded)
         for name, kind in self.definition.variables.items():
-            # Left to itself, pandas would turn None among the options into NaN, and 1 into 1.0.
-            if isinstance(kind, Choice) and (kind.when or len({type(option) for option in kind.options}) > 1):
-                columns[name] = pd.Series(columns[name], dtype=object)
-            elif isinstance(kind, Integer) and kind.when:
-                columns[name] = pd.Series(columns[name], dtype="Int64")
+            if kind.dtype:
+                columns[name] = pd.Series(columns[name], dtype=kind.dtype)
         return columns
 
     def _designs(self, wanted: Mask) -> pd.DataFrame:

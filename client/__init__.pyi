@@ -37,9 +37,9 @@ from .problems.outputs.criteria import Constraint as Constraint
 from .problems.outputs.criteria import Objective as Objective
 from .problems.problem import Problem as Problem
 from .problems.programs.command import Command as Command
-from .problems.space.variables import Choice as Choice
-from .problems.space.variables import Integer as Integer
-from .problems.space.variables import Real as Real
+from .problems.space.kinds.choice import Choice as Choice
+from .problems.space.kinds.integer import Integer as Integer
+from .problems.space.kinds.real import Real as Real
 from .problems.suite import builtin as builtin
 from .problems.suite.noise import Noise as Noise
 from .running import optimize as optimize

@@ -10,7 +10,6 @@ from frontrace.common.errors import SettingsError, unknown
 from frontrace.common.records import Failure
 from frontrace.master.drivers.ask_tell import Told
 from frontrace.problems.problem import Problem
-from frontrace.problems.space.scales import allowed_values, coded_value
 from frontrace.problems.space.space import Space
 from frontrace.workers.evaluator import Evaluator
 from frontrace.workers.returns import as_json, is_no_value, unwrapped
@@ -49,10 +48,10 @@ def _with_values(space: Space, packed: bytes, used: Mapping[str, Any]) -> bytes:
     if all(value == before.get(name) for name, value in values.items()):
         return packed
     kinds = space.variables
-    coded = np.array([coded_value(kind, values[name]) if name in values else math.nan for name, kind in kinds.items()])
+    coded = np.array([kind.code(values[name]) if name in values else math.nan for name, kind in kinds.items()])
     for (name, kind), number, active in zip(kinds.items(), coded, space.conditions.active(coded[None])[0], strict=True):
         if active and math.isnan(number):
-            raise SettingsError(f"{name} should be {allowed_values(kind)}, but is {values.get(name)!r}")
+            raise SettingsError(f"{name} should be {kind.allowed}, but is {values.get(name)!r}")
         if not active and name not in blank and values.get(name) != before.get(name):
             raise SettingsError(f"{name} is inactive in that design, so it can have no value")
     coded = space.canonical(coded[None])[0]

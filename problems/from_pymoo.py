@@ -7,7 +7,10 @@ from typing import Any
 import numpy as np
 
 from frontrace.common.errors import SettingsError
-from frontrace.problems.space.variables import Choice, Integer, Real, Variable
+from frontrace.problems.space.kinds.choice import Choice
+from frontrace.problems.space.kinds.integer import Integer
+from frontrace.problems.space.kinds.real import Real
+from frontrace.problems.space.variables import Variable
 
 _EQUALITY_TOLERANCE = 1e-4
 """pymoo's own default."""

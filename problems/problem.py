@@ -17,9 +17,8 @@ from frontrace.problems.outputs.goals import Goals
 from frontrace.problems.outputs.statistics import Statistic
 from frontrace.problems.programs.command import Command
 from frontrace.problems.space.rules.given import Predicate, Rules, label
-from frontrace.problems.space.scales import allowed_values
 from frontrace.problems.space.space import Space
-from frontrace.problems.space.variables import Choice, Variable
+from frontrace.problems.space.variables import Variable
 
 MOST_OBJECTIVES = 10
 _ANEW = "To change it, start a new run with initial= set to this one"
@@ -49,8 +48,8 @@ class Definition(Settings):
             for column in names & {f"{output}_low", f"{output}_high"}:
                 raise ValueError(f"{column!r} is needed for the interval of {output!r}: rename one of them")
         for name, kind in self.variables.items():
-            if kind.default is not None and isinstance(kind, Choice) and kind.default not in kind.options:
-                raise ValueError(f"variables.{name}.default: should be {allowed_values(kind)}, got {kind.default!r}")
+            if kind.default is not None and not kind.is_quantity and np.isnan(kind.code(kind.default)):
+                raise ValueError(f"variables.{name}.default: should be {kind.allowed}, got {kind.default!r}")
         for name in names:
             if len(units := self._units(name)) > 1:
                 raise ValueError(f"{name!r} is given more than one unit: {' and '.join(units)}")
@@ -63,14 +62,12 @@ class Definition(Settings):
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> Self:
-        """A run that was stored before a Choice had `ordered` took its numbers to have no order, and still does."""
-        definition = cls(**stored)
-        older = [name for name, kind in stored["variables"].items() if "ordered" not in kind]
-        return definition._unordered(older)
+        """The definition that a run's database holds, as the release that wrote it meant it."""
+        return cls(**stored)._as_stored(stored["variables"])
 
     def continuing(self, stored: "Definition") -> Self:
         """This problem, as a stored run has it. Raises SettingsError if it is another one."""
-        own = self._unordered(name for name, kind in stored.variables.items() if getattr(kind, "ordered", 1) is False)
+        own = self._as_stored({name: dict(kind) for name, kind in stored.variables.items()})
         for part in ("variables", "objectives", "constraints"):
             given, earlier = getattr(own, part), getattr(stored, part)
             # A unit may be added, since it is only a label. Another one would mean other numbers.
@@ -87,11 +84,8 @@ class Definition(Settings):
             raise SettingsError(f"the problem has noisy={own.noisy}, and the run has noisy={stored.noisy}. {_ANEW}")
         return own
 
-    def _unordered(self, names: Iterable[str]) -> Self:
-        variables = dict(self.variables)
-        for name in names:
-            if isinstance(kind := variables.get(name), Choice) and kind.is_numeric and kind.ordered is None:
-                variables[name] = kind.model_copy(update={"ordered": False})
+    def _as_stored(self, fields: Mapping[str, Mapping[str, Any]]) -> Self:
+        variables = {name: kind.as_stored(fields.get(name, {})) for name, kind in self.variables.items()}
         return self.model_copy(update={"variables": variables})
 
     def column(self, name: str) -> str:
@@ -236,10 +230,9 @@ class Problem(Definition):
     @model_validator(mode="after")
     def _check_function(self) -> Self:
         for name in self.variables.keys() & self.outputs:
-            if isinstance(kind := self.variables[name], Choice) and not kind.is_numeric:
-                raise ValueError(
-                    f"{name!r} is a Choice that is not of numbers, so it cannot be an objective or limited"
-                )
+            if not (kind := self.variables[name]).is_numeric:
+                what = f"a {type(kind).__name__} that is not of numbers"
+                raise ValueError(f"{name!r} is {what}, so it cannot be an objective or limited")
             if kind.when:
                 raise ValueError(f"{name!r} is not in every design, so it cannot be an objective or limited")
         if isinstance(self.function, Command):

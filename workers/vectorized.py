@@ -9,20 +9,17 @@ import numpy as np
 from frontrace.common.records import Failure
 from frontrace.problems.outputs.labels import by_name
 from frontrace.problems.space.space import Space
-from frontrace.problems.space.variables import Choice
 from frontrace.workers.returns import named
 
 
 def as_arrays(space: Space, designs: Sequence[bytes]) -> dict[str, Any]:
     """An array per variable, with an entry for each packed design: NaN, or None in a choice, if it is inactive."""
     coded = np.frombuffer(b"".join(designs), dtype="<f8").reshape(len(designs), -1)
-    arrays = space.columns(coded.copy(order="F"))
-    for name, kind in space.variables.items():
-        if isinstance(kind, Choice):
-            types = {type(option) for option in kind.options}
-            plain = len(types) == 1 and tuple not in types and not kind.when
-            arrays[name] = np.array(arrays[name]) if plain else np.fromiter(arrays[name], dtype=object)
-    return arrays
+    columns = space.columns(coded.copy(order="F"))
+    return {
+        name: np.fromiter(columns[name], dtype=object) if kind.dtype == "object" else np.asarray(columns[name])
+        for name, kind in space.variables.items()
+    }
 
 
 def as_rows(returned: Any, count: int, names: Sequence[str], known: Sequence[str]) -> list[Any] | Failure:

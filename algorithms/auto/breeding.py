@@ -90,8 +90,7 @@ def _mutate(rng: np.random.Generator, x: Matrix, space: Space) -> Matrix:
     step = _log_uniform(rng, *_MUTATION_STEPS, (len(rows),)) * rng.standard_normal(len(rows))
     step = np.copysign(np.maximum(np.abs(step), width), step)
     step[np.where(step > 0, 1 - old, old) <= width * 0.75] *= -1  # From a bound, the only way is back.
-    other_option = (old + (1 + np.floor(rng.random(len(rows)) * (levels - 1))) * width) % 1
-    x[rows, columns] = np.where(space.categorical[columns], other_option, old + step)
+    x[rows, columns] = space.scales.mutate(columns, old, step, rng.random(len(rows)))
     return space.on_grid(x)
 
 

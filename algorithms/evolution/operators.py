@@ -65,9 +65,8 @@ def polynomial_mutation(
     levels = space.levels[columns]
     width = np.where(levels > 0, 1 / np.maximum(levels, 1), 0)
     down ^= room < width  # At its last value, a discrete variable can only turn back.
-    new = old + np.where(down, -1, 1) * np.maximum(step, width)
-    other_option = (old + (1 + np.floor(draw * (levels - 1))) * width) % 1
+    step = np.where(down, -1, 1) * np.maximum(step, width)
 
     mutated = x.copy()
-    mutated[rows, columns] = np.clip(np.where(space.categorical[columns], other_option, new), 0, 1)
+    mutated[rows, columns] = np.clip(space.scales.mutate(columns, old, step, draw), 0, 1)
     return mutated

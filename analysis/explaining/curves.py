@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 
 from frontrace.analysis.explaining.models import Models
-from frontrace.analysis.wording import cell, digits_for
 from frontrace.common.arrays import Matrix, Vector
-from frontrace.problems.space.variables import Choice
 
 _POINTS, _MOST_CURVES = 25, 12
 _MOST_PREDICTIONS = 6000
@@ -49,12 +47,11 @@ def _sweeps(models: Models, design: Vector) -> Iterator[tuple[Curve, Matrix]]:
         coded = np.tile(design, (len(first), 1))
         coded[:, column] = space.scales.decode(unit[first])[:, column]
         coded = space.canonical(coded)
-        digits = 15 if isinstance(kind, Choice) else digits_for(kind.low, kind.high)
         axis = {
             "label": models.definition.label(names[column]),
-            "is_choice": isinstance(kind, Choice),
+            "is_choice": not kind.is_quantity,
             "at": float(np.clip(at[column], 0, 1)),
             "positions": positions.round(4).tolist(),
-            "texts": [cell(value, digits) for value in space.columns(coded)[names[column]]],
+            "texts": [kind.text(value) for value in space.columns(coded)[names[column]]],
         }
         yield axis, coded

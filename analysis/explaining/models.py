@@ -18,7 +18,6 @@ from frontrace.common.errors import SettingsError
 from frontrace.common.records import Log, ModelCheck
 from frontrace.problems.problem import Definition
 from frontrace.problems.space.space import Space
-from frontrace.problems.space.variables import Choice
 
 _FEWEST_DESIGNS = 6
 """Cross-validation needs one for each fold, and some to fit."""
@@ -120,11 +119,8 @@ class Models:
 
     def _inputs(self, coded: Matrix) -> Matrix:
         """An ordered choice is coded by its place in the list, and has to be modelled by its place in the order."""
-        inputs = coded.copy()
-        for column, kind in enumerate(self.definition.variables.values()):
-            if isinstance(kind, Choice) and kind.order:
-                inputs[:, column] = np.argsort(kind.order)[coded[:, column].astype(np.int64)]
-        return inputs
+        is_quantity = [kind.is_quantity for kind in self.space.variables.values()]
+        return np.where(is_quantity, coded, np.floor(self.space.encode(coded) * self.space.levels))
 
     def _chosen(self, log: Log, rows: Indices, rng: np.random.Generator) -> Indices:
         """Half at random, which favours the front as the search did, and half spread over all that it tried."""

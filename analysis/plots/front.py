@@ -26,8 +26,8 @@ from frontrace.analysis.plots.style import (
     thinned,
 )
 from frontrace.analysis.result_data import ResultData
-from frontrace.analysis.wording import cell
 from frontrace.common.arrays import Indices, Matrix, Vector
+from frontrace.common.digits import cell
 
 _MOST_POINTS = {1: 2000, 2: 2000, 3: 700}
 """By the number of objectives, the evaluations drawn in a panel. This and the next two keep the page small and quick;

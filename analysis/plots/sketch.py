@@ -6,8 +6,8 @@ import numpy as np
 
 from frontrace.analysis.plots.style import FAINT_FRONT, FRONT, MEASURED, PICK
 from frontrace.analysis.result_data import ResultData
-from frontrace.analysis.wording import cell, digits_for
 from frontrace.common.arrays import Matrix
+from frontrace.common.digits import cell, digits_for
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 70, 530, 24, 220
 """The drawing area, inside the 600 by 270 picture of summary.html."""

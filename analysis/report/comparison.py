@@ -11,7 +11,7 @@ from plotly.colors import qualitative
 from frontrace.analysis.attainment import attainment_surface
 from frontrace.analysis.comparison_data import HIGHER_IS_BETTER, ComparisonData
 from frontrace.analysis.plots.style import plain
-from frontrace.analysis.wording import cell
+from frontrace.common.digits import cell
 from frontrace.common.files import write_whole
 
 _STYLE = """

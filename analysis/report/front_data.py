@@ -10,9 +10,8 @@ import pandas as pd
 
 from frontrace.analysis.designs import Column
 from frontrace.analysis.result_data import ResultData
-from frontrace.analysis.wording import cell
 from frontrace.common.arrays import Indices
-from frontrace.problems.space.variables import Choice
+from frontrace.common.digits import cell
 
 _MOST_SAMPLE_CELLS, _MOST_SAMPLES = 30_000, 100
 """In the whole page, and of one design."""
@@ -79,11 +78,12 @@ def _column(result: ResultData, shown: pd.DataFrame, column: Column) -> dict[str
         return data | ends | {"sign": definition.objectives[name].sign}
     if column.kind != "variable":
         return data
-    if isinstance(kind := definition.variables[name], Choice):
-        options = [str(kind.options[k]) for k in kind.order or range(len(kind.options))]
-        values = [options.index(text) if text else None for text in texts]
-        return data | {"options": options, "values": values, "bounds": [0, len(options) - 1]}
-    return data | {"bounds": [kind.low, kind.high], "log": kind.log}
+    kind = definition.variables[name]
+    if kind.is_quantity:
+        return data | {"bounds": [kind.axis.low, kind.axis.high], "log": kind.axis.scale.log}
+    options = kind.labels([text for text in texts if text])
+    values = [options.index(text) if text else None for text in texts]
+    return data | {"options": options, "values": values, "bounds": [0, len(options) - 1]}
 
 
 def _numbers(values: Iterable[Any]) -> list[float | None]:

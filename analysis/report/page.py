@@ -24,10 +24,10 @@ from frontrace.analysis.plots.sketch import sketch
 from frontrace.analysis.plots.style import thinned
 from frontrace.analysis.report.front_data import MOST_FURTHER_OUTPUTS, front_data
 from frontrace.analysis.result_data import ResultData
-from frontrace.analysis.wording import BEATEN, MEANING, cell, counted, duration
+from frontrace.analysis.wording import BEATEN, MEANING, counted, duration
+from frontrace.common.digits import cell
 from frontrace.problems.space.conditions import condition_in_words
-from frontrace.problems.space.scales import allowed_values
-from frontrace.problems.space.variables import Choice, Variable
+from frontrace.problems.space.variables import Variable
 from frontrace.problems.tables.writing import csv_lines
 
 # With these limits the page stays under 10 MB, of which Plotly takes 5.
@@ -251,8 +251,4 @@ def _flattened(options: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[s
 
 
 def _domain(kind: Variable) -> str:
-    if isinstance(kind, Choice):
-        values = f"one of {', '.join(map(repr, kind.options))}{', in order' if kind.order else ''}"
-    else:
-        values = allowed_values(kind) + (", on a log scale" if kind.log else "")
-    return f"{values}, when {condition_in_words(kind)}" if kind.when else values
+    return f"{kind.describe()}, when {condition_in_words(kind)}" if kind.when else kind.describe()

@@ -13,11 +13,11 @@ from frontrace.algorithms.search.plan import SamplePlan
 from frontrace.analysis.possible import possible
 from frontrace.analysis.verification.intervals import Estimate, Reach, difference, estimate
 from frontrace.analysis.verification.verdicts import in_brackets, verdict
-from frontrace.analysis.wording import cell, counted, wrapped
+from frontrace.analysis.wording import counted, wrapped
 from frontrace.common.arrays import Indices
+from frontrace.common.digits import cell
 from frontrace.common.records import Log
 from frontrace.problems.problem import Definition
-from frontrace.problems.space.scales import allowed_values, coded_value
 
 BASELINE = "baseline"
 _COLUMNS = 80
@@ -203,7 +203,7 @@ def beyond_the_search(definition: Definition, plan: SamplePlan) -> list[str]:
     values = definition.space().values(np.array(plan.coded[-1], dtype="<f8").tobytes())
     return [
         f"{'The baseline' if plan.has_baseline else 'A design'} has {name} = {value:.15g}, "
-        f"where the search took {allowed_values(definition.variables[name])}."
+        f"where the search took {definition.variables[name].allowed}."
         for name, value in values.items()
-        if np.isnan(coded_value(definition.variables[name], value))
+        if np.isnan(definition.variables[name].code(value))
     ]

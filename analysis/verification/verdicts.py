@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from frontrace.analysis.verification.intervals import Estimate
-from frontrace.analysis.wording import cell
+from frontrace.common.digits import cell
 from frontrace.problems.outputs.criteria import Constraint
 from frontrace.problems.problem import Definition
 

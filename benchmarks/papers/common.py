@@ -21,8 +21,8 @@ from frontrace.algorithms.search.search import Search
 from frontrace.analysis.comparison import Comparison
 from frontrace.analysis.comparison_data import Attained
 from frontrace.analysis.significance import wilcoxon
-from frontrace.analysis.wording import cell
 from frontrace.common.arrays import Matrix
+from frontrace.common.digits import cell
 from frontrace.comparison.comparing import run_comparison
 from frontrace.comparison.runs import Procedure, feasible_objectives
 from frontrace.master.core.options import Options

@@ -1,9 +1,7 @@
 """Commands that lead from a front to a decision."""
 
 import json
-import math
 import re
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -93,17 +91,5 @@ def _baseline(text: str, definition: "Definition") -> Any:
         ) from None
     if len(pairs) < len(re.split(r",(?=[^,=]*=)", text)):
         raise SettingsError(f"--baseline names a variable twice: {text!r}")
-    return {
-        name: _value(value, getattr(definition.variables.get(name), "options", ())) for name, value in pairs.items()
-    }
-
-
-def _value(text: str, options: tuple[Any, ...]) -> Any:
-    """An option as it is written in Python or in a job file, or else a number, or else the text."""
-    for option in sorted(options, key=lambda option: option != text):
-        if text in (str(option), json.dumps(option)):
-            return option
-    with suppress(ValueError):
-        if math.isfinite(number := float(text)):
-            return number
-    return text
+    kinds = definition.variables
+    return {name: kinds[name].parse(value) if name in kinds else value for name, value in pairs.items()}

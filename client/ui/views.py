@@ -11,8 +11,8 @@ from frontrace.analysis.report.front_data import sample_heading, sample_rows
 from frontrace.analysis.result import Result
 from frontrace.analysis.verification.intervals import Estimate
 from frontrace.analysis.verification.verdicts import in_brackets
-from frontrace.analysis.wording import cell
 from frontrace.common.arrays import Vector
+from frontrace.common.digits import cell
 from frontrace.common.errors import SettingsError
 from frontrace.master.storage.reader import reading
 
@@ -57,6 +57,7 @@ def what_if(models: Models, design: Vector, moved: dict[int, float]) -> dict[str
         coded[0, column] = space.scales.decode(np.full_like(coded, position))[0, column]
     positions, coded = space.encode(coded)[0].clip(0, 1).tolist(), space.canonical(coded)
     values = space.values(coded.astype("<f8").tobytes())
+    texts = {name: space.variables[name].text(value) for name, value in values.items()}
     shown = np.sort(np.argsort(-models.importance.max(axis=1), kind="stable")[:_MOST_SLIDERS]).tolist()
     names, rule = list(space.variables), space.broken_rule(coded[0])
     far = "This is far from the data, so the models can only guess." if models.far(coded)[0] else ""
@@ -66,7 +67,7 @@ def what_if(models: Models, design: Vector, moved: dict[int, float]) -> dict[str
                 "column": column,
                 "label": definition.label(names[column]),
                 "position": positions[column],
-                "text": cell(values[names[column]], 5) if names[column] in values else None,
+                "text": texts.get(names[column]),
             }
             for column in shown
             if space.levels[column] != 1

@@ -8,7 +8,6 @@ import numpy as np
 from frontrace.common.arrays import Mask, Matrix, Vector
 from frontrace.common.errors import SettingsError, unknown
 from frontrace.problems.problem import Definition
-from frontrace.problems.space.scales import allowed_values, coded_value, coded_values
 from frontrace.problems.space.variables import Variable
 from frontrace.problems.tables import match_name
 from frontrace.warm_start.columns import in_words, matched
@@ -44,9 +43,9 @@ def differences(old: Definition, new: Definition, was: Renames) -> str:
             repr(name) for name in dict.fromkeys([*old.variables, *old.outputs]) if name not in before.values()
         ],
         "Changed": [
-            f"{name!r} (it was {allowed_values(kind)})"
+            f"{name!r} (it was {kind.allowed})"
             for name, kind in kinds.items()
-            if name in new.variables and allowed_values(kind) != allowed_values(new.variables[name])
+            if name in new.variables and kind.allowed != new.variables[name].allowed
         ],
     }
     return in_words(parts)
@@ -133,11 +132,11 @@ class _OldDesigns:
 
     def _column(self, name: str, kind: Variable) -> tuple[Vector, Mask]:
         """NaN where the value is not the variable's; and where the earlier run had a value at all."""
-        coded = np.full(self._count, coded_value(kind, kind.default) if kind.has_default else np.nan, dtype=float)
+        coded = np.full(self._count, kind.code(kind.default) if kind.has_default else np.nan, dtype=float)
         if (old_name := self._old_name[name]) is None:
             return coded, np.zeros(self._count, dtype=bool)
         had = self._active[old_name]
-        coded[had] = coded_values(kind, self._values[old_name][had])
+        coded[had] = kind.carry_over(self._values[old_name][had])
         return coded, had
 
     def _cause(self, name: str, row: int, had: Mask) -> str:
@@ -145,7 +144,7 @@ class _OldDesigns:
         if not had[row] and not kind.has_default:
             return f"{name} was inactive in them, and has no default= to stand for that"
         value = self._values[old_name][row] if old_name and had[row] else kind.default
-        return f"{name} is now {allowed_values(kind)}, and the first of them has {value!r}"
+        return f"{name} is now {kind.allowed}, and the first of them has {value!r}"
 
     def _is_new(self, name: str) -> str:
         advice = f"the earlier run has no variable {name!r}: give it the value that it had there as default=."

@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from itertools import compress
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -11,13 +10,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from frontrace.analysis.wording import counted
-from frontrace.common.arrays import Mask, Matrix, Vector
+from frontrace.common.arrays import Mask, Matrix
 from frontrace.common.errors import SettingsError
 from frontrace.common.files import user_path
 from frontrace.master.storage.job import Job
 from frontrace.problems.problem import Definition
-from frontrace.problems.space.scales import allowed_numbers, allowed_values, coded_value
-from frontrace.problems.space.variables import Choice, Variable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -163,9 +160,9 @@ def _designs(table: "Table", definition: Definition) -> tuple[Matrix, list[str]]
     coded = np.full((len(table), len(variables)), np.nan)
     for column, (name, kind) in enumerate(variables.items()):
         if name in table or not (kind.has_default or kind.when):
-            coded[:, column] = _coded(table, name, kind)
+            coded[:, column] = kind.read(table, name)
         elif kind.has_default:
-            coded[:, column] = coded_value(kind, kind.default)
+            coded[:, column] = kind.code(kind.default)
     for (name, kind), active in zip(variables.items(), space.conditions.active(coded).T, strict=True):
         if name not in table and active.any():
             if not kind.has_default:
@@ -176,36 +173,8 @@ def _designs(table: "Table", definition: Definition) -> tuple[Matrix, list[str]]
     return space.canonical(coded), notes
 
 
-def _coded(table: "Table", name: str, kind: Variable) -> Vector:
-    """NaN where a cell is not a value of the variable."""
-    if isinstance(kind, Choice):
-        return _positions(table, name, kind)
-    return allowed_numbers(kind, table.numbers(name))
-
-
-def _positions(table: "Table", name: str, kind: Choice) -> Vector:
-    """A typed value that equals an option is that option. Any other is matched by its text, and then as a number."""
-    from frontrace.problems.tables import match_name
-    from frontrace.problems.tables.cells import as_text, tidy
-
-    spelt, cells = [tidy(str(option)) or "" for option in kind.options], table.columns[table.find(name)]
-    position = {}
-    for cell in set(cells):
-        found = match_name("None" if cell is None and None in kind.options else as_text(cell), spelt)
-        position[cell] = spelt.index(found[0]) if len(found) == 1 else np.nan
-    positions = np.array([position[cell] for cell in cells], dtype=float)
-    for row, value in enumerate(table.typed.get(table.find(name), ())):
-        with suppress(TypeError, ValueError):  # pd.NA and arrays are neither equal nor unequal.
-            exact = coded_value(kind, value.item() if isinstance(value, np.generic) else value)
-            positions[row] = positions[row] if np.isnan(exact) else exact
-    for index, option in enumerate(kind.options):
-        if type(option) in (int, float) and np.isnan(positions).any():
-            positions[np.isnan(positions) & (table.numbers(name) == option)] = index
-    return positions
-
-
 def _fault(table: "Table", definition: Definition, coded: Matrix, rows: Mask) -> str:
     row = int(rows.argmax())
     name, kind = list(definition.variables.items())[int(np.isnan(coded[row]).argmax())]
-    allowed, cell = allowed_values(kind), table.texts(name)[row] if name in table else kind.default
+    allowed, cell = kind.allowed, table.texts(name)[row] if name in table else kind.default
     return f"row {table.rows[row]}: {name} should be {allowed}, but is {'blank' if cell is None else repr(cell)}"

@@ -8,8 +8,7 @@ import numpy as np
 
 from frontrace.common.arrays import Mask, Matrix, Vector
 from frontrace.common.errors import SettingsError, unknown
-from frontrace.problems.space.scales import allowed_values, coded_value
-from frontrace.problems.space.variables import Real, Variable
+from frontrace.problems.space.variables import Variable
 
 
 class Conditions:
@@ -54,13 +53,13 @@ def _parents_first(variables: Mapping[str, Variable]) -> list[str]:
 
 def _wanted(variables: Mapping[str, Variable], name: str, parent: str) -> Vector:
     kind, values = variables[parent], (variables[name].when or {})[parent]
-    if isinstance(kind, Real) and not kind.step and kind.low < kind.high:
+    if not kind.axis.levels:
         raise SettingsError(
             f"variables.{name}.when: {parent!r} is continuous, so it would never have exactly that value. "
             "Use a Choice, an Integer or a Real with a step"
         )
-    wanted = [coded_value(kind, value) for value in values]
+    wanted = [kind.code(value) for value in values]
     for value, coded in zip(values, wanted, strict=True):
         if math.isnan(coded):
-            raise SettingsError(f"variables.{name}.when: {parent} is never {value!r}: it is {allowed_values(kind)}")
+            raise SettingsError(f"variables.{name}.when: {parent} is never {value!r}: it is {kind.allowed}")
     return np.array(wanted, dtype=float)

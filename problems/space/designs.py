@@ -8,10 +8,11 @@ import numpy as np
 
 from frontrace.common.arrays import Mask, Matrix, Vector
 from frontrace.problems.space.conditions import Conditions
+from frontrace.problems.space.kinds.real import Real
 from frontrace.problems.space.rules.given import Predicate, comparisons_of, label
 from frontrace.problems.space.rules.linear import LinearRules
 from frontrace.problems.space.scales import Scales
-from frontrace.problems.space.variables import Choice, Real, Variable
+from frontrace.problems.space.variables import Variable
 
 
 class Designs:
@@ -23,7 +24,7 @@ class Designs:
     def __init__(self, variables: Mapping[str, Variable], rules: Sequence[str | Predicate] = ()) -> None:
         self.variables, self.rules = dict(variables), tuple(rules)
         self.dimensions = len(variables)
-        self.scales = Scales(list(variables.values()))
+        self.scales = Scales([kind.axis for kind in variables.values()])
         self.conditions = Conditions(variables)
         self._names = tuple(variables)
         self.linear = LinearRules.of(comparisons_of(rules, variables), self._names, self.scales)
@@ -31,7 +32,8 @@ class Designs:
 
         self._inactive_unit = self.scales.snap(np.full((1, self.dimensions), 0.5))
         self._inactive_coded = self.scales.decode(self._inactive_unit)
-        self._not_real = [(name, kind) for name, kind in variables.items() if not isinstance(kind, Real)]
+        # Reals are their own codes, and there may be hundreds.
+        self._to_value = {name: kind.value for name, kind in variables.items() if not isinstance(kind, Real)}
         self._layout = f"<{self.dimensions}d"
 
     def decode(self, unit: Matrix) -> Matrix:
@@ -62,18 +64,8 @@ class Designs:
 
     def columns(self, coded: Matrix) -> dict[str, Any]:
         """From many coded designs to a column per variable. Where one is inactive, it is NaN, or None in a choice."""
-        columns: dict[str, Any] = dict(zip(self._names, coded.T, strict=True))
-        for name, kind in self._not_real:
-            whole = columns[name].astype(np.int64)
-            columns[name] = [kind.options[index] for index in whole] if isinstance(kind, Choice) else whole
-        active = self.conditions.active(coded)
-        for column in self.conditions.parents:
-            name, present = self._names[column], active[:, column]
-            if isinstance(self.variables[name], Choice):
-                columns[name] = [value if there else None for value, there in zip(columns[name], present, strict=True)]
-            else:
-                columns[name] = np.where(present, columns[name], np.nan)
-        return columns
+        parts = zip(self.variables.items(), coded.T, self.conditions.active(coded).T, strict=True)
+        return {name: kind.column(codes, active) for (name, kind), codes, active in parts}
 
     def allows(self, coded: Matrix) -> Mask:
         """Whether each coded design meets every rule. A function is asked only if the rules before it are met."""
@@ -103,9 +95,8 @@ class Designs:
 
     def _values(self, coded: Sequence[float], active: Mask | None) -> dict[str, Any]:
         values: dict[str, Any] = dict(zip(self._names, coded))  # noqa: B905 (the lengths are equal, and this is hot)
-        for name, kind in self._not_real:
-            whole = int(values[name])
-            values[name] = kind.options[whole] if isinstance(kind, Choice) else whole
+        for name, value in self._to_value.items():
+            values[name] = value(values[name])
         if active is not None:
             for column in np.flatnonzero(~active).tolist():
                 del values[self._names[column]]

@@ -16,7 +16,8 @@ import numpy as np
 from frontrace.common.arrays import Matrix
 from frontrace.problems.space.designs import Designs
 from frontrace.problems.space.rules.given import Predicate
-from frontrace.problems.space.variables import Choice, Variable
+from frontrace.problems.space.scales import Stepped
+from frontrace.problems.space.variables import Variable
 
 if TYPE_CHECKING:
     from frontrace.problems.space.repair import Repair
@@ -34,7 +35,7 @@ class Space(Designs):
         super().__init__(variables, rules)
         self.levels = self.scales.levels
         """How many values each variable can take; 0 for a continuum."""
-        self.categorical = np.array([isinstance(kind, Choice) and not kind.order for kind in variables.values()])
+        self.categorical = self.scales.categorical
         """The variables whose values have no order."""
         self.choices = np.flatnonzero(self.categorical & (self.levels > 1))
         """Those of them that can vary."""
@@ -90,20 +91,20 @@ class Space(Designs):
     @cached_property
     def _listed(self) -> Matrix | None:
         """Every valid design, coded. They are built a variable at a time, dropping those that cannot be completed."""
-        scales, conditional = self.scales, list(self.conditions.parents)
         if not self.levels.all():
             return None
+        grid, conditional = Stepped([kind.axis for kind in self.variables.values()]), list(self.conditions.parents)
         of_conditional = self.linear.weights[:, np.isin(self.linear.columns, conditional)]
         certain = self.linear.only(np.count_nonzero(of_conditional, axis=1) == 0)
         steps, is_set = np.zeros((1, self.dimensions)), np.zeros(self.dimensions, dtype=bool)
         for column in [*(each for each in range(self.dimensions) if each not in conditional), *conditional]:
-            copies = np.where(self.conditions.active(scales.at_steps(steps))[:, column], self.levels[column], 1)
+            copies = np.where(self.conditions.active(grid.at_steps(steps))[:, column], self.levels[column], 1)
             if copies.sum(dtype=float) > _MOST_LISTED:
                 return None
             steps, is_set[column] = steps.repeat(copies, axis=0), True
             steps[:, column] = np.arange(len(steps)) - (copies.cumsum() - copies).repeat(copies)
-            low = scales.at_steps(steps)
-            high = np.where(is_set, low, scales.high)
+            low = grid.at_steps(steps)
+            high = np.where(is_set, low, grid.high)
             steps = steps[~certain.out_of_reach(low[:, certain.columns], high[:, certain.columns])]
-        coded = self.canonical(scales.at_steps(steps))
+        coded = self.canonical(grid.at_steps(steps))
         return coded[self.allows(coded)]

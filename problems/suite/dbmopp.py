@@ -15,7 +15,7 @@ from typing import Self
 import numpy as np
 
 from frontrace.common.arrays import Mask, Matrix
-from frontrace.problems.space.variables import Real
+from frontrace.problems.space.kinds.real import Real
 from frontrace.problems.suite.benchmark import Benchmark, Family, size
 
 _PUBLISHED_SEED = 1

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from frontrace.common.arrays import Matrix
-from frontrace.problems.space.variables import Real
+from frontrace.problems.space.kinds.real import Real
 from frontrace.problems.suite.benchmark import Benchmark, Family, size
 
 _FRONT_POINTS = 2000

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from frontrace.common.arrays import Matrix
-from frontrace.problems.space.variables import Real
+from frontrace.problems.space.kinds.real import Real
 from frontrace.problems.suite.benchmark import Benchmark, Family, size
 
 _ROOT_2 = math.sqrt(2)

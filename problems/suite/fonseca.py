@@ -3,7 +3,7 @@
 import numpy as np
 
 from frontrace.common.arrays import Matrix
-from frontrace.problems.space.variables import Real
+from frontrace.problems.space.kinds.real import Real
 from frontrace.problems.suite.benchmark import Benchmark, Family, size
 
 

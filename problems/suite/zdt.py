@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from frontrace.common.arrays import Matrix, Vector
-from frontrace.problems.space.variables import Integer, Real
+from frontrace.problems.space.kinds.integer import Integer
+from frontrace.problems.space.kinds.real import Real
 from frontrace.problems.suite.benchmark import Benchmark, Family, size
 
 

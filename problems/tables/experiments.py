@@ -10,7 +10,6 @@ import numpy as np
 from frontrace.common.arrays import Matrix
 from frontrace.common.errors import SettingsError
 from frontrace.problems.problem import MOST_OBJECTIVES, Definition
-from frontrace.problems.space.scales import allowed_values
 from frontrace.problems.tables.inputs import Bounds, doubt_about, fill_inactive, read_input, variable_for, why_no_input
 from frontrace.problems.tables.table import Table
 
@@ -110,7 +109,7 @@ def as_experiments(table: Table, roles: Roles) -> Experiments:
         if criterion.statistic != "mean":
             raise SettingsError(f"{name!r}: a table's models predict the mean, not {criterion.statistic!r}")
     if inferred := {name: kind for name, kind in definition.variables.items() if bounds.get(name) is None}:
-        kinds = "; ".join(f"{name!r} is {allowed_values(kind):.200}" for name, kind in inferred.items())
+        kinds = "; ".join(f"{name!r} is {kind.allowed:.200}" for name, kind in inferred.items())
         notes.append(f"Going by the table, {kinds}. To change one, give its --bounds (bounds=).")
     if constant := [name for name, (_, coded) in typed.items() if not np.ptp(coded)]:
         notes.append(f"The same in every row, and so in every proposal: {_listed(constant)}.")

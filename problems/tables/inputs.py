@@ -9,7 +9,9 @@ import numpy as np
 from frontrace.common.arrays import Vector
 from frontrace.common.errors import SettingsError, unknown
 from frontrace.problems.space.conditions import Conditions
-from frontrace.problems.space.variables import Choice, Integer, Real
+from frontrace.problems.space.kinds.choice import Choice
+from frontrace.problems.space.kinds.integer import Integer
+from frontrace.problems.space.kinds.real import Real
 from frontrace.problems.tables.cells import as_text, read_number
 from frontrace.problems.tables.names import key, match_name, straightened
 from frontrace.problems.tables.table import Table

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,16 @@ import pandas as pd
 
 from frontrace.common.arrays import Mask, Vector
 from frontrace.common.errors import SettingsError, unknown
-from frontrace.problems.tables.cells import Cell, DecimalMark, Reading, as_text, is_filler, is_missing, read_number
+from frontrace.problems.tables.cells import (
+    Cell,
+    DecimalMark,
+    Reading,
+    as_text,
+    is_filler,
+    is_missing,
+    read_number,
+    tidy,
+)
 from frontrace.problems.tables.names import key, match_name
 
 _MOST_LISTED = 5
@@ -86,6 +95,19 @@ class Table:
             fitting = {unit} if unit == "%" else {unit, ""}  # Among percentages, a bare 0.5 may be a half.
             values[[reading.unit not in fitting for reading in readings]] = math.nan
         return values
+
+    def positions(self, name: str, options: Sequence[Any]) -> Vector:
+        """A column as positions among `options`, going by their text; NaN where a cell names none, or several."""
+        spelt, cells = [tidy(str(option)) or "" for option in options], self.columns[self.find(name)]
+        position = {}
+        for cell in set(cells):
+            found = match_name("None" if cell is None and None in options else as_text(cell), spelt)
+            position[cell] = spelt.index(found[0]) if len(found) == 1 else math.nan
+        return np.array([position[cell] for cell in cells], dtype=float)
+
+    def objects(self, name: str) -> list[Any]:
+        """A DataFrame's column as the Python objects that were given. A file has none."""
+        return [each.item() if isinstance(each, np.generic) else each for each in self.typed.get(self.find(name), ())]
 
     def complete_rows(self, values: Mapping[str, Any]) -> tuple[Mask, list[str]]:
         """Given what was made of some columns: the rows with no NaN or None, and a note of the others."""

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Literal, NoReturn
 
 from frontrace.common.errors import SettingsError, unknown
-from frontrace.problems.space.variables import Choice, Variable
+from frontrace.problems.space.variables import Variable
 
 _DEEPEST = 30
 """Of brackets within brackets. It keeps the parser far from Python's limit on recursion."""
@@ -137,8 +137,9 @@ class _Parser:
                 self._fail(token, _USE_A_FUNCTION)
         if name not in self._variables:
             self._fail(token, unknown("variable", name, self._variables))
-        if isinstance(self._variables[name], Choice):
-            self._fail(token, f"{name!r} is a Choice, and text takes a Real or an Integer. Use a Python function of x")
+        if not (variable := self._variables[name]).is_quantity:
+            kind = type(variable).__name__
+            self._fail(token, f"{name!r} is a {kind}, and text takes a Real or an Integer. Use a Python function of x")
         return name
 
     def _unexpected(self, token: _Token, expected: str) -> NoReturn:

@@ -1,0 +1,147 @@
+"""What every kind of variable does. No other code needs to know which kind it has."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Protocol, Self
+
+import numpy as np
+from pydantic import BeforeValidator
+
+from frontrace.common.arrays import Mask, Vector
+from frontrace.common.settings import Settings
+from frontrace.common.units import Unit
+from frontrace.problems.space.scales import Axis
+
+
+def plain(value: Any) -> Any:
+    """A value as data that the run's database gives back unchanged."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, list | tuple):
+        return tuple(plain(part) for part in value)
+    if value is None or type(value) in (str, int, bool) or (type(value) is float and math.isfinite(value)):
+        return value
+    raise ValueError(f"{value!r} cannot be stored: offer a name, and look it up inside the objective")
+
+
+def _read_when(given: Any) -> Any:
+    if given is None:
+        return None
+    if not isinstance(given, Mapping):
+        raise ValueError(f"should be a dict such as {{'mode': 'on'}} or {{'mode': ['on', 'auto']}}, got {given!r}")
+    conditions = {}
+    for name, wanted in given.items():
+        several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+        values = sorted(wanted, key=repr) if isinstance(wanted, set | frozenset) else wanted if several else [wanted]
+        conditions[name] = tuple(map(plain, values))
+        if not conditions[name]:
+            raise ValueError(f"needs at least one value of {name!r}")
+    return conditions or None
+
+
+When = Annotated[dict[str, tuple[Any, ...]] | None, BeforeValidator(_read_when)]
+"""Other variables, each with the values that it must have for this one to be active."""
+
+
+class Cells(Protocol):
+    """The ways in which a `Table` gives a column."""
+
+    def texts(self, name: str) -> list[str | None]: ...
+    def numbers(self, name: str) -> Vector: ...
+    def positions(self, name: str, options: Sequence[Any]) -> Vector: ...
+    def objects(self, name: str) -> list[Any]: ...
+
+
+class Kind(Settings):
+    """A variable. Its values are `plain` data, and each is coded as one float. NaN codes what is not a value of it."""
+
+    is_quantity: ClassVar[bool] = False
+    """Whether a value is its own code, and so can stand in a linear rule, lie at a bound or be on a numeric axis."""
+
+    if TYPE_CHECKING:  # Each kind declares these itself, since a repr, which runs are found by, has them in order.
+        when: When
+        default: Any
+        unit: Unit
+
+    @property
+    def has_default(self) -> bool:
+        """None is no default, unless it was given and is a value."""
+        return self.default is not None or ("default" in self.model_fields_set and not math.isnan(self.code(None)))
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether every value is a number."""
+        return self.is_quantity
+
+    # From codes to values
+
+    @property
+    @abstractmethod
+    def axis(self) -> Axis:
+        """The codes, and the scale that encodes, decodes, snaps and mutates them."""
+
+    @abstractmethod
+    def value(self, code: float) -> Any:
+        """What the objective gets."""
+
+    def column(self, coded: Vector, active: Mask) -> Any:
+        """Many values, with a gap where the variable is inactive."""
+        values = {code: self.value(code) for code in np.unique(coded).tolist()}
+        return [values[code] if there else None for code, there in zip(coded.tolist(), active.tolist(), strict=True)]
+
+    @property
+    def dtype(self) -> str | None:
+        """The type that pandas is to give a column, or None if it infers the right one."""
+        return "object"
+
+    # From what a user gives to codes
+
+    @abstractmethod
+    def code(self, value: Any) -> float:
+        """The code of a value that may be anything, as one that a study is told."""
+
+    def code_beyond(self, value: Any) -> float:
+        """The code of a value that the search would not choose, but that a baseline or a prediction may have."""
+        return math.nan
+
+    @abstractmethod
+    def parse(self, text: str) -> Any:
+        """The value that is written so in Python or in JSON. Other text is returned, for `code` to refuse."""
+
+    @abstractmethod
+    def read(self, table: Cells, name: str) -> Vector:
+        """The codes of a table's column."""
+
+    def carry_over(self, values: Iterable[Any]) -> Vector:
+        """The codes of the values that an earlier run had, in which the variable may have been another."""
+        return np.fromiter(map(lru_cache(None, typed=True)(self.code), values), float)
+
+    def as_stored(self, stored: Mapping[str, Any]) -> Self:
+        """This variable as it is meant in a run that holds these fields for it, which an older release may have."""
+        return self
+
+    # In words
+
+    @property
+    @abstractmethod
+    def allowed(self) -> str:
+        """The values, in words that can follow "should be"."""
+
+    def describe(self) -> str:
+        """The values and how they are searched, for the report."""
+        return self.allowed
+
+    def text(self, value: Any) -> str:
+        """A value as the terminal and the pages show it."""
+        return str(value)
+
+    def labels(self, shown: Sequence[str]) -> list[str]:
+        """In order, the texts along a plot's axis that is not numeric and has to hold those `shown`."""
+        return sorted(set(shown))
+
+
+def those_given(**arguments: Any) -> dict[str, Any]:
+    """The positional arguments that a constructor got, so that pydantic names any that is missing."""
+    return {name: value for name, value in arguments.items() if value is not None}

@@ -1,0 +1,119 @@
+"""What `Real` and `Integer` share: a range, with steps or on a log scale."""
+
+import math
+import numbers
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import PositiveFloat
+
+from frontrace.common.arrays import Mask, Matrix, Vector
+from frontrace.common.digits import cell, digits_for
+from frontrace.common.units import Unit
+from frontrace.problems.space.kinds.kind import Cells, Kind, When
+from frontrace.problems.space.scales import Axis, Scale, Stepped
+
+MOST_STEPS = 1e12
+"""Beyond this, rounding errors could turn a value into its neighbour."""
+ON_A_STEP = 1e-6
+"""In steps: how near to one a number must be to count as it, as 0.15000000000000002 does."""
+_ALL_DIGITS = 15
+"""A value on a step is shown in full, since a rounded one would not be on a step."""
+
+
+class Logarithmic(Scale):
+    """Every decade has an equal share."""
+
+    log = True
+
+    def __init__(self, axes: Sequence[Axis]) -> None:
+        super().__init__(axes)
+        # An integer has all the numbers that round to it, so the ends get a whole share too.
+        self._from, self._to = self.low - self.step / 2, self.high + self.step / 2
+
+    def decode(self, unit: Matrix) -> Matrix:
+        return np.asarray(self._from ** (1 - unit) * self._to**unit)
+
+    def encode(self, coded: Matrix) -> Matrix:
+        return np.asarray(np.log(coded / self._from) / np.log(self._to / self._from))
+
+
+class Number(Kind):
+    """A number from `low` to `high`."""
+
+    is_quantity: ClassVar[bool] = True
+
+    type: str
+    low: float
+    high: float
+    log: bool = False
+    step: PositiveFloat | None = None
+    when: When = None
+    default: float | None = None
+    unit: Unit = None
+
+    def column(self, coded: Vector, active: Mask) -> Any:
+        return np.where(active, coded, np.nan) if self.when else coded
+
+    @property
+    def dtype(self) -> str | None:
+        return None
+
+    def code(self, value: Any) -> float:
+        return float(self.carry_over([value])[0])
+
+    def code_beyond(self, value: Any) -> float:
+        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(number := float(value)):
+            return math.nan
+        return number if self.value(number) == number and (number > 0 or not self.log) else math.nan
+
+    def parse(self, text: str) -> Any:
+        return number_or_text(text)
+
+    def read(self, table: Cells, name: str) -> Vector:
+        return self._own(table.numbers(name))
+
+    def carry_over(self, values: Iterable[Any]) -> Vector:
+        return self._own(np.array([each if type(each) in (int, float) else np.nan for each in values], dtype=float))
+
+    def describe(self) -> str:
+        return f"{self.allowed}, on a log scale" if self.log else self.allowed
+
+    def text(self, value: Any) -> str:
+        return cell(value, _ALL_DIGITS if self.step else digits_for(self.low, self.high))
+
+    def _own(self, given: Vector) -> Vector:
+        """Each number as the variable's own value, or NaN if it has none such."""
+        axis, given = self.axis, given + 0.0  # -0.0 would be another design than 0.0.
+        if not axis.levels or self.low == self.high:
+            return np.where((self.low <= given) & (given <= self.high), given, np.nan)
+        with np.errstate(invalid="ignore"):
+            steps = (given - self.low) / axis.step
+            allowed = (np.abs(steps - steps.round()) <= ON_A_STEP) & (steps > -0.5) & (steps < axis.levels - 0.5)
+        return np.where(allowed, Stepped([axis]).at_steps(steps.round()), np.nan)
+
+    def _check_range(self, step: float | None) -> None:
+        low, high = self.low, self.high
+        if low > high:
+            raise ValueError(f"the bounds are reversed: low ({low:g}) is above high ({high:g})")
+        if self.log and low <= 0:
+            raise ValueError(f"a log scale needs low above 0, got {low:g}")
+        if self.log and step:
+            raise ValueError("log and step cannot be combined: leave one out, or list the values in a Choice")
+        if step and 0 < high - low < step and not math.isclose(high - low, step):
+            raise ValueError(f"the step ({step:g}) is wider than the range from {low:g} to {high:g}")
+
+    def _range_in_words(self, noun: str, step: float | None) -> str:
+        if self.low == self.high:
+            return f"fixed at {self.low:.15g}"
+        words = f"a {noun} from {self.low:.15g} to {self.high:.15g}"
+        return f"{words} in steps of {step:.15g}" if step else words
+
+
+def number_or_text(text: str) -> float | str:
+    with suppress(ValueError):
+        if math.isfinite(number := float(text)):
+            return number
+    return text
