@@ -26,7 +26,7 @@ from frontrace.master.core.progress import Progress, progress_of
 from frontrace.master.core.scheduler import Scheduler
 from frontrace.master.drivers.salvage import Salvage, Salvaged
 from frontrace.master.storage.attachments import drop_folders
-from frontrace.master.storage.checkpoints import restore, snapshot_of
+from frontrace.master.storage.checkpoints import restore, write_snapshot
 from frontrace.master.storage.job import Job
 from frontrace.master.storage.metadata import Metadata
 from frontrace.master.storage.reader import reading
@@ -138,7 +138,7 @@ class Session:
         forecasts = state.search.final_forecasts() if reason in PLANNED_ENDS else state.search.forecasts
         cause = self.scheduler.stop_cause and self.scheduler.stop_cause.in_full
         self._writer.commit(Metadata(stop_reason=reason, stop_cause=cause, best_designs=best, forecasts=forecasts))
-        self._writer.commit(pickles=snapshot_of(state, self.job))
+        self._writer.commit(pickles=write_snapshot(self._folder, state, self.job))
         if self.job.options.keep == "front" and (state.search.store.noisy is False or reason in PLANNED_ENDS):
             self._writer.commit(change=partial(drop_folders, self._folder, {*best, *forecasts, *self._unbeaten()}))
         ended = time.monotonic()

@@ -11,21 +11,28 @@ from pathlib import Path
 
 import cloudpickle
 
+from frontrace.common.errors import RunError
+from frontrace.common.files import write_whole
 from frontrace.master.core.run_state import RunState
-from frontrace.master.storage.job import LARGEST_PICKLE, Job
+from frontrace.master.storage.job import Job
 from frontrace.master.storage.reader import Reader
 from frontrace.master.storage.signing import is_signed, signature
 
 logger = logging.getLogger(__name__)
 
+SNAPSHOT_FILE = "snapshot"
+"""A search's models can be far larger than its data, so the database holds only this file's digest."""
 
-def snapshot_of(state: RunState, job: Job) -> dict[str, bytes]:
+
+def write_snapshot(folder: Path, state: RunState, job: Job) -> dict[str, bytes]:
+    """Returns the pickles that vouch for it. Until they are committed it is not used."""
     try:
-        snapshot = _code_version() + bytes(cloudpickle.dumps(state))
-    except (TypeError, pickle.PicklingError):  # A user's algorithm need not be picklable: it is replayed.
-        snapshot = b""
-    snapshot = snapshot if len(snapshot) <= LARGEST_PICKLE else b""
-    return {"snapshot": snapshot, "snapshot signature": signature(job.key, snapshot)}
+        snapshot = bytes(cloudpickle.dumps(state))
+        write_whole(folder / SNAPSHOT_FILE, snapshot, RunError)
+    except (TypeError, pickle.PicklingError, RunError):  # A user's algorithm need not be picklable: it is replayed.
+        return {}
+    digest = _digest(snapshot)
+    return {"snapshot": digest, "snapshot signature": signature(job.key, digest)}
 
 
 def restore(reader: Reader, job: Job) -> RunState:
@@ -51,16 +58,20 @@ def restore(reader: Reader, job: Job) -> RunState:
 
 
 def _from_snapshot(reader: Reader, job: Job) -> RunState | None:
-    snapshot = reader.pickled("snapshot") or b""
-    if not snapshot.startswith(_code_version()):
-        return None
-    if not job.trusted and not is_signed(job.key, snapshot, reader.pickled("snapshot signature")):
+    digest = reader.pickled("snapshot") or b""
+    if not job.trusted and not is_signed(job.key, digest, reader.pickled("snapshot signature")):
         return None
     try:
-        state: RunState = pickle.loads(snapshot.removeprefix(_code_version()))
-    except Exception:  # It is only a cache, and a damaged pickle can raise anything.
+        if _digest(snapshot := (reader.folder / SNAPSHOT_FILE).read_bytes()) != digest:
+            return None
+        state: RunState = pickle.loads(snapshot)
+    except Exception:  # It is only a cache, which may be missing, and unpickling can raise anything.
         return None
     return state if state.rows <= reader.count and state.focus == job.options.focus else None
+
+
+def _digest(snapshot: bytes) -> bytes:
+    return hashlib.blake2b(snapshot, key=_code_version()).digest()
 
 
 @cache

@@ -42,8 +42,9 @@ def remove_result(connection: Connection, evaluation: int) -> None:
 
 
 def keep_history(connection: Connection, evaluation: int, reason: str) -> None:
-    """Call this first. It also drops the snapshot, whose search has been told the old row."""
+    """Call this first. It also disowns the snapshot, whose search has been told the old row."""
     now = datetime.now(UTC).isoformat(timespec="seconds")
-    old = "SELECT evaluation, ?, ?, outputs, failure, variables FROM evaluations WHERE evaluation = ?"
-    connection.execute(f"INSERT INTO corrections {old}", [now, reason, evaluation])
+    kept = "evaluation, outputs, failure, variables, level, scenario"
+    old = f"SELECT ?, ?, {kept} FROM evaluations WHERE evaluation = ?"
+    connection.execute(f"INSERT INTO corrections (time, reason, {kept}) {old}", [now, reason, evaluation])
     connection.execute("DELETE FROM pickles WHERE name = 'snapshot'")

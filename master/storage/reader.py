@@ -170,7 +170,7 @@ class Reader:
             extras={evaluation: json.loads(text) for evaluation, text in execute("SELECT * FROM extras")},
             corrections=tuple(
                 Correction(evaluation, time, reason, self._outcome(outputs, failure), packed)
-                for evaluation, time, reason, outputs, failure, packed in execute("SELECT * FROM corrections")
+                for evaluation, time, reason, outputs, failure, packed, *_ in execute("SELECT * FROM corrections")
             ),
         )
 

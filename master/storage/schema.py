@@ -20,6 +20,10 @@ class Column(NamedTuple):
     kind: str
     default: int | str
 
+    @property
+    def statement(self) -> str:
+        return f"ALTER TABLE {self.table} ADD COLUMN {self.name} {self.kind} DEFAULT {self.default}"
+
 
 class Step(NamedTuple):
     """What a format adds to the one before. That of a released format never changes."""
@@ -46,7 +50,7 @@ STEPS = (
                 horizon INTEGER NOT NULL,
                 outputs BLOB,  -- little-endian doubles, as the objective returned them; NULL if it failed
                 failure TEXT,  -- JSON: kind, message, details
-                variables BLOB NOT NULL  -- little-endian doubles in the user's units; a choice is its position
+                variables BLOB NOT NULL  -- the coded design: little-endian doubles; a choice is its position
             )""",
             "setbacks (evaluation INTEGER, worker INTEGER, start REAL, end REAL, cause TEXT)",  # DiscardedAttempt
             "shifts (worker INTEGER, slowdown REAL, host TEXT, joined REAL, left REAL, PRIMARY KEY (worker, joined))",
@@ -66,9 +70,23 @@ STEPS = (
         columns=(Column("setbacks", "excused", "INTEGER NOT NULL", 0),),
     ),
     Step(
+        tables=(
+            """steps (  -- what evaluations reported as they ran, in the order of coming in
+                evaluation INTEGER NOT NULL,
+                step INTEGER NOT NULL,  -- from 1, and from 1 again in another attempt
+                outputs BLOB NOT NULL,
+                time REAL NOT NULL,
+                finished INTEGER NOT NULL,  -- how many rows had come in; with asks, its place in a replay
+                asks INTEGER NOT NULL
+            )""",
+        ),
         columns=(
             Column("evaluations", "level", "INTEGER NOT NULL", FULL),
             Column("evaluations", "scenario", "INTEGER NOT NULL", NO_SCENARIO),
+            Column("evaluations", "cost", "REAL NOT NULL", 1),  # As a share of a full evaluation
+            Column("evaluations", "stopped_after", "INTEGER", "NULL"),  # Its last step, if it was stopped early
+            Column("corrections", "level", "INTEGER NOT NULL", FULL),
+            Column("corrections", "scenario", "INTEGER NOT NULL", NO_SCENARIO),
         ),
     ),
 )
@@ -85,8 +103,8 @@ def migrate(connection: Connection) -> None:
     for step in STEPS[format_of(connection) :]:
         for table in step.tables:
             connection.execute(f"CREATE TABLE {table}")
-        for table, name, kind, default in step.columns:
-            connection.execute(f"ALTER TABLE {table} ADD COLUMN {name} {kind} DEFAULT {default}")
+        for column in step.columns:
+            connection.execute(column.statement)
     connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
     connection.execute(f"PRAGMA user_version = {FORMAT}")
 
@@ -96,16 +114,15 @@ def show_as_current(connection: Connection) -> None:
     if not (steps := STEPS[format_of(connection) :]):
         return
     connection.execute("PRAGMA temp_store = MEMORY")
-    in_memory: set[str] = set()
-    added: dict[str, list[str]] = {}
     for step in steps:
         for table in step.tables:
             connection.execute(f"CREATE TEMP TABLE {table}")
-            in_memory.add(table.split()[0])
-        for table, name, kind, default in step.columns:
-            if table in in_memory:
-                connection.execute(f"ALTER TABLE {table} ADD COLUMN {name} {kind} DEFAULT {default}")
-            else:
-                added.setdefault(table, []).append(f"{default} AS {name}")
+    new = {table.split()[0] for step in steps for table in step.tables}
+    added: dict[str, list[str]] = {}
+    for column in (column for step in steps for column in step.columns):
+        if column.table in new:
+            connection.execute(column.statement)
+        else:
+            added.setdefault(column.table, []).append(f"{column.default} AS {column.name}")
     for table, columns in added.items():  # A temporary view hides the table of its name.
         connection.execute(f"CREATE TEMP VIEW {table} AS SELECT *, {', '.join(columns)} FROM main.{table}")

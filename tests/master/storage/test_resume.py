@@ -94,9 +94,9 @@ def test_an_interrupted_run_goes_on_as_if_it_had_not_been(swarm, plane, algorith
     assert (partial.stop_reason, len(partial.evaluations)) == ("interrupted", at - 1)
     assert len(partial.front)
     if snapshot == "missing":
-        execute("DELETE FROM pickles WHERE name = 'snapshot'")
+        Path("run/snapshot").unlink()
     if snapshot == "damaged":
-        execute("UPDATE pickles SET bytes = substr(bytes, 1, 200) WHERE name = 'snapshot'")
+        cut_short(Path("run/snapshot"))
     resumed, whole = fr.resume("run", problem=problem, progress=False), swarm(problem, **options)
     assert resumed.evaluations[COLUMNS].equals(whole.evaluations[COLUMNS])
     assert resumed.front.equals(whole.front)
@@ -204,7 +204,7 @@ def test_a_run_is_never_overwritten_and_a_missing_one_is_named(swarm, plane):
     with pytest.raises(fr.RunError, match="already holds a run"):
         swarm(plane(), run_dir="run")
     assert len(fr.load("run").evaluations) == 20
-    assert [path.name for path in Path("run").iterdir()] == ["run.db"]
+    assert {path.name for path in Path("run").iterdir()} == {"run.db", "snapshot"}
     with pytest.raises(fr.RunError, match="elsewhere holds no run"):
         fr.resume("elsewhere")
 

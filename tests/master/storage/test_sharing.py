@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 import frontrace as fr
-from frontrace.master.storage import locks, schema
+from frontrace.master.storage import checkpoints, locks, schema
 from frontrace.master.storage.writer import Writer
 
 FORMAT_1 = Path(__file__).parents[2] / "release/format1"
@@ -79,7 +79,7 @@ def test_another_host_may_read_a_live_run_but_not_write_it_and_takes_over_after_
     assert contents("disk") == before
     monkeypatch.setattr(locks, "_SECONDS_UNTIL_STALE", 1.5)
     assert len(fr.resume(there, recorded + 5, progress=False).log) == recorded + 5
-    assert [path.name for path in there.iterdir()] == ["run.db"]
+    assert {path.name for path in there.iterdir()} == {"run.db", "snapshot"}
 
 
 def test_a_writer_that_was_taken_over_writes_nothing_more(swarm, plane):
@@ -175,11 +175,10 @@ def test_no_pickle_is_read_unless_the_stored_objective_was_asked_for(swarm, plan
         swarm(problem, run_dir="run", budget=20)
     else:
         fr.Study("run", variables=problem.variables, objectives=problem.objectives).ask()
-    trap = b"cos\nmkdir\n(Vsprung\ntR.".hex()
+    Path("run/snapshot").write_bytes(snapshot := b"cos\nmkdir\n(Vsprung\ntR.")
+    trap = snapshot.hex()
     execute("run", f"UPDATE pickles SET bytes = x'{trap}' WHERE name = 'objective'")
-    execute(
-        "run", f"UPDATE pickles SET bytes = CAST(substr(bytes, 1, 16) || x'{trap}' AS BLOB) WHERE name = 'snapshot'"
-    )
+    execute("run", f"UPDATE pickles SET bytes = x'{checkpoints._digest(snapshot).hex()}' WHERE name = 'snapshot'")
 
     def go_on():
         return fr.resume("run", 30, problem=problem, progress=False) if kind == "run" else fr.Study("run").ask()
