@@ -8,13 +8,13 @@ import numpy as np
 
 from frontrace.common.arrays import Mask, Matrix, Vector
 from frontrace.common.errors import SettingsError, unknown
-from frontrace.problems.space.variables import Variable
+from frontrace.problems.space.kinds.kind import Kind
 
 
 class Conditions:
     """The variables' `when`. A variable is active if each of its parents is active and has one of the given values."""
 
-    def __init__(self, variables: Mapping[str, Variable]) -> None:
+    def __init__(self, variables: Mapping[str, Kind]) -> None:
         column = {name: position for position, name in enumerate(variables)}
         self.parents: dict[int, list[tuple[int, Vector]]] = {}
         """For each conditional column, parents before children: its parents' columns and their coded values."""
@@ -34,12 +34,12 @@ class Conditions:
         return active
 
 
-def condition_in_words(kind: Variable) -> str:
+def condition_in_words(kind: Kind) -> str:
     """Such as "mode is 'on' or 'auto'"; empty for a variable that is always active."""
     return " and ".join(f"{name} is {' or '.join(map(repr, values))}" for name, values in (kind.when or {}).items())
 
 
-def _parents_first(variables: Mapping[str, Variable]) -> list[str]:
+def _parents_first(variables: Mapping[str, Kind]) -> list[str]:
     graph = {name: list(kind.when) for name, kind in variables.items() if kind.when}
     for name, parents in graph.items():
         for parent in parents:
@@ -51,7 +51,7 @@ def _parents_first(variables: Mapping[str, Variable]) -> list[str]:
         raise SettingsError(f"variables: the conditions go in a circle: {' -> '.join(error.args[1])}") from None
 
 
-def _wanted(variables: Mapping[str, Variable], name: str, parent: str) -> Vector:
+def _wanted(variables: Mapping[str, Kind], name: str, parent: str) -> Vector:
     kind, values = variables[parent], (variables[name].when or {})[parent]
     if not kind.axis.levels:
         raise SettingsError(

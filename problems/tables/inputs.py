@@ -11,12 +11,12 @@ from frontrace.common.errors import SettingsError, unknown
 from frontrace.problems.space.conditions import Conditions
 from frontrace.problems.space.kinds.choice import Choice
 from frontrace.problems.space.kinds.integer import Integer
+from frontrace.problems.space.kinds.kind import Kind
 from frontrace.problems.space.kinds.real import Real
-from frontrace.problems.tables.cells import as_text, read_number
-from frontrace.problems.tables.names import key, match_name, straightened
+from frontrace.problems.tables.cells import read_number
+from frontrace.problems.tables.names import key, straightened
 from frontrace.problems.tables.table import Table
 
-Kind = Real | Integer | Choice
 Bounds = Kind | Sequence[float] | None
 """A variable, a pair (low, high), or None for the range in the table."""
 
@@ -58,13 +58,13 @@ def _counts_rows(name: str, numbers: Vector) -> bool:
     return bool((steps > 0).all() and np.mean(steps == 1) >= 0.8)
 
 
-def read_input(table: Table, name: str, bounds: Bounds, *, may_be_codes: bool) -> tuple[Vector, Choice | None]:
-    """A column in coded form, NaN where a row has no usable value; and its options if it is a choice."""
-    if isinstance(bounds, Choice):
-        return _positions(table, name, bounds), bounds
+def read_input(table: Table, name: str, bounds: Bounds, *, may_be_codes: bool) -> tuple[Vector, Kind | None]:
+    """A column in coded form, NaN where a row has no usable value; and its variable, unless it is a quantity."""
+    if isinstance(bounds, Kind) and not bounds.is_quantity:
+        return _labelled(table, name, bounds), bounds
     if bounds is None and may_be_codes and table.is_numeric(name) and (codes := _codes(table.numbers(name))):
         choice = Choice(codes, ordered=False)
-        return _positions(table, name, choice), choice
+        return _labelled(table, name, choice), choice
     if bounds is not None or table.is_numeric(name):
         return table.numbers(name), None
     spellings = sorted({text for text in table.texts(name) if text is not None}, reverse=True)
@@ -72,7 +72,7 @@ def read_input(table: Table, name: str, bounds: Bounds, *, may_be_codes: bool) -
     if not texts:
         return table.numbers(name), None
     choice = Choice([False, True] if {text.lower() for text in texts} == {"false", "true"} else texts)
-    return _positions(table, name, choice), choice
+    return _labelled(table, name, choice), choice
 
 
 def _codes(numbers: Vector) -> list[int]:
@@ -88,40 +88,27 @@ def _codes(numbers: Vector) -> list[int]:
     return [] if on_a_grid or gaps.mean() < _LEAST_GAP else [int(value) for value in values]
 
 
-def _positions(table: Table, name: str, choice: Choice) -> Vector:
-    spelt = [as_text(option) if isinstance(option, float) else str(option) for option in choice.options]
-    position = {
-        text: spelt.index(found[0]) for text in set(table.texts(name)) if text and (found := match_name(text, spelt))
-    }
-    coded = np.array([position.get(text or "", np.nan) for text in table.texts(name)], dtype=float)
-    if table.is_numeric(name):  # The cell 2,50 is the option 2.5.
-        numbers = table.numbers(name)
-        for index, option in enumerate(spelt):
-            coded[np.isnan(coded) & (numbers == read_number(option).with_point)] = index
-    for index in set(range(len(spelt))) - set(coded.tolist()):
-        seen = sorted({text for text in table.texts(name) if text})[:_MOST_OPTIONS]
-        raise SettingsError(f"no row of {name!r} has the {unknown('option', spelt[index], seen)}")
+def _labelled(table: Table, name: str, kind: Kind) -> Vector:
+    """A model knows nothing of an option that no row has, so that is refused."""
+    coded = kind.read(table, name)
+    numbers = table.numbers(name) if table.is_numeric(name) else np.nan
+    for label in kind.labels(shown=[]):
+        code = kind.code(kind.parse(label))
+        coded[np.isnan(coded) & (numbers == read_number(label).with_point)] = code  # The cell 2,50 is the text 2.5.
+        if code not in coded:
+            seen = sorted({text for text in table.texts(name) if text})[:_MOST_OPTIONS]
+            raise SettingsError(f"no row of {name!r} has the {unknown('option', label, seen)}")
     return coded
 
 
 def variable_for(name: str, coded: Vector, bounds: Bounds) -> tuple[Kind, Vector]:
     """The variable for the rows that are kept, and their values in its coding. A constant column stays as it is."""
-    if isinstance(bounds, Choice):
-        present, positions = np.unique(coded, return_inverse=True)  # Dropped rows may have taken an option with them.
-        order = np.argsort([(bounds.order or sorted(present)).index(index) for index in present])
-        options = tuple(bounds.options[int(index)] for index in present[order])
-        return bounds.model_copy(update={"options": options}), np.argsort(order)[positions].astype(float)
+    if isinstance(bounds, Kind):
+        return bounds.for_rows(name, coded)
     whole = not (coded % 1).any() and np.abs(coded).max() < 2**50
-    if isinstance(bounds, Integer) and not whole:
-        raise SettingsError(f"{name!r} is given as an Integer, but holds {coded[np.argmax(coded % 1)]:g}")
-    if isinstance(bounds, Real | Integer) and bounds.log and coded.min() <= 0:
-        raise SettingsError(f"{name!r} is given a log scale, but holds {coded.min():g}")
     if bounds is None or not np.ptp(coded):
         low, high = coded.min().item(), coded.max().item()
-        when = getattr(bounds, "when", None)
-        return (Integer(int(low), int(high), when=when) if whole else Real(low, high, when=when)), coded
-    if isinstance(bounds, Real | Integer):
-        return bounds, coded
+        return (Integer(int(low), int(high)) if whole else Real(low, high)), coded
     try:
         low, high = bounds
         if whole and all(isinstance(end, Integral) for end in bounds):
@@ -135,7 +122,7 @@ def variable_for(name: str, coded: Vector, bounds: Bounds) -> tuple[Kind, Vector
         ) from None
 
 
-def fill_inactive(read: Mapping[str, tuple[Vector, Choice | None]], bounds: Mapping[str, Bounds]) -> list[str]:
+def fill_inactive(read: Mapping[str, tuple[Vector, Kind | None]], bounds: Mapping[str, Bounds]) -> list[str]:
     """Give the cells of inactive variables a value, so that their rows count as complete. Returns notes."""
     kinds: dict[str, Kind] = {}
     for name, (_, choice) in read.items():
@@ -151,9 +138,9 @@ def fill_inactive(read: Mapping[str, tuple[Vector, Choice | None]], bounds: Mapp
 
 def doubt_about(name: str, variable: Kind) -> str | None:
     """Options that differ only in their typing stay apart, since Co is not CO, but the user should know."""
-    first: dict[str, object] = {}
-    for option in variable.options if isinstance(variable, Choice) else ():
-        if (twin := first.setdefault(key(str(option)), option)) != option:
+    first: dict[str, str] = {}
+    for option in variable.labels(shown=[]):
+        if (twin := first.setdefault(key(option), option)) != option:
             return (
                 f"{name!r} has both {twin!r} and {option!r}, which count as two options. If they are one, respell it."
             )

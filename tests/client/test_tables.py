@@ -285,6 +285,13 @@ def test_a_choice_can_be_narrowed_and_can_be_of_numbers():
     job = table_job(table, BOTH, bounds={"tool": fr.Choice([9, 2.5])})
     assert job.definition.space().columns(job.coded)["tool"] == [2.5, 9] * 10
     assert job.notes[0].startswith("Dropped 10 of 30 rows")
+    as_typed = table_job(table, BOTH, bounds={"tool": fr.Choice(["9", "2.50"])})
+    assert as_typed.definition.space().columns(as_typed.coded)["tool"] == ["2.50", "9"] * 10
+
+
+def test_a_constant_column_keeps_the_kind_and_the_unit_that_it_was_given():
+    job = table_job(plane().assign(oven=200), BOTH, bounds={"oven": fr.Real(100, 300, unit="K")})
+    assert job.definition.variables["oven"] == fr.Real(200, 200, unit="K")
 
 
 @pytest.mark.slow

@@ -122,6 +122,13 @@ class Choice(Kind):
                 coded[np.isnan(coded) & (table.numbers(name) == option)] = code
         return coded
 
+    def for_rows(self, name: str, coded: Vector) -> tuple[Self, Vector]:
+        """Rows that were dropped may have taken an option with them. The rest are put in order."""
+        present = set(coded.tolist())
+        kept = [code for code in self.order or range(len(self.options)) if code in present]
+        narrowed = self.model_copy(update={"options": tuple(self.options[code] for code in kept)})
+        return narrowed, np.argsort(kept)[np.unique(coded, return_inverse=True)[1]].astype(float)
+
     def as_stored(self, stored: Mapping[str, Any]) -> Self:
         """A run that was stored before there was `ordered` took numbers to have no order, and still does."""
         if self.is_numeric and self.ordered is None and "options" in stored and stored.get("ordered", False) is False:

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import PositiveInt, model_validator
 
 from frontrace.common.arrays import Mask, Matrix, Vector
+from frontrace.common.errors import SettingsError
 from frontrace.problems.space.kinds.kind import those_given
 from frontrace.problems.space.kinds.number import MOST_STEPS, Logarithmic, Number
 from frontrace.problems.space.scales import Axis, Stepped
@@ -56,6 +57,11 @@ class Integer(Number):
     @property
     def dtype(self) -> str | None:
         return "Int64" if self.when else None
+
+    def for_rows(self, name: str, coded: Vector) -> tuple[Self, Vector]:
+        for number in coded[(coded % 1 > 0) | (np.abs(coded) >= _LARGEST_EXACT_INTEGER)]:
+            raise SettingsError(f"{name!r} is given as an Integer, but holds {number:g}")
+        return super().for_rows(name, coded)
 
     @property
     def allowed(self) -> str:

@@ -114,6 +114,10 @@ class Kind(Settings):
     def read(self, table: Cells, name: str) -> Vector:
         """The codes of a table's column."""
 
+    def for_rows(self, name: str, coded: Vector) -> tuple[Self, Vector]:
+        """The variable that a table job searches, given these rows of its column; and the rows in its codes."""
+        return self, coded
+
     def carry_over(self, values: Iterable[Any]) -> Vector:
         """The codes of the values that an earlier run had, in which the variable may have been another."""
         return np.fromiter(map(lru_cache(None, typed=True)(self.code), values), float)

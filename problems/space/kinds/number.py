@@ -4,13 +4,14 @@ import math
 import numbers
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import PositiveFloat
 
 from frontrace.common.arrays import Mask, Matrix, Vector
 from frontrace.common.digits import cell, digits_for
+from frontrace.common.errors import SettingsError
 from frontrace.common.units import Unit
 from frontrace.problems.space.kinds.kind import Cells, Kind, When
 from frontrace.problems.space.scales import Axis, Scale, Stepped
@@ -74,6 +75,14 @@ class Number(Kind):
 
     def read(self, table: Cells, name: str) -> Vector:
         return self._own(table.numbers(name))
+
+    def for_rows(self, name: str, coded: Vector) -> tuple[Self, Vector]:
+        """The rows may lie beyond the bounds. A constant column stays as it is."""
+        least = coded.min().item()
+        if self.log and least <= 0:
+            raise SettingsError(f"{name!r} is given a log scale, but holds {least:g}")
+        fixed = {} if np.ptp(coded) else {"low": self.value(least), "high": self.value(least)}
+        return self.model_copy(update=fixed), coded
 
     def carry_over(self, values: Iterable[Any]) -> Vector:
         return self._own(np.array([each if type(each) in (int, float) else np.nan for each in values], dtype=float))
