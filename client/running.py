@@ -2,21 +2,20 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from datetime import datetime
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Never
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
-from frontrace.algorithms.noise.policy import PolicySettings
-from frontrace.algorithms.protocol import AlgorithmSettings
-from frontrace.common.errors import ObjectiveError, RunError, SettingsError, unknown
+from frontrace.common.errors import ObjectiveError, RunError, SettingsError
 from frontrace.common.files import user_path
-from frontrace.master.core.options import DEFAULT_DRAIN_TIME, Options
+from frontrace.keywords import ResumeOptions, RunOptions
+from frontrace.master.core.options import Options
 from frontrace.master.core.progress import Watcher
 from frontrace.master.drivers.batch.systems import current_allocation
 from frontrace.master.drivers.inline import run_inline
@@ -27,6 +26,7 @@ from frontrace.problems.focus import Focus
 from frontrace.problems.foreign import not_a_problem
 from frontrace.problems.problem import Problem
 from frontrace.resuming import checked, has_work, with_stored_objective
+from frontrace.signatures import UNCHANGED, options_given, spelt_out
 from frontrace.terminal.live import live_view
 from frontrace.warm_start.initial import Initial, with_warm_start
 
@@ -36,40 +36,18 @@ if TYPE_CHECKING:
 
 Folder = str | os.PathLike[str]
 
-UNCHANGED: Any = ...
-"""The default of an option that a resumed run keeps. None would not do, since it can mean "no limit"."""
 
-
+@spelt_out(RunOptions)
 def optimize(
     problem: Problem,
     *,
     budget: int | None = None,
-    seed: int | None = None,
-    algorithm: str | AlgorithmSettings = "auto",
-    resampling: str | PolicySettings | None = None,
-    confirm: bool | float | Literal["auto"] = "auto",
-    common_seeds: bool = False,
-    focus: Mapping[str, str] | None = None,
     initial: "Initial | None" = None,
     initial_columns: Mapping[str, str] | None = None,
-    time_limit: float | None = None,
-    workers: int | Sequence[float] | str | None = None,
-    eval_time: float | None = None,
-    wait_for: int | Literal["auto"] = 1,
-    timeout: float | None = None,
-    retries: int = 1,
-    outage_limit: float | None = None,
-    drain_time: float = DEFAULT_DRAIN_TIME,
-    keep: Literal["failed", "front", "all"] = "failed",
-    duplicate_stragglers: bool = True,
-    cpus: float = 1.0,
-    gpus: float = 0.0,
-    resources: Mapping[str, float] | None = None,
-    backend: Literal["ray", "inline"] = "ray",
     run_dir: Folder | None = None,
     progress: bool = True,
     callback: Watcher | None = None,
-    **unknown_options: Never,
+    **options: Unpack[RunOptions],
 ) -> "Result":
     """Search for the best trade-offs between a problem's objectives, on this machine or a Slurm job's nodes.
 
@@ -78,30 +56,9 @@ def optimize(
     Args:
         problem: The function, with its variables, objectives and constraints.
         budget: How many evaluations to make, repeats included. It is 1,000 unless there is a time limit.
-        seed: Decides every sample's seed and every proposal. By default one is drawn, and recorded.
-        algorithm: A name from `frontrace list`, or a settings object such as `NSGA2(population=40)`.
-        resampling: A noise policy, by name or as a settings object. By default the algorithm's own.
-        confirm: Whether a noisy run ends with fresh samples of its front, or their share of the budget.
-            By default it does, unless the budget is so small that the model's front is the better answer.
-        common_seeds: Whether designs share seeds (common random numbers), which makes them easier to compare.
-        focus: The part of the front to spend the run on, such as `{"wait": "<= 10"}`. It rules nothing out.
+        **options: Those of `RunOptions`, which `help` lists.
         initial: A warm start: designs with or without results, as a table, dicts or an earlier run.
         initial_columns: What `initial` calls some variables and outputs, such as `{"cost": "Cost (EUR)"}`.
-        time_limit: Seconds for the whole run, on the backend's clock.
-        workers: A count, or a slowdown ratio for each worker: `[1, 1, 3]` or `"2x1,1x3"`. By default, one for each CPU.
-        eval_time: Seconds that an evaluation is made to take at ratio 1, to rehearse a slow simulator.
-        wait_for: How many results the master waits for before it hands out work again, or "auto".
-        timeout: Seconds after which an evaluation is killed and recorded as failed.
-        retries: How often an evaluation that raised an exception is tried again, each time with a new seed.
-        outage_limit: Seconds for which every worker may fail before the run stops. By default as long as 20
-            evaluations take, from 30 s to an hour.
-        drain_time: Seconds that running evaluations get to finish after SIGTERM or SIGUSR1.
-        keep: Whose working folders stay: the failed evaluations', also those of the front's designs, or all.
-        duplicate_stragglers: Whether an idle worker may repeat an evaluation that it would finish sooner.
-        cpus: The CPUs that each evaluation needs to itself.
-        gpus: The GPUs that each evaluation needs to itself.
-        resources: Other Ray resources that each evaluation needs, such as `{"licence": 1}`.
-        backend: "ray" for worker processes, or "inline" to simulate the workers in this process.
         run_dir: Where the run is recorded. By default, a new folder under `runs/`.
         progress: Whether to show the run's progress on standard error.
         callback: Is called with the run's `Progress` as it goes, and stops the run by returning True.
@@ -117,7 +74,8 @@ def optimize(
         >>> len(result.evaluations)
         50
     """
-    job = Job.of(problem, Options(**options_given(locals())))
+    _check_callback(callback)
+    job = Job.of(problem, Options(**options_given(optimize, budget=budget, **options)))
     job = with_warm_start(job, initial, initial_columns)
     may_have_more = job.options.backend == "ray" and current_allocation()
     if job.options.wait_for != "auto" and job.options.wait_for > len(job.slowdowns) and not may_have_more:
@@ -130,33 +88,20 @@ def optimize(
         return run_job(folder, job, problem, progress, callback)
 
 
+@spelt_out(ResumeOptions, resuming=True)
 def resume(
     run_dir: Folder,
     budget: int | None = None,
     *,
     problem: Problem | None = None,
     accept_changes: bool = False,
-    focus: Mapping[str, str] | None = UNCHANGED,
-    time_limit: float | None = UNCHANGED,
-    workers: int | Sequence[float] | str | None = UNCHANGED,
-    eval_time: float | None = UNCHANGED,
-    wait_for: int | Literal["auto"] = UNCHANGED,
-    timeout: float | None = UNCHANGED,
-    retries: int = UNCHANGED,
-    outage_limit: float | None = UNCHANGED,
-    drain_time: float = UNCHANGED,
-    keep: Literal["failed", "front", "all"] = UNCHANGED,
-    duplicate_stragglers: bool = UNCHANGED,
-    cpus: float = UNCHANGED,
-    gpus: float = UNCHANGED,
-    resources: Mapping[str, float] = UNCHANGED,
-    backend: Literal["ray", "inline"] = UNCHANGED,
     progress: bool = True,
     callback: Watcher | None = None,
-    **unknown_options: Never,
+    **options: Unpack[ResumeOptions],
 ) -> "Result":
-    """Continue an interrupted run, or extend a finished one. An option that is left out stays as it was.
+    """Continue an interrupted run, or extend a finished one.
 
+    An option that is left out stays as it was, whatever its default.
     Unless `problem` is given, this runs code that is stored in the folder, so resume only runs that you trust.
 
     Args:
@@ -165,22 +110,7 @@ def resume(
         problem: The problem to use in place of the stored one. Only its function may differ.
         accept_changes: Whether to go on with an objective that has changed, without checking that it gives the
             recorded results.
-        focus: The part of the front to spend the rest of the run on, or None for all of it.
-        time_limit: Seconds for the whole run, on the backend's clock.
-        workers: A count, or a slowdown ratio for each worker: `[1, 1, 3]` or `"2x1,1x3"`.
-        eval_time: Seconds that an evaluation is made to take at ratio 1, to rehearse a slow simulator.
-        wait_for: How many results the master waits for before it hands out work again, or "auto".
-        timeout: Seconds after which an evaluation is killed and recorded as failed.
-        retries: How often an evaluation that raised an exception is tried again, each time with a new seed.
-        outage_limit: Seconds for which every worker may fail before the run stops. By default as long as 20
-            evaluations take, from 30 s to an hour.
-        drain_time: Seconds that running evaluations get to finish after SIGTERM or SIGUSR1.
-        keep: Whose working folders stay: the failed evaluations', also those of the front's designs, or all.
-        duplicate_stragglers: Whether an idle worker may repeat an evaluation that it would finish sooner.
-        cpus: The CPUs that each evaluation needs to itself.
-        gpus: The GPUs that each evaluation needs to itself.
-        resources: Other Ray resources that each evaluation needs, such as `{"licence": 1}`.
-        backend: "ray" for worker processes, or "inline" to simulate the workers in this process.
+        **options: Those of `ResumeOptions`, which `help` lists.
         progress: Whether to show the run's progress on standard error.
         callback: Is called with the run's `Progress` as it goes, and stops the run by returning True.
 
@@ -189,7 +119,8 @@ def resume(
         >>> len(resume(first.run_dir, budget=30, progress=False).evaluations)
         30
     """
-    changes = options_given(locals() | {"budget": UNCHANGED if budget is None else budget})
+    _check_callback(callback)
+    changes = options_given(resume, budget=UNCHANGED if budget is None else budget, **options)
     folder = user_path(run_dir).absolute()
     with reading(folder) as reader:
         job = Job.read(reader, trusted=problem is None)
@@ -240,17 +171,9 @@ def raise_if_broken(folder: Path) -> None:
             raise ObjectiveError(cause)
 
 
-def options_given(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """The job's options among a function's arguments. What its `**unknown_options` caught is refused."""
-    for name in arguments["unknown_options"]:
-        if name in (*Options.model_fields, "initial", "initial_columns"):
-            raise SettingsError(f"{name} cannot change when a run is resumed: start a new run")
-        if name in Problem.model_fields:
-            raise SettingsError(f"{name} is a part of the problem: give it to Problem(...)")
-        raise SettingsError(unknown("option", name, sorted(arguments.keys() - {"self", "unknown_options"})))
-    if (callback := arguments.get("callback")) is not None and not callable(callback):
+def _check_callback(callback: object) -> None:
+    if callback is not None and not callable(callback):
         raise SettingsError(f"callback should be a function that takes the run's Progress, got {callback!r}")
-    return {name: value for name, value in arguments.items() if name in Options.model_fields and value is not UNCHANGED}
 
 
 def _both(watch: Watcher | None, callback: Watcher | None) -> Watcher | None:

@@ -24,7 +24,8 @@ from frontrace.master.storage.reader import reading
 from frontrace.problems.outputs.criteria import Constraint, Objective
 from frontrace.problems.problem import Definition, Problem
 from frontrace.problems.space.rules.given import Rule
-from frontrace.running import UNCHANGED, Folder, options_given, same_problem
+from frontrace.running import Folder, same_problem
+from frontrace.signatures import UNCHANGED
 from frontrace.told import ResultReader
 from frontrace.warm_start.from_table import relations_not_kept, rows_and_next_experiments, table_result
 from frontrace.warm_start.initial import Initial, with_warm_start
@@ -75,7 +76,8 @@ class Study:
     ) -> None:
         for name in unknown_options:
             raise SettingsError(unknown("option of a study", name, list(signature(Study).parameters)[:-1]))
-        options = options_given(locals())
+        options = {name: value for name, value in locals().items() if name in Options.model_fields}
+        options = {name: value for name, value in options.items() if value is not UNCHANGED}
         self.run_dir = folder = user_path(run_dir).absolute()
         self._lock = threading.Lock()
         self._opened: tuple[int, str | None] | None = None

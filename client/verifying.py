@@ -28,7 +28,8 @@ from frontrace.master.storage.reader import reading
 from frontrace.problems.foreign import not_a_problem
 from frontrace.problems.problem import Definition, Problem
 from frontrace.resuming import checked, with_stored_objective
-from frontrace.running import UNCHANGED, Folder, run_job, same_problem
+from frontrace.running import Folder, run_job, same_problem
+from frontrace.signatures import UNCHANGED
 
 _SAMPLES, _SAMPLES_WITHOUT_NOISE, _SAMPLES_IN_A_TAIL, _FEWEST_SAMPLES = 30, 3, 6, 2
 """Of each design, unless a budget is given. A quantile or a CVaR needs enough for some to fall in its tail."""

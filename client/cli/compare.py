@@ -18,8 +18,7 @@ _ONE_RUNS_OPTIONS = ("algorithm", "seed", "run_dir", "continue")
 
 @commands.command()
 @flags.job_flags(
-    without="algorithm cpus gpus resources retries outage_limit drain_time keep duplicate_stragglers seed "
-    "initial initial_columns run_dir focus"
+    only="resampling confirm common_seeds budget eval_time wait_for timeout noise variables objectives progress"
 )
 def compare(
     job: flags.Target,

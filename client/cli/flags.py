@@ -4,9 +4,11 @@ import re
 from collections.abc import Callable
 from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from typer import Argument, BadParameter, Option
+
+from frontrace.keywords import RunOptions
 
 EXIT_INTERRUPTED = 130
 
@@ -50,34 +52,24 @@ RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
 Cluster = Annotated[str | None, Option(metavar="HOST:PORT", help="Do this on the cluster with this head.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
+_PARSED: dict[str, dict[str, Any]] = {
+    "focus": {"parser": limits, "metavar": "'NAME<=NUMBER,...'"},
+    "resources": {"parser": amounts, "metavar": "NAME=AMOUNT,..."},
+}
+
+
+def _flag(name: str, annotated: Any) -> tuple[Any, Any]:
+    """It takes the first of the types that the option accepts, if that is a switch or a number, and else text."""
+    kind, text = get_args(annotated)
+    if name in _PARSED:
+        return Any, Option(help=text, **_PARSED[name])
+    first = (get_args(kind) or [kind])[0]
+    return first if first in (bool, int, float) else str, Option(help=text)
+
+
 JOB_FLAGS: dict[str, tuple[Any, Any]] = {
-    "algorithm": (str, Option(help="A name from `frontrace list`.")),
-    "resampling": (str, Option(help="A noise policy from `frontrace list`.")),
-    "confirm": (bool, Option(help="End a noisy run with fresh samples of its front. [default: if it pays]")),
-    "common_seeds": (bool, Option(help="Let designs share seeds: common random numbers. [default: off]")),
-    "focus": (
-        Any,
-        Option(parser=limits, metavar="'NAME<=NUMBER,...'", help="The part of the front to spend the run on, or none."),
-    ),
     "budget": (int, Option(help="Evaluations in all, resamples included.")),
-    "time_limit": (float, Option(help="Seconds for the whole run.")),
-    "backend": (str, Option(help="ray, or inline to simulate the workers in this process.")),
-    "workers": (str, Option(help="A count, or COUNTxSLOWDOWN groups: 3x1,4x2,13x3. [default: every CPU]")),
-    "cpus": (float, Option(help="CPUs for each evaluation. [default: 1]")),
-    "gpus": (float, Option(help="GPUs for each evaluation.")),
-    "resources": (
-        Any,
-        Option(parser=amounts, metavar="NAME=AMOUNT,...", help="Other Ray resources for each evaluation."),
-    ),
-    "eval_time": (float, Option(help="Simulated seconds per evaluation at slowdown 1.")),
-    "wait_for": (str, Option(help="Results to wait for before handing out work, or auto. [default: 1]")),
-    "timeout": (float, Option(help="Seconds after which an evaluation is killed.")),
-    "retries": (int, Option(help="Further attempts after an exception. [default: 1]")),
-    "outage_limit": (float, Option(help="Seconds for which every worker may fail. [default: 30 or more]")),
-    "drain_time": (float, Option(help="Seconds that evaluations get to finish after SIGTERM. [default: 25]")),
-    "keep": (str, Option(help="Whose working folders stay: failed, front or all. [default: failed]")),
-    "duplicate_stragglers": (bool, Option(help="Let idle workers repeat slow evaluations. [default: on]")),
-    "seed": (int, Option(help="Makes the run repeatable.")),
+    **{name: _flag(name, annotated) for name, annotated in RunOptions.__annotations__.items()},
     "initial": (Path, Option(help="Start from a table of designs, or from an earlier run's folder.")),
     "initial_columns": (
         Any,

@@ -6,6 +6,7 @@ import typer
 
 import frontrace as fr
 from frontrace.cli import flags, jobs
+from frontrace.keywords import ResumeOptions
 
 if TYPE_CHECKING:
     from frontrace.analysis.result import Result
@@ -33,9 +34,7 @@ def run(
 
 
 @commands.command()
-@flags.job_flags(
-    without="algorithm resampling confirm common_seeds seed initial initial_columns noise variables objectives"
-)
+@flags.job_flags(only=" ".join(["budget", *ResumeOptions.__annotations__, "progress"]))
 def resume(
     run_dir: flags.RunFolder,
     job: Annotated[str | None, typer.Option(help="Take the problem, but no option, from this JOB.")] = None,

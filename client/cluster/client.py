@@ -3,21 +3,20 @@
 import re
 import secrets
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Never, Unpack
+from typing import TYPE_CHECKING, Unpack
 
-from frontrace.algorithms.noise.policy import PolicySettings
-from frontrace.algorithms.protocol import AlgorithmSettings
 from frontrace.cluster.connection import ServiceConnection
 from frontrace.cluster.job import ClusterJob, cluster_options
 from frontrace.common.errors import SettingsError
 from frontrace.common.files import user_path
-from frontrace.master.core.options import DEFAULT_DRAIN_TIME
+from frontrace.keywords import RunOptions
 from frontrace.master.storage import database
 from frontrace.master.storage.job import Job
 from frontrace.problems.problem import Problem
-from frontrace.running import Folder, options_given
+from frontrace.running import Folder
+from frontrace.signatures import options_given, spelt_out
 from frontrace.warm_start.initial import Initial, with_warm_start
 from frontrace.workers.packaging.bundle import pack
 
@@ -39,37 +38,18 @@ class Client:
     def __repr__(self) -> str:
         return f"Client({str(self._connection.address)!r})"
 
+    @spelt_out(RunOptions)
     def submit(
         self,
         problem: Problem,
         *,
         budget: int | None = None,
-        seed: int | None = None,
-        algorithm: str | AlgorithmSettings = "auto",
-        resampling: str | PolicySettings | None = None,
-        confirm: bool | float | Literal["auto"] = "auto",
-        common_seeds: bool = False,
-        focus: Mapping[str, str] | None = None,
         initial: "Initial | None" = None,
         initial_columns: Mapping[str, str] | None = None,
-        time_limit: float | None = None,
-        workers: int | Sequence[float] | str | None = None,
-        eval_time: float | None = None,
-        wait_for: int | Literal["auto"] = 1,
-        timeout: float | None = None,
-        retries: int = 1,
-        outage_limit: float | None = None,
-        drain_time: float = DEFAULT_DRAIN_TIME,
-        keep: Literal["failed", "front", "all"] = "failed",
-        duplicate_stragglers: bool = True,
-        cpus: float = 1.0,
-        gpus: float = 0.0,
-        resources: Mapping[str, float] | None = None,
-        backend: Literal["ray"] = "ray",
         folder: Folder | None = None,
         run_dir: Folder | None = None,
         progress: bool = True,
-        **unknown_options: Never,
+        **options: Unpack[RunOptions],
     ) -> ClusterJob:
         """Start a job on the cluster. It goes on without this process.
 
@@ -78,29 +58,11 @@ class Client:
         Args:
             problem: The function, with its variables, objectives and constraints.
             budget: How many evaluations to make, repeats included. It is 1,000 unless there is a time limit.
-            seed: Decides every sample's seed and every proposal. By default one is drawn, and recorded.
-            algorithm: A name from `frontrace list`, or a settings object such as `NSGA2(population=40)`.
-            resampling: A noise policy, by name or as a settings object. By default the algorithm's own.
-            confirm: Whether a noisy run ends with fresh samples of its front, or their share of the budget.
-                By default it does, unless the budget is so small that the model's front is the better answer.
-            common_seeds: Whether designs share seeds (common random numbers), which makes them easier to compare.
-            focus: The part of the front to spend the run on, such as `{"wait": "<= 10"}`. It rules nothing out.
+            **options: Those of `RunOptions`, which `help` lists.
             initial: A warm start: designs with or without results, as a table, dicts or an earlier run.
             initial_columns: What `initial` calls some variables and outputs, such as `{"cost": "Cost (EUR)"}`.
-            time_limit: Seconds for the whole run, on the backend's clock.
             workers: A count, or a slowdown ratio for each worker: `[1, 1, 3]` or `"2x1,1x3"`. By default, all that fit.
-            eval_time: Seconds that an evaluation is made to take at ratio 1, to rehearse a slow simulator.
-            wait_for: How many results the master waits for before it hands out work again, or "auto".
-            timeout: Seconds after which an evaluation is killed and recorded as failed.
-            retries: How often an evaluation that raised an exception is tried again, each time with a new seed.
-            outage_limit: Seconds for which every worker may fail before the run stops. By default as long as 20
-                evaluations take, from 30 s to an hour.
             drain_time: Is stored for a resume on one machine. On a cluster, each node has its own.
-            keep: Whose working folders stay: the failed evaluations', also those of the front's designs, or all.
-            duplicate_stragglers: Whether an idle worker may repeat an evaluation that it would finish sooner.
-            cpus: The CPUs that each evaluation needs to itself.
-            gpus: The GPUs that each evaluation needs to itself.
-            resources: Other Ray resources that each evaluation needs, such as `{"licence": 1}`.
             backend: Always "ray". It is accepted so that one set of options serves `optimize` too.
             folder: The folder to send with the job. By default, the one that the objective comes from.
             run_dir: Where the job's `result` copies the run to. By default, `runs/ID`.
@@ -110,9 +72,9 @@ class Client:
             job = Client("10.0.0.5:6379").submit(problem, budget=2000, timeout=3600)
             print(job.result().front)
         """
-        if "callback" in unknown_options:
+        if "callback" in options:
             raise SettingsError("a job on a cluster outlives any callback: use its status() and cancel()")
-        job = Job.of(problem, cluster_options(options_given(locals())))
+        job = Job.of(problem, cluster_options(options_given(self.submit, budget=budget, **options)))
         return self._send_problem(with_warm_start(job, initial, initial_columns), problem, folder, run_dir, progress)
 
     def _send_problem(

@@ -6,12 +6,13 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from frontrace.cluster.connection import ServiceConnection
 from frontrace.cluster.watching import watching
 from frontrace.common.errors import ObjectiveError, RunError, SettingsError
 from frontrace.common.files import user_path, write_whole
+from frontrace.keywords import ResumeOptions
 from frontrace.master.cluster.address import UnreachableError
 from frontrace.master.cluster.status import Status
 from frontrace.master.core.options import Options
@@ -19,7 +20,8 @@ from frontrace.master.storage import database
 from frontrace.master.storage.reader import reading
 from frontrace.problems.focus import Focus
 from frontrace.problems.problem import Definition
-from frontrace.running import UNCHANGED, Folder, options_given
+from frontrace.running import Folder
+from frontrace.signatures import UNCHANGED, options_given, spelt_out
 
 if TYPE_CHECKING:
     from frontrace.analysis.result import Result
@@ -33,26 +35,6 @@ _SECONDS_TO_CANCEL = 120
 """How long `cancel` waits for the job to stop, before it returns the status as it is."""
 _SECONDS_FOR_THE_HEAD_TO_RETURN = 600
 """A client that is waiting outlasts a reboot of the head."""
-
-
-class MachineOptions(TypedDict, total=False):
-    """The options that may differ when a job is resumed."""
-
-    focus: Mapping[str, str] | None
-    time_limit: float | None
-    backend: Literal["ray"]
-    workers: int | Sequence[float] | str | None
-    eval_time: float | None
-    wait_for: int | Literal["auto"]
-    timeout: float | None
-    retries: int
-    outage_limit: float | None
-    drain_time: float
-    keep: Literal["failed", "front", "all"]
-    duplicate_stragglers: bool
-    cpus: float
-    gpus: float
-    resources: Mapping[str, float]
 
 
 class ClusterJob:
@@ -127,13 +109,10 @@ class ClusterJob:
         """Remove a job that has stopped from the head, with its run folder there. Copies that were fetched stay."""
         self._connection.request("delete", self.id)
 
-    def resume(self, budget: int | None = None, **options: Unpack[MachineOptions]) -> Self:
+    @spelt_out(ResumeOptions, resuming=True)
+    def resume(self, budget: int | None = None, **options: Unpack[ResumeOptions]) -> Self:
         """Continue a job that has stopped. `budget` is the new total, and the options are those of `resume`."""
-        others = {name: None for name in options if name not in MachineOptions.__annotations__}
-        allowed = dict.fromkeys(MachineOptions.__annotations__, UNCHANGED) | {
-            "budget": UNCHANGED if budget is None else budget
-        }
-        changes = options_given(allowed | options | {"unknown_options": others})
+        changes = options_given(self.resume, budget=UNCHANGED if budget is None else budget, **options)
         if focus := cluster_options(changes).focus:  # It refuses an unknown name.
             Focus.of(Definition(**self._connection.request("definition", self.id).body), focus)
         return self._start("resume", cluster_options(changes).model_dump(mode="json", include=set(changes)))

@@ -4,7 +4,17 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BeforeValidator, Field, PositiveFloat, SerializeAsAny, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    SerializeAsAny,
+    field_validator,
+    model_validator,
+)
 
 from frontrace.algorithms.noise.policy import PolicySettings
 from frontrace.algorithms.protocol import AlgorithmSettings
@@ -40,37 +50,45 @@ def _by_name(what: str, base: type[_Named], registry: Mapping[str, type[_Named]]
     return BeforeValidator(read)
 
 
+def _refuse_a_switch(given: Any) -> Any:
+    if isinstance(given, bool):  # It would be taken for 0 or 1.
+        raise ValueError(f"should be a number, got {given!r}")
+    return given
+
+
+_NUMBER = BeforeValidator(_refuse_a_switch)
+Seconds = Annotated[PositiveFloat, _NUMBER]
 AlgorithmOrName = Annotated[SerializeAsAny[AlgorithmSettings], _by_name("algorithm", AlgorithmSettings, ALGORITHMS)]
 PolicyOrName = Annotated[SerializeAsAny[PolicySettings], _by_name("policy", PolicySettings, POLICIES)]
 
 
 class Options(Settings):
-    """The options of `optimize` that are stored with a run. Its docstring explains each."""
+    """The options that are stored with a run, with their defaults. `client/keywords.py` explains each."""
 
-    algorithm: AlgorithmOrName = Field(default_factory=lambda: ALGORITHMS[DEFAULT_ALGORITHM]())  # type: ignore[call-arg]
+    algorithm: AlgorithmOrName = Field(default=DEFAULT_ALGORITHM, validate_default=True)
     resampling: PolicyOrName | None = None
     confirm: bool | float | Literal["auto"] = "auto"
     """Whether a noisy run ends with fresh samples of its front, or the share of the budget for them."""
     common_seeds: bool = False
     focus: FocusLimits = None
-    budget: int | None = Field(default=None, gt=0)
-    time_limit: PositiveFloat | None = None
+    budget: Annotated[PositiveInt, _NUMBER] | None = None
+    time_limit: Seconds | None = None
     backend: Literal["ray", "inline"] = "ray"
     workers: tuple[PositiveFloat, ...] | None = None
     """A slowdown ratio for each worker; None means one for every CPU."""
-    eval_time: PositiveFloat | None = None
+    eval_time: Seconds | None = None
     wait_for: int | Literal["auto"] = 1
-    timeout: PositiveFloat | None = None
+    timeout: Seconds | None = None
     retries: int = Field(default=1, ge=0)
-    outage_limit: PositiveFloat | None = None
-    drain_time: float = Field(default=DEFAULT_DRAIN_TIME, ge=0)
+    outage_limit: Seconds | None = None
+    drain_time: Annotated[NonNegativeFloat, _NUMBER] = DEFAULT_DRAIN_TIME
     keep: Keep = "failed"
     duplicate_stragglers: bool = True
     cpus: float = Field(default=1.0, ge=0.01)
     gpus: float = Field(default=0.0, ge=0)
     resources: Annotated[dict[str, PositiveFloat], BeforeValidator(lambda given: given or {})] = Field(default={})
     """With `cpus` and `gpus`, what each evaluation needs to itself, in Ray's terms. The inline backend ignores them."""
-    seed: int | None = Field(default=None, ge=0)
+    seed: Annotated[NonNegativeInt, _NUMBER] | None = None
 
     @field_validator("workers", mode="before")
     @classmethod
@@ -88,15 +106,6 @@ class Options(Settings):
         if not ratios:
             raise ValueError(f"needs at least one worker, got {given!r}")
         return ratios
-
-    @field_validator(
-        "budget", "time_limit", "eval_time", "timeout", "outage_limit", "drain_time", "seed", mode="before"
-    )
-    @classmethod
-    def _refuse_a_switch(cls, given: Any) -> Any:
-        if isinstance(given, bool):  # It would be taken for 0 or 1.
-            raise ValueError(f"should be a number, got {given!r}")
-        return given
 
     @field_validator("wait_for", mode="before")
     @classmethod

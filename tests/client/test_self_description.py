@@ -9,9 +9,13 @@ import sys
 from importlib.metadata import version
 
 import pytest
+import typer.main
 
 import frontrace as fr
 from frontrace import running
+from frontrace.cli import app
+from frontrace.cluster.job import ClusterJob
+from frontrace.keywords import FixedOptions, RunOptions
 from frontrace.master.core.options import Options
 
 
@@ -35,6 +39,19 @@ def test_each_option_is_spelt_out_and_explained(function):
 def test_the_defaults_shown_are_those_of_a_job_file(function):
     parameters = inspect.signature(function).parameters
     assert Options(**{name: parameters[name].default for name in Options.model_fields}) == Options()
+
+
+def test_every_option_is_a_keyword_and_a_flag_and_a_resume_takes_the_same_everywhere():
+    def options(names):
+        return {*names} & Options.model_fields.keys()
+
+    commands = typer.main.get_command(app).commands
+    assert options(each.name for each in commands["run"].params) == Options.model_fields.keys()
+    assert {"budget", *RunOptions.__annotations__} == Options.model_fields.keys()
+    changing = Options.model_fields.keys() - FixedOptions.__annotations__.keys()
+    assert options(each.name for each in commands["resume"].params) == changing
+    for resume in (fr.resume, ClusterJob.resume):
+        assert options(inspect.signature(resume).parameters) == changing
 
 
 @pytest.mark.slow

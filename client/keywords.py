@@ -1,0 +1,82 @@
+"""A run's options as keywords and flags: what each accepts, its help, and whether a resume may change it.
+
+`Options` has their defaults and their checks. This module imports little, so that `frontrace --help` is quick.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Literal, TypedDict
+
+if TYPE_CHECKING:
+    from frontrace.algorithms.noise.policy import PolicySettings
+    from frontrace.algorithms.protocol import AlgorithmSettings
+
+
+class FixedOptions(TypedDict, total=False):
+    """The options that stay as they were when the run began."""
+
+    seed: Annotated[int | None, "Decides every sample's seed and every proposal. By default one is drawn and recorded."]
+    algorithm: Annotated["str | AlgorithmSettings", "A name from `frontrace list`, or in Python a settings object."]
+    resampling: Annotated[
+        "str | PolicySettings | None",
+        "A noise policy, by name or in Python as a settings object. By default the algorithm's own.",
+    ]
+    confirm: Annotated[
+        bool | float | Literal["auto"],
+        "Whether a noisy run ends with fresh samples of its front, or in Python their share of the budget. "
+        "By default it does, unless the budget is so small that the model's front is the better answer.",
+    ]
+    common_seeds: Annotated[
+        bool, "Whether designs share seeds (common random numbers), to be easier to compare. By default they do not."
+    ]
+
+
+class ResumeOptions(TypedDict, total=False):
+    """The options that may differ when a run is resumed."""
+
+    focus: Annotated[
+        Mapping[str, str] | None,
+        'The part of the front to spend the run on: a limit such as "<= 10" by name, or none. It rules nothing out.',
+    ]
+    time_limit: Annotated[float | None, "Seconds for the whole run, on the backend's clock."]
+    backend: Annotated[
+        Literal["ray", "inline"], '"ray" for worker processes, or "inline" to simulate the workers in this process.'
+    ]
+    workers: Annotated[
+        str | int | Sequence[float] | None,
+        'A count, or slowdown ratios: "2x1,1x3", or in Python [1, 1, 3]. By default, one for each CPU.',
+    ]
+    cpus: Annotated[float, "The CPUs that each evaluation needs to itself. By default 1."]
+    gpus: Annotated[float, "The GPUs that each evaluation needs to itself."]
+    resources: Annotated[
+        Mapping[str, float] | None, "By name, the other Ray resources that each evaluation needs, such as a licence."
+    ]
+    eval_time: Annotated[
+        float | None, "Seconds that an evaluation is made to take at ratio 1, to rehearse a slow simulator."
+    ]
+    wait_for: Annotated[
+        Literal["auto"] | int,
+        'How many results the master waits for before it hands out work again, or "auto". By default 1.',
+    ]
+    timeout: Annotated[float | None, "Seconds after which an evaluation is killed and recorded as failed."]
+    retries: Annotated[
+        int, "How often an evaluation that raised an exception is tried again, with a new seed. By default once."
+    ]
+    outage_limit: Annotated[
+        float | None,
+        "Seconds for which every worker may fail before the run stops. "
+        "By default as long as 20 evaluations take, from 30 s to an hour.",
+    ]
+    drain_time: Annotated[
+        float, "Seconds that running evaluations get to finish after SIGTERM or SIGUSR1. By default 25."
+    ]
+    keep: Annotated[
+        Literal["failed", "front", "all"],
+        'Whose working folders stay: those of "failed" evaluations (the default), also those of the "front", or "all".',
+    ]
+    duplicate_stragglers: Annotated[
+        bool, "Whether an idle worker may repeat an evaluation that it would finish sooner. By default it may."
+    ]
+
+
+class RunOptions(FixedOptions, ResumeOptions):
+    """The options of a new run, but for `budget`, which each function takes itself."""
