@@ -1,10 +1,7 @@
 """From a run folder to a Result."""
 
-import gc
 import os
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -28,25 +25,9 @@ VERIFICATIONS = "verifications"
 """In a run's folder. It holds a numbered run folder for each set of designs that was verified."""
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Loading makes several objects for each row and no cycles, so collections would only double its time."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
-
-
 def load(run_dir: str | os.PathLike[str]) -> Result:
     """The result so far of a finished, interrupted or live run. No code in the folder is run."""
-    with _collector_paused():
-        return _load(user_path(run_dir).absolute())
-
-
-def _load(folder: Path) -> Result:
+    folder = user_path(run_dir).absolute()
     with reading(folder) as reader:
         definition, metadata, log = reader.definition, reader.metadata, reader.log()
     stop_reason = metadata.stop_reason or "unfinished"
@@ -71,7 +52,7 @@ def _load(folder: Path) -> Result:
         try:
             verifications.append(load_verification(stored_in.parent, log))
         except (RunError, SettingsError) as error:
-            warnings.warn(f"a verification is left out: {error}", stacklevel=3)
+            warnings.warn(f"a verification is left out: {error}", stacklevel=2)
     return Result(definition, estimates, log, stop_reason, settings, folder, tuple(verifications))
 
 
