@@ -79,9 +79,10 @@ def _read(initial: Any, definition: Definition, columns: Mapping[str, str]) -> t
     table = renamed(read_table(_as_source(initial), expected), columns, definition)
     matches = Matches(table, definition, columns)
     needed = [name for name, kind in definition.variables.items() if not (kind.has_default or kind.when)]
-    for name in (*needed, *matches.lacks_outputs * matches.has_outputs):
+    for name in (*needed, *(matches.lacks_outputs if matches.has_outputs else ())):
         if name in matches.missing:
-            raise SettingsError(f"{table.origin}: unknown column {name!r}. {matches} {matches.advice()}")
+            cause = f"{table.origin}: unknown column {name!r}. {matches} {matches.advice()}"
+            raise SettingsError("\n".join([cause, *table.notes]))
     rows, notes = _rows(table, definition)
     if matches.unused and not matches.has_outputs:
         notes.append(f"no output has a column, so every row will be evaluated. {matches} {matches.advice()}")
