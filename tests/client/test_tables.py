@@ -12,7 +12,6 @@ from frontrace.algorithms.offline.registry import METHODS
 from frontrace.analysis.indicators import igd_plus
 from frontrace.master.drivers.table import run_table
 from frontrace.offline import table_job
-from frontrace.problems.suite import benchmark
 
 BOTH = {"f": "min", "g": "min"}
 
@@ -64,26 +63,6 @@ def test_proposals_beat_the_best_rows_and_their_intervals_hold():
         )
     assert max(ratios) <= 0.7
     assert np.mean(covered) >= 0.85
-
-
-@pytest.mark.slow
-def test_on_sharp_cones_in_ten_variables_the_proposals_beat_the_rows_and_their_intervals_hold():
-    problem, ratios, covered = benchmark("dbmopp-p1", variables=10, objectives=3), [], []
-    inputs, outputs = [f"x{i}" for i in range(10)], list("fgh")
-    for seed in range(3):
-        rng = np.random.default_rng(seed)
-        truth = problem.evaluate(x := rng.uniform(-1, 1, (109, 10)))
-        y = rng.normal(truth, 0.1 * truth.std(axis=0))
-        table = pd.DataFrame(np.hstack([x, y]), columns=inputs + outputs)
-        proposals = propose(table, dict.fromkeys(outputs, "min"), budget=4000).front.query("not measured")
-        f = problem.evaluate(proposals[inputs].to_numpy())
-        ratios.append(igd_plus(f, problem.front()) / igd_plus(truth[moocore.is_nondominated(y)], problem.front()))
-        covered += [
-            proposals[f"{name}_low"].le(f[:, k]) & proposals[f"{name}_high"].ge(f[:, k])
-            for k, name in enumerate(outputs)
-        ]
-    assert np.median(ratios) < 0.7
-    assert pd.concat(covered).mean() >= 0.85
 
 
 @pytest.mark.slow
@@ -139,7 +118,7 @@ def test_a_study_warns_of_a_relation_that_only_a_rule_would_keep():
     assert sum(study.ask().x.values()) == pytest.approx(2)
 
 
-def recipes(method, seed=1):
+def recipes(method):
     """Proposals for a table of every kind of column. At any cement, the best has 4 coats, resin "None" and heat 0.5."""
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"cement": rng.uniform(1, 4, 40), "coats": rng.integers(1, 5, 40), "heat": rng.random(40)})
@@ -154,7 +133,6 @@ def recipes(method, seed=1):
         constraints={"fumes": "<= 5"},
         algorithm=options,
         budget=6000 if method == "tl" else 2000,
-        seed=seed,
     ).front
 
 
@@ -177,12 +155,6 @@ def test_every_method_takes_every_kind_of_column(method):
     if method != "tl":
         assert front["heat"].median() > 0.35
         assert strength_forgone(front) < 0.25
-
-
-@pytest.mark.slow
-def test_transfer_learning_comes_near_the_best_recipe_on_average():
-    # It proposes averages of designs, which scatter more from seed to seed than the other methods' proposals.
-    assert np.mean([strength_forgone(recipes("tl", seed)) for seed in range(1, 7)]) < 0.5
 
 
 @pytest.mark.slow

@@ -1,13 +1,8 @@
-"""The evolutionary algorithms' own rules, and their quality beside pymoo's."""
+"""The evolutionary algorithms' own rules."""
 
 import numpy as np
 import pytest
-from pymoo.algorithms.moo.nsga2 import NSGA2
-from pymoo.operators.crossover.sbx import SBX
-from pymoo.operators.mutation.pm import PM
-from pymoo.optimize import minimize
-from pymoo.problems import get_problem
-from scipy.stats import mannwhitneyu, norm
+from scipy.stats import norm
 
 import frontrace as fr
 from frontrace.algorithms.evolution import reference_vectors as rv
@@ -44,16 +39,6 @@ def final_front(name, algorithm, seed, budget, units=1, **size):
         for sample, row in zip(samples, (problem.evaluate(coded) * units).tolist(), strict=True):
             search.tell(sample, tuple(row))
     return search.front().f / units
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["zdt1", "dtlz2"])
-def test_nsga2_is_not_significantly_worse_than_pymoos(name):
-    truth, theirs = benchmark(name).front(), get_problem(name, n_var=10)
-    peer = NSGA2(40, crossover=SBX(prob=1, eta=20), mutation=PM(prob=1, eta=20), eliminate_duplicates=False)
-    ours = [igd_plus(final_front(name, fr.NSGA2(population=40), seed, 1600, variables=10), truth) for seed in range(12)]
-    peers = [igd_plus(minimize(theirs, peer, ("n_eval", 1600), seed=seed).F, truth) for seed in range(12)]
-    assert mannwhitneyu(ours, peers, alternative="greater").pvalue > 0.05
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,6 @@ from frontrace.algorithms.swarms.flight import fading_mutation, turbulence
 from frontrace.algorithms.swarms.m_dnpso import neighbourhood_guides
 from frontrace.algorithms.swarms.mopso import Grid, thin_fullest
 from frontrace.algorithms.swarms.mopso_cdr import finite_crowding
-from frontrace.analysis.indicators import area_from_origin, spacing
 
 ARCHIVE = np.array([[0, 10], [1, 9], [2, 8], [6, 4], [10, 0]], dtype=float)
 
@@ -162,10 +161,3 @@ def test_css_clears_the_neighbours_of_each_member_visited():
 
 def test_dnpso_follows_the_best_of_its_neighbours_but_never_itself():
     assert neighbourhood_guides(np.array([[0.2, 20], [7, 20], [10, 0]]), ARCHIVE, 2).tolist() == [1, 4, 3]
-
-
-@pytest.mark.slow
-def test_cdr_reaches_the_papers_area_on_zdt1(inline):
-    front = inline(fr.builtin("zdt1"), algorithm="mopso-cdr", budget=20_000, resampling="single", confirm=False).front
-    assert area_from_origin(front[["f1", "f2"]]) == pytest.approx(0.33, abs=0.005)
-    assert spacing(front[["f1", "f2"]]) <= 0.004

@@ -102,8 +102,8 @@ def test_a_time_limit_ends_a_run_without_a_budget(run, plane):
     assert len(result.evaluations) <= 60
 
 
-def test_faster_workers_do_proportionally_more(run, plane):
-    evaluations = run(plane(), workers=[1, 2, 4], eval_time=0.1, budget=140, algorithm="pmopso").evaluations
+def test_faster_workers_do_proportionally_more(inline, plane):
+    evaluations = inline(plane(), workers=[1, 2, 4], eval_time=0.1, budget=140, algorithm="pmopso").evaluations
     together = evaluations[evaluations.start >= evaluations.groupby("worker").start.min().max()]
     counts = together.worker.value_counts()
     assert counts[0] / counts[1] == pytest.approx(2, rel=0.25)
