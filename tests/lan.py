@@ -48,13 +48,18 @@ def obstacle():
 
 
 def until(condition, seconds=180):
-    """The first true value of `condition`."""
+    """The first true value of `condition`. The limit is there only to end a test that hangs."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         if time.monotonic() > deadline:
             raise TimeoutError(f"line {condition.__code__.co_firstlineno} of {condition.__code__.co_filename}")
         time.sleep(0.2)
     return value
+
+
+def exit_status(process):
+    until(lambda: process.poll() is not None)
+    return process.returncode
 
 
 class Lan:
@@ -139,7 +144,8 @@ class Machine:
         for pid in self._everything():
             with suppress(OSError):
                 line = Path(f"/proc/{pid}/cmdline").read_text().replace("\0", " ")
-                found += [pid] * bool(line and title in line and pid != self.init)
+                if line and title in line and pid != self.init:
+                    found.append(pid)
         return found
 
     def kill(self, title=""):
@@ -166,5 +172,6 @@ class Machine:
         found = []
         for link in Path("/proc").glob("[0-9]*"):
             with suppress(OSError):
-                found += [int(link.name)] * ((link / "ns/pid").readlink() == self._namespace)
+                if (link / "ns/pid").readlink() == self._namespace:
+                    found.append(int(link.name))
         return found

@@ -1,7 +1,6 @@
 """The report in a real browser, and a result in a notebook."""
 
 import re
-import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -73,9 +72,7 @@ def test_the_table_filters_sorts_and_downloads(browser, inline, plane, tmp_path)
 
     browser.execute_cdp_cmd("Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(tmp_path)})
     page.all("#download")[0].click()
-    deadline = time.monotonic() + 60
-    while not (Path("front.csv").exists() and Path("front.csv").stat().st_size) and time.monotonic() < deadline:
-        time.sleep(0.05)
+    page.until(lambda: Path("front.csv").exists() and Path("front.csv").stat().st_size)
     assert pd.read_csv("front.csv").equals(wanted.reset_index(drop=True))
     page.check()
 
@@ -161,11 +158,10 @@ def test_a_user_s_text_stays_text(browser, inline):
     for trace in (0, 1):
         hover = "Plotly.Fx.hover(document.querySelector('.chart'), [{curveNumber: arguments[0], pointNumber: 1}])"
         browser.execute_script(hover, trace)
-        deadline = time.monotonic() + 60
-        while (
-            f"design {result.front.design[1]}" in (shown := "".join(page.texts(".hovertext")))
-        ) != trace and time.monotonic() < deadline:
-            time.sleep(0.05)
+        page.until(
+            lambda trace=trace: (f"design {result.front.design[1]}" in "".join(page.texts(".hovertext"))) == trace
+        )
+        shown = "".join(page.texts(".hovertext"))
         assert all(text in shown for text in ("<b>f</b>: ", "%{x} $y$: ", "{{7*7}}: <i>a</i> & b"))
     page.all(".card.suggested h3 button")[0].click()
     assert page.until(lambda: page.texts("dialog th"))[5] == "<u>note"

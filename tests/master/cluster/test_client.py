@@ -226,7 +226,7 @@ def test_a_job_that_stops_leaves_nothing_on_its_nodes_and_can_be_deleted(client,
         job.delete()
     assert [folder.is_dir() for folder in (stored, *folders)] == [True] * 3
     job.cancel()
-    until(lambda: not folders[0].exists() and not any(folders[1].parents[1].glob(f"{job.id}*")), 60)
+    until(lambda: not folders[0].exists() and not any(folders[1].parents[1].glob(f"{job.id}*")))
 
     assert cli("delete", job.id) == f"{job.id}: deleted\n"
     assert not list(stored.parent.glob(f"*{job.id}"))
@@ -259,7 +259,7 @@ def test_a_malformed_request_gets_an_error_and_leaves_nothing_behind(transport, 
     transport.discard(REPLIES + request_id)
     assert cause in error
     assert "Traceback" not in error
-    until(lambda: not transport.keys(REQUESTS), 60)
+    until(lambda: not transport.keys(REQUESTS))
     assert not list(tmp_path_factory.getbasetemp().glob("head[0-9]*/.frontrace/runs/a"))
 
 

@@ -102,7 +102,7 @@ def test_a_hang_is_killed_with_its_programs_and_the_run_goes_on(run, plane, stra
     assert list(rows.status) == ["ok", "failed", "ok", "ok"]
     assert rows.error[1] == "no result after 2 s"
     assert len(strays.started()) == 2
-    until(lambda: not strays.living(), 30)
+    until(lambda: not strays.living())
 
 
 def test_a_program_takes_its_children_with_it_whether_it_ends_or_times_out(run, plane, strays):
@@ -110,7 +110,7 @@ def test_a_program_takes_its_children_with_it_whether_it_ends_or_times_out(run, 
     result = run(plane(fr.Command(["sh", "-c", script])), initial=designs(0.1, 0.9), budget=2, timeout=2, workers=1)
     assert list(result.evaluations.error.fillna("")) == ["", "no result after 2 s"]
     assert len(strays.started()) == 4
-    until(lambda: not strays.living(), 30)
+    until(lambda: not strays.living())
 
 
 @pytest.mark.usefixtures("on_workers")
@@ -132,7 +132,7 @@ def test_a_crash_is_reissued_and_only_a_design_that_always_crashes_fails(run, pl
     assert list(rows[rows.status == "failed"].x) == [0.95]
     assert rows[rows.x == 0.5].attempts.item() >= 2
     assert len(strays.started()) == 2
-    until(lambda: not strays.living(), 30)
+    until(lambda: not strays.living())
 
 
 @pytest.mark.usefixtures("on_workers")
@@ -141,7 +141,7 @@ def test_stopping_a_job_ends_its_programs_and_keeps_what_is_done(run, plane, str
     problem = plane(fr.Command(["sh", "-c", script]))
     result = run(problem, initial=designs(0.1, 0.9), workers=1, stop_when=lambda: len(strays.living()) == 2)
     assert list(result.evaluations.x) == [0.1]
-    until(lambda: not strays.living(), 30)
+    until(lambda: not strays.living())
 
 
 @pytest.mark.usefixtures("on_workers")
@@ -196,7 +196,7 @@ def test_inline_a_program_times_out_outside_the_main_thread_too(inline, plane, s
     problem = plane(fr.Command(["sh", "-c", f"{strays.script}; sleep 600"]))
     with ThreadPoolExecutor() as pool, pytest.raises(fr.ObjectiveError, match="no result after 2 s"):
         pool.submit(inline, problem, budget=1, timeout=2).result()
-    until(lambda: not strays.living(), 30)
+    until(lambda: not strays.living())
 
 
 def test_inline_a_timeout_spares_the_callers_own_programs_and_alarm(inline, plane):

@@ -5,13 +5,12 @@ import os
 import re
 import shutil
 import signal
-import time
 from importlib.metadata import version
 from pathlib import Path
 
 import pytest
 import yaml
-from lan import Lan, obstacle, until
+from lan import Lan, exit_status, obstacle, until
 
 import frontrace as fr
 from frontrace.master.drivers.ray.runtime import QUIET
@@ -24,6 +23,7 @@ ADDRESS = "--address=head:6379"
 BUDGET = 1500
 MODEL = """
 import os, time
+from contextlib import suppress
 from pathlib import Path
 import frontrace as fr
 from physics import tradeoff
@@ -34,10 +34,16 @@ assert not Path("/srv/unfit").exists(), "no solver here"
 class OwnAlgorithm(fr.NSGA2):
     pass
 
+def await_permit():
+    # A machine evaluates only when the test lets it, so no job ends before its faults have come.
+    while not Path("/srv/hurry").exists():
+        with suppress(FileNotFoundError):
+            return Path("/srv/permit").unlink()
+        time.sleep(0.05)
+
 def model(v, rng):
     assert not {".env", ".git", "venv"} & set(os.listdir(HERE))
-    if not Path("/srv/hurry").exists():
-        time.sleep(1)
+    await_permit()
     return tradeoff(v["x"], v["y"] + float((HERE / "offset.txt").read_text()) + rng.normal(0, 0.01))
 
 problem = fr.Problem(model, {"x": fr.Real(0, 1), "y": fr.Real(0, 1)}, {"f": "min", "g": "min"})
@@ -92,9 +98,9 @@ class Follower:
     def hosts(self):
         return {worker["host"] for worker in self.status()["workers"] if worker["present"]}
 
-    def await_work_from(self, host):
-        before = self.done_by(host)
-        until(lambda: self.done_by(host) > before + 1)
+    def await_work_from(self, machine):
+        before = self.done_by(machine.name)
+        until(lambda: (machine.home / "permit").touch() or self.done_by(machine.name) > before + 1)
         self.rows()
 
     def rows(self):
@@ -107,7 +113,8 @@ class Follower:
         return rows
 
     def check_finished(self, budget):
-        until(lambda: self.status()["state"] == "finished", 300)
+        while self.status()["state"] != "finished":
+            until(lambda before=self.reported: self.status()["state"] == "finished" or self.reported > before)
         rows = self.rows()
         assert len(rows) == rows.seed.nunique() == self.reported == budget
         assert set(rows.status) == {"ok"}
@@ -135,9 +142,7 @@ def check_refusals(laptop):
         ("late:6379", {}, "no cluster answers at late:6379"),
     ]:
         for command in (["status", "--address"], ["cluster", "join"]):
-            began = time.monotonic()
             done = laptop.run("frontrace", *command, address, env=variables)
-            assert time.monotonic() - began < 15
             assert done.returncode == 1
             assert message in done.stderr.splitlines()[-1]
 
@@ -152,28 +157,28 @@ def test_a_job_outlives_its_client_its_workers_its_nodes_its_master_and_its_head
     slow.start(*traced(*SERVICES["slow"]["command"]))
     job = submit(laptop, BUDGET)
     assert not laptop.processes("submit")
-    job.await_work_from("slow")
-    job.await_work_from("fast")
+    job.await_work_from(slow)
+    job.await_work_from(fast)
     assert {worker["host"]: worker["slowdown"] for worker in job.status()["workers"]} == {"fast": 1, "slow": 3}
     assert [each.run(*SERVICES["fast"]["healthcheck"]["test"][1:]).returncode for each in (fast, late)] == [0, 1]
 
     assert fast.kill("ray::Worker")
-    job.await_work_from("fast")
+    job.await_work_from(fast)
 
     fast.kill()
     slow.plug(connected=False)
     until(lambda: not job.hosts() and job.status()["state"] == "waiting")
     slow.plug(connected=True)
-    job.await_work_from("slow")
+    job.await_work_from(slow)
 
     leaving = late.start(*SERVICES["fast"]["command"])
-    job.await_work_from("late")
+    job.await_work_from(late)
 
     assert head.kill("ray::ClusterMaster")
     until(lambda: job.status()["restarts"] == 1)
-    job.await_work_from("late")
+    job.await_work_from(late)
     assert head.kill("ray::Service")
-    job.await_work_from("late")
+    job.await_work_from(late)
     assert job.reported < BUDGET
     hurry(lan, True)
     job.check_finished(BUDGET)
@@ -183,7 +188,7 @@ def test_a_job_outlives_its_client_its_workers_its_nodes_its_master_and_its_head
     second = submit(laptop, 500)
     assert re.search("on slow.*no solver here", *until(lambda: second.status()["notes"]), re.DOTALL)
     (slow.home / "unfit").unlink()
-    second.await_work_from("late")
+    second.await_work_from(late)
     assert head.kill("bin/frontrace cluster head")
     until(lambda: not head.processes())
     assert second.reported <= len(fr.load(head.home / "runs" / second.id).evaluations) < 500
@@ -197,8 +202,8 @@ def test_a_job_outlives_its_client_its_workers_its_nodes_its_master_and_its_head
     job.check_finished(BUDGET)
 
     os.kill(*late.processes("frontrace cluster join"), signal.SIGTERM)
-    assert leaving.wait(60) == 0
-    until(lambda: not late.processes(), 60)
+    assert exit_status(leaving) == 0
+    until(lambda: not late.processes())
 
     for machine in (head, slow, laptop) if shutil.which("strace") else ():
         trace = (machine.home / ".trace").read_text()

@@ -11,7 +11,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
-from lan import until
+from lan import exit_status, until
 
 import frontrace as fr
 from frontrace.master.drivers.ray.runtime import QUIET
@@ -81,14 +81,19 @@ def test_a_port_has_one_head_whose_nodes_offer_what_they_may_and_drain(start, fr
     def begun():
         return {int(path.name.removeprefix("began-")) for path in tmp_path.glob("began-*")}
 
+    def await_the_master():
+        """It hears of the nodes when it is asked for a report. One report is shown, and two may be under way."""
+        reports = set()
+        until(lambda: reports.add(job.status().elapsed) or len(reports) > 3)
+
     def drain(process, number):
         (seed,) = until(lambda: begun() - {*done})
         process.send_signal(number)
         until(lambda: all(each["leaving"] for each in nodes() if each["resources"].get("CPU")))
-        time.sleep(2)  # The job's master hears of it within a second, and shows nothing.
+        await_the_master()
         assert process.poll() is None
         (tmp_path / f"end-{seed}").touch()
-        assert process.wait(20) == 0
+        assert exit_status(process) == 0
         done.append(seed)
         rows = fr.load(tmp_path / runs / job.id).evaluations
         assert (list(rows.seed), begun()) == (done, {*done})
@@ -98,5 +103,5 @@ def test_a_port_has_one_head_whose_nodes_offer_what_they_may_and_drain(start, fr
     drain(node, signal.SIGUSR1)
     last = start("last", *join, "--give-up-after=1")
     drain(head, signal.SIGTERM)
-    assert last.wait(120) == 1
+    assert exit_status(last) == 1
     assert "no cluster answers" in log("last")

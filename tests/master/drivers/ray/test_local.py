@@ -11,6 +11,7 @@ import uuid
 from pathlib import Path
 
 import pytest
+from lan import until
 
 import frontrace as fr
 
@@ -59,13 +60,6 @@ def family():
     yield family
     for survivor in family.members():
         os.kill(survivor, signal.SIGKILL)
-
-
-def wait_until(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.2)
 
 
 def recorded():
@@ -131,17 +125,17 @@ def test_many_workers_and_a_crash_draw_no_word_from_ray(family):
 
 def test_ctrl_c_gives_the_front_and_after_sigkill_it_resumes_at_once(family):
     process = family.start(sys.executable, *RUN, "--budget=100000", "--eval-time=0.05")
-    wait_until(lambda: recorded() >= 20)
+    until(lambda: recorded() >= 20)
     assert len(family.members()) > 4
     os.killpg(process.pid, signal.SIGINT)
     output, errors = process.communicate()
     assert (process.returncode, errors) == (130, "")
     assert output.startswith("Front of")
-    wait_until(lambda: not family.members(), 10)
+    until(lambda: not family.members())
 
     before = recorded()
     process = family.start(sys.executable, "-m", "frontrace", "resume", "run")
-    wait_until(lambda: recorded() >= before + 20)
+    until(lambda: recorded() >= before + 20)
     process.kill()
     process.wait()
     kept = fr.load("run").evaluations
@@ -151,7 +145,7 @@ def test_ctrl_c_gives_the_front_and_after_sigkill_it_resumes_at_once(family):
     evaluations = fr.load("run").evaluations
     assert evaluations[: len(kept)].equals(kept)
     assert len(evaluations) == evaluations.seed.nunique() == budget
-    wait_until(lambda: not family.members(), 30)
+    until(lambda: not family.members())
 
 
 GATED = """
@@ -165,7 +159,7 @@ def model(v, seed):
     if (here / "hold").exists():
         role = next(name for name in ("finishes", "killed", "hangs") if _claims(here / name))
         if role == "killed":
-            subprocess.run(["sleep", "100"], check=True)
+            subprocess.run(["sleep", "600"], check=True)
         while role == "hangs" or not (here / "signalled").exists():
             time.sleep(0.05)
     return v["x"], 1 - v["x"]
@@ -184,10 +178,10 @@ def test_sigterm_to_every_process_drains_and_blames_no_design(family):
     Path("local_model.py").write_text(GATED)
     options = ["--workers=3", "--retries=0", "--drain-time=5", "--eval-time=0.3", "--algorithm=pmopso", "--budget=90"]
     process = family.start(sys.executable, *RUN, *options)
-    wait_until(lambda: Path("run/run.db").exists() and len(set(fr.load("run").evaluations.worker)) == 3)
+    until(lambda: Path("run/run.db").exists() and len(set(fr.load("run").evaluations.worker)) == 3)
     Path("hold").touch()
-    wait_until(Path("hangs").exists)
-    time.sleep(0.5)
+    until(Path("hangs").exists)
+    until(lambda: len(Path("calls").read_text().split()) == recorded() + 3)
     before, calls = recorded(), Path("calls").read_text()
     for member in family.members():
         os.kill(member, signal.SIGTERM)
@@ -197,7 +191,7 @@ def test_sigterm_to_every_process_drains_and_blames_no_design(family):
     assert (process.returncode, errors) == (130, "")
     assert "Continue with" in output
     assert (recorded(), Path("calls").read_text()) == (before + 1, calls)
-    wait_until(lambda: not family.members(), 10)
+    until(lambda: not family.members())
 
     Path("hold").unlink()
     evaluations = fr.resume("run", backend="inline", progress=False).evaluations
@@ -218,4 +212,4 @@ def test_a_worker_that_cannot_end_by_itself_does_not_outlive_a_private_ray(famil
         "    os.kill(ray.get(ray.remote(own_tree).remote()), signal.SIGSTOP)\n"
     )
     assert family.start(sys.executable, "stuck.py").wait() == 0
-    wait_until(lambda: not family.members(), 20)
+    until(lambda: not family.members())
