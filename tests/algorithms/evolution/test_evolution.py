@@ -25,7 +25,7 @@ def feed(search, outputs):
     """Answer the next samples with these outputs, and return the design of each."""
     designs = []
     for row in outputs:
-        designs.append((sample := search.next()).design)
+        designs.append((sample := search.next()).request.design)
         search.tell(sample, tuple(map(float, row)))
     return designs
 
