@@ -6,6 +6,7 @@ import shutil
 import socket
 import sys
 import tempfile
+import time
 import zipfile
 from collections.abc import Sequence
 from contextlib import suppress
@@ -26,6 +27,8 @@ _LARGEST_ARCHIVE = 100 * 2**20
 """A larger folder stays on its node, since an archive passes through the memory of the master and of the head."""
 _MOST_LEFT_ON_A_NODE = 3
 """Of such folders of failures, by each worker."""
+_SECONDS_BETWEEN_COPIES = 0.01
+"""Copying the environment after every evaluation would halve the rate of an instant objective."""
 
 
 class WorkingFolders:
@@ -107,7 +110,7 @@ class AttemptRunner:
             outcome = self._evaluate(request, place)
         finally:
             capture.recording = False
-        log, failed = capture.take(), type(outcome) is Failure
+        log, failed = capture.take(), isinstance(outcome, Failure)
         self._process.restore(failed)
         extras = as_json(further) if (further := evaluator.further[0]) else ""
         if place:
@@ -124,7 +127,7 @@ class AttemptRunner:
         if isinstance(outcomes, Failure):
             outcomes, self._evaluator.further = [outcomes] * len(requests), [None] * len(requests)
         logs = [self._capture.take(), *[""] * (len(requests) - 1)]
-        self._process.restore(type(outcomes[0]) is Failure)
+        self._process.restore(isinstance(outcomes[0], Failure))
         return [
             (outcome, Attachments(as_json(further) if further else "", log) if further or log else None)
             for outcome, further, log in zip(outcomes, self._evaluator.further, logs, strict=True)
@@ -138,7 +141,7 @@ class _ProcessState:
         self._folder = Path.cwd()
         self._streams = sys.stdout, sys.stderr
         self._float_errors = np.geterr()
-        self._environment = dict(os.environ)
+        self._environment, self._next_copy = dict(os.environ), 0.0
 
     def restore(self, failed: bool) -> None:
         """Variables that a success has set stay, since a library that is loaded once may depend on them."""
@@ -150,5 +153,5 @@ class _ProcessState:
             for name in os.environ.keys() - self._environment.keys():
                 del os.environ[name]
             os.environ.update(self._environment)
-        else:
-            self._environment = dict(os.environ)
+        elif len(os.environ) != len(self._environment) or time.monotonic() >= self._next_copy:
+            self._environment, self._next_copy = dict(os.environ), time.monotonic() + _SECONDS_BETWEEN_COPIES

@@ -177,6 +177,26 @@ def test_each_evaluation_starts_alike_after_one_that_raised(swarm, plane):
     assert (Path.cwd(), dict(os.environ), np.geterr()) == before
 
 
+def test_variables_that_a_success_has_set_outlast_a_failure(swarm, plane, monkeypatch):
+    monkeypatch.setenv("SOLVER_PATH", "plain")
+    monkeypatch.setenv("SOLVER_LICENCE", "")
+    monkeypatch.delenv("SOLVER_LICENCE")
+    seen = []
+
+    def model(v):
+        seen.append((os.environ["SOLVER_PATH"], os.environ.get("SOLVER_LICENCE")))
+        if len(seen) == 1:
+            os.environ["SOLVER_PATH"] = "loaded"
+        elif len(seen) == 2:
+            os.environ["SOLVER_LICENCE"] = "granted"
+        elif len(seen) == 3:
+            raise ValueError("no convergence")
+        return v["x"], 1 - v["x"]
+
+    swarm(plane(model), budget=6, workers=1)
+    assert set(seen[2:]) == {("loaded", "granted")}
+
+
 def test_an_objective_that_is_limited_in_another_statistic_shows_both(swarm, plane):
     limit = {"f": fr.Constraint("<= 5", statistic="q90")}
     front = swarm(plane(lambda v, rng: (v["x"] + rng.normal(), 1 - v["x"]), constraints=limit), budget=600).front
