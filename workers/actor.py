@@ -89,7 +89,7 @@ class Worker:
         """Answer each attempt, which comes with the fields of its request."""
         tasks = [(attempt, Request._make(fields)) for attempt, fields in sent]
         answers = self._evaluate_together(tasks) if self._attempts.vectorized else self._evaluate_in_turn(tasks)
-        if any(type(answer[1]) is Failure for answer in answers):
+        if any(isinstance(answer[1], Failure) for answer in answers):
             self._signals.wait_for_the_master()
         return answers
 

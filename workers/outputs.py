@@ -29,12 +29,8 @@ class OutputLayout:
 
     def arrange(self, values: Sequence[Any], x: Mapping[str, Any]) -> Outcome:
         """`values` are those of `returned`. A limited array counts as its worst element."""
-        if self._is_plain:
-            for value in values:
-                if type(value) is not float or value - value:  # NaN and the infinities leave NaN, which is true.
-                    break
-            else:
-                return tuple(values)
+        if self._is_plain and all(type(value) is float and math.isfinite(value) for value in values):
+            return tuple(values)
         named = dict(zip(self.returned, values, strict=True)) | {name: x[name] for name in self.variables}
         numbers = []
         for name, sign, only_limited in self._criteria:

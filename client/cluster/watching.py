@@ -29,7 +29,8 @@ def watching(definition: Definition) -> Iterator[Callable[[Status], None]]:
 
 
 def remarks(status: Status) -> list[str]:
-    return [*[f"Waiting for {status.waiting_for}."] * (status.state == "waiting"), *status.notes, *set_aside(status)]
+    waiting = [f"Waiting for {status.waiting_for}."] if status.state == "waiting" else []
+    return [*waiting, *status.notes, *set_aside(status)]
 
 
 def set_aside(status: Status) -> list[str]:
@@ -51,7 +52,9 @@ def headline(status: Status) -> str:
 
 def describe(status: Status) -> str:
     lines = [f"{headline(status)} in {status.elapsed:,.0f} s"]
-    lines += [f"Waiting for {status.waiting_for}."] * bool(status.waiting_for) + [*status.notes, *set_aside(status)]
+    if status.waiting_for:
+        lines.append(f"Waiting for {status.waiting_for}.")
+    lines += [*status.notes, *set_aside(status)]
     if status.error:
         lines.append(f"Error: {status.error}")
     if status.failures:

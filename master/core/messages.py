@@ -1,7 +1,4 @@
-"""All that goes into the scheduler and comes out of it. Times are seconds on the run's own clock.
-
-Named tuples are used because several are made for each evaluation, and frozen dataclasses cost three times as much.
-"""
+"""All that goes into the scheduler and comes out of it. Times are seconds on the run's own clock."""
 
 from collections.abc import Sequence
 from typing import Literal, NamedTuple

@@ -84,7 +84,7 @@ class RunState:
         self.failures: Counter[str] = Counter()
         self.starved = False
         """Whether the search had nothing to give when last asked, and has had no result since."""
-        self._signs = goals.signs if min(goals.signs) < 0 else None
+        self._signs = goals.signs
         self._seeds = Seeds(seed)
         self.asks = 0
         self._next_id = 0
@@ -213,4 +213,4 @@ class RunState:
     def _signed(self, outcome: Outcome) -> Outputs | None:
         if isinstance(outcome, Failure):
             return None
-        return tuple(map(operator.mul, outcome, self._signs)) if self._signs else outcome
+        return tuple(map(operator.mul, outcome, self._signs))

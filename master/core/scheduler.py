@@ -45,22 +45,23 @@ class Scheduler:
         """Take an event at this time on the run's clock, and return what the driver must do about it."""
         if self.stop_reason:
             return []
-        if type(event) is messages.Finished:
-            self._finished(event, now)
-        elif type(event) is messages.Tick:
-            if event.last_round:
-                self.dispatch.note_round(event.last_round)
-            self._tick(now, event.starting)
-        elif isinstance(event, messages.Joined):
-            self._joined(event, now)
-        elif isinstance(event, messages.Lost):
-            self._lost(event, now)
-        elif isinstance(event, messages.Stop):
-            self._finish(event.reason, now)
-        elif isinstance(event, messages.Drain):
-            self._drain = event
-            if event.finish_only:
-                self.attempts.excuse_failures(now)
+        match event:
+            case messages.Finished():
+                self._finished(event, now)
+            case messages.Tick():
+                if event.last_round:
+                    self.dispatch.note_round(event.last_round)
+                self._tick(now, event.starting)
+            case messages.Joined():
+                self._joined(event, now)
+            case messages.Lost():
+                self._lost(event, now)
+            case messages.Stop():
+                self._finish(event.reason, now)
+            case messages.Drain():
+                self._drain = event
+                if event.finish_only:
+                    self.attempts.excuse_failures(now)
         out = self._out.copy()
         self._out.clear()
         return out
@@ -96,7 +97,7 @@ class Scheduler:
         call = worker.calls[0]
         count, seconds = 0, 0.0
         for done in event.results:
-            if type(done.outcome) is not Failure or not self.state.has_succeeded:  # Failing at once is not speed.
+            if not (isinstance(done.outcome, Failure) and self.state.has_succeeded):  # Failing at once is not speed.
                 count, seconds = count + 1, seconds + done.end - done.start
         self.registry.release(worker, now, count, seconds)
         if worker.calls and self._deadlines:

@@ -4,7 +4,6 @@ import hashlib
 
 _SEEDS = 2**31
 """Any language's generator takes a positive 32-bit integer."""
-_MIXER = hashlib.blake2b(digest_size=8)
 
 
 class Seeds:
@@ -42,6 +41,5 @@ def retry_seed(seed: int, attempts: int) -> int:
 
 
 def _mix(a: int, b: int, c: int) -> int:
-    mixer = _MIXER.copy()
-    mixer.update(b"%d %d %d" % (a, b, c))
-    return 1 + int.from_bytes(mixer.digest()) % (_SEEDS - 1)
+    digest = hashlib.blake2b(b"%d %d %d" % (a, b, c), digest_size=8).digest()
+    return 1 + int.from_bytes(digest) % (_SEEDS - 1)

@@ -25,7 +25,6 @@ from frontrace.workers.evaluator import global_generators_kept
 _SECONDS_BETWEEN_REPORTS = 0.2
 _LONGEST_SLEEP = 5.0
 """In an outage the virtual clock's steps are waited out, up to this, so that the cause has time to pass."""
-_TICK = Tick()
 
 
 def run_inline(
@@ -69,10 +68,10 @@ class _Simulation:
         with on_stop_signals(self._drain), on_ctrl_c(self._interrupt), ExitStack() as self._timers:
             for worker, slowdown in enumerate(self._slowdowns):
                 self._handle(Joined(worker, slowdown))
-            self._handle(_TICK)
+            self._handle(Tick())
             while not self._scheduler.stop_reason:
                 self._advance()
-                self._handle(Stop("interrupted") if self._interrupted else _TICK)
+                self._handle(Stop("interrupted") if self._interrupted else Tick())
                 if callback and state.finished >= next_callback and not self._scheduler.stop_reason:
                     self._report(callback)
                     next_callback = state.finished + 1 + state.finished // 100

@@ -84,16 +84,15 @@ class Session:
     def handle(self, event: Event, now: float) -> list[Evaluate | Kill]:
         """Give the scheduler an event, record what it says to, and return what the workers must do."""
         for_workers: list[Evaluate | Kill] = []
-        timed = self._times_rounds
-        for command in (
-            self._timed_round(event, now) if timed and isinstance(event, Tick) else self.scheduler.handle(event, now)
-        ):
-            if type(command) is Row and type(command.outcome) is not Failure:  # The usual cases come first.
-                self._writer.add(command)
-            elif isinstance(command, (Evaluate, Kill)):
+        if self._times_rounds and isinstance(event, Tick):
+            commands = self._timed_round(event, now)
+        else:
+            commands = self.scheduler.handle(event, now)
+        for command in commands:
+            if isinstance(command, (Evaluate, Kill)):
                 for_workers.append(command)
             elif isinstance(command, Finish):
-                self._writer.extend(self._salvage.drop())
+                self._writer.add(*self._salvage.drop())
                 self.checkpoint()
             elif isinstance(command, Notice):
                 logger.warning("%s", command.text)
@@ -103,16 +102,16 @@ class Session:
 
     def _record(self, record: Record) -> None:
         self._writer.add(record)
-        if type(record) is Row and type(record.outcome) is Failure:
+        if isinstance(record, Row) and isinstance(record.outcome, Failure):
             logger.warning("evaluation %d failed: %s", record.evaluation, record.outcome.message)
             if record.outcome.kind in ("timeout", "crash"):
-                self._writer.extend(self._salvage.recorded(record))
-        elif type(record) is DiscardedAttempt and record.is_retried:
+                self._writer.add(*self._salvage.recorded(record))
+        elif isinstance(record, DiscardedAttempt) and record.is_retried:
             fate = "keeps its seed and its budget" if record.excused else "will be tried again"
             logger.info("evaluation %d %s: %s", record.evaluation, fate, record.cause)
 
     def salvage(self, salvaged: Salvaged) -> None:
-        self._writer.extend(self._salvage.found(salvaged))
+        self._writer.add(*self._salvage.found(salvaged))
 
     def _timed_round(self, tick: Tick, now: float) -> list[Command]:
         began = time.monotonic()

@@ -5,7 +5,6 @@ import shutil
 import zipfile
 from collections.abc import Collection, Sequence
 from functools import cached_property
-from itertools import chain
 from pathlib import Path
 from sqlite3 import Connection
 
@@ -21,7 +20,6 @@ _SHORT_LOG = 200
 _MOST_FAILED_FOLDERS = 100
 """Enough to find out why designs fail. An objective that fails often would otherwise fill the disk."""
 _FAILED = "SELECT count(*) FROM evaluations WHERE failure IS NOT NULL AND evaluation"
-_ROWS_PER_INSERT = 256
 
 
 class AttachmentStore:
@@ -53,10 +51,7 @@ class AttachmentStore:
                 if text:
                     rows.append((evaluation, text))
         for table, rows in tables.items():
-            for start in range(0, len(rows), _ROWS_PER_INSERT):
-                chunk = rows[start : start + _ROWS_PER_INSERT]
-                statement = f"INSERT OR REPLACE INTO {table} VALUES {', '.join(['(?, ?)'] * len(chunk))}"
-                self._connection.execute(statement, list(chain.from_iterable(chunk)))
+            database.insert(self._connection, f"INSERT OR REPLACE INTO {table}", rows)
 
     def _may_keep(self, evaluation: int) -> bool:
         (failed,) = self._connection.execute(f"{_FAILED} = ?", [evaluation]).fetchone()

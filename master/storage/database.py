@@ -10,9 +10,11 @@ import sqlite3
 import tempfile
 import time
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
+from itertools import chain
 from pathlib import Path, PurePath
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -31,6 +33,7 @@ _HEADER_BYTES = 100
 _SECONDS_FOR_A_LOCK = 2.0
 _SECONDS_FOR_A_COPY = 30.0
 _LARGEST_IDLE_JOURNAL = 2**18
+_VALUES_PER_INSERT = 4000
 
 
 @contextmanager
@@ -49,7 +52,8 @@ def explained(folder: Path) -> Iterator[None]:
         ) from None
     except (sqlite3.DatabaseError, json.JSONDecodeError, ValidationError) as error:
         advice = f". If it is a copy of a live or killed run, copy the whole folder, with {JOURNAL}"
-        raise RunError(f"the run in {folder} is damaged: {error}{advice * ('malformed' in str(error))}") from None
+        cause = f"{error}{advice}" if "malformed" in str(error) else error
+        raise RunError(f"the run in {folder} is damaged: {cause}") from None
     except OSError as error:
         raise RunError(f"cannot use the run folder {folder}: {error.strerror}") from None
 
@@ -191,6 +195,17 @@ def _header(path: Path) -> bytes:
     with suppress(FileNotFoundError), path.open("rb", buffering=0) as file:
         return file.read(_HEADER_BYTES)
     return b""
+
+
+def insert(connection: sqlite3.Connection, command: str, rows: Sequence[tuple[Any, ...]]) -> None:
+    """`executemany` would give up the GIL for each row, and getting it back from a busy objective takes 5 ms."""
+    if not rows:
+        return
+    width = len(rows[0])
+    size = min(_VALUES_PER_INSERT, connection.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER)) // width
+    places = f"({', '.join('?' * width)})"
+    for chunk in (rows[start : start + size] for start in range(0, len(rows), size)):
+        connection.execute(f"{command} VALUES {', '.join([places] * len(chunk))}", list(chain.from_iterable(chunk)))
 
 
 def read_metadata(connection: sqlite3.Connection) -> Metadata:

@@ -7,10 +7,10 @@ import sqlite3
 import struct
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, astuple
-from itertools import chain
+from functools import partial
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -27,11 +27,7 @@ logger = logging.getLogger(__name__)
 _GROUP_SECONDS = 0.1
 """Quick evaluations are committed together this often. A commit for each would cost more than they do."""
 _COLUMNS = ("outputs", "failure", *schema.REQUEST_COLUMNS, *schema.ROW_COLUMNS)
-_PLACES = f"({', '.join('?' for _ in _COLUMNS)})"
 _row_fields = attrgetter(*schema.ROW_COLUMNS)
-_ROWS_PER_INSERT = 512 if sqlite3.sqlite_version_info >= (3, 32) else 32
-"""Each statement gives up the GIL once, and getting it back from a busy objective takes 5 ms. An older SQLite takes
-only 999 values in a statement."""
 
 Change = Callable[[sqlite3.Connection], object]
 
@@ -71,7 +67,9 @@ class Writer:
             raise
         self._watchdog = threading.Thread(target=self._commit_when_overdue, daemon=True)
         self._watchdog.start()
-        self.add, self.extend = self._entries.append, self._entries.extend
+
+    def add(self, *records: Record) -> None:
+        self._entries.extend(records)
 
     @property
     def due(self) -> bool:
@@ -131,17 +129,11 @@ class Writer:
             change(connection)
 
     def _insert(self, entries: list[Record]) -> None:
-        execute, rows = self._connection.execute, [_flatten(entry) for entry in entries if type(entry) is Row]
-        for chunk in _chunks(rows):
-            statement = f"INSERT INTO evaluations ({', '.join(_COLUMNS)}) VALUES {', '.join([_PLACES] * len(chunk))}"
-            execute(statement, list(chain.from_iterable(chunk)))
-        if len(rows) < len(entries):
-            self._attachments.insert([entry for entry in entries if type(entry) is Attach])
-            for entry in entries:
-                if type(entry) is WorkerSession:
-                    execute("INSERT OR REPLACE INTO shifts VALUES (?, ?, ?, ?, ?)", astuple(entry))
-                elif type(entry) is DiscardedAttempt:
-                    execute("INSERT INTO setbacks VALUES (?, ?, ?, ?, ?, ?)", astuple(entry))
+        insert, rows = partial(database.insert, self._connection), [each for each in entries if isinstance(each, Row)]
+        insert(f"INSERT INTO evaluations ({', '.join(_COLUMNS)})", list(map(_flatten, rows)))
+        self._attachments.insert([each for each in entries if isinstance(each, Attach)])
+        insert("INSERT OR REPLACE INTO shifts", [astuple(each) for each in entries if isinstance(each, WorkerSession)])
+        insert("INSERT INTO setbacks", [astuple(each) for each in entries if isinstance(each, DiscardedAttempt)])
 
     def _commit_when_overdue(self) -> None:
         while not self._closing.wait(_GROUP_SECONDS / 4):
@@ -161,15 +153,6 @@ def excuse_failures(connection: sqlite3.Connection) -> None:
         for table in ("evaluations", "extras", "logs", "folders"):
             connection.execute(f"DELETE FROM {table} WHERE evaluation = ?", [evaluation])
     connection.execute("UPDATE setbacks SET excused = 1")
-
-
-def _chunks(rows: list[tuple[Any, ...]]) -> Iterator[list[tuple[Any, ...]]]:
-    """Sizes are powers of two, so that SQLite finds every statement compiled."""
-    start = 0
-    while left := len(rows) - start:
-        size = min(1 << left.bit_length() - 1, _ROWS_PER_INSERT)
-        yield rows[start : start + size]
-        start += size
 
 
 def _flatten(row: Row) -> tuple[Any, ...]:
