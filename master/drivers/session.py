@@ -25,7 +25,7 @@ from frontrace.master.core.messages import (
 from frontrace.master.core.progress import Progress, progress_of
 from frontrace.master.core.scheduler import Scheduler
 from frontrace.master.drivers.salvage import Salvage, Salvaged
-from frontrace.master.storage.attachments import drop_folders
+from frontrace.master.storage.attachments import drop_folders_of_losers
 from frontrace.master.storage.checkpoints import restore, write_snapshot
 from frontrace.master.storage.job import Job
 from frontrace.master.storage.metadata import Metadata
@@ -139,7 +139,8 @@ class Session:
         self._writer.commit(Metadata(stop_reason=reason, stop_cause=cause, best_designs=best, forecasts=forecasts))
         self._writer.commit(pickles=write_snapshot(self._folder, state, self.job))
         if self.job.options.keep == "front" and (state.search.store.noisy is False or reason in PLANNED_ENDS):
-            self._writer.commit(change=partial(drop_folders, self._folder, {*best, *forecasts, *self._unbeaten()}))
+            kept = {*best, *forecasts, *self._unbeaten()}
+            self._writer.commit(change=partial(drop_folders_of_losers, self._folder, kept))
         ended = time.monotonic()
         self._next_snapshot = ended + max(_SECONDS_BETWEEN_SNAPSHOTS, _TIME_PER_SNAPSHOT_TIME * (ended - began))
 

@@ -89,6 +89,12 @@ def drop_folders(folder: Path, designs: Collection[int], connection: Connection)
             shutil.rmtree(folder_in(folder / ATTEMPTS, name), ignore_errors=True)
 
 
+def drop_folders_of_losers(folder: Path, best: Collection[int], connection: Connection) -> None:
+    """Before the front is known. A finalist may be on it, whatever the search has come to think of it."""
+    finalists = connection.execute("SELECT DISTINCT design FROM evaluations WHERE purpose = 'confirm'")
+    drop_folders(folder, {*best, *(design for (design,) in finalists)}, connection)
+
+
 def kept_folders(folder: Path, design: int) -> dict[str, Path]:
     """A design's working folders, each by the name that it is handed out under."""
     with reading(folder) as reader:

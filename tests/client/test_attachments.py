@@ -120,6 +120,17 @@ def test_keep_says_whose_files_stay(swarm, plane, keep):
         copy_files(result.run_dir, int(last.design), Path("out"))
 
 
+def test_a_confirmed_front_keeps_its_files_though_a_rebuilt_search_prefers_other_designs(swarm, plane):
+    def model(v, rng, workdir):
+        (workdir / "mesh").write_text(str(v["x"]))
+        return rng.normal((v["x"], 1 - v["x"] + v["y"]), 0.3)
+
+    first = swarm(plane(model), budget=150, keep="front")
+    result = fr.resume(first, 152, focus={"f": "<= 0.2"}, progress=False)
+    assert result.basis == "confirmed"
+    assert {float(path.read_text()) for path in result.run_dir.glob("attempts/*/mesh")} == set(result.front.x)
+
+
 @pytest.mark.parametrize("keep", ["failed", "all"])
 def test_the_folders_of_failures_are_bounded_and_those_of_attempts_cut_short_are_cleared(
     swarm, plane, monkeypatch, keep
