@@ -10,7 +10,7 @@ EDITABLE := --config-settings editable_mode=strict --editable
 FILES := $(shell find $(FOLDERS) -type f -not -name '*.pyc' | sort | cksum | cut -d ' ' -f 1)
 LINKED := $(VENV)/.linked-$(FILES)
 
-.PHONY: demo install check test test-oldest-ray lint lint-here format
+.PHONY: demo install check test test-combinations test-oldest-ray lint lint-here format
 
 demo: $(VENV)/.needs-examples $(LINKED)
 	$(BIN)/frontrace run examples/clinic.toml
@@ -27,6 +27,11 @@ check: lint-here
 # A file's tests stay in one process, where they share one Ray.
 test: install
 	$(PYTEST) --dist loadfile --no-loadscope-reorder
+
+# The suite has a sample of 20. These take about half an hour, and COMBINATIONS=1000-1999 chooses others.
+COMBINATIONS ?= 20-999
+test-combinations: install
+	COMBINATIONS=$(COMBINATIONS) OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(PYTEST) tests/test_combinations.py
 
 # CI tests the newest Ray. This makes an environment for the oldest, or for the one that RAY=2.60.1 names.
 RAY ?= $(shell sed -n 's/.*"ray>=\([0-9.]*\),.*/\1/p' pyproject.toml).0
