@@ -1,5 +1,6 @@
-"""Names for the array shapes that every layer passes around, and a table of arrays."""
+"""Names for the array shapes that every layer passes around, and what they all do with arrays."""
 
+import math
 from typing import Self
 
 import numpy as np
@@ -10,6 +11,11 @@ Matrix = NDArray[np.float64]
 """A row per design or sample."""
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+
+
+def magnitude(values: Matrix) -> float:
+    """A unit in which the values' squares neither overflow nor vanish. A power of two, so nothing is rounded."""
+    return math.ldexp(0.5, math.frexp(np.abs(values).max())[1])
 
 
 class Rows:

@@ -19,6 +19,8 @@ VARIABLES = {
     "narrow": partial(fr.Real, 1000, 1000.001),
     "wide": partial(fr.Real, -1e9, 1e9),
     "stepped": partial(fr.Real, -1, 1, step=0.25),
+    "fixed": partial(fr.Real, 2, 2),
+    "one option": partial(fr.Choice, ["only"]),
     "integer": partial(fr.Integer, -2, 9),
     "bit": partial(fr.Integer, 0, 1),
     "log integer": partial(fr.Integer, 1, 10**6, log=True),
@@ -184,7 +186,7 @@ class Simulator:
 
 def _place(kind, value):
     """From 0 to 1: in its range if it has one, or else anywhere."""
-    if hasattr(kind, "low"):
+    if hasattr(kind, "low") and kind.low < kind.high:
         return (value - kind.low) / (kind.high - kind.low)
     return zlib.crc32(repr(value).encode()) / 2**32
 

@@ -55,7 +55,7 @@ class Models:
                 if name not in definition.variables:
                     y, statistic = log.outputs[rows, k] * self._goals.signs[k], self._goals.statistics[k]
                     self._models[k] = OutputModel(self._domain.features, inputs, y, statistic, rng)
-                    self.checks.setdefault(name, self._models[k].validation.check(name))
+                    self.checks.setdefault(name, self._models[k].check(name))
 
     @property
     def rows(self) -> int:

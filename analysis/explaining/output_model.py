@@ -1,5 +1,7 @@
 """The model of one output's statistic, from the kriging that tables use."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -7,11 +9,14 @@ from frontrace.algorithms.models.features import Features
 from frontrace.algorithms.models.kernels import Kernel
 from frontrace.algorithms.models.validation import Z95
 from frontrace.analysis.explaining.model_choice import checked_model, left_out
-from frontrace.common.arrays import Matrix, Vector
+from frontrace.common.arrays import Matrix, Vector, magnitude
+from frontrace.common.records import ModelCheck
 from frontrace.problems.outputs.statistics import MEAN, Statistic
 
 _NEIGHBOURS = 20
 """The rows whose errors show how good the model is at some point."""
+_FARTHEST = 1000
+"""No prediction of a quantile is more than this many times the largest sample. Its transformation is exponential."""
 _RESAMPLES, _BLOCK = 100, 2000
 
 
@@ -26,6 +31,8 @@ class OutputModel:
     def __init__(
         self, features: Features, rows: Matrix, y: Vector, statistic: Statistic, rng: np.random.Generator
     ) -> None:
+        self._unit = magnitude(y)
+        y = y / self._unit
         # A quantile survives a monotone transformation, and this one tames the outliers that it is chosen for.
         lower, self._middle, upper = np.quantile(y, [0.25, 0.5, 0.75])
         self._width = 2 * (upper - lower) if statistic.kind == "quantile" else 0.0
@@ -47,6 +54,10 @@ class OutputModel:
             shape = self._errors / np.where((spread := self._local(rows, self._errors)) > 0, spread, 1)
             self._multiple = float(statistic.of(shape))
             self._multiple_variance = float(statistic.of(rng.choice(shape, (_RESAMPLES, len(shape)))).var())
+
+    def check(self, name: str) -> ModelCheck:
+        check = self.validation.check(name)
+        return replace(check, rmse=check.rmse * self._unit, noise=check.noise * self._unit)
 
     def value(self, coded: Matrix) -> Vector:
         """Without an interval, which costs far more."""
@@ -70,4 +81,7 @@ class OutputModel:
         return np.asarray(np.sqrt(np.mean(values[nearest] ** 2, axis=1)))
 
     def _unwarped(self, y: Matrix) -> Matrix:
-        return np.asarray(self._middle + self._width * np.sinh((y - self._middle) / self._width) if self._width else y)
+        if self._width:
+            reach = np.arcsinh(_FARTHEST / self._width)
+            y = self._middle + self._width * np.sinh(np.clip((y - self._middle) / self._width, -reach, reach))
+        return y * self._unit

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.stats import qmc
 
-from frontrace.common.arrays import Matrix
+from frontrace.common.arrays import Matrix, magnitude
 from frontrace.problems.space.space import Space
 
 _POINTS, _FEWEST_PAIRS, _MOST_PAIRS = 12_000, 128, 1024
@@ -29,12 +29,13 @@ def total_indices(
         rows = (qmc.Sobol(2 * dimensions, seed=rng).random_base2(power) * len(observed)).astype(np.int64)
         first, second = (np.take_along_axis(np.sort(observed, axis=0), each, axis=0) for each in np.hsplit(rows, 2))
         first, second = space.snap(first), space.snap(second)
-    base = function(first)
-    variance = np.vstack([base, function(second)]).var(axis=0)
+    both = np.vstack([function(first), function(second)])
+    units = np.array([magnitude(each) for each in both.T])
+    base, variance = both[: len(first)] / units, (both / units).var(axis=0)
     halves = []
     for column in range(dimensions):
         changed = first.copy()
         changed[:, column] = second[:, column]
-        halves.append(np.mean((function(space.snap(changed)) - base) ** 2, axis=0) / 2)
+        halves.append(np.mean((function(space.snap(changed)) / units - base) ** 2, axis=0) / 2)
     is_constant = variance <= (1e-12 * np.abs(base).max(axis=0)) ** 2
     return np.asarray(np.clip(np.array(halves) / np.where(is_constant, np.inf, variance), 0, 1))

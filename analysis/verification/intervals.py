@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from frontrace.analysis.estimation.intervals import intervals
-from frontrace.common.arrays import Vector
+from frontrace.common.arrays import Vector, magnitude
 from frontrace.problems.outputs.statistics import MEAN, Statistic
 
 _RESAMPLES = 500
@@ -21,8 +21,8 @@ class Estimate(NamedTuple):
     low: float = math.nan
     high: float = math.nan
 
-    def times(self, sign: int) -> "Estimate":
-        return Estimate(*(sign * each + 0.0 for each in (self if sign > 0 else (self.value, self.high, self.low))))
+    def times(self, factor: float) -> "Estimate":
+        return Estimate(*(factor * each + 0.0 for each in (self if factor > 0 else (self.value, self.high, self.low))))
 
 
 Reach = tuple[float, float]
@@ -38,7 +38,8 @@ def estimate(samples: Vector, statistic: Statistic, reach: Reach) -> Estimate:
         return Estimate(*[float(samples[0])] * 3)
     if not np.ptp(samples):
         return Estimate(float(samples[0]))
-    return Estimate(*intervals([samples], statistic, [np.zeros((1, 1))])[0].tolist())
+    unit = magnitude(samples)
+    return Estimate(*intervals([samples / unit], statistic, [np.zeros((1, 1))])[0].tolist()).times(unit)
 
 
 def difference(these: Vector, those: Vector, statistic: Statistic, reach: Reach) -> Estimate:
@@ -54,13 +55,14 @@ def difference(these: Vector, those: Vector, statistic: Statistic, reach: Reach)
     # Zou and Donner (2008), "Construction of confidence limits about effect measures": from the two intervals.
     one, other = estimate(these, statistic, reach), estimate(those, statistic, reach)
     rows = np.random.default_rng(0).integers(len(gaps), size=(_RESAMPLES, len(gaps)))
-    resampled = np.array([statistic.of(these[rows]), statistic.of(those[rows])])
+    resampled = np.array([each / magnitude(each) for each in (statistic.of(these[rows]), statistic.of(those[rows]))])
     correlation = np.corrcoef(resampled)[0, 1] if np.ptp(resampled, axis=1).all() else 0.0
     # The few samples in a tail may agree by chance.
     correlation *= 1 - 1 / max(len(gaps) * statistic.tail, 1) if np.ptp(gaps) else 1
 
     def arm(a: float, b: float) -> float:
-        return float(np.sqrt(np.maximum(a * a + b * b - 2 * correlation * a * b, 0)))
+        """The root of a^2 + b^2 - 2 r a b, where r is the correlation."""
+        return math.hypot(a - correlation * b, math.sqrt(1 - correlation**2) * b)
 
     value = one.value - other.value
     below = arm(one.value - one.low, other.high - other.value)
@@ -78,9 +80,10 @@ def _unseen(samples: Vector, reach: Reach) -> tuple[float, float]:
 def _of_mean(samples: Vector, down: float, up: float) -> Estimate:
     """Student's interval, made longer on a skewed side as Wilson's is for a share."""
     count, mean = len(samples), float(samples.mean() if np.ptp(samples) else samples[0])
-    squares, quantile = float(np.sum((samples - mean) ** 2)), float(stdtrit(count - 1, 0.975))
-    skew = float(np.sum((samples - mean) ** 3)) / squares if squares else 0.0
-    half = quantile * math.sqrt(squares / (count - 1) / count)
+    unit, quantile = magnitude(samples), float(stdtrit(count - 1, 0.975))
+    squares, cubes = (float(np.sum(((samples - mean) / unit) ** power)) for power in (2, 3))
+    skew = unit * (cubes / squares) if squares else 0.0
+    half = unit * quantile * math.sqrt(squares / (count - 1) / count)
 
     def arm(event: float) -> float:
         shift = quantile**2 * event / (2 * (count + quantile**2))

@@ -128,3 +128,29 @@ def test_failures_are_placed_only_where_they_have_a_place(inline, plane):
     assert elsewhere.startswith("Elsewhere, 0 of")
     anywhere = plane(lambda v, rng: None if rng.random() < 0.2 else (0, 0))
     assert sum("No range" in failing_regions(inline(anywhere, **options, seed=seed))[0] for seed in range(10)) >= 9
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:initial")
+@pytest.mark.parametrize("unit", [2.0**-700, 2.0**700])
+def test_an_output_is_explained_alike_in_any_unit(swarm, plane, unit):
+    def explained(unit):
+        problem = plane(lambda v: unit * (np.sin(5 * v["x"]) + v["y"]), objectives={"f": "min"})
+        rows = [{"x": x, "y": y} for x, y in np.random.default_rng(0).random((30, 2))]
+        result = swarm(problem, budget=1, initial=[row | {"f": problem.function(row)} for row in rows])
+        predicted = result.predict({"x": 0.3, "y": 0.6})[["f", "f_low", "f_high"]]
+        return [*result.importance().f, *predicted.iloc[0] / unit, result.model_errors().rmse["f"] / unit]
+
+    assert explained(unit) == pytest.approx(explained(1))
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:the model of")
+@pytest.mark.parametrize("statistic", ["mean", "median"])
+def test_a_simulation_that_diverges_in_a_region_gets_its_report(swarm, plane, statistic):
+    def model(v):
+        return v["x"], 1 - v["x"] + v["y"] if v["y"] < 0.7 else 10 ** (290 * v["y"])
+
+    result = swarm(plane(model, objectives={"f": "min", "g": fr.Objective("min", statistic=statistic)}), budget=60)
+    assert result.evaluations.g.max() > 1e200
+    assert np.isfinite(result.predict(result.evaluations).g_high).all()
+    assert result.importance().g.idxmax() == "y"
+    assert "Suggested" in result.report().read_text()

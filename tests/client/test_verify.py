@@ -226,3 +226,16 @@ def test_an_output_whose_samples_mostly_agree_gets_a_verdict(swarm, draw, slope)
     assert float(words[1]) < slope * best.x < float(words[2])
     assert "beats the baseline" in repr(check)
     assert "beats the baseline" in fr.load(run.run_dir).report().read_text()
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("unit", [2.0**-700, 2.0**700])
+@pytest.mark.parametrize("name", ["mean", "median", "cvar80"])
+def test_intervals_are_the_same_in_any_unit(name, unit):
+    these, those = np.random.default_rng(0).exponential(size=(2, 30))
+
+    def intervals(unit):
+        rest = Statistic.parse(name), (0, 9 * unit)
+        return np.divide([estimate(these * unit, *rest), difference(these * unit, those * unit, *rest)], unit)
+
+    assert intervals(unit) == pytest.approx(intervals(1))
