@@ -1,13 +1,11 @@
 """What the readers and writers of files share."""
 
+import json
 import os
-import sys
 from pathlib import Path
 
 from frontrace.common.errors import FrontraceError, SettingsError
 from frontrace.common.platforms import once_closed
-
-_UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 
 
 def user_path(path: str | os.PathLike[str]) -> Path:
@@ -15,18 +13,9 @@ def user_path(path: str | os.PathLike[str]) -> Path:
     return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
-def encoding_of(data: bytes, *code_pages: str) -> str:
-    """The form of Unicode, or the one of these code pages, that a file is in. If it is in none, that is UTF-8."""
-    import chardet
-
-    found = chardet.detect(
-        data,
-        include_encodings=_UNICODE + code_pages,
-        no_match_encoding="utf-8",
-        max_bytes=sys.maxsize,
-        compat_names=False,
-    )
-    return found["encoding"] or "utf-8"
+def encoding_of(data: bytes) -> str:
+    """The form of Unicode that a file's first bytes show, as for any JSON text. PowerShell's `>` writes UTF-16."""
+    return json.detect_encoding(data)
 
 
 def read_text(path: Path, errors: str = "strict") -> str:

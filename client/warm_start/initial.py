@@ -81,8 +81,7 @@ def _read(initial: Any, definition: Definition, columns: Mapping[str, str]) -> t
     needed = [name for name, kind in definition.variables.items() if not (kind.has_default or kind.when)]
     for name in (*needed, *(matches.lacks_outputs if matches.has_outputs else ())):
         if name in matches.missing:
-            cause = f"{table.origin}: unknown column {name!r}. {matches} {matches.advice()}"
-            raise SettingsError("\n".join([cause, *table.notes]))
+            raise table.refusal(f"{table.origin}: unknown column {name!r}. {matches} {matches.advice()}")
     rows, notes = _rows(table, definition)
     if matches.unused and not matches.has_outputs:
         notes.append(f"no output has a column, so every row will be evaluated. {matches} {matches.advice()}")
@@ -140,7 +139,7 @@ def _rows(table: "Table", definition: Definition) -> tuple[Matrix, list[str]]:
         notes.append(f"{partial.sum()} rows lack some outputs and will be evaluated; the first is row {row}.")
     # Results from a wider space are to be expected. A design still to be evaluated has to be in bounds.
     if (refused := kept & ~inside & ~(known & inside[kept].any())).any():
-        raise SettingsError(f"{table.origin}, {_fault(table, definition, coded, refused)}")
+        raise table.refusal(f"{table.origin}, {_fault(table, definition, coded, refused)}")
     if (outside := kept & ~inside).any():
         notes.append(f"{outside.sum()} of {len(table)} rows are left out; {_fault(table, definition, coded, outside)}.")
     space, untried = definition.space(), np.flatnonzero(kept & inside & ~known)

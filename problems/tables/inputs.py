@@ -97,7 +97,7 @@ def _labelled(table: Table, name: str, kind: Kind) -> Vector:
         coded[np.isnan(coded) & (numbers == read_number(label).with_point)] = code  # The cell 2,50 is the text 2.5.
         if code not in coded:
             seen = sorted({text for text in table.texts(name) if text})[:_MOST_OPTIONS]
-            raise SettingsError(f"no row of {name!r} has the {unknown('option', label, seen)}")
+            raise table.refusal(f"no row of {name!r} has the {unknown('option', label, seen)}")
     return coded
 
 

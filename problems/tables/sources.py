@@ -19,7 +19,6 @@ import numpy as np
 import pandas as pd
 
 from frontrace.common.errors import SettingsError, unknown
-from frontrace.common.files import encoding_of
 from frontrace.problems.tables.cells import Cell, as_text, tidy
 from frontrace.problems.tables.names import key, match_name
 
@@ -32,8 +31,11 @@ HEAD = 50
 """The header is among this many first rows."""
 
 _LITERAL_IN_FORMAT = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*]')
+_UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 _CODE_PAGE = "cp1252"
 """Excel's in Western countries. A table has too few letters to tell others from it: m³ would be read as mł."""
+_MOST_WORDS_TO_CHECK = 12
+_RESAVE = 'save the file as "CSV UTF-8" or xlsx, or give its encoding, such as cp1251, to optimize_table or pd.read_csv'
 
 
 @dataclass(frozen=True)
@@ -76,19 +78,37 @@ def matches(row: Iterable[Cell], expect: Sequence[str]) -> int:
 
 
 def _decode(origin: str, data: bytes, given: str | None) -> tuple[str, tuple[str, ...]]:
-    encoding = given or encoding_of(data, _CODE_PAGE)
-    advice = "save the file as UTF-8, or give its encoding, such as cp1251, cp1252 or shift_jis"
+    encoding = given or _detected(data)
     try:
         text = data.decode(encoding)
     except LookupError:
         raise SettingsError(f"unknown encoding {given!r}: use a name such as cp1252 or shift_jis") from None
     except UnicodeError as error:
         line = data[: getattr(error, "start", 0)].count(b"\n") + 1
-        raise SettingsError(f"{origin}, line {line}: this is not {encoding} text; {advice}") from None
+        raise SettingsError(f"{origin}, line {line}: this is not {encoding} text; {_RESAVE}") from None
     if not given and encoding == _CODE_PAGE and not text.isascii():
-        word = next(word for word in re.split(r'[\t\r\n ,;"]', text) if not word.isascii())
-        return text, (f"{origin} is not UTF-8 and was read as {encoding}. If {word!r} is wrong, {advice}.",)
+        first, *others = map(repr, _words_to_check(text))
+        more = f", or {' or '.join(others)}" if others else ""
+        return text, (f"{origin} is not UTF-8 and was read as {encoding}. If {first} is wrong{more}, {_RESAVE}.",)
     return text, ()
+
+
+def _detected(data: bytes) -> str:
+    import chardet  # It is large, and a DataFrame, a workbook or an export has no use for it.
+
+    candidates = (*_UNICODE, _CODE_PAGE)
+    found = chardet.detect(
+        data, include_encodings=candidates, no_match_encoding="utf-8", max_bytes=MOST_BYTES, compat_names=False
+    )
+    return found["encoding"] or "utf-8"
+
+
+def _words_to_check(text: str) -> list[str]:
+    """The first word with each letter beyond ASCII. One would not do: cp1250 has the same á, but ě in place of ì."""
+    words = dict.fromkeys(word for word in re.split(r'[\t\r\n ,;"]', text) if not word.isascii())
+    letters = dict.fromkeys(letter for word in words for letter in word if not letter.isascii())
+    firsts = dict.fromkeys(next(word for word in words if letter in word) for letter in letters)
+    return list(firsts)[:_MOST_WORDS_TO_CHECK]
 
 
 def _read_text(origin: str, text: str, notes: tuple[str, ...]) -> Grid:

@@ -59,11 +59,14 @@ class Table:
         if not found:
             longer = [column for column in self.columns if key(name) and key(name) in key(column)]
             hint = f"unknown column {name!r}: did you mean {longer[0]!r}?" if len(longer) == 1 else None
-            cause = f"{self.origin}: {hint or unknown('column', name, self.columns)}"
-            raise SettingsError("\n".join([cause, *self.notes]))  # The sheet or the encoding may be the wrong one.
+            raise self.refusal(f"{self.origin}: {hint or unknown('column', name, self.columns)}")
         if len(found) > 1 or found[0] in self.repeated_names:
             raise SettingsError(f"{self.origin} has more than one column named {name!r}: rename one of them")
         return found[0]
+
+    def refusal(self, cause: str) -> SettingsError:
+        """For a name or a value that is not as expected. The notes may show a wrong sheet or encoding behind that."""
+        return SettingsError("\n".join([cause, *self.notes]))
 
     def is_numeric(self, name: str) -> bool:
         """Whether most of the cells that hold anything hold numbers."""
@@ -117,7 +120,7 @@ class Table:
             if gap.all():
                 cell = next((cell for cell in self.columns[self.find(name)] if cell is not None), None)
                 found = "it is empty, or its formulas were never calculated" if cell is None else f"it holds {cell!r}"
-                raise SettingsError(f"{self.origin}: column {name!r} has no usable values: {found}")
+                raise self.refusal(f"{self.origin}: column {name!r} has no usable values: {found}")
             kept &= ~gap
         dropped = np.flatnonzero(~kept).tolist()
         causes = [self._cause(row, next(name for name in gaps if gaps[name][row])) for row in dropped[:_MOST_LISTED]]

@@ -1,11 +1,13 @@
 import io
 import zipfile
+from functools import partial
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 
+import frontrace as fr
 from frontrace.common.errors import SettingsError
 from frontrace.problems.tables import MOST_ROWS, read_table
 
@@ -154,6 +156,28 @@ def test_another_code_page_is_asked_for(tmp_path, name, encoding):
     with pytest.raises(SettingsError, match="give its encoding"):
         read_table(path, [name]).numbers(name)
     assert read_table(path, encoding=encoding).numbers(name).tolist() == [1.5]
+
+
+def test_the_note_shows_a_misread_word_though_the_first_is_right(tmp_path):
+    table = read_table(saved(tmp_path, "Materiál;Tlak\nocel;1\nhliník;2\nměď;3\n".encode("cp1250")))
+    assert "If 'Materiál' is wrong, or 'hliník' or 'mìï', save the file as \"CSV UTF-8\"" in table.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("options", "encoding"),
+    [(["сталь", "медь"], "cp1251"), (["żeliwo", "miedź"], "cp1250"), (["鋼", "銅"], "cp932"), (["钢", "铜"], "gbk")],
+)
+def test_options_in_another_code_page_are_refused_with_a_step_that_works(tmp_path, options, encoding):
+    text = "metal,x,f,g\n" + "".join(f"{options[row % 2]},{row / 10},{row},{-row}\n" for row in range(10))
+    path, objectives = saved(tmp_path, text.encode(encoding)), {"f": "min", "g": "min"}
+    problem = fr.Problem(lambda x: (0, 0), {"metal": fr.Choice(options), "x": fr.Real(0, 1)}, objectives)
+    run = partial(fr.optimize, problem, algorithm="nsga2", budget=1, backend="inline", progress=False)
+    with pytest.raises(SettingsError, match="CSV UTF-8"):
+        fr.optimize_table(path, objectives, variables=problem.variables, run_dir=tmp_path / "table")
+    with pytest.raises(SettingsError, match="CSV UTF-8"):
+        run(initial=path, run_dir=tmp_path / "refused")
+    assert len(run(initial=pd.read_csv(path, encoding=encoding), run_dir=tmp_path / "frame").front) >= 10
+    assert len(run(initial=saved(tmp_path, text.encode("utf-8-sig")), run_dir=tmp_path / "resaved").front) >= 10
 
 
 def test_a_file_of_two_encodings_gets_a_note_with_a_word_to_check(tmp_path):
