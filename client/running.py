@@ -8,17 +8,20 @@ from dataclasses import replace
 from datetime import datetime
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
 import numpy as np
 
+from frontrace.analysis.result import Result
 from frontrace.common.errors import ObjectiveError, RunError, SettingsError
 from frontrace.common.files import user_path
 from frontrace.keywords import ResumeOptions, RunOptions
+from frontrace.loading import load_and_store_front
 from frontrace.master.core.options import Options
 from frontrace.master.core.progress import Watcher
 from frontrace.master.drivers.batch.systems import current_allocation
 from frontrace.master.drivers.inline import run_inline
+from frontrace.master.drivers.ray.local import run_on_ray
 from frontrace.master.storage import database
 from frontrace.master.storage.job import Job
 from frontrace.master.storage.reader import reading
@@ -30,10 +33,6 @@ from frontrace.signatures import UNCHANGED, options_given, spelt_out
 from frontrace.terminal.live import live_view
 from frontrace.warm_start.initial import Initial, with_warm_start
 
-if TYPE_CHECKING:
-    from frontrace.analysis.result import Result
-
-
 Folder = str | os.PathLike[str]
 
 
@@ -42,13 +41,13 @@ def optimize(
     problem: Problem,
     *,
     budget: int | None = None,
-    initial: "Initial | None" = None,
+    initial: Initial | None = None,
     initial_columns: Mapping[str, str] | None = None,
     run_dir: Folder | None = None,
     progress: bool = True,
     callback: Watcher | None = None,
     **options: Unpack[RunOptions],
-) -> "Result":
+) -> Result:
     """Search for the best trade-offs between a problem's objectives, on this machine or a Slurm job's nodes.
 
     Every evaluation is recorded as it finishes. Ctrl-C or SIGTERM stops the run and returns the front so far.
@@ -98,7 +97,7 @@ def resume(
     progress: bool = True,
     callback: Watcher | None = None,
     **options: Unpack[ResumeOptions],
-) -> "Result":
+) -> Result:
     """Continue an interrupted run, or extend a finished one.
 
     An option that is left out stays as it was, whatever its default.
@@ -141,34 +140,22 @@ def resume(
                     job = Job.of(problem, job.options, job.initial)
                 job = checked(job, problem, reader, accept_changes=accept_changes, progress=progress)
         if not goes_on or problem is None:
-            return _result(folder)
+            return load_and_store_front(folder)
         with job.objective.in_its_folder() if is_stored and job.objective else nullcontext():
             return run_job(folder, job, problem, progress, callback)
 
 
-def run_job(folder: Path, job: Job, problem: Problem, progress: bool, callback: Watcher | None) -> "Result":
+def run_job(folder: Path, job: Job, problem: Problem, progress: bool, callback: Watcher | None) -> Result:
     inline = job.options.backend == "inline"
     with live_view(job.definition, folder, simulated=inline) if progress else nullcontext() as watch:
         if inline:
             run_inline(folder, job, problem, watch, callback)
         else:
-            from frontrace.master.drivers.ray.local import run_on_ray
-
             run_on_ray(folder, job, _both(watch, callback))
-    raise_if_broken(folder)
-    return _result(folder)
-
-
-def _result(folder: Path) -> "Result":
-    from frontrace.loading import load_and_store_front  # Importing pandas need not delay the first evaluation.
-
-    return load_and_store_front(folder)
-
-
-def raise_if_broken(folder: Path) -> None:
     with reading(folder) as reader:
         if cause := reader.why_failed():
             raise ObjectiveError(cause)
+    return load_and_store_front(folder)
 
 
 def _check_callback(callback: object) -> None:

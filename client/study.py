@@ -7,13 +7,15 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from inspect import signature
-from typing import TYPE_CHECKING, Any, Literal, Never
+from typing import Any, Literal, Never
 
 from frontrace.algorithms.noise.policy import PolicySettings
 from frontrace.algorithms.protocol import AlgorithmSettings
+from frontrace.analysis.result import Result
 from frontrace.common.errors import RunError, SettingsError, unknown
 from frontrace.common.files import user_path
 from frontrace.common.records import Failure
+from frontrace.loading import load
 from frontrace.master.core.messages import Pending, Row
 from frontrace.master.core.options import Options
 from frontrace.master.drivers.ask_tell import AskTellDriver
@@ -29,9 +31,6 @@ from frontrace.signatures import UNCHANGED
 from frontrace.told import ResultReader
 from frontrace.warm_start.from_table import relations_not_kept, rows_and_next_experiments, table_result
 from frontrace.warm_start.initial import Initial, with_warm_start
-
-if TYPE_CHECKING:
-    from frontrace.analysis.result import Result
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,7 @@ class Study:
         objectives: Mapping[str, str | Objective] | None = None,
         constraints: Mapping[str, str | Constraint] | None = None,
         rules: Iterable[Rule] | None = None,
-        initial: "Initial | None" = None,
+        initial: Initial | None = None,
         initial_columns: Mapping[str, str] | None = None,
         budget: int | None = None,
         seed: int | None = None,
@@ -158,10 +157,8 @@ class Study:
         with self._locked_driver() as driver:
             return driver.session.scheduler.stop_reason is not None
 
-    def result(self) -> "Result":
+    def result(self) -> Result:
         """The result so far."""
-        from frontrace.loading import load
-
         return load(self.run_dir)
 
     def _conclude(self, trial: Trial | int, outputs: Any) -> None:
@@ -198,9 +195,7 @@ class Study:
         if not up_to_date:
             self._open(self._driver.session.job)
         if self._driver.session.scheduler.stop_reason:
-            from frontrace.loading import load
-
-            result = load(self.run_dir)
+            result = self.result()
             self._driver.session.note(stored_form(result.estimates, result.log))
 
     def _trial(self, pending: Pending) -> Trial:

@@ -18,6 +18,8 @@ from frontrace.algorithms.search.plan import SamplePlan
 from frontrace.analysis.given_designs import coded_designs, refuse_unknown
 from frontrace.analysis.result import Result
 from frontrace.analysis.verification.summary import Verification, beyond_the_search
+from frontrace.cluster.client import Client
+from frontrace.cluster.job import raise_if_failed
 from frontrace.common.errors import RunError, SettingsError, unknown
 from frontrace.common.files import write_whole
 from frontrace.loading import VERIFICATIONS, load, load_verification
@@ -260,9 +262,6 @@ def _new_folder(run_dir: Path) -> Path:
 
 def _run_on_a_cluster(folder: Path, job: Job, problem: Problem, address: str, progress: bool) -> None:
     """The job's id is kept, so that a later call finds the job, which has gone on without this process."""
-    from frontrace.cluster.client import Client
-    from frontrace.cluster.job import raise_if_failed
-
     client, record = Client(address), folder / _ON_A_CLUSTER
     if record.exists():
         remote = client.job(json.loads(record.read_text())["id"])

@@ -3,10 +3,11 @@
 import inspect
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from frontrace.analysis.result import Result
 from frontrace.common.errors import FrontraceError, SettingsError
 from frontrace.common.files import user_path
 from frontrace.master.core.options import Options
@@ -17,13 +18,10 @@ from frontrace.problems.problem import Problem
 from frontrace.running import optimize, resume
 from frontrace.warm_start.initial import with_warm_start
 
-if TYPE_CHECKING:
-    from frontrace.analysis.result import Result
-
 _MAY_CHANGE = inspect.signature(resume).parameters
 
 
-def start_or_continue(problem: Problem, options: Mapping[str, Any]) -> "Result":
+def start_or_continue(problem: Problem, options: Mapping[str, Any]) -> Result:
     """Takes the options of `optimize`. Those that differ from the run's are changed, if a resume can change them."""
     if options.get("run_dir") is None:
         raise SettingsError("--continue needs --run-dir, or run_dir in the job file, to find the run again")

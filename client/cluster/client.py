@@ -44,7 +44,7 @@ class Client:
         problem: Problem,
         *,
         budget: int | None = None,
-        initial: "Initial | None" = None,
+        initial: Initial | None = None,
         initial_columns: Mapping[str, str] | None = None,
         folder: Folder | None = None,
         run_dir: Folder | None = None,

@@ -6,13 +6,16 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, Unpack
+from typing import Any, Self, Unpack
 
+from frontrace.analysis.result import Result
+from frontrace.attachments import unpack_files
 from frontrace.cluster.connection import ServiceConnection
 from frontrace.cluster.watching import watching
 from frontrace.common.errors import ObjectiveError, RunError, SettingsError
 from frontrace.common.files import user_path, write_whole
 from frontrace.keywords import ResumeOptions
+from frontrace.loading import load, load_and_store_front
 from frontrace.master.cluster.address import UnreachableError
 from frontrace.master.cluster.status import Status
 from frontrace.master.core.options import Options
@@ -22,9 +25,6 @@ from frontrace.problems.focus import Focus
 from frontrace.problems.problem import Definition
 from frontrace.running import Folder
 from frontrace.signatures import UNCHANGED, options_given, spelt_out
-
-if TYPE_CHECKING:
-    from frontrace.analysis.result import Result
 
 _RECEIPT = "fetched.json"
 """Marks a folder as a fetched copy, which a later fetch may replace."""
@@ -68,18 +68,14 @@ class ClusterJob:
             raise TimeoutError(f"job {self.id} is still {status.state}, with {status.evaluations} evaluations")
         return status
 
-    def result(self, timeout: float | None = None, *, run_dir: Folder | None = None) -> "Result":
+    def result(self, timeout: float | None = None, *, run_dir: Folder | None = None) -> Result:
         """Wait for the job, and fetch and load its run folder."""
-        from frontrace.loading import load
-
         self._destination(run_dir)
         raise_if_failed(self.wait(timeout))
         return load(self.fetch(run_dir))
 
     def fetch(self, run_dir: Folder | None = None) -> Path:
         """Copy the run folder as it stands, by default to ./runs/ID. Only an earlier copy is ever replaced."""
-        from frontrace.loading import load_and_store_front
-
         folder = self._destination(run_dir)
         (content,) = self._connection.request("fetch", self.id).files
         with database.explained(folder):
@@ -94,8 +90,6 @@ class ClusterJob:
 
     def files(self, design: int, out: Folder) -> Path:
         """Copy the working folders that are kept of a design into `out`, which must be new or empty."""
-        from frontrace.attachments import unpack_files
-
         (archive,) = self._connection.request("files", self.id, int(design)).files
         unpack_files(archive, folder := user_path(out))
         return folder

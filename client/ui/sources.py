@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
+from frontrace.cluster.client import Client
 from frontrace.common.errors import FrontraceError, SettingsError
 from frontrace.loading import VERIFICATIONS
 from frontrace.master.storage.attachments import kept_folders
@@ -139,8 +140,6 @@ class Cluster:
     """A cluster's jobs. Those that are opened are copied to a temporary folder."""
 
     def __init__(self, address: str) -> None:
-        from frontrace.cluster.client import Client
-
         self._client = Client(address)
         self.title = f"the cluster at {address}"
         self._copies = tempfile.TemporaryDirectory(prefix="frontrace-ui-")

@@ -1,19 +1,17 @@
 """What an earlier run still says about a problem whose variables have changed since."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from frontrace.analysis.result import Result
 from frontrace.common.arrays import Mask, Matrix, Vector
 from frontrace.common.errors import SettingsError, unknown
 from frontrace.problems.problem import Definition
 from frontrace.problems.space.variables import Variable
 from frontrace.problems.tables import match_name
 from frontrace.warm_start.columns import in_words, matched
-
-if TYPE_CHECKING:
-    from frontrace.analysis.result import Result
 
 _MOST_MOVED = 10
 """Of the old front's designs, when no result applies. They are only a hint, and each costs an evaluation."""
@@ -51,7 +49,7 @@ def differences(old: Definition, new: Definition, was: Renames) -> str:
     return in_words(parts)
 
 
-def carry_over(old: "Result", new: Definition, was: Renames) -> tuple[Matrix, list[str]]:
+def carry_over(old: Result, new: Definition, was: Renames) -> tuple[Matrix, list[str]]:
     """A warm start's rows, each a coded design and then its outputs, and notes of what was assumed or left out."""
     if old.basis == "predicted":
         return _front_again(old, new, was, [])
@@ -75,7 +73,7 @@ def carry_over(old: "Result", new: Definition, was: Renames) -> tuple[Matrix, li
 
 
 def _front_again(
-    old: "Result", new: Definition, was: Renames, notes: list[str], most: int | None = None
+    old: Result, new: Definition, was: Renames, notes: list[str], most: int | None = None
 ) -> tuple[Matrix, list[str]]:
     """The old front's designs, to be evaluated. A variable that has only one value now is given that."""
     estimates = old.estimates
@@ -153,7 +151,7 @@ class _OldDesigns:
         return advice
 
 
-def _outputs(old: "Result", new: Definition, was: Renames, outputs: Matrix, coded: Matrix) -> Matrix:
+def _outputs(old: Result, new: Definition, was: Renames, outputs: Matrix, coded: Matrix) -> Matrix:
     """A column for each new criterion. Where a band was on an array, the old run has its least and greatest."""
     columns = []
     for k, (name, criterion) in enumerate(new.criteria):
@@ -165,7 +163,7 @@ def _outputs(old: "Result", new: Definition, was: Renames, outputs: Matrix, code
     return np.column_stack(columns)
 
 
-def _held(old: "Result", output: str) -> list[int]:
+def _held(old: Result, output: str) -> list[int]:
     """The columns that an output has in the earlier run."""
     name = _spelling(output, old.definition.outputs)
     return [k for k, (each, _) in enumerate(old.definition.criteria) if each == name]

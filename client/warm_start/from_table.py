@@ -1,24 +1,22 @@
 """Carrying on from a table job in a study: its rows become results, and its next experiments the first trials."""
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from frontrace.analysis.result import Result
 from frontrace.problems.problem import Definition
 from frontrace.warm_start.initial import Initial, earlier_result
 
-if TYPE_CHECKING:
-    from frontrace.analysis.result import Result
 
-
-def table_result(initial: "Initial | None") -> "Result | None":
+def table_result(initial: Initial | None) -> Result | None:
     """The result of a table job, if that is what was given, or its folder."""
     found = earlier_result(initial)
     return found if found and found.basis == "predicted" else None
 
 
-def rows_and_next_experiments(table: "Result") -> list[dict[str, Any]]:
+def rows_and_next_experiments(table: Result) -> list[dict[str, Any]]:
     rows = table.evaluations[list(dict.fromkeys([*table.definition.variables, *table.definition.outputs]))]
     return [
         {str(name): row[name] for name in row}
@@ -27,7 +25,7 @@ def rows_and_next_experiments(table: "Result") -> list[dict[str, Any]]:
     ]
 
 
-def relations_not_kept(table: "Result", definition: Definition) -> list[str]:
+def relations_not_kept(table: Result, definition: Definition) -> list[str]:
     """A note, given as a warning too, on each relation that the table's proposals kept and a study's trials may not."""
     from frontrace.algorithms.offline.domain import DataDomain
 

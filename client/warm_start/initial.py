@@ -5,37 +5,35 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from frontrace.analysis.result import Result
 from frontrace.analysis.wording import counted
 from frontrace.common.arrays import Mask, Matrix
 from frontrace.common.errors import SettingsError
 from frontrace.common.files import user_path
+from frontrace.loading import load
 from frontrace.master.storage.job import Job
 from frontrace.problems.problem import Definition
+from frontrace.problems.tables import Source, Table, read_table
+from frontrace.warm_start.carry_over import carry_over, differences
+from frontrace.warm_start.columns import Matches, check_mapping, renamed
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from frontrace.analysis.result import Result
-    from frontrace.problems.tables import Source, Table
-
-Initial: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Sequence[Mapping[str, Any]] | Result"
+Initial = str | os.PathLike[str] | pd.DataFrame | Sequence[Mapping[str, Any]] | Result
 """A table's file, a run folder, a DataFrame, a list of dicts, or a Result."""
 _UNFINISHED = ("PRUNED", "FAIL")
 """Optuna's states of a trial that was given up. A pruned one holds its last intermediate value as its result."""
 
 
-def with_warm_start(job: Job, initial: "Initial | None", columns: Mapping[str, str] | None) -> Job:
+def with_warm_start(job: Job, initial: Initial | None, columns: Mapping[str, str] | None) -> Job:
     """The job with its rows. All that was made of them goes in its notes, and what is doubtful is a warning too."""
     if initial is None:
         if columns:
             raise SettingsError("initial_columns names the columns of a warm start, and there is no initial")
         return job
-    from frontrace.warm_start.columns import check_mapping
-
     definition = job.definition
     try:
         columns = check_mapping(columns or {}, definition)
@@ -55,11 +53,8 @@ def with_warm_start(job: Job, initial: "Initial | None", columns: Mapping[str, s
     return replace(job, initial=rows, notes=(*job.notes, *told))
 
 
-def earlier_result(initial: Any) -> "Result | None":
+def earlier_result(initial: Any) -> Result | None:
     """The result that was given, or that of the folder that was given."""
-    from frontrace.analysis.result import Result
-    from frontrace.loading import load
-
     if isinstance(initial, Result):
         return initial
     return load(initial) if isinstance(initial, str | os.PathLike) and user_path(initial).is_dir() else None
@@ -67,10 +62,6 @@ def earlier_result(initial: Any) -> "Result | None":
 
 def _read(initial: Any, definition: Definition, columns: Mapping[str, str]) -> tuple[Matrix, str, list[str]]:
     """Each row is a coded design and then its outputs, which are NaN if it has yet to be evaluated."""
-    from frontrace.problems.tables import read_table
-    from frontrace.warm_start.carry_over import carry_over, differences
-    from frontrace.warm_start.columns import Matches, renamed
-
     if earlier := earlier_result(initial):
         matched = differences(earlier.definition, definition, columns)
         rows, notes = carry_over(earlier, definition, columns)
@@ -93,9 +84,7 @@ def _read(initial: Any, definition: Definition, columns: Mapping[str, str]) -> t
     return rows, str(matches), [*table.notes, *notes]
 
 
-def _as_source(initial: Any) -> "Source":
-    import pandas as pd
-
+def _as_source(initial: Any) -> Source:
     if isinstance(initial, list | tuple) and all(isinstance(row, Mapping | pd.Series) for row in initial):
         return pd.DataFrame([dict(row) for row in initial], dtype=object)
     if not isinstance(initial, str | os.PathLike | pd.DataFrame):
@@ -105,7 +94,7 @@ def _as_source(initial: Any) -> "Source":
     return initial
 
 
-def _rows(table: "Table", definition: Definition) -> tuple[Matrix, list[str]]:
+def _rows(table: Table, definition: Definition) -> tuple[Matrix, list[str]]:
     coded, notes = _designs(table, definition)
     outputs = np.full((len(table), len(definition.criteria)), np.nan)
     if any(name in table for name in definition.outputs if name not in definition.variables):
@@ -150,11 +139,11 @@ def _rows(table: "Table", definition: Definition) -> tuple[Matrix, list[str]]:
     return np.hstack([coded, outputs])[kept & inside], notes
 
 
-def _is_bookkeeping(table: "Table", definition: Definition, column: str) -> bool:
+def _is_bookkeeping(table: Table, definition: Definition, column: str) -> bool:
     return column in table.columns and column not in (*definition.variables, *definition.outputs)
 
 
-def _designs(table: "Table", definition: Definition) -> tuple[Matrix, list[str]]:
+def _designs(table: Table, definition: Definition) -> tuple[Matrix, list[str]]:
     """A variable needs no column if it has a default, and no value in a row where it is inactive."""
     space, variables, notes = definition.space(), definition.variables, []
     coded = np.full((len(table), len(variables)), np.nan)
@@ -173,7 +162,7 @@ def _designs(table: "Table", definition: Definition) -> tuple[Matrix, list[str]]
     return space.canonical(coded), notes
 
 
-def _fault(table: "Table", definition: Definition, coded: Matrix, rows: Mask) -> str:
+def _fault(table: Table, definition: Definition, coded: Matrix, rows: Mask) -> str:
     row = int(rows.argmax())
     name, kind = list(definition.variables.items())[int(np.isnan(coded[row]).argmax())]
     allowed, cell = kind.allowed, table.texts(name)[row] if name in table else kind.default
