@@ -1,7 +1,7 @@
 """The front's designs as text, for a table."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -99,7 +99,7 @@ def variable_column(definition: Definition, designs: pd.DataFrame, name: str) ->
     return Column(name, "variable", cells, definition.unit(name))
 
 
-def evenly(total: int, count: int, kept: list[int]) -> list[int]:
+def evenly(total: int, count: int, kept: Collection[int] = ()) -> list[int]:
     """At most `count` positions spread over a table. Each of `kept` takes the place of the nearest."""
     rows = np.linspace(0, total - 1, min(count, total)).round().astype(int).tolist()
     for row in set(kept) - set(rows):

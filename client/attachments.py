@@ -8,7 +8,6 @@ from pathlib import Path
 
 from frontrace.common.errors import RunError, SettingsError
 from frontrace.common.platforms import quoted
-from frontrace.loading import load
 from frontrace.master.storage.attachments import kept_folders
 from frontrace.master.storage.reader import reading
 
@@ -16,8 +15,7 @@ from frontrace.master.storage.reader import reading
 def logs_of(folder: Path, evaluation: int | None) -> Iterator[str]:
     """A heading and the log of one evaluation, or of each that printed anything or failed."""
     with reading(folder) as reader:
-        logs = reader.logs()
-    log = load(folder).log
+        log, logs = reader.log(), reader.logs()
     rows = {number: row for row, number in enumerate(log.evaluation.tolist())}
     if evaluation is not None and evaluation not in rows:
         known = f"they are numbered from {min(rows)} to {max(rows)}" if rows else "it has none yet"

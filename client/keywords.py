@@ -30,14 +30,9 @@ class FixedOptions(TypedDict, total=False):
     ]
 
 
-class ResumeOptions(TypedDict, total=False):
-    """The options that may differ when a run is resumed."""
+class EvaluationOptions(TypedDict, total=False):
+    """The options that say where and how evaluations run. A verification may change them too."""
 
-    focus: Annotated[
-        Mapping[str, str] | None,
-        'The part of the front to spend the run on: a limit such as "<= 10" by name, or none. It rules nothing out.',
-    ]
-    time_limit: Annotated[float | None, "Seconds for the whole run, on the backend's clock."]
     backend: Annotated[
         Literal["ray", "inline"], '"ray" for worker processes, or "inline" to simulate the workers in this process.'
     ]
@@ -53,11 +48,25 @@ class ResumeOptions(TypedDict, total=False):
     eval_time: Annotated[
         float | None, "Seconds that an evaluation is made to take at ratio 1, to rehearse a slow simulator."
     ]
+    timeout: Annotated[float | None, "Seconds after which an evaluation is killed and recorded as failed."]
+    keep: Annotated[
+        Literal["failed", "front", "all"],
+        'Whose working folders stay: those of "failed" evaluations (the default), also those of the "front", or "all".',
+    ]
+
+
+class ResumeOptions(EvaluationOptions, total=False):
+    """The options that may differ when a run is resumed."""
+
+    focus: Annotated[
+        Mapping[str, str] | None,
+        'The part of the front to spend the run on: a limit such as "<= 10" by name, or none. It rules nothing out.',
+    ]
+    time_limit: Annotated[float | None, "Seconds for the whole run, on the backend's clock."]
     wait_for: Annotated[
         Literal["auto"] | int,
         'How many results the master waits for before it hands out work again, or "auto". By default 1.',
     ]
-    timeout: Annotated[float | None, "Seconds after which an evaluation is killed and recorded as failed."]
     retries: Annotated[
         int, "How often an evaluation that raised an exception is tried again, with a new seed. By default once."
     ]
@@ -68,10 +77,6 @@ class ResumeOptions(TypedDict, total=False):
     ]
     drain_time: Annotated[
         float, "Seconds that running evaluations get to finish after SIGTERM or SIGUSR1. By default 25."
-    ]
-    keep: Annotated[
-        Literal["failed", "front", "all"],
-        'Whose working folders stay: those of "failed" evaluations (the default), also those of the "front", or "all".',
     ]
     duplicate_stragglers: Annotated[
         bool, "Whether an idle worker may repeat an evaluation that it would finish sooner. By default it may."

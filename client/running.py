@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from datetime import datetime
@@ -189,11 +189,15 @@ def run_folder(given: Folder | None, name: str) -> Path:
     if given is not None:
         return user_path(given).absolute()
     stem = f"{re.sub(r'[^A-Za-z0-9_-]+', '-', name).strip('-')[:40] or 'run'}-{datetime.now():%Y%m%d-%H%M%S}"
-    for number in count(1):
-        folder = Path("runs", stem if number == 1 else f"{stem}-{number}").absolute()
+    return new_folder(Path("runs").absolute(), (stem if number == 1 else f"{stem}-{number}" for number in count(1)))
+
+
+def new_folder(parent: Path, names: Iterator[str]) -> Path:
+    """Make the first of these that is not there. Another process may be doing the same."""
+    while True:
+        folder = parent / next(names)
         with database.explained(folder):
-            folder.parent.mkdir(exist_ok=True)
+            parent.mkdir(exist_ok=True)
             with suppress(FileExistsError):
                 folder.mkdir()
-                break
-    return folder
+                return folder

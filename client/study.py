@@ -12,7 +12,7 @@ from typing import Any, Literal, Never
 from frontrace.algorithms.noise.policy import PolicySettings
 from frontrace.algorithms.protocol import AlgorithmSettings
 from frontrace.analysis.result import Result
-from frontrace.common.errors import RunError, SettingsError, unknown
+from frontrace.common.errors import RunError, SettingsError, prefixed, unknown
 from frontrace.common.files import user_path
 from frontrace.common.records import Failure
 from frontrace.loading import load
@@ -132,10 +132,8 @@ class Study:
         """Replace a trial's result, given as for `tell`. The old one is kept in the result's `corrections`."""
         with self._locked_driver() as driver:
             row = self._recorded(trial)
-            try:
+            with prefixed("the result is unchanged, since"):
                 told = self._read(outputs, row.request.packed, {})
-            except SettingsError as error:
-                raise SettingsError(f"the result is unchanged, since {error}") from None
             driver.correct(row.evaluation, told, str(reason))
             self._after_change(up_to_date=False)
 
@@ -171,10 +169,8 @@ class Study:
                     f"pending: {', '.join(map(str, pending)) or 'none'}. To change a result, use correct or withdraw"
                 )
             self._check_is_ours(trial, pending[number].request.seed)
-            try:
+            with prefixed("the trial is still pending, since"):
                 told = self._read(outputs, pending[number].request.packed, trial.x if isinstance(trial, Trial) else {})
-            except SettingsError as error:
-                raise SettingsError(f"the trial is still pending, since {error}") from None
             self._after_change(up_to_date=driver.tell(number, told))
 
     def _recorded(self, trial: Trial | int) -> Row:

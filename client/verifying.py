@@ -3,13 +3,14 @@
 import hashlib
 import json
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext, suppress
+from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
+from inspect import signature
 from itertools import count
 from numbers import Integral
 from pathlib import Path
-from typing import Any, Literal, Never
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -20,8 +21,9 @@ from frontrace.analysis.result import Result
 from frontrace.analysis.verification.summary import Verification, beyond_the_search
 from frontrace.cluster.client import Client
 from frontrace.cluster.job import raise_if_failed
-from frontrace.common.errors import RunError, SettingsError, unknown
+from frontrace.common.errors import RunError, SettingsError, prefixed, unknown
 from frontrace.common.files import write_whole
+from frontrace.keywords import EvaluationOptions
 from frontrace.loading import VERIFICATIONS, load, load_verification
 from frontrace.master.core.options import Options
 from frontrace.master.storage import database
@@ -30,26 +32,16 @@ from frontrace.master.storage.reader import reading
 from frontrace.problems.foreign import not_a_problem
 from frontrace.problems.problem import Definition, Problem
 from frontrace.resuming import checked, with_stored_objective
-from frontrace.running import Folder, run_job, same_problem
-from frontrace.signatures import UNCHANGED
+from frontrace.running import Folder, new_folder, run_job, same_problem
+from frontrace.signatures import options_given, spelt_out
 
 _SAMPLES, _SAMPLES_WITHOUT_NOISE, _SAMPLES_IN_A_TAIL, _FEWEST_SAMPLES = 30, 3, 6, 2
 """Of each design, unless a budget is given. A quantile or a CVaR needs enough for some to fall in its tail."""
-_INHERITED = (
-    "backend",
-    "workers",
-    "eval_time",
-    "timeout",
-    "outage_limit",
-    "drain_time",
-    "keep",
-    "cpus",
-    "gpus",
-    "resources",
-)
+_INHERITED = (*EvaluationOptions.__annotations__, "outage_limit", "drain_time")
 _ON_A_CLUSTER = "cluster-job.json"
 
 
+@spelt_out(EvaluationOptions, resuming=True)
 def verify(
     run_dir: Folder,
     designs: Iterable[int] | int | None = None,
@@ -59,20 +51,13 @@ def verify(
     problem: Problem | None = None,
     accept_changes: bool = False,
     address: str | None = None,
-    backend: Literal["ray", "inline"] = UNCHANGED,
-    workers: int | Sequence[float] | str | None = UNCHANGED,
-    eval_time: float | None = UNCHANGED,
-    timeout: float | None = UNCHANGED,
-    keep: Literal["failed", "front", "all"] = UNCHANGED,
-    cpus: float = UNCHANGED,
-    gpus: float = UNCHANGED,
-    resources: Mapping[str, float] = UNCHANGED,
     progress: bool = True,
-    **unknown_options: Never,
+    **options: Unpack[EvaluationOptions],
 ) -> Verification:
     """Run designs and a baseline on fresh seeds that they all share, and say how they differ.
 
     The samples are stored with the run. A second call with the same designs and baseline goes on from them.
+    An option that is left out is as it was in the run, whatever its default.
     Unless `problem` is given, this runs code that is stored in the folder, so verify only runs that you trust.
 
     Args:
@@ -83,14 +68,8 @@ def verify(
         problem: The problem to use in place of the stored one. A study or a table has none stored.
         accept_changes: Whether to go on with an objective that has changed since the run, without checking it.
         address: A cluster's HOST:PORT, to run the samples there.
-        backend: "ray" or "inline". This and the following are as for `optimize`, and by default as in the run.
-        workers: A count, or a slowdown ratio for each worker.
-        eval_time: Seconds that an evaluation is made to take at ratio 1.
-        timeout: Seconds after which an evaluation is killed and recorded as failed.
+        **options: Those of `EvaluationOptions`, which `help` lists.
         keep: Whose working folders stay. "front" keeps those of every design here.
-        cpus: The CPUs that each evaluation needs to itself.
-        gpus: The GPUs that each evaluation needs to itself.
-        resources: Other Ray resources that each evaluation needs.
         progress: Whether to show the progress on standard error.
 
     Example:
@@ -100,10 +79,10 @@ def verify(
         >>> bool(check.differences.wait_high.iloc[0] < 0)
         True
     """
-    arguments = locals()
-    for name in unknown_options:
-        raise SettingsError(unknown("option", name, sorted(arguments.keys() - {"unknown_options"})))
-    given = {name: arguments[name] for name in _INHERITED if arguments.get(name, UNCHANGED) is not UNCHANGED}
+    known = signature(verify).parameters
+    for name in (name for name in options if name not in known):
+        raise SettingsError(unknown("option", name, sorted(known)))
+    given = options_given(verify, **options)
     result = load(run_dir)
     assert result.run_dir
     if problem is not None and not isinstance(problem, Problem):
@@ -111,14 +90,14 @@ def verify(
     definition = _definition(result, problem)
     plan = _plan(result, definition, designs, baseline)
     earlier = next((each for each in result.verifications if each.plan == plan), None)
-    options = _options(result, plan, budget, given, earlier, on_a_cluster=address is not None)
-    if earlier and earlier.stop_reason == "budget" and len(earlier.log) == options.budget:
+    settings = _options(result, plan, budget, given, earlier, on_a_cluster=address is not None)
+    if earlier and earlier.stop_reason == "budget" and len(earlier.log) == settings.budget:
         return earlier
-    job, problem, its_folder = _job(result, problem, options, accept_changes=accept_changes, progress=progress)
+    job, problem, its_folder = _job(result, problem, settings, accept_changes=accept_changes, progress=progress)
     _check_rules(problem, plan)
     for note in beyond_the_search(definition, plan):
         warnings.warn(note, stacklevel=2)
-    folder = earlier.run_dir if earlier else _new_folder(result.run_dir)
+    folder = earlier.run_dir if earlier else new_folder(result.run_dir / VERIFICATIONS, map(str, count(1)))
     with its_folder:
         if address is not None:
             _run_on_a_cluster(folder, job, problem, address, progress)
@@ -155,17 +134,15 @@ def _plan(result: Result, definition: Definition, designs: Any, baseline: Any) -
         raise SettingsError(f"designs has {number} twice")
     numbers += [int(baseline)] if _is_number(baseline) else []
     rows = [result.definition.space().values(result.coded(number).astype("<f8").tobytes()) for number in numbers]
-    coded = coded_designs(definition, rows)[0].tolist()
+    coded = coded_designs(definition, rows).tolist()
     if baseline is not None and not _is_number(baseline):
         if not isinstance(baseline, Mapping | pd.Series):
             raise SettingsError(
                 f"baseline should be a dict of the variables' values, or a design's number; got {baseline!r:.80}"
             )
-        try:
+        with prefixed("baseline:"):
             refuse_unknown(definition, list(baseline.keys()), list(result.designs.columns))
-            coded += coded_designs(definition, [dict(baseline)])[0].tolist()
-        except SettingsError as error:
-            raise SettingsError(f"baseline: {error}") from None
+            coded += coded_designs(definition, [dict(baseline)]).tolist()
         numbers.append(None)
     return SamplePlan(coded=coded, numbers=numbers, has_baseline=baseline is not None)
 
@@ -248,16 +225,6 @@ def _job(
             progress=progress,
         )
     return replace(job, comparable_after=None), problem, its_folder
-
-
-def _new_folder(run_dir: Path) -> Path:
-    with database.explained(run_dir):
-        (run_dir / VERIFICATIONS).mkdir(exist_ok=True)
-        for number in count(1):
-            with suppress(FileExistsError):
-                (folder := run_dir / VERIFICATIONS / str(number)).mkdir()
-                break
-    return folder
 
 
 def _run_on_a_cluster(folder: Path, job: Job, problem: Problem, address: str, progress: bool) -> None:

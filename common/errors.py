@@ -2,7 +2,8 @@
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 _ELSEWHERE = {
     "budget": "ntrials numtrials totaltrials maxtrials trials neval nevals maxevals ncalls numsamples termination",
@@ -42,6 +43,15 @@ class ObjectiveError(FrontraceError, RuntimeError):
 
 class RunError(FrontraceError, RuntimeError):
     """A run's folder or machines cannot be used."""
+
+
+@contextmanager
+def prefixed(context: str) -> Iterator[None]:
+    """Put these words before the message of a SettingsError, to say what it is about."""
+    try:
+        yield
+    except SettingsError as error:
+        raise SettingsError(f"{context} {error}") from None
 
 
 def our_name_for(theirs: object) -> str | None:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from frontrace.analysis.explaining.models import Models
 from frontrace.analysis.given_designs import coded_designs, refuse_unknown
-from frontrace.common.errors import SettingsError
+from frontrace.common.errors import SettingsError, prefixed
 from frontrace.common.records import ModelCheck
 
 
@@ -25,11 +25,9 @@ def errors(models: Models) -> pd.DataFrame:
 
 def predictions(models: Models, rows: object, other_columns: Sequence[str]) -> pd.DataFrame:
     definition, given = models.definition, _as_dicts(rows)
-    try:
+    with prefixed("rows:"):
         refuse_unknown(definition, list({name: None for row in given for name in row}), other_columns)
-        coded = coded_designs(definition, given)[0]
-    except SettingsError as error:
-        raise SettingsError(f"rows: {error}") from None
+        coded = coded_designs(definition, given)
     columns: dict[str, Any] = {}
     for name, table in models.predict(coded).items():
         columns |= zip((name, f"{name}_low", f"{name}_high"), table, strict=True)

@@ -35,7 +35,7 @@ _MOST_VARIABLES = 12
 _MOST_DESIGNS = 300
 _MOST_DOWNLOADED_CELLS = 85_000
 _MOST_WORKERS = 100
-_MOST_CAUSES = 20
+MOST_CAUSES = 20
 _MOST_IMPORTANCES = 30
 _ROWS_IN_A_NOTEBOOK = 12
 
@@ -211,10 +211,10 @@ def _faults(result: ResultData) -> dict[str, Any]:
         return ", ".join(f"{name} = {cell(value, 6)}" for name, value in list(values.items())[:_MOST_VARIABLES])
 
     return {
-        "causes": [(cause, example(cause.rows[0])) for cause in causes[:_MOST_CAUSES]],
+        "causes": [(cause, example(cause.rows[0])) for cause in causes[:MOST_CAUSES]],
         "regions": failing_regions(result) if causes else [],
-        "rarer": sum(len(cause.rows) for cause in causes[_MOST_CAUSES:]),
-        "retries": workload.retries(result.log)[:_MOST_CAUSES],
+        "rarer": sum(len(cause.rows) for cause in causes[MOST_CAUSES:]),
+        "retries": workload.retries(result.log)[:MOST_CAUSES],
     }
 
 

@@ -9,7 +9,7 @@ import typer
 from typer import Argument, Option
 
 from frontrace.cli import flags
-from frontrace.common.errors import RunError, SettingsError
+from frontrace.common.errors import RunError, SettingsError, prefixed
 from frontrace.common.platforms import require_posix
 
 if TYPE_CHECKING:
@@ -146,10 +146,8 @@ def _read_queue(path: Path) -> "QueueSettings":
     entries = read_toml(path := _expanded(path))
     if isinstance(entries.get("folder"), str):
         entries["folder"] = path.absolute().parent / _expanded(Path(entries["folder"]))
-    try:
+    with prefixed(f"{path}:"):
         return QueueSettings(**entries)
-    except SettingsError as error:
-        raise SettingsError(f"{path}: {error}") from None
 
 
 def _expanded(path: Path) -> Path:

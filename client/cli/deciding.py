@@ -1,7 +1,6 @@
 """Commands that lead from a front to a decision."""
 
 import json
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,6 +11,7 @@ import frontrace as fr
 from frontrace.cli import flags
 from frontrace.common.errors import SettingsError
 from frontrace.common.files import user_path
+from frontrace.keywords import EvaluationOptions
 
 if TYPE_CHECKING:
     from frontrace.problems.problem import Definition
@@ -20,7 +20,7 @@ commands = typer.Typer()
 
 
 @commands.command()
-@flags.job_flags(only="backend workers eval_time timeout keep cpus gpus resources progress")
+@flags.job_flags(only=" ".join([*EvaluationOptions.__annotations__, "progress"]))
 def verify(
     run_dir: flags.RunFolder,
     designs: Annotated[
@@ -87,9 +87,7 @@ def _baseline(text: str, definition: "Definition") -> Any:
         pairs = flags.headings(text)
     except (ValueError, typer.BadParameter):
         raise SettingsError(
-            f"--baseline should be like 'staff=3,rule=fifo', JSON, or a design's number; got {text!r}"
+            f"--baseline should be like 'staff=3,rule=fifo' (each name once), JSON, or a design's number; got {text!r}"
         ) from None
-    if len(pairs) < len(re.split(r",(?=[^,=]*=)", text)):
-        raise SettingsError(f"--baseline names a variable twice: {text!r}")
     kinds = definition.variables
     return {name: kinds[name].parse(value) if name in kinds else value for name, value in pairs.items()}

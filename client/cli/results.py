@@ -69,12 +69,9 @@ def logs(
     with tempfile.TemporaryDirectory(prefix="frontrace-") as copy:
         folder = fr.Client(address).job(str(run_dir)).fetch(copy) if address else user_path(run_dir)
         texts = list(logs_of(folder, evaluation)) or ["No evaluation has printed anything, or failed."]
+    text = re.sub(r"\r\n?", "\n", "\n\n".join(texts))
     # A terminal would obey the control characters in someone else's log.
-    print(re.sub(r"[\0-\x08\x0b-\x1f\x7f-\x9f]", lambda odd: ascii(odd[0])[1:-1], _lines("\n\n".join(texts))))
-
-
-def _lines(text: str) -> str:
-    return re.sub(r"\r\n?", "\n", text)
+    print(re.sub(r"[\0-\x08\x0b-\x1f\x7f-\x9f]", lambda odd: ascii(odd[0])[1:-1], text))
 
 
 @commands.command()

@@ -9,7 +9,7 @@ from types import ModuleType
 from typing import Any
 
 from frontrace.cli.job_files import read_toml
-from frontrace.common.errors import ObjectiveError, SettingsError, unknown
+from frontrace.common.errors import ObjectiveError, SettingsError, prefixed, unknown
 from frontrace.common.files import user_path
 from frontrace.master.core.options import Options
 from frontrace.problems.problem import Problem
@@ -32,11 +32,9 @@ def read_target(target: str, overrides: Mapping[str, Any]) -> tuple[Problem, dic
         for key in ("run_dir", "initial"):
             if isinstance(entries.get(key), str):
                 entries[key] = path.parent / user_path(entries[key])
-        try:
+        with prefixed(f"{path}:"):
             problem, options = _interpret({**entries, **overrides}, path.absolute().parent, path.stem)
             Options(**{name: value for name, value in options.items() if name in Options.model_fields})
-        except SettingsError as error:
-            raise SettingsError(f"{path}: {error}") from None
         return problem, options
     return _interpret({"problem": target, **overrides}, Path.cwd(), path.stem)
 
@@ -51,15 +49,13 @@ def _interpret(entries: dict[str, Any], folder: Path, name: str) -> tuple[Proble
             'needs either function = "file.py:name", command = ["program", ...] or problem = "NAME", before any [table]'
         )
 
-    if "command" in entries:
-        parts = {key: entries.pop(key) for key in _COMMAND_KEYS if key in entries}
-        command = Command(entries.pop("command"), folder=folder, **parts)
-        _allow_only(entries, _DEFINITION_KEYS, "a command")
-        _refuse_stray_options(entries)
-        return Problem(command, **{"name": name, **entries}), options
-    if "function" in entries:
-        function = _find(entries.pop("function"), folder)
-        _allow_only(entries, _DEFINITION_KEYS, "a function")
+    if "problem" not in entries:
+        if "command" in entries:
+            parts = {key: entries.pop(key) for key in _COMMAND_KEYS if key in entries}
+            function, what = Command(entries.pop("command"), folder=folder, **parts), "a command"
+        else:
+            function, what = _find(entries.pop("function"), folder), "a function"
+        _allow_only(entries, _DEFINITION_KEYS, what)
         _refuse_stray_options(entries)
         return Problem(function, **{"name": name, **entries}), options
     reference = str(entries.pop("problem"))

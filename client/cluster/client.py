@@ -116,4 +116,5 @@ class Client:
         with tempfile.TemporaryDirectory() as draft:
             job.create(Path(draft))
             run = Path(draft, database.FILE_NAME).read_bytes()
+        submitted._destination()  # Better refused now than when the job is over.
         return submitted._start("submit", list(job.definition.objectives), [run, code])

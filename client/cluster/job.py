@@ -113,8 +113,6 @@ class ClusterJob:
 
     def _start(self, call: str, details: Any, files: Sequence[bytes] = ()) -> Self:
         """Send the request and wait for the job to start, so that an objective that cannot load is reported at once."""
-        if call == "submit":
-            self._destination()  # Better refused now than when the job is over.
         self._connection.request(call, self.id, details, files)
         status = self._until(lambda status: status.state != "starting", _SECONDS_TO_START)
         if not status.workers:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 
+from frontrace.analysis.designs import evenly
 from frontrace.master.cluster.status import Status
 from frontrace.master.core.progress import WorkerProgress
 from frontrace.problems.problem import Definition
@@ -65,9 +66,8 @@ def describe(status: Status) -> str:
         headings = ("worker", "host", "now", "evaluations", "seconds each", "utilisation")
         lines += ["", _table(headings, list(map(_worker_row, status.workers)))]
     if front := sorted(status.front):
-        shown = min(len(front), _MOST_DESIGNS)
-        points = [front[round(k * (len(front) - 1) / max(shown - 1, 1))] for k in range(shown)]
-        lines += ["", f"Front so far ({shown} of {len(front)} designs, unconfirmed):"]
+        points = [front[row] for row in evenly(len(front), _MOST_DESIGNS)]
+        lines += ["", f"Front so far ({len(points)} of {len(front)} designs, unconfirmed):"]
         lines.append(_table(status.objectives, [[f"{value:.4g}" for value in point] for point in points]))
     return "\n".join(lines)
 

@@ -11,7 +11,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemaining
 
 from frontrace.algorithms.protocol import AlgorithmSettings
 from frontrace.analysis.comparison import Comparison
-from frontrace.common.errors import SettingsError, unknown
+from frontrace.common.errors import SettingsError, prefixed, unknown
 from frontrace.comparison.runs import ComparisonRun, InlineRun, Procedure, run_here, run_on_ray
 from frontrace.master.core.options import Options
 from frontrace.master.storage import database
@@ -132,10 +132,8 @@ def _checked(problem: Problem, label: str, given: Mapping[str, Any]) -> Options:
     for name in given.keys() & {"seed", "run_dir", "backend"}:
         instead = {"seed": "seeds", "run_dir": "out_dir"}.get(name, name)
         raise SettingsError(f"{name} is not an option of one run here: give {instead} for the whole comparison")
-    try:
+    with prefixed(f"{label}:"):
         return Job.of(problem, Options(**{"workers": 1, **given, "backend": "inline"})).options
-    except SettingsError as error:
-        raise SettingsError(f"{label}: {error}") from None
 
 
 def _listed(seeds: int | Iterable[int]) -> list[int]:

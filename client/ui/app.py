@@ -28,7 +28,6 @@ from frontrace.ui.sources import Source
 _HERE = Path(__file__).parent
 _WAIT_PER_COST, _SHORTEST_WAIT = 100, 2.0
 """A live run's page is made anew only after this multiple of what that costs, so that the run keeps its machine."""
-_MOST_CAUSES = 20
 
 
 def application(source: Source, token: str) -> Starlette:
@@ -63,7 +62,7 @@ class _Site:
     def run(self, request: Request) -> Response:
         began, key = time.thread_time(), _text(request, "run")
         standing, result = self._runs.current(key)
-        examples = [cause.rows[0] for cause in workload.causes(result.log)[:_MOST_CAUSES]]
+        examples = [cause.rows[0] for cause in workload.causes(result.log)[: page.MOST_CAUSES]]
         parts = page.parts(result) | {"logs": views.logs_of(result, examples), "standing": standing}
         response = self._page("run.html", **parts)
         self._costs[key].append(time.thread_time() - began)

@@ -7,7 +7,6 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
 
 from frontrace.cluster.client import Client
 from frontrace.common.errors import FrontraceError, SettingsError
@@ -37,22 +36,6 @@ class Standing:
     """It differs whenever the run's page would."""
 
 
-class Source(Protocol):
-    """A folder of runs, or a cluster."""
-
-    title: str
-
-    def standings(self) -> list[Standing]: ...
-
-    def standing(self, key: str) -> Standing: ...
-
-    def folder(self, key: str) -> Path:
-        """A run folder that is up to date."""
-
-    def files(self, key: str, design: int) -> dict[str, Path]:
-        """The files that are kept of a design, by the names that they are offered under."""
-
-
 class Folder:
     """The runs in a folder, or the one that it is. Links are not followed, since they could lead outside."""
 
@@ -62,8 +45,6 @@ class Folder:
         self._root, self.title = root.resolve(), str(root.resolve())
         self._runs: dict[str, Path] = {}
         self._ended: dict[Path, tuple[object, Standing]] = {}
-        self._given: dict[tuple[Path, str], int] = {}
-        """The rows of a run's warm start, which all come before its own."""
         self._touches: dict[Path, tuple[float, float]] = {}
 
     def standings(self) -> list[Standing]:
@@ -80,11 +61,7 @@ class Folder:
                 return known[1]
             with reading(folder) as reader:
                 metadata, count = reader.metadata, reader.count
-                # Counting reads every row, and holds up a live run's commits meanwhile.
-                given = self._given.get((folder, metadata.created))
-                spent = count if metadata.kind == "table" else reader.spent if given is None else count - given
-            if spent and metadata.kind == "run":
-                self._given[folder, metadata.created] = count - spent
+                spent = count if metadata.kind == "table" else reader.spent
         except (FrontraceError, OSError) as error:
             return Standing(key, f"unreadable: {error}")
         ended = {"budget": "finished", "time_limit": "finished", "exhausted": "finished", "callback": "stopped"}
@@ -106,6 +83,7 @@ class Folder:
         return folder
 
     def files(self, key: str, design: int) -> dict[str, Path]:
+        """The files that are kept of a design, by the names that they are offered under."""
         folder = self.folder(key)
         try:
             places = kept_folders(folder, design)
@@ -160,6 +138,7 @@ class Cluster:
         )
 
     def folder(self, key: str) -> Path:
+        """A copy that is up to date."""
         with self._lock:
             version = self.standing(key).version
             fetched, folder = self._fetched.get(key) or ("", Path(tempfile.mkdtemp(dir=self._copies.name), key))
@@ -175,6 +154,9 @@ class Cluster:
                 with suppress(SettingsError):
                     job.files(design, out)
             return _files_in(out, "", out)
+
+
+Source = Folder | Cluster
 
 
 def _is_run(folder: Path) -> bool:

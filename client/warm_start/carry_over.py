@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from frontrace.analysis.designs import evenly
 from frontrace.analysis.result import Result
 from frontrace.common.arrays import Mask, Matrix, Vector
 from frontrace.common.errors import SettingsError, unknown
@@ -85,8 +86,8 @@ def _front_again(
     if not (allowed := new.space().allows(coded)).all():
         more.append(f"{(~allowed).sum()} of the earlier front's designs break a rule, and are left out.")
     coded = coded[allowed]
-    if most and len(coded) > most:
-        coded = coded[np.linspace(0, len(coded) - 1, most).round().astype(int)]
+    if most:
+        coded = coded[evenly(len(coded), most)]
     if notes:
         more.append(f"{len(coded)} of the earlier front's designs will be evaluated again.")
     rows = np.hstack([coded, np.full((len(coded), len(new.criteria)), np.nan)])

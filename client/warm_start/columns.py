@@ -56,14 +56,8 @@ class Matches:
         ours = re.compile(rf"{_BOOKKEEPING.pattern}|({of_outputs})(_(q|cvar)[\d.]+)?(_low|_high)?")
         self.unused = [each for each in table.columns if each not in self._found.values() and not ours.fullmatch(each)]
         self._outputs = [name for name in definition.outputs if name not in definition.variables]
-
-    @property
-    def lacks_outputs(self) -> list[str]:
-        return [name for name in self._outputs if name in self.missing]
-
-    @property
-    def has_outputs(self) -> bool:
-        return len(self.lacks_outputs) < len(self._outputs)
+        self.lacks_outputs = [name for name in self._outputs if name in self.missing]
+        self.has_outputs = len(self.lacks_outputs) < len(self._outputs)
 
     def __str__(self) -> str:
         found = [matched(name, column) for name, column in self._spelt.items()]

@@ -13,7 +13,7 @@ import pandas as pd
 from frontrace.analysis.result import Result
 from frontrace.analysis.wording import counted
 from frontrace.common.arrays import Mask, Matrix
-from frontrace.common.errors import SettingsError
+from frontrace.common.errors import SettingsError, prefixed
 from frontrace.common.files import user_path
 from frontrace.loading import load
 from frontrace.master.storage.job import Job
@@ -35,14 +35,10 @@ def with_warm_start(job: Job, initial: Initial | None, columns: Mapping[str, str
             raise SettingsError("initial_columns names the columns of a warm start, and there is no initial")
         return job
     definition = job.definition
-    try:
+    with prefixed("initial_columns:"):
         columns = check_mapping(columns or {}, definition)
-    except SettingsError as error:
-        raise SettingsError(f"initial_columns: {error}") from None
-    try:
+    with prefixed("initial:"):
         rows, matched, notes = _read(initial, definition, columns)
-    except SettingsError as error:
-        raise SettingsError(f"initial: {error}") from None
     if broken := int(np.sum(~definition.space().allows(rows[:, : len(definition.variables)]))):
         notes.append(f"{broken} of {len(rows)} rows break a rule. They can teach a model, but stay off the front.")
     for note in notes:
@@ -73,7 +69,7 @@ def _read(initial: Any, definition: Definition, columns: Mapping[str, str]) -> t
     for name in (*needed, *(matches.lacks_outputs if matches.has_outputs else ())):
         if name in matches.missing:
             raise table.refusal(f"{table.origin}: unknown column {name!r}. {matches} {matches.advice()}")
-    rows, notes = _rows(table, definition)
+    rows, notes = _rows(table, definition, has_outputs=matches.has_outputs)
     if matches.unused and not matches.has_outputs:
         notes.append(f"no output has a column, so every row will be evaluated. {matches} {matches.advice()}")
     elif varied := [name for name in matches.unused if len(set(table.columns[name])) > 1]:
@@ -94,10 +90,10 @@ def _as_source(initial: Any) -> Source:
     return initial
 
 
-def _rows(table: Table, definition: Definition) -> tuple[Matrix, list[str]]:
+def _rows(table: Table, definition: Definition, *, has_outputs: bool) -> tuple[Matrix, list[str]]:
     coded, notes = _designs(table, definition)
     outputs = np.full((len(table), len(definition.criteria)), np.nan)
-    if any(name in table for name in definition.outputs if name not in definition.variables):
+    if has_outputs:
         own = {name: kind.default for name, kind in definition.variables.items() if name not in table}
         columns = (
             np.full(len(table), own[name]) if name in own else table.numbers(name) for name, _ in definition.criteria
