@@ -1,15 +1,15 @@
 """The front's designs as text, for a table."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from frontrace.analysis.result_data import SHARES, ResultData
+from frontrace.analysis.wording import notation
 from frontrace.common.arrays import Mask
 from frontrace.common.digits import cell, digits_for
 from frontrace.problems.problem import Definition
@@ -53,7 +53,9 @@ def columns(result: ResultData, designs: pd.DataFrame, most_variables: int) -> l
     """The outputs, the first variables, and then the samples or, for predictions, how far to trust them."""
     definition, table = result.definition, []
     for name in (*definition.outputs, *definition.limited_statistics):
-        write = _notation(designs[name], designs[f"{name}_high"] - designs[f"{name}_low"])
+        values, widths = designs[name], designs[f"{name}_high"] - designs[f"{name}_low"]
+        narrow = float(widths[widths > 0].quantile(0.25))
+        write = notation(narrow, values.abs().max(), digits_for(values.min(), values.max()))
         rows = designs[[name, f"{name}_low", f"{name}_high"]].to_numpy(float).tolist()
         cells = [
             Cell(write(value), f"[{write(low)}, {write(high)}]" if low < high else "", value)
@@ -99,6 +101,11 @@ def variable_column(definition: Definition, designs: pd.DataFrame, name: str) ->
     return Column(name, "variable", cells, definition.unit(name))
 
 
+def suggested_rows(result: ResultData) -> list[Any]:
+    """The row of the front that `pick` gives, or none if the front is empty."""
+    return [] if result.front.empty else [result.pick().name]
+
+
 def evenly(total: int, count: int, kept: Collection[int] = ()) -> list[int]:
     """At most `count` positions spread over a table. Each of `kept` takes the place of the nearest."""
     rows = np.linspace(0, total - 1, min(count, total)).round().astype(int).tolist()
@@ -114,11 +121,3 @@ def _active(designs: pd.DataFrame, definition: Definition, name: str) -> Mask:
     for parent, values in (definition.variables[name].when or {}).items():
         active &= _active(designs, definition, parent) & designs[parent].isin(values).to_numpy(bool)
     return active
-
-
-def _notation(values: "pd.Series[float]", widths: "pd.Series[float]") -> Callable[[float], str]:
-    """As many decimals as the narrower intervals can bear, or without intervals, significant digits."""
-    narrow = widths[widths > 0].quantile(0.25)
-    if narrow > 1e-5 and values.abs().max() < 1e12:
-        return f"{{:z.{max(1 - math.floor(math.log10(narrow)), 0)}f}}".format
-    return partial(cell, digits=digits_for(values.min(), values.max()))

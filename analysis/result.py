@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from frontrace.analysis.exporting import export
-from frontrace.analysis.result_data import ResultData
+from frontrace.analysis.result_data import ResultData, table_of_checks
 from frontrace.analysis.text import fitted
 from frontrace.analysis.wording import counted
 from frontrace.common.errors import SettingsError
@@ -53,9 +53,7 @@ class Result(ResultData):
 
     def model_errors(self) -> pd.DataFrame:
         """Of the models behind `importance` and `predict`: cross-validated `rmse`, `r2`, `coverage`; and `noise`."""
-        from frontrace.analysis.explaining.tables import errors
-
-        return errors(self._models)
+        return table_of_checks(self._models.checks.values())
 
     def export(self, path: str | os.PathLike[str], *, evaluations: bool = False) -> Path:
         """Write the front, or every evaluation, as .csv, .tsv, .xlsx or .json. JSON has the settings too."""

@@ -1,6 +1,6 @@
 """A run's front and evaluations as tables."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import astuple, dataclass, fields
 from functools import cached_property
 from pathlib import Path
@@ -139,8 +139,7 @@ class ResultData:
     @cached_property
     def models(self) -> pd.DataFrame:
         """For a table, each modelled output's cross-validated `rmse`, `r2` and `coverage`, and its fitted `noise`."""
-        columns = [field.name for field in fields(ModelCheck)]
-        return pd.DataFrame(map(astuple, self.estimates.models), columns=columns).set_index("output")
+        return table_of_checks(self.estimates.models)
 
     @cached_property
     def next_experiments(self) -> pd.DataFrame:
@@ -269,3 +268,8 @@ class ResultData:
             columns[self.column("in_focus")] = self.focus.distance(self._minimised(estimates.value[rows])) == 0
         columns[self.column("design")] = self._numbers[rows]
         return pd.DataFrame(columns | means_by_design(self.log, self.extras, estimates.coded[rows]))
+
+
+def table_of_checks(checks: Iterable[ModelCheck]) -> pd.DataFrame:
+    columns = [field.name for field in fields(ModelCheck)]
+    return pd.DataFrame(map(astuple, checks), columns=columns).set_index("output")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from frontrace.analysis.designs import Column, columns, evenly
+from frontrace.analysis.designs import Column, columns, evenly, suggested_rows
 from frontrace.analysis.result_data import SHARES, ResultData
 from frontrace.analysis.wording import BEATEN, MEANING, counted, wrapped
 
@@ -54,7 +54,7 @@ def one_design(result: ResultData, design: "pd.Series[Any]") -> str:
 def _suggestion(result: ResultData, width: int) -> list[str]:
     if result.front.empty:
         return []
-    row, table = _suggested_row(result), columns(result, result.front, _MOST_SUGGESTED_VARIABLES)
+    (row,), table = suggested_rows(result), columns(result, result.front, _MOST_SUGGESTED_VARIABLES)
     number = result.front[result.column("design")][row]
     lines = [f"* Suggested: design {number}{', a row of the table' if number in result.measured else ''}"]
     lines[0] += f", for the focus {result.focus.words}" if result.focus else ""
@@ -73,10 +73,6 @@ def _suggestion(result: ResultData, width: int) -> list[str]:
     return lines
 
 
-def _suggested_row(result: ResultData) -> int:
-    return int(result.front.index.get_indexer(pd.Index([result.pick().name]))[0])
-
-
 def _front(result: ResultData, width: int, height: int) -> list[str]:
     designs = result.designs
     if designs.empty:
@@ -87,7 +83,7 @@ def _front(result: ResultData, width: int, height: int) -> list[str]:
     if result.focus and not result.front.empty:
         marked |= dict.fromkeys(result.front[result.column("design")][~result.front[result.column("in_focus")]], "-")
     keys = {mark: wrapped([f"{mark} {words}"], width) for mark, words in _MARKS.items() if mark in marked.values()}
-    suggested = [] if result.front.empty else [_suggested_row(result)]
+    suggested = suggested_rows(result)
     # Three lines go to the heading, to what is left out, and to a gap.
     count = int(np.clip(height - len(lines) - sum(map(len, keys.values())) - 3, _FEWEST_ROWS, _MOST_ROWS))
     rows = evenly(len(designs), count, suggested)

@@ -1,8 +1,11 @@
 """Numbers and outcomes in words, the same in a terminal, a notebook and the report."""
 
+import math
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 
+from frontrace.common.digits import cell
 from frontrace.common.records import Basis
 
 MEANING: dict[Basis, str] = {
@@ -21,6 +24,17 @@ def duration(seconds: float) -> str:
             amount = seconds / size
             return f"{amount:,.0f} {unit}" if amount >= 10 else f"{amount:.2g} {unit}"
     return f"{seconds * 1e6:.0f} µs" if seconds else "0 s"
+
+
+def notation(width: float, largest: float, digits: int) -> Callable[[float], str]:
+    """As many decimals as an interval of this width can bear, or without one, these significant digits."""
+    if width > 1e-5 and largest < 1e12:
+        return f"{{:z.{max(1 - math.floor(math.log10(width)), 0)}f}}".format
+    return partial(cell, digits=digits)
+
+
+def shortened(text: str, longest: int) -> str:
+    return text if len(text) <= longest else f"{text[: longest - 1]}…"
 
 
 def wrapped(lines: Iterable[str], width: int, hanging: str = "") -> list[str]:

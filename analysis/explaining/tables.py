@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, fields
 from typing import Any
 
 import pandas as pd
@@ -10,17 +9,11 @@ import pandas as pd
 from frontrace.analysis.explaining.models import Models
 from frontrace.analysis.given_designs import coded_designs, refuse_unknown
 from frontrace.common.errors import SettingsError, prefixed
-from frontrace.common.records import ModelCheck
 
 
 def importance(models: Models) -> pd.DataFrame:
     _warn(models.warnings)
     return pd.DataFrame(models.importance, list(models.definition.variables), models.definition.outputs)
-
-
-def errors(models: Models) -> pd.DataFrame:
-    columns = [field.name for field in fields(ModelCheck)]
-    return pd.DataFrame(map(astuple, models.checks.values()), columns=columns).set_index("output")
 
 
 def predictions(models: Models, rows: object, other_columns: Sequence[str]) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from frontrace.analysis.designs import Column, columns
+from frontrace.analysis.designs import Column, columns, suggested_rows
 from frontrace.analysis.plots.style import (
     FAINT_FRONT,
     FAULT,
@@ -49,7 +49,7 @@ class FrontPlot:
         self._designs = result.designs
         self._numbers: list[int] = self._designs[result.column("design")].tolist()
         self._rows = list(self._designs.index) if rows is None else rows
-        self._pick: list[Any] = [] if result.front.empty else [result.pick().name]
+        self._pick = suggested_rows(result)
         self._colour = FRONT if self._pick else FAULT
         self._value, self._low, self._high = (
             self._designs[[name + suffix for name in self._names]].to_numpy(float) for suffix in ("", "_low", "_high")
@@ -191,13 +191,13 @@ class FrontPlot:
         ]
 
     def _background(self, x: Vector, y: Vector) -> list[Trace]:
-        definition = self._result.definition
-        variables = definition.space().columns(self._result.log.read_coded(self.shown))
+        definition, coded = self._result.definition, self._result.log.read_coded(self.shown)
+        variables = definition.space().columns(coded)
         each = np.arange(len(self.shown))
         shown = {name: self._outputs[each, k] for name, k in definition.reported_columns(self._outputs).items()}
         shown |= dict(list(variables.items())[:_VARIABLES_ON_HOVER])
         cells = np.array([[plain(cell(value, 5), 24) for value in column] for column in shown.values()], dtype=object).T
-        active = definition.space().conditions.active(self._result.log.read_coded(self.shown))
+        active = definition.space().conditions.active(coded)
         for k, name in enumerate(shown):
             if name in variables:
                 cells[~active[:, list(variables).index(name)], k] = "inactive"

@@ -6,6 +6,7 @@ import numpy as np
 
 from frontrace.analysis.plots.style import FAINT_FRONT, FRONT, MEASURED, PICK
 from frontrace.analysis.result_data import ResultData
+from frontrace.analysis.wording import shortened
 from frontrace.common.arrays import Matrix
 from frontrace.common.digits import cell, digits_for
 
@@ -66,10 +67,9 @@ def _scatter(shares: Matrix, ends: list[list[str]], titles: list[str], looks: li
 
 def _parallel(shares: Matrix, ends: list[list[str]], titles: list[str], looks: list[tuple[str, str]]) -> Sketch:
     places = np.linspace(_LEFT, _RIGHT, len(titles)).round(1).tolist()
-    longest = 80 // len(titles)
     labels: list[tuple[float, float, str, str]] = []
     for x, (low, high), title in zip(places, ends, titles, strict=True):
-        short = title if len(title) <= longest else f"{title[: longest - 1]}…"
+        short = shortened(title, 80 // len(titles))
         labels += [(x, _TOP - 8, "middle", high), (x, _BOTTOM + 16, "middle", low), (x, _BOTTOM + 34, "middle", short)]
     rows = [
         (list(zip(places, ys, strict=True)), look) for ys, look in zip(_height(shares[0]).tolist(), looks, strict=True)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
+from frontrace.analysis.wording import shortened
 from frontrace.common.arrays import Indices
 
 FRONT, PICK, OTHER, FAULT, INK, GRID = "#1d5fbf", "#e8890c", "#9aa5b4", "#d13b3b", "#263140", "#e9edf2"
@@ -44,8 +45,7 @@ def figure(traces: list[dict[str, Any]], **layout: Any) -> go.Figure:
 
 def plain(text: str, longest: int = _LONGEST_LABEL) -> str:
     """Plotly reads tags in any label, %{...} in hover text, and $...$ as mathematics in a notebook."""
-    short = text if len(text) <= longest else f"{text[: longest - 1]}…"
-    return html.escape(short, quote=False).replace("%", "&#37;").replace("$", "&#36;")
+    return html.escape(shortened(text, longest), quote=False).replace("%", "&#37;").replace("$", "&#36;")
 
 
 def thinned(rows: Indices, most: int) -> Indices:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from frontrace.analysis.designs import Column
 from frontrace.analysis.result_data import ResultData
+from frontrace.analysis.wording import shortened
 from frontrace.common.arrays import Indices
 from frontrace.common.digits import cell
 
@@ -59,8 +60,7 @@ def sample_rows(result: ResultData, rows: Indices) -> list[list[str]]:
 
 
 def _further_text(value: Any) -> str:
-    text = "" if not isinstance(value, list) and pd.isna(value) else cell(value, 5)
-    return text if len(text) <= _LONGEST_TEXT else f"{text[: _LONGEST_TEXT - 1]}…"
+    return "" if not isinstance(value, list) and pd.isna(value) else shortened(cell(value, 5), _LONGEST_TEXT)
 
 
 def _column(result: ResultData, shown: pd.DataFrame, column: Column) -> dict[str, Any]:

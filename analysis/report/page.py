@@ -10,11 +10,10 @@ from typing import Any
 
 import jinja2
 import numpy as np
-import pandas as pd
 from plotly.offline import get_plotlyjs
 
 from frontrace.analysis import convergence, workload
-from frontrace.analysis.designs import columns, evenly, further_columns, variable_column
+from frontrace.analysis.designs import columns, evenly, further_columns, suggested_rows, variable_column
 from frontrace.analysis.explaining.curves import affordable_designs, response_curves
 from frontrace.analysis.explaining.findings import at_bounds, failing_regions
 from frontrace.analysis.explaining.models import Models
@@ -77,22 +76,19 @@ def understanding(result: ResultData, models: Models) -> dict[str, Any]:
     definition, shares = result.definition, models.importance
     most = np.argsort(-shares.max(axis=1), kind="stable")[:_MOST_IMPORTANCES]
     numbers = result.designs[result.column("design")]
-    design = (
-        next(iter(numbers), None) if result.front.empty else numbers[result.front.index == result.pick().name].item()
-    )
+    (start,) = suggested_rows(result) or [0]
     return {
         "models": models,
         "outputs": definition.outputs,
         "predicted": [definition.label(name) for name in (*definition.outputs, *definition.limited_statistics)],
         "importance": [(list(definition.variables)[row], shares[row].tolist()) for row in most],
-        "design": design,
+        "design": None if numbers.empty else int(numbers[start]),
     }
 
 
 def _curves(result: ResultData, models: Models) -> dict[str, Any]:
     """Through designs spread along the front, so that the page can follow its suggestion without a server."""
-    designs = result.designs
-    picked: list[Any] = [] if result.front.empty else [result.pick().name]
+    designs, picked = result.designs, suggested_rows(result)
     numbers = designs[result.column("design")].iloc[evenly(len(designs), affordable_designs(models), picked)].tolist()
     return {"curves": dict(zip(numbers, response_curves(models, list(map(result.coded, numbers))), strict=True))}
 
@@ -103,8 +99,7 @@ def script() -> str:
 
 def summary(result: ResultData) -> str:
     """What a notebook shows for a Result."""
-    designs = result.designs
-    picked: list[Any] = [] if result.front.empty else [result.pick().name]
+    designs, picked = result.designs, suggested_rows(result)
     shown, numbers = designs.iloc[evenly(len(designs), _ROWS_IN_A_NOTEBOOK, picked)], designs[result.column("design")]
     table = {
         "total": len(designs),
@@ -148,12 +143,11 @@ def _headline(result: ResultData) -> dict[str, Any]:
 
 
 def _front(result: ResultData) -> dict[str, Any]:
-    designs, picks = result.designs, list[Any]()
+    designs, picks = result.designs, suggested_rows(result)
     if designs.empty:
         return {"total": 0}
-    if not result.front.empty:
-        ends = [(each.sign * designs[name]).idxmin() for name, each in result.definition.objectives.items()]
-        picks = [result.pick().name, *ends]
+    if picks:
+        picks += [(each.sign * designs[name]).idxmin() for name, each in result.definition.objectives.items()]
     shown = designs.iloc[np.union1d(thinned(np.arange(len(designs)), _MOST_DESIGNS), picks).astype(int)]
     plot, table = FrontPlot(result, list(shown.index)), columns(result, shown, _MOST_VARIABLES)
     further = further_columns(result, shown)
@@ -172,12 +166,8 @@ def _front(result: ResultData) -> dict[str, Any]:
         "columns": table,
         "left_out": [counted(count, noun) for noun, count in left_out.items() if count > 0],
         "at_bounds": at_bounds(result),
-        "csv": _download(shown),
+        "csv": csv_lines(shown) if shown.size <= _MOST_DOWNLOADED_CELLS else None,
     }
-
-
-def _download(designs: pd.DataFrame) -> list[str] | None:
-    return csv_lines(designs) if designs.size <= _MOST_DOWNLOADED_CELLS else None
 
 
 def _next_experiments(result: ResultData) -> dict[str, Any]:
@@ -225,7 +215,6 @@ def _setup(result: ResultData) -> dict[str, Any]:
     definition, label = result.definition, result.definition.label
     return {
         "options": list(_flattened(options)),
-        "simulated": result.is_simulated,
         "parts": [
             *(
                 (label(name), f"{each.direction}imise the {each.statistic}")

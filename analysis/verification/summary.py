@@ -14,9 +14,10 @@ from frontrace.analysis.possible import possible
 from frontrace.analysis.verification.intervals import Estimate, Reach, difference, estimate
 from frontrace.analysis.verification.verdicts import in_brackets, verdict
 from frontrace.analysis.wording import counted, wrapped
-from frontrace.common.arrays import Indices
+from frontrace.common.arrays import Indices, Vector
 from frontrace.common.digits import cell
 from frontrace.common.records import Log
+from frontrace.problems.outputs.statistics import Statistic
 from frontrace.problems.problem import Definition
 
 BASELINE = "baseline"
@@ -71,17 +72,14 @@ class Verification:
     @cached_property
     def notes(self) -> list[str]:
         """What to know before relying on the verdicts."""
-        notes = (
-            []
-            if self.stop_reason == "budget"
-            else ["This verification is unfinished: give the same command again to go on."]
-        )
-        failed = self.log.design[list(self.log.failures)]
+        notes = []
+        if self.stop_reason != "budget":
+            notes.append("This verification is unfinished: give the same command again to go on.")
         for k, label in enumerate(self.labels):
-            if len(rows := np.array(list(self.log.failures), dtype=np.int64)[failed == k]):
+            if failures := [each for row, each in self.log.failures.items() if self.log.design[row] == k]:
                 notes.append(
-                    f"{self._title(label)} failed in {len(rows)} of {np.sum(self.log.design == k)} samples, and its "
-                    f"figures leave those seeds out. The first failure: {self.log.failures[rows[0]].message}"
+                    f"{self._title(label)} failed in {len(failures)} of {np.sum(self.log.design == k)} samples, and "
+                    f"its figures leave those seeds out. The first failure: {failures[0].message}"
                 )
         return [*notes, *beyond_the_search(self.definition, self.plan), *self.log.notes]
 
@@ -140,45 +138,40 @@ class Verification:
             seen = own[~np.isnan(own[:, k]), k]
             varies = any(len(rows) and np.ptp(own[rows, k]) for rows in self._rows)
             if not varies and self.searched.outputs.shape[1] == len(signs):
-                repeats = (
-                    pd.Series(sign * self.searched.outputs[:, k]).groupby(self.searched.design).agg(["min", "max"])
-                )
+                outputs = pd.Series(sign * self.searched.outputs[:, k])
+                repeats = outputs.groupby(self.searched.design).agg(["min", "max"])
                 differing = repeats[repeats["min"] < repeats["max"]].to_numpy()
-                varies, seen = (
-                    len(differing) > 0,
-                    np.append(seen, np.median(differing, axis=0) if len(differing) else []),
-                )
+                if len(differing):
+                    varies, seen = True, np.append(seen, np.median(differing, axis=0))
             reaches.append((max(seen.min(), least[k]), min(seen.max(), most[k])) if varies else (np.nan, np.nan))
         return reaches
 
     @cached_property
-    def _values(self) -> list[list[Estimate]]:
+    def _criteria(self) -> list[tuple[Vector, Statistic, Reach, int]]:
+        """Of each: its samples times its sign, its statistic, its reach and its sign."""
         goals = self.definition.goals()
-        signed = self.log.outputs * goals.signs
-        seen = signed
+        return list(zip((self.log.outputs * goals.signs).T, goals.statistics, self._reaches, goals.signs, strict=True))
+
+    @cached_property
+    def _values(self) -> list[list[Estimate]]:
+        goals, seen = self.definition.goals(), self.log.outputs
         if self.searched.outputs.shape[1] == goals.outputs:
-            seen = np.vstack([signed, self.searched.outputs * goals.signs])
-        bounds = [possible(samples, goals.bounds[:, k], noisy=True) for k, samples in enumerate(seen.T)]
+            seen = np.vstack([seen, self.searched.outputs])
+        bounds = [possible(samples, goals.bounds[:, k], noisy=True) for k, samples in enumerate((seen * goals.signs).T)]
         return [
             [
-                Estimate(*np.clip(estimate(signed[rows, k], statistic, reach), *bounds[k]).tolist()).times(sign)
-                for k, (statistic, reach, sign) in enumerate(
-                    zip(goals.statistics, self._reaches, goals.signs, strict=True)
-                )
+                Estimate(*np.clip(estimate(samples[rows], statistic, reach), *bounds[k]).tolist()).times(sign)
+                for k, (samples, statistic, reach, sign) in enumerate(self._criteria)
             ]
             for rows in self._rows
         ]
 
     @cached_property
     def _differences(self) -> list[list[Estimate]]:
-        goals = self.definition.goals()
-        signed = self.log.outputs * goals.signs
         return [
             [
-                difference(signed[own, k], signed[other, k], statistic, reach).times(sign)
-                for k, (statistic, reach, sign) in enumerate(
-                    zip(goals.statistics, self._reaches, goals.signs, strict=True)
-                )
+                difference(samples[own], samples[other], statistic, reach).times(sign)
+                for samples, statistic, reach, sign in self._criteria
             ]
             for own, other in self._pairs
         ]

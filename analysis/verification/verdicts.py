@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
 
 from frontrace.analysis.verification.intervals import Estimate
-from frontrace.common.digits import cell
+from frontrace.analysis.wording import notation
 from frontrace.problems.outputs.criteria import Constraint
 from frontrace.problems.problem import Definition
 
@@ -95,7 +94,4 @@ def in_brackets(own: Estimate) -> str:
 
 
 def _notation(own: Estimate) -> Callable[[float], str]:
-    """As many decimals as the interval can bear."""
-    if (width := own.high - own.low) > 1e-5 and abs(own.value) < 1e12:
-        return f"{{:z.{max(1 - math.floor(math.log10(1.01 * width)), 0)}f}}".format
-    return partial(cell, digits=4)
+    return notation(1.01 * (own.high - own.low), abs(own.value), digits=4)
