@@ -28,8 +28,8 @@ check: lint-here
 test: install
 	$(PYTEST) --dist loadfile --no-loadscope-reorder
 
-# The suite has a sample of 20. These take about half an hour, and COMBINATIONS=1000-1999 chooses others.
-COMBINATIONS ?= 20-999
+# The suite has a small sample. These take half an hour of CPU time, and COMBINATIONS=2000-2999 chooses others.
+COMBINATIONS ?= 100-1099
 test-combinations: install
 	COMBINATIONS=$(COMBINATIONS) OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(PYTEST) tests/test_combinations.py
 

@@ -87,7 +87,7 @@ OPTIONS = {
 FEATURES = {
     "rules": 0.2,
     "condition": 0.25,
-    "no noise": 0.25,
+    "others exact": 0.4,
     "declared noise": 0.15,
     "declared bounds": 0.3,
     "limited objective": 0.15,
@@ -129,7 +129,8 @@ def draw_case(seed):
 
     minimised, limited = _one_of(rng, [1, 2, 2, 2, 3, 4]), _one_of(rng, [0, 0, 1, 1, 2])
     names = [name for name in names if name not in variables][: minimised + limited]
-    kinds = {name: _one_of(rng, EXACT_OUTPUTS if "no noise" in features else OUTPUTS) for name in names}
+    kinds = {name: _one_of(rng, EXACT_OUTPUTS if "others exact" in features else OUTPUTS) for name in names}
+    kinds[names[0]] = list(OUTPUTS)[seed % len(OUTPUTS)]  # So that even a small sample has every kind.
 
     def parts(name):
         bounds = _sampler_and_bounds(kinds[name])[1] if "declared bounds" in features else None

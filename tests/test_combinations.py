@@ -14,15 +14,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from combinations import EXACT_OUTPUTS, MARKERS, draw_case
+from combinations import EXACT_OUTPUTS, MARKERS, OUTPUTS, draw_case
 
 import frontrace as fr
 from frontrace.attachments import copy_files
 from frontrace.terminal.printing import print_result
 
-FIRST, _, LAST = os.environ.get("COMBINATIONS", "0-19").partition("-")
+BATCH = len(OUTPUTS)
+FIRST, _, LAST = os.environ.get("COMBINATIONS", f"0-{BATCH - 1}").partition("-")
 SEEDS = range(int(FIRST), int(LAST or FIRST) + 1)
-BATCH = 20
 QUIET = {"backend": "inline", "progress": False}
 WARM_STARTS = {"warm start", "warm start from a file"}
 OF_A_STUDY = ("algorithm", "resampling", "confirm", "common_seeds", "focus", "budget", "seed")
@@ -170,8 +170,10 @@ def as_a_table(case, result):
 
 def verify(case, result):
     designs = result.designs[result.column("design")].tolist()[:2] or [0]
-    baseline = active(case, result.evaluations.astype(object).iloc[-1]) if case.seed % 4 else None
-    budget = (2, 5, 12, 30)[case.seed // 4 % 4] * (len(designs) + bool(baseline))
+    first, objective = next(iter(case.problem.objectives.items()))
+    worst = result.evaluations.astype(object).iloc[result.evaluations[first].mul(objective.sign).fillna(0).argmax()]
+    baseline = active(case, worst) if case.seed % 7 else None
+    budget = (2, 10, 40, 40)[case.seed % 4] * (len(designs) + bool(baseline))
     problem = case.problem if "study" in case.features else None
     check = fr.verify(result, designs, baseline, budget=budget, problem=problem, progress=False)
     samples, design = fr.load(check.run_dir).evaluations, result.column("design")
