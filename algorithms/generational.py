@@ -70,10 +70,7 @@ class Generational(Algorithm):
     def _close_generation(self) -> None:
         self._offspring, self._arrived = self._arrived, self.context.nobody()
         entrants = (self.elite + self._offspring).unique()
-        if len(entrants) == len(self.elite) + len(self._offspring):  # As usual, no design is there twice.
-            challengers = np.arange(len(entrants)) >= len(self.elite)
-        else:
-            challengers = np.isin(entrants.design, self._offspring.design)
+        challengers = np.isin(entrants.design, self._offspring.design)
         select, quota = self.selection(entrants)
         parents, rows = None, self.rows_of(entrants)
         if self.parents is not None:

@@ -54,37 +54,8 @@ def least_crowded(f: Matrix, size: int) -> Indices:
     """The rows left by dropping the most crowded, one at a time, until `size` remain."""
     kept = np.arange(len(f))
     while len(kept) > size:
-        kept = np.delete(kept, _most_crowded(f[kept], len(kept) - size))
+        kept = np.delete(kept, crowding(f[kept]).argmin())
     return kept
-
-
-def _most_crowded(f: Matrix, most: int) -> list[int]:
-    """The next rows to drop, at least one and at most `most`.
-
-    Dropping a row changes only its neighbours' distances, so only those are updated. Dropping an end of the front
-    changes the ranges, so the list stops there.
-    """
-    distance, columns = crowding(f), f.T[np.ptp(f, axis=0) > 0]
-    dropped = [int(distance.argmin())]
-    if most == 1:
-        return dropped
-    chains = []
-    for column in columns:
-        order, (before, after) = np.argsort(column, kind="stable"), np.full((2, len(f)), -1)
-        before[order[1:]], after[order[:-1]] = order[:-1], order[1:]
-        chains.append((column.tolist(), float(np.ptp(column)), before.tolist(), after.tolist()))
-    while len(dropped) < most and distance[row := dropped[-1]] < np.inf:
-        distance[row], neighbours = np.inf, set()
-        for _, _, before, after in chains:
-            after[before[row]], before[after[row]] = after[row], before[row]
-            neighbours |= {before[row], after[row]}
-        for k in neighbours:
-            if distance[k] < np.inf:
-                distance[k] = sum((value[after[k]] - value[before[k]]) / span for value, span, before, after in chains)
-        if distance[row := int(distance.argmin())] == np.inf:
-            break
-        dropped.append(row)
-    return dropped
 
 
 def spans(f: Matrix) -> Vector:

@@ -35,8 +35,6 @@ class Population(Rows):
 
     def unique(self) -> "Population":
         """The first row of each design."""
-        if len(set(self.design.tolist())) == len(self):
-            return self
         return self[np.sort(np.unique(self.design, return_index=True)[1])]
 
     def nondominated(self) -> "Population":

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from frontrace.algorithms.evolution.breeding import Evolution, EvolutionSettings
 from frontrace.algorithms.evolution.operators import tournament
-from frontrace.algorithms.pareto import crowding, ranks
+from frontrace.algorithms.pareto import by_crowding, crowding, ranks
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Context, Selection
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
@@ -35,8 +35,9 @@ class NSGA2Search(Evolution[NSGA2]):
         """The elite's places in a tournament, from 0."""
         return places(self.elite.f, self.elite.violation)
 
-    def survival(self, entrants: Population, quota: int) -> Selection:
-        return partial(survivors, quota=quota)
+    def survival(self, entrants: Population, quota: int, f: Matrix, violation: Vector) -> Mask:
+        """Who survives if these are the entrants' values, which differ in each round of a race."""
+        return survivors(f, violation, quota=quota)
 
     def breed(self) -> Matrix:
         size = self.settings.population
@@ -47,7 +48,7 @@ class NSGA2Search(Evolution[NSGA2]):
 
     def selection(self, entrants: Population) -> tuple[Selection, int]:
         quota = min(self.settings.population, len(entrants))
-        return self.survival(entrants, quota), quota
+        return partial(self.survival, entrants, quota), quota
 
 
 def places(f: Matrix, violation: Vector) -> Indices:
@@ -56,26 +57,14 @@ def places(f: Matrix, violation: Vector) -> Indices:
 
 
 def places_by(rank: Indices, f: Matrix) -> Indices:
-    return np.argsort(np.lexsort((-_crowding_by(rank, f), rank)))
-
-
-def _crowding_by(rank: Indices, f: Matrix) -> Vector:
-    """`crowding` within each front, for all fronts at once, since noise makes many."""
-    sizes, distance = np.bincount(rank), np.zeros(len(f))
-    last = np.repeat(sizes.cumsum() - 1, sizes)
-    first, row = last - np.repeat(sizes - 1, sizes), np.arange(len(f))
-    inner = (first < row) & (row < last)
-    for column in f.T:
-        order = np.lexsort((column, rank))
-        ordered = column[order]
-        gap, span = np.full(len(f), np.inf), ordered[last] - ordered[first]
-        gap[inner] = (ordered[2:] - ordered[:-2])[inner[1:-1]]
-        distance[order] += np.divide(gap, span, out=np.zeros(len(f)), where=span > 0)
-    return distance
+    distance = np.zeros(len(f))
+    for front in np.unique(rank):
+        distance[rank == front] = crowding(f[rank == front])
+    return np.argsort(np.lexsort((-distance, rank)))
 
 
 def _least_crowded(f: Matrix, size: int) -> Indices:
-    return np.argsort(-crowding(f), kind="stable")[:size]
+    return by_crowding(f)[:size]
 
 
 def survivors(

@@ -1,15 +1,13 @@
 """NSGA-II with SMS-EMOA's survival: the front that is split loses the rows that add the least hypervolume."""
 
-from functools import partial
-
 import moocore
 import numpy as np
 
 from frontrace.algorithms.evolution.nsga2 import NSGA2, NSGA2Search, survivors
 from frontrace.algorithms.pareto import normalised
 from frontrace.algorithms.population import Population
-from frontrace.algorithms.protocol import Context, Selection
-from frontrace.common.arrays import Indices, Matrix
+from frontrace.algorithms.protocol import Context
+from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 from frontrace.common.errors import SettingsError
 
 _MOST_OBJECTIVES = 3
@@ -34,8 +32,8 @@ class NSGA2HV(NSGA2):
 
 
 class NSGA2HVSearch(NSGA2Search):
-    def survival(self, entrants: Population, quota: int) -> Selection:
-        return partial(survivors, quota=quota, thin=greatest_contributors)
+    def survival(self, entrants: Population, quota: int, f: Matrix, violation: Vector) -> Mask:
+        return survivors(f, violation, quota=quota, thin=greatest_contributors)
 
 
 def greatest_contributors(f: Matrix, size: int) -> Indices:

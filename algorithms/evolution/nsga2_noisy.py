@@ -3,13 +3,11 @@
 Their NSGA2-R is plain NSGA-II under Static, and -RH and -PH are NSGA-II and NSGA2-P under Inherit.
 """
 
-from functools import partial
-
 import numpy as np
 
 from frontrace.algorithms.evolution.nsga2 import NSGA2, NSGA2Search, places, places_by, survivors
 from frontrace.algorithms.population import Population
-from frontrace.algorithms.protocol import Context, Selection
+from frontrace.algorithms.protocol import Context
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 
 
@@ -43,27 +41,20 @@ class NSGA2PSearch(NSGA2Search):
     def standing(self) -> Indices:
         return self._places(self.elite, self.elite.f, self.elite.violation)
 
-    def survival(self, entrants: Population, quota: int) -> Selection:
-        return partial(self._survivors, entrants, quota)
-
-    def _survivors(self, entrants: Population, quota: int, f: Matrix, violation: Vector) -> Mask:
+    def survival(self, entrants: Population, quota: int, f: Matrix, violation: Vector) -> Mask:
         return self._places(entrants, f, violation) < quota
 
     def _places(self, designs: Population, f: Matrix, violation: Vector) -> Indices:
         rank = probabilistic_ranks(f, self.context.policy.deviations(designs))
-        # Complex numbers sort by their real part first, and far quicker than rows do.
-        pairs = np.column_stack([violation, rank]).view(complex).ravel()
-        return places_by(np.unique(pairs, return_inverse=True)[1], f)
+        fronts = np.unique(np.column_stack([violation, rank]), axis=0, return_inverse=True)[1]
+        return places_by(fronts, f)
 
 
 class NSGA2RSSearch(NSGA2Search):
     def standing(self) -> Indices:
         return places(self._standardised(self.elite, self.elite.f), self.elite.violation)
 
-    def survival(self, entrants: Population, quota: int) -> Selection:
-        return partial(self._survivors, entrants, quota)
-
-    def _survivors(self, entrants: Population, quota: int, f: Matrix, violation: Vector) -> Mask:
+    def survival(self, entrants: Population, quota: int, f: Matrix, violation: Vector) -> Mask:
         return survivors(self._standardised(entrants, f), violation, quota=quota)
 
     def _standardised(self, designs: Population, f: Matrix) -> Matrix:
@@ -84,13 +75,9 @@ def probabilistic_ranks(f: Matrix, sd: Matrix) -> Vector:
 
 
 def _chances_of_less(mean: Vector, variance: Vector) -> Matrix:
-    """The chance that each row's value is below each column's. It works in place, since new arrays cost the most."""
-    chance, spread = mean - mean[:, None], 2 * variance + 2 * variance[:, None]
-    chance *= 1.25
+    """The chance that each row's value is below each column's."""
+    lead, spread = mean - mean[:, None], 2 * variance + 2 * variance[:, None]
     # Without noise the function is a step, which any lead climbs to its end.
     with np.errstate(over="ignore"):
-        chance /= np.sqrt(np.maximum(spread, np.finfo(float).tiny, out=spread), out=spread)
-    np.tanh(chance, out=chance)  # The logistic function as a tanh, which cannot overflow.
-    chance += 1
-    chance /= 2
-    return chance
+        scaled = 1.25 * lead / np.sqrt(np.maximum(spread, np.finfo(float).tiny))
+    return np.asarray((np.tanh(scaled) + 1) / 2)  # The logistic function as a tanh, which cannot overflow.

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from frontrace.common.arrays import Mask, Vector
+from frontrace.common.arrays import Mask
 
 
 def hoeffding_radius(rounds: int, confidence: float) -> float:
@@ -74,8 +74,8 @@ class HoeffdingRace:
             return False
         p = self._wins[self.racing] / self.rounds
         places = self._quota - self.selected.sum()
-        # The widest gap is far quicker to find than the sum, and nearly always enough.
-        return bool(places in (0, len(p)) or (np.ptp(p) < self._proximity and _sum_of_gaps(p) < self._proximity))
+        sum_of_gaps = np.abs(p[:, None] - p).sum() / 2
+        return bool(places in (0, len(p)) or sum_of_gaps < self._proximity)
 
     def _fill_up(self, chosen: Mask) -> None:
         """End the race without the guarantee: by frequency and then by the last selection, or the other way round."""
@@ -87,7 +87,3 @@ class HoeffdingRace:
         else:
             self.selected[racers[np.argsort(-score, kind="stable")[: self._quota - self.selected.sum()]]] = True
         self.racing[:] = False
-
-
-def _sum_of_gaps(p: Vector) -> float:
-    return float(np.abs(p[:, None] - p).sum() / 2)

@@ -41,11 +41,7 @@ def measured(rows: Matrix, signed: Matrix, noise: Vector) -> tuple[Designs, Vect
 def best(designs: Designs, goals: Goals, most: int) -> Designs:
     """Those that meet the constraints, and that no other beats."""
     violation = goals.violation(designs.mean)
-    front = (
-        designs[nondominated(designs.mean[:, : goals.objectives], violation) & (violation == 0)]
-        if len(designs)
-        else designs
-    )
+    front = designs[nondominated(designs.mean[:, : goals.objectives], violation) & (violation == 0)]
     return front[representatives(front.mean[:, : goals.objectives], most)]
 
 

@@ -45,13 +45,10 @@ class CSSMOPSOSearch(Swarm[CSSMOPSO]):
 
 def angle_guides(particles: Matrix, archive: Matrix) -> Indices:
     """The member whose line to the archive's worst corner is nearest in angle to its line to the particle."""
-    members = np.ascontiguousarray(archive.T)  # A row per objective is the quicker to sum over.
-    datum = members.max(axis=1, keepdims=True) - members
-    offset = np.abs(particles[:, :, None] - members)
-    dot, squares = np.einsum("pkm,km->pm", offset, datum), np.einsum("pkm,pkm->pm", offset, offset)
-    lengths = np.sqrt(squares * (datum**2).sum(axis=0))
-    lengths[lengths == 0] = 1
-    cosine = dot / lengths
+    datum, offset = archive.max(axis=0) - archive, np.abs(particles[:, None] - archive)
+    squares = (offset**2).sum(axis=2)
+    lengths = np.sqrt(squares * (datum**2).sum(axis=1))
+    cosine = (offset * datum).sum(axis=2) / np.where(lengths > 0, lengths, 1)
     cosine[squares == 0] = 1
     return np.asarray(cosine.argmax(axis=1))
 
@@ -71,7 +68,7 @@ def cleared(f: Matrix, visits: Indices) -> Indices:
     close = cdist(f, f, "sqeuclidean") < radius**2
     np.fill_diagonal(close, False)
     kept = np.ones(len(f), dtype=bool)
-    for row in visits[close.any(axis=1)[visits]]:
+    for row in visits:
         if kept[row]:
             kept &= ~close[row]
     return np.flatnonzero(kept)

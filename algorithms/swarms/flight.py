@@ -34,8 +34,6 @@ def fading_mutation(rng: Generator, x: Matrix, *, rate: float, progress: float) 
     """Coello's mutation: with probability p = (1 - progress)^(5 / rate), redraw one variable within p of itself."""
     strength = (1 - progress) ** (5 / rate)
     rows = (rng.random(len(x)) < strength).nonzero()[0]
-    if not len(rows):
-        return x
     columns, mutated = rng.integers(x.shape[1], size=len(rows)), x.copy()
     old = x[rows, columns]
     mutated[rows, columns] = rng.uniform(np.maximum(old - strength, 0), np.minimum(old + strength, 1))

@@ -46,10 +46,7 @@ class Grid:
             width = np.where(span > 0, span / (self._divisions - 1), 1)
             self._frame = f.min(axis=0) - width / 2, width
             position = np.floor((f - self._frame[0]) / width)
-        order = np.lexsort(position.T)
-        ordered, cells = position.T[:, order], np.zeros_like(order)
-        cells[order[1:]] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0).cumsum()
-        return cells
+        return np.unique(position, axis=0, return_inverse=True)[1]
 
 
 class MOPSOSearch(Swarm[MOPSO]):

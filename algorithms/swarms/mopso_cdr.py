@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import PositiveFloat
 from scipy.spatial.distance import cdist
 
-from frontrace.algorithms.population import Population
+from frontrace.algorithms.pareto import spans
 from frontrace.algorithms.protocol import Context
 from frontrace.algorithms.swarms.flight import fading_mutation, roulette
 from frontrace.algorithms.swarms.swarm import Swarm, SwarmSettings
@@ -32,10 +32,8 @@ class MOPSOCDR(SwarmSettings):
 
 
 class MOPSOCDRSearch(Swarm[MOPSOCDR]):
-    _measured: tuple[Population, Vector] | None = None
-
     def guides(self) -> Indices:
-        return roulette(self.rng, self._crowding(), len(self.x))
+        return roulette(self.rng, finite_crowding(self.elite.f), len(self.x))
 
     def move(self) -> None:
         if self.settings.mutate == "before":
@@ -46,17 +44,11 @@ class MOPSOCDRSearch(Swarm[MOPSOCDR]):
 
     def prefers_new(self, particles: Indices) -> Mask:
         nearest = nearest_members(np.concatenate([self.f[particles], self.best_f[particles]]), self.elite.f)
-        new, old = self._crowding()[nearest].reshape(2, -1)
+        new, old = finite_crowding(self.elite.f)[nearest].reshape(2, -1)
         return np.asarray(new > old)
 
     def _mutate(self) -> None:
         self.x = fading_mutation(self.rng, self.x, rate=self.settings.mutation_rate, progress=self.context.progress)
-
-    def _crowding(self) -> Vector:
-        """That of the archive's members. One archive settles the personal bests and gives the next guides."""
-        if self._measured is None or self._measured[0] is not self.elite:
-            self._measured = self.elite, finite_crowding(self.elite.f)
-        return self._measured[1]
 
 
 def finite_crowding(f: Matrix) -> Vector:
@@ -73,7 +65,7 @@ def finite_crowding(f: Matrix) -> Vector:
 
 def nearest_members(f: Matrix, archive: Matrix) -> Indices:
     """The archive row nearest to each row of f, other than the row itself, in objectives scaled by their ranges."""
-    span = np.array([column.max() - column.min() or 1 for column in archive.T])
+    span = spans(archive)
     distance = cdist(f / span, archive / span, "sqeuclidean")
     distance[distance == 0] = np.inf
     return np.asarray(distance.argmin(axis=1))

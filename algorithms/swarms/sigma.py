@@ -3,23 +3,16 @@
 Mostaghim and Teich (2003), "Strategies for finding good local guides in multi-objective particle swarm optimization".
 """
 
-from functools import cache
-
 import numpy as np
 
 from frontrace.algorithms.pareto import normalised
 from frontrace.common.arrays import Indices, Matrix
 
 
-@cache
-def _pairs(objectives: int) -> tuple[Indices, ...]:
-    return np.triu_indices(objectives, 1)
-
-
 def sigma(f: Matrix) -> Matrix:
     """(f_i^2 - f_j^2) / sum of all f_k^2, for each pair of objectives; 0 at the origin."""
     squares = f**2
-    first, second = _pairs(f.shape[1])
+    first, second = np.triu_indices(f.shape[1], 1)
     total = squares.sum(axis=1, keepdims=True)
     return np.asarray((squares[:, first] - squares[:, second]) / np.where(total > 0, total, 1))
 

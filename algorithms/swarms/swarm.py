@@ -108,8 +108,7 @@ class Swarm(Generational, Generic[_Settings]):
         best = self.best_f[particles], self.best_violation[particles]
         replaces = dominates(f, violation, *best)
         undecided = ~replaces & ~dominates(*best, f, violation)
-        if undecided.any():
-            replaces[undecided] = self.prefers_new(particles[undecided])
+        replaces[undecided] = self.prefers_new(particles[undecided])
         changed = particles[replaces]
         self.best_x[changed], self.best_f[changed] = self.x[changed], f[replaces]
         self.best_violation[changed] = violation[replaces]
