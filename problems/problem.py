@@ -258,7 +258,8 @@ class Problem(Definition):
         """Which of `rng`, `seed` and `workdir` the function declares. A `workdir` that has a value is its own."""
         parameters = list(_signature(self.function).parameters.values())[1:]
         wants_folder = any(each.name == "workdir" and each.default in (each.empty, None) for each in parameters)
-        return frozenset(each.name for each in parameters) & {"rng", "seed", *["workdir"] * wants_folder}
+        offered = {"rng", "seed", "workdir"} if wants_folder else {"rng", "seed"}
+        return frozenset(each.name for each in parameters) & offered
 
     @property
     def definition(self) -> Definition:

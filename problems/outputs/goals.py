@@ -28,7 +28,5 @@ class Goals:
 
     def violation(self, outputs: Matrix, limits: Vector | None = None) -> Vector:
         """The sum of each row's excesses, as shares of their limits; 0 when feasible."""
-        if not len(self.limits):
-            return np.zeros(len(outputs))
         excess = np.maximum(outputs[:, self.objectives :] - (self.limits if limits is None else limits), 0)
         return np.asarray((excess / np.where(self.limits == 0, 1, np.abs(self.limits))).sum(axis=1))

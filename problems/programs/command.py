@@ -17,6 +17,7 @@ from frontrace.common.files import encoding_of, read_text, user_path
 from frontrace.common.platforms import quoted
 from frontrace.common.records import Failure
 from frontrace.common.settings import Settings
+from frontrace.problems.programs.folders import ATTEMPT_PREFIX
 from frontrace.problems.programs.logs import read_log, readable
 from frontrace.problems.programs.process import run_program
 from frontrace.problems.programs.text import as_json, check_placeholders, fill, read_results
@@ -131,7 +132,7 @@ class Command(Settings):
         `defaults` fill the placeholders of variables that are inactive. `names` are those of the outputs.
         """
         if place is None:
-            place = Path(tempfile.mkdtemp(prefix=f"frontrace-seed-{seed}-"))
+            place = Path(tempfile.mkdtemp(prefix=f"{ATTEMPT_PREFIX}{seed}-"))
             results = self.attempt(x, seed, judge, defaults, place=place, names=names)
             if isinstance(results, Failure):
                 return replace(results, details=f"{results.details}\nkept on {socket.gethostname()}: {place}")

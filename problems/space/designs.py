@@ -1,6 +1,5 @@
 """Designs as the variables and the rules allow them: their values, and whether they are valid."""
 
-import struct
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from frontrace.common.arrays import Mask, Matrix, Vector
 from frontrace.problems.space.conditions import Conditions
-from frontrace.problems.space.kinds.real import Real
 from frontrace.problems.space.rules.given import Predicate, comparisons_of, label
 from frontrace.problems.space.rules.linear import LinearRules
 from frontrace.problems.space.scales import Scales
@@ -26,15 +24,11 @@ class Designs:
         self.dimensions = len(variables)
         self.scales = Scales([kind.axis for kind in variables.values()])
         self.conditions = Conditions(variables)
-        self._names = tuple(variables)
-        self.linear = LinearRules.of(comparisons_of(rules, variables), self._names, self.scales)
+        self.linear = LinearRules.of(comparisons_of(rules, variables), list(variables), self.scales)
         self.predicates = [rule for rule in rules if isinstance(rule, Predicate)]
 
         self._inactive_unit = self.scales.snap(np.full((1, self.dimensions), 0.5))
         self._inactive_coded = self.scales.decode(self._inactive_unit)
-        # Reals are their own codes, and there may be hundreds.
-        self._to_value = {name: kind.value for name, kind in variables.items() if not isinstance(kind, Real)}
-        self._layout = f"<{self.dimensions}d"
 
     def decode(self, unit: Matrix) -> Matrix:
         """From unit to coded."""
@@ -59,8 +53,8 @@ class Designs:
 
     def values(self, packed: bytes) -> dict[str, Any]:
         """From one coded design, as little-endian doubles, to the values of its active variables."""
-        coded = struct.unpack(self._layout, packed)
-        return self._values(coded, self.conditions.active(np.array([coded]))[0] if self.conditions else None)
+        coded = np.frombuffer(packed, "<f8")
+        return self._values(coded, self.conditions.active(coded[None])[0])
 
     def columns(self, coded: Matrix) -> dict[str, Any]:
         """From many coded designs to a column per variable. Where one is inactive, it is NaN, or None in a choice."""
@@ -69,35 +63,24 @@ class Designs:
 
     def allows(self, coded: Matrix) -> Mask:
         """Whether each coded design meets every rule. A function is asked only if the rules before it are met."""
-        active = self.conditions.active(coded) if self.conditions else None
-        allowed = np.asarray(~self._broken_comparisons(coded, active).any(axis=1))
+        active, allowed = self.conditions.active(coded), self.meets_comparisons(coded)
         for row in np.flatnonzero(allowed).tolist() if self.predicates else ():
-            x = self._values(coded[row].tolist(), None if active is None else active[row])
+            x = self._values(coded[row], active[row])
             allowed[row] = all(predicate(x) for predicate in self.predicates)
         return allowed
 
     def meets_comparisons(self, coded: Matrix) -> Mask:
         """Whether each coded design meets the rules in text."""
-        active = self.conditions.active(coded) if self.conditions else None
-        return np.asarray(~self._broken_comparisons(coded, active).any(axis=1))
+        return np.asarray(~self.linear.broken(coded, self.conditions.active(coded)).any(axis=1))
 
     def broken_rule(self, coded: Vector) -> str | None:
         """The name of the first rule that one coded design breaks."""
         active = self.conditions.active(coded[None])
-        for row in np.flatnonzero(self._broken_comparisons(coded[None], active)):
+        for row in np.flatnonzero(self.linear.broken(coded[None], active)):
             return label(self.linear.rules[row])
-        x = self._values(coded.tolist(), active[0])
+        x = self._values(coded, active[0])
         return next((label(predicate) for predicate in self.predicates if not predicate(x)), None)
 
-    def _broken_comparisons(self, coded: Matrix, active: Mask | None) -> Mask:
-        columns = self.linear.columns
-        return self.linear.broken(coded[:, columns], None if active is None else active[:, columns])
-
-    def _values(self, coded: Sequence[float], active: Mask | None) -> dict[str, Any]:
-        values: dict[str, Any] = dict(zip(self._names, coded))  # noqa: B905 (the lengths are equal, and this is hot)
-        for name, value in self._to_value.items():
-            values[name] = value(values[name])
-        if active is not None:
-            for column in np.flatnonzero(~active).tolist():
-                del values[self._names[column]]
-        return values
+    def _values(self, coded: Vector, active: Mask) -> dict[str, Any]:
+        parts = zip(self.variables.items(), coded.tolist(), active.tolist(), strict=True)
+        return {name: kind.value(code) for (name, kind), code, is_active in parts if is_active}

@@ -49,11 +49,7 @@ class Repair:
     def nearest(self, x: Matrix) -> Matrix:
         """Valid positions near these, each of which breaks a rule."""
         rng = _generator(x)
-        if self._is_conditional or self._designs.predicates:
-            x = self._onto_comparisons(x, Region.nearest, rng)
-        else:  # The usual case, and one that a search of a model meets thousands of times a second.
-            region = self._region(np.ones(len(self._columns), dtype=bool))
-            x = self._moved(x, self._designs.decode(x), region, Region.nearest, rng)
+        x = self._onto_comparisons(x, Region.nearest, rng)
         if (bad := ~self._allows(x)).any():
             x[bad] = self._from_anchors(x[bad], rng)
         return x
@@ -158,16 +154,15 @@ class Repair:
             for row in broken.tolist():
                 groups.setdefault(active[row].tobytes(), []).append(row)
             for rows in groups.values():
-                x[rows] = self._moved(x[rows], coded[rows], self._region(active[rows[0]]), move, rng)
+                if region := self._region(active[rows[0]]):
+                    x[rows] = self._moved(x[rows], coded[rows], region, move, rng)
         return x
 
-    def _moved(self, x: Matrix, coded: Matrix, region: Region | None, move: _Move, rng: np.random.Generator) -> Matrix:
+    def _moved(self, x: Matrix, coded: Matrix, region: Region, move: _Move, rng: np.random.Generator) -> Matrix:
         """Positions that have the same active variables, moved onto the rules that apply to those."""
-        if region is None:
-            return x
         designs, columns = self._designs, self._columns
         moved = move(region, coded[:, columns], rng)
-        coded[:, columns] = np.minimum(np.maximum(moved, designs.linear.low), designs.linear.high)
+        coded[:, columns] = moved.clip(designs.linear.low, designs.linear.high)
         return designs.on_grid(np.where(self._in_text, designs.encode(coded), x))
 
     def _region(self, active: Mask) -> Region | None:

@@ -30,7 +30,7 @@ class Predicate(Settings):
         try:
             verdict = self.function(dict(x))
         except Exception as error:
-            hint = ". An inactive variable is absent from x" * isinstance(error, KeyError)
+            hint = ". An inactive variable is absent from x" if isinstance(error, KeyError) else ""
             raise SettingsError(f"rules: {self.name} raised {error!r} for {x!r:.300}{hint}") from error
         if not isinstance(verdict, bool | np.bool_):
             raise SettingsError(f"rules: {self.name} should return True or False, but gave {verdict!r} for {x!r:.300}")

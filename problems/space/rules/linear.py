@@ -72,15 +72,15 @@ class LinearRules:
             applies &= (active @ side.T.astype(float) > 0) | ~side.any(axis=1)
         return applies
 
-    def broken(self, values: Matrix, active: Mask | None = None) -> Mask:
-        """By design and row. `values` and `active` have these rules' columns."""
-        if active is not None:
-            return self.broken(values * active) & self.apply(active)
+    def broken(self, coded: Matrix, active: Mask) -> Mask:
+        """By design and row."""
+        active = active[:, self.columns]
+        values = coded[:, self.columns] * active
         excess = values @ self.weights.T - self.bounds
         # A continuous value is worked out from its lower bound, and has that one's rounding error too.
         tolerance = _TOLERANCE * (np.abs(values) + np.abs(self.low) * (self.step == 0)) @ np.abs(self.weights.T)
         excess = np.where(self.equal, np.abs(excess), excess)
-        return np.asarray(np.where(self.strict, excess >= -tolerance, excess > tolerance))
+        return np.asarray(np.where(self.strict, excess >= -tolerance, excess > tolerance) & self.apply(active))
 
     def out_of_reach(self, low: Matrix, high: Matrix) -> Mask:
         """Whether each of these boxes is sure to hold no values that meet the rules."""

@@ -148,7 +148,8 @@ class _Parser:
 
     def _fail(self, token: _Token, cause: str) -> NoReturn:
         start, end = max(token.start - _SHOWN, 0), token.start + _SHOWN
-        shown = "..." * (start > 0) + self._rule[start:end] + "..." * (end < len(self._rule))
+        before, after = "..." if start > 0 else "", "..." if end < len(self._rule) else ""
+        shown = before + self._rule[start:end] + after
         raise SettingsError(f"rules: {shown!r}, position {token.start + 1}: {cause}")
 
 
