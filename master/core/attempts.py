@@ -8,10 +8,10 @@ from dataclasses import replace
 from frontrace.common.records import DiscardedAttempt, Failure
 from frontrace.master.core import messages
 from frontrace.master.core.blame import Blame, Suspect, Verdict
+from frontrace.master.core.forecast import Forecast
 from frontrace.master.core.options import Options
 from frontrace.master.core.run_state import Evaluation, RunState
 from frontrace.master.core.seeds import retry_seed
-from frontrace.master.core.timing import Forecast
 from frontrace.master.core.workers import WorkerRegistry
 
 _CRASH_RETRIES = 2
@@ -119,8 +119,7 @@ class Attempts:
         if done.attachments:
             self._emit(messages.Attach(evaluation.id, done.attachments))
         self.completions += 1
-        if evaluation.holders:
-            self._cancel_copies(evaluation, now)
+        self._cancel_copies(evaluation, now)
 
     def _may_retry(self, evaluation: Evaluation, failure: Failure) -> bool:
         if failure.kind == "crash":

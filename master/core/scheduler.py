@@ -13,7 +13,6 @@ from frontrace.master.core.dispatch import Costs, DispatchPolicy
 from frontrace.master.core.options import Options
 from frontrace.master.core.run_state import Evaluation, RunState
 from frontrace.master.core.stopping import stop_rules
-from frontrace.master.core.timing import Deadlines
 from frontrace.master.core.workers import Call, WorkerRegistry, WorkerState
 
 
@@ -39,7 +38,6 @@ class Scheduler:
         self._resumed = True
         self._drain: messages.Drain | None = None
         self._recently_served: list[WorkerState] = []
-        self._deadlines = Deadlines(self.registry, options.timeout + 10 * costs.call) if options.timeout else None
 
     def handle(self, event: messages.Event, now: float) -> list[messages.Command]:
         """Take an event at this time on the run's clock, and return what the driver must do about it."""
@@ -73,12 +71,17 @@ class Scheduler:
             limit = min(limit, self._drain.until + self._drain.grace)
         if self._doubts:
             limit = min(limit, self.controls.next_due)
-        return min(limit, self._deadlines.earliest) if self._deadlines else limit
+        return min(limit, self._next_timeout())
 
     def wants(self, worker: int, attempt: int) -> bool:
         """Whether the result of the attempt that this worker is running would still be used."""
         calls = self.registry.workers[worker].calls
         return bool(calls) and attempt in calls[0]
+
+    def _next_timeout(self) -> float:
+        if not (self._options.timeout and self.registry.running):
+            return math.inf
+        return self.registry.longest_running().since + (self._options.timeout + 10 * self._costs.call)
 
     # What comes in
 
@@ -100,14 +103,11 @@ class Scheduler:
             if not (isinstance(done.outcome, Failure) and self.state.has_succeeded):  # Failing at once is not speed.
                 count, seconds = count + 1, seconds + done.end - done.start
         self.registry.release(worker, now, count, seconds)
-        if worker.calls and self._deadlines:
-            self._deadlines.start(worker)
         if self._costs.call:
             self._recently_served.append(worker)
         for done in event.results:
             self.attempts.ended(call.pop(done.attempt), done, worker.id, now)
-        if call:
-            self._requeue(worker, call, begun=False)
+        self._requeue(worker, call, begun=False)
 
     def _lost(self, event: messages.Lost, now: float) -> None:
         worker = self.registry.workers.get(event.worker)
@@ -145,9 +145,9 @@ class Scheduler:
 
     def _tick(self, now: float, starting: Collection[str]) -> None:
         state, registry, options = self.state, self.registry, self._options
-        for worker in self._deadlines.overdue(now) if self._deadlines else ():
+        while registry.running and self._next_timeout() <= now:
             failure = Failure("timeout", f"no result after {options.timeout:g} s")
-            self._kill(worker.id, now, failure.message, failure)
+            self._kill(registry.longest_running().id, now, failure.message, failure)
         if self._doubts:
             self.controls.stop_waiting(now, starting)
         if self._apply_stop_rules(now) or (self._doubts and self._end_in_outage(now, starting)):
@@ -253,8 +253,6 @@ class Scheduler:
             call[self._sent] = evaluation
             tasks.append(messages.Task(self._sent, evaluation.request))
         self.registry.assign(worker, call, now)
-        if self._deadlines and len(worker.calls) == 1:
-            self._deadlines.start(worker)
         self._out.append(messages.Evaluate(worker.id, tasks))
 
     def _finish(self, reason: messages.StopReason, now: float) -> None:

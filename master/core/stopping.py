@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 
 from frontrace.master.core.messages import StopReason
 from frontrace.master.core.options import Options
@@ -18,37 +18,37 @@ how an objective marks a region as having no value, and such a region may be mos
 
 def stop_rules(state: RunState, options: Options) -> list[StopRule]:
     """The rules for a run that starts or resumes in this state. The first that gives a reason decides."""
-    time_limit = [TimeLimit(options.time_limit)] if options.time_limit else []
-    return [NothingWorks(state.failures.copy()), budget_spent, *time_limit, space_exhausted]
+    return [
+        partial(nothing_works, state.failures.copy()),
+        budget_spent,
+        partial(time_is_up, options.time_limit),
+        space_exhausted,
+    ]
 
 
-@dataclass(frozen=True)
-class NothingWorks:
-    """No evaluation has succeeded, none is still running, and enough have failed to stop trying."""
+def nothing_works(earlier: Counter[str], state: RunState, now: float) -> StopReason | None:
+    """No evaluation has succeeded, none is still running, and enough have failed to stop trying.
 
-    earlier: Counter[str]
-    """Failures from before a resume do not count, since the user may have mended the objective."""
-
-    def __call__(self, state: RunState, now: float) -> StopReason | None:
-        if state.has_succeeded or not state.failures or any(each.holders or each.held for each in state.open.values()):
-            return None
-        failures = (state.failures - self.earlier).items()
-        return "failed" if any(count >= _FAILURES_ALLOWED[kind] + state.refunded for kind, count in failures) else None
+    The `earlier` failures, from before a resume, do not count, since the user may have mended the objective.
+    """
+    if state.has_succeeded or not state.failures or any(each.holders or each.held for each in state.open.values()):
+        return None
+    failures = (state.failures - earlier).items()
+    return "failed" if any(count >= _FAILURES_ALLOWED[kind] + state.refunded for kind, count in failures) else None
 
 
-@dataclass(frozen=True)
-class TimeLimit:
+def time_is_up(limit: float | None, state: RunState, now: float) -> StopReason | None:
     """The run's clock has reached its limit. Evaluations under way are abandoned."""
-
-    seconds: float
-
-    def __call__(self, state: RunState, now: float) -> StopReason | None:
-        return None if now < self.seconds else "failed" if state.all_failed else "time_limit"
+    if limit is None or now < limit:
+        return None
+    return "failed" if state.all_failed else "time_limit"
 
 
 def budget_spent(state: RunState, now: float) -> StopReason | None:
     """Every evaluation that the budget allows has its result."""
-    return None if state.open or not state.budget_spent else "failed" if state.all_failed else "budget"
+    if state.open or not state.budget_spent:
+        return None
+    return "failed" if state.all_failed else "budget"
 
 
 def space_exhausted(state: RunState, now: float) -> StopReason | None:

@@ -1,6 +1,5 @@
 """What the scheduler knows of its workers: who has what, and how fast each has been."""
 
-import heapq
 from collections import deque
 from dataclasses import dataclass, field
 
@@ -25,8 +24,6 @@ class WorkerState:
     since: float = 0.0
     """When the first call began."""
     present: bool = True
-    heap_entry: tuple[float, int] | None = None
-    """Its entry in the heap of idle workers. Entries that are nobody's are skipped."""
     pace: float | None = None
     """Seconds per evaluation."""
     evaluations: int = 0
@@ -40,7 +37,7 @@ class WorkerState:
 
 
 class WorkerRegistry:
-    """All of a run's workers, with the idle ones in order of speed."""
+    """All of a run's workers, and which of them are running or idle."""
 
     def __init__(self) -> None:
         self.workers: dict[int, WorkerState] = {}
@@ -50,16 +47,14 @@ class WorkerRegistry:
         self.longest = 0.0
         """The longest evaluation so far."""
         self._unit_pace = 0.0
-        self._capacity = 0.0
-        """The sum of 1 / slowdown."""
-        self._idle: list[tuple[float, int]] = []
+        self._idle: dict[int, tuple[float, int]] = {}
+        """Those that may be given work, each with its rank: its pace, and then its id."""
 
     def join(self, session: WorkerSession) -> None:
         worker = self.workers.setdefault(session.worker, WorkerState(session.worker, session))
         worker.session, worker.present = session, True
         self.present += 1
-        self._capacity += 1 / session.slowdown
-        self._mark_idle(worker)
+        self.offer(worker)
 
     def leave(self, worker: WorkerState, now: float) -> list[Call]:
         """Remove a worker, and return the calls that it will not answer."""
@@ -68,33 +63,28 @@ class WorkerRegistry:
         worker.present = False
         worker.earlier_presence += now - worker.session.joined
         self.present -= 1
-        self._capacity -= 1 / worker.session.slowdown
-        if calls:
-            del self.running[worker.id]
-        else:
-            worker.heap_entry = None
+        self.running.pop(worker.id, None)
+        self.withhold(worker)
         return calls
 
     def fastest_idle(self) -> WorkerState | None:
-        while self._idle:
-            worker = self.workers[self._idle[0][1]]
-            if worker.heap_entry is self._idle[0]:
-                return worker
-            heapq.heappop(self._idle)
-        return None
+        return self.workers[min(self._idle.values())[1]] if self._idle else None
+
+    def longest_running(self) -> WorkerState:
+        return min(self.running.values(), key=lambda worker: (worker.since, worker.id))
 
     def withhold(self, worker: WorkerState) -> None:
         """Keep an idle worker from being given work."""
-        worker.heap_entry = None
+        self._idle.pop(worker.id, None)
 
     def offer(self, worker: WorkerState) -> None:
-        if worker.present and not worker.calls and worker.heap_entry is None:
-            self._mark_idle(worker)
+        if worker.present and not worker.calls and worker.id not in self._idle:
+            self._idle[worker.id] = self.expected_pace(worker) or worker.session.slowdown, worker.id
 
     def assign(self, worker: WorkerState, call: Call, now: float) -> None:
         """Give a call to an idle worker, or queue it on a busy one."""
         if not worker.calls:
-            worker.heap_entry = None
+            self.withhold(worker)
             self.running[worker.id] = worker
             worker.since = now
         worker.calls.append(call)
@@ -114,17 +104,14 @@ class WorkerRegistry:
                 self.longest = max(self.longest, pace)
         if not worker.calls:
             del self.running[worker.id]
-            self._mark_idle(worker)
+            self.offer(worker)
 
     @property
     def throughput(self) -> float:
         """Roughly, the evaluations a second that all the workers can finish."""
-        return self._capacity / self._unit_pace if self._unit_pace else 0.0
+        capacity = sum(1 / worker.session.slowdown for worker in self.workers.values() if worker.present)
+        return capacity / self._unit_pace if self._unit_pace else 0.0
 
     def expected_pace(self, worker: WorkerState) -> float:
         """Its measured pace, or until it has one, the last that was measured, scaled by slowdown ratios."""
         return self._unit_pace * worker.session.slowdown if worker.pace is None else worker.pace
-
-    def _mark_idle(self, worker: WorkerState) -> None:
-        worker.heap_entry = (worker.pace or self.expected_pace(worker) or worker.session.slowdown, worker.id)
-        heapq.heappush(self._idle, worker.heap_entry)
