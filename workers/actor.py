@@ -4,17 +4,17 @@ import os
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from frontrace.common.errors import ObjectiveError
 from frontrace.common.records import Attachments, Failure, Keep, Outcome, Request
 from frontrace.problems.programs.logs import read_log
 from frontrace.problems.programs.process_tree import ProcessTree
-from frontrace.workers.attempts import AttemptRunner, WorkingFolders
+from frontrace.workers.attempts import Attempted, AttemptRunner, WorkingFolders
 from frontrace.workers.capture import Capture, SpoolCapture
 from frontrace.workers.node_files import MARKER, node_folder
 from frontrace.workers.stop_signals import StopSignals
@@ -85,39 +85,36 @@ class Worker:
         capture.take()  # What loading printed belongs to no evaluation.
         return left
 
-    def evaluate(self, sent: Sequence[tuple[int, tuple[Any, ...]]]) -> list[Answer]:
-        """Answer each attempt, which comes with the fields of its request."""
-        tasks = [(attempt, Request._make(fields)) for attempt, fields in sent]
-        answers = self._evaluate_together(tasks) if self._attempts.vectorized else self._evaluate_in_turn(tasks)
+    def evaluate(self, tasks: Sequence[tuple[int, Request]]) -> list[Answer]:
+        """A batch that proves slow is cut short, so that finished results do not wait behind the others."""
+        answers: list[Answer] = []
+        first = end = time.monotonic()
+        for call in [tasks] if self._attempts.vectorized else ([task] for task in tasks):
+            start = end
+            results = self._attempts.run([request for _, request in call])
+            end = time.monotonic()
+            seconds = self._eval_time * len(call) if self._eval_time else end - start
+            if (pause := seconds * self._slowdown - (end - start)) > 0:
+                time.sleep(pause)
+                end = time.monotonic()
+            answers += timed_answers(call, results, start, end)
+            if end - start >= GROUPED_BELOW or end - first >= _LONGEST_BATCH:
+                break
         if any(isinstance(answer[1], Failure) for answer in answers):
             self._signals.wait_for_the_master()
         return answers
 
-    def _evaluate_in_turn(self, tasks: Sequence[tuple[int, Request]]) -> list[Answer]:
-        """A batch that proves slow is cut short, so that finished results do not wait behind the others."""
-        results = []
-        first = end = time.monotonic()
-        for attempt, request in tasks:
-            start = end
-            outcome, attachments = self._attempts.run(request)
-            end = time.monotonic()
-            if (pause := (self._eval_time or end - start) * self._slowdown - (end - start)) > 0:
-                time.sleep(pause)
-                end = time.monotonic()
-            results.append((attempt, outcome, start, end, attachments))
-            if end - start >= GROUPED_BELOW or end - first >= _LONGEST_BATCH:
-                break
-        return results
 
-    def _evaluate_together(self, tasks: Sequence[tuple[int, Request]]) -> list[Answer]:
-        """One call, whose time is shared equally among its designs."""
-        attempts, requests = zip(*tasks, strict=True)
-        start = time.monotonic()
-        outcomes, attachments = zip(*self._attempts.run_together(requests), strict=True)
-        took = time.monotonic() - start
-        time.sleep(max(((self._eval_time or 0) * len(tasks) or took) * self._slowdown - took, 0))
-        moments = np.linspace(start, time.monotonic(), len(tasks) + 1).tolist()
-        return list(zip(attempts, outcomes, moments, moments[1:], attachments, strict=False))
+def timed_answers(
+    tasks: Sequence[tuple[int, Request]], results: Sequence[Attempted], start: float, end: float
+) -> list[Answer]:
+    """The time of one call is shared equally among its designs."""
+    step = (end - start) / len(tasks)
+    spans = pairwise([*(start + row * step for row in range(len(tasks))), end])
+    return [
+        (attempt, outcome, *span, attachments)
+        for (attempt, _), (outcome, attachments), span in zip(tasks, results, spans, strict=True)
+    ]
 
 
 def users_environment() -> dict[str, str]:

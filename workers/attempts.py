@@ -30,6 +30,8 @@ _MOST_LEFT_ON_A_NODE = 3
 _SECONDS_BETWEEN_COPIES = 0.01
 """Copying the environment after every evaluation would halve the rate of an instant objective."""
 
+Attempted = tuple[Outcome, Attachments | None]
+
 
 class WorkingFolders:
     """Makes a folder for each attempt, and afterwards deletes it, leaves it in the run's folder or packs it."""
@@ -94,44 +96,31 @@ class AttemptRunner:
     ) -> None:
         evaluator = self._evaluator = Evaluator(problem)
         self.vectorized = evaluator.vectorized
-        self._evaluate = time_limited(evaluator, timeout) if timeout else evaluator.__call__
-        self._together = time_limited(evaluator.together, timeout) if timeout else evaluator.together
+        self._evaluate = time_limited(evaluator.together, timeout) if timeout else evaluator.together
         self._capture, self._folders = capture, folders
         self._process = _ProcessState()
 
-    def run(self, request: Request) -> tuple[Outcome, Attachments | None]:
+    def run(self, requests: Sequence[Request]) -> list[Attempted]:
+        """One call of the function. A vectorised one takes several designs, and its log goes with the first."""
         capture, evaluator = self._capture, self._evaluator
         try:
-            place = self._folders.make(request.seed) if evaluator.needs_folder else None
+            place = self._folders.make(requests[0].seed) if evaluator.needs_folder else None
         except OSError as error:
-            return describe(error), None
+            return [(describe(error), None)]
         capture.recording = True
         try:
-            outcome = self._evaluate(request, place)
+            outcomes = self._evaluate(requests, place)
         finally:
             capture.recording = False
-        log, failed = capture.take(), isinstance(outcome, Failure)
-        self._process.restore(failed)
-        extras = as_json(further) if (further := evaluator.further[0]) else ""
-        if place:
-            return outcome, self._folders.close(place, extras, log, failed=failed)
-        return outcome, Attachments(extras, log) if extras or log else None
-
-    def run_together(self, requests: Sequence[Request]) -> list[tuple[Outcome, Attachments | None]]:
-        """One call of a vectorised function, whose log goes with its first design."""
-        self._capture.recording = True
-        try:
-            outcomes = self._together(requests)
-        finally:
-            self._capture.recording = False
         if isinstance(outcomes, Failure):
-            outcomes, self._evaluator.further = [outcomes] * len(requests), [None] * len(requests)
-        logs = [self._capture.take(), *[""] * (len(requests) - 1)]
-        self._process.restore(isinstance(outcomes[0], Failure))
-        return [
-            (outcome, Attachments(as_json(further) if further else "", log) if further or log else None)
-            for outcome, further, log in zip(outcomes, self._evaluator.further, logs, strict=True)
-        ]
+            outcomes, evaluator.further = [outcomes] * len(requests), [None] * len(requests)
+        log, failed = capture.take(), isinstance(outcomes[0], Failure)
+        self._process.restore(failed)
+        extras = [as_json(further) if further else "" for further in evaluator.further]
+        if place:
+            return [(outcomes[0], self._folders.close(place, extras[0], log, failed=failed))]
+        left = [Attachments(further, "" if row else log) for row, further in enumerate(extras)]
+        return [(outcome, each if any(each) else None) for outcome, each in zip(outcomes, left, strict=True)]
 
 
 class _ProcessState:

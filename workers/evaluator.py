@@ -5,7 +5,7 @@ import random
 import reprlib
 import tempfile
 import traceback
-from collections.abc import Awaitable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -24,7 +24,6 @@ from frontrace.workers.vectorized import as_arrays, as_rows
 _LONGEST_MESSAGE = 1000
 _LONGEST_DETAILS = 8000
 """A message and a traceback are stored with every failure, so both are limited."""
-_NO_VARIABLES: Mapping[str, Any] = {}
 
 
 class Evaluator:
@@ -36,7 +35,6 @@ class Evaluator:
         self._space = problem.space()
         self._layout = OutputLayout(problem)
         self._names = self._layout.returned
-        self._plain_length = None if self._layout.variables else len(self._names)
         self._arguments = problem.extras
         if isinstance(problem.function, Command):
             defaults = {name: kind.default for name, kind in problem.variables.items() if kind.when}
@@ -47,10 +45,24 @@ class Evaluator:
         self.further: list[Mapping[Any, Any] | None] = [None]
         """For each design of the last call, what it returned beside the objectives and constraints."""
 
-    def __call__(self, request: Request, workdir: Path | None = None) -> Outcome:
+    def __call__(self, request: Request) -> Outcome:
+        return self.together([request])[0]
+
+    def together(self, requests: Sequence[Request], workdir: Path | None = None) -> list[Outcome]:
+        """Evaluate designs in one call. Only a vectorised function takes several, and if it raises they all fail."""
+        if not self.vectorized:
+            (request,) = requests
+            return [self._alone(request, workdir)]
+        square = len(requests) == len(self._names) > 1  # A square table could be read by rows or by columns.
+        parts = (slice(1), slice(1, None)) if square else (slice(None),)
+        pairs = [pair for part in parts for pair in self._in_one_call(requests[part])]
+        self.further = [further for _, further in pairs]
+        return [outcome for outcome, _ in pairs]
+
+    def _alone(self, request: Request, workdir: Path | None) -> Outcome:
         if self.needs_folder and workdir is None:
             with tempfile.TemporaryDirectory(prefix="frontrace-", ignore_cleanup_errors=True) as scratch:
-                return self(request, Path(scratch))
+                return self._alone(request, Path(scratch))
         packed, seed = request.packed, request.seed
         _seed_global_generators(seed)
         self.further[0] = None
@@ -58,30 +70,17 @@ class Evaluator:
         for name in self._arguments:
             arguments[name] = seed if name == "seed" else np.random.default_rng(seed) if name == "rng" else workdir
         try:
-            returned = self._function(self._space.values(packed), **arguments)
-            if type(returned) is tuple and len(returned) == self._plain_length:  # The usual case, made quick.
-                return self._layout.arrange(returned, _NO_VARIABLES)
-            if type(returned) is not dict and inspect.isawaitable(returned):
-                returned = _awaited(returned)
+            returned = _awaited(self._function(self._space.values(packed), **arguments))
             return self.read(returned, self._variables(packed))
         except BaseException as error:  # Not even sys.exit() in the objective may end the run.
             return describe(error)
-
-    def together(self, requests: Sequence[Request]) -> list[Outcome]:
-        """Evaluate designs in one call of a vectorised function. If it raises, they all fail."""
-        square = len(requests) == len(self._names) > 1  # A square table could be read by rows or by columns.
-        parts = (slice(1), slice(1, None)) if square else (slice(None),)
-        pairs = [pair for part in parts for pair in self._in_one_call(requests[part])]
-        self.further = [further for _, further in pairs]
-        return [outcome for outcome, _ in pairs]
 
     def _in_one_call(self, requests: Sequence[Request]) -> list[tuple[Outcome, Any]]:
         count, designs, seeds = len(requests), [each.packed for each in requests], [each.seed for each in requests]
         _seed_global_generators(seeds[0])
         given = {name: np.array(seeds) if name == "seed" else np.random.default_rng(seeds) for name in self._arguments}
         try:
-            returned = self._function(as_arrays(self._space, designs), **given)
-            returned = _awaited(returned) if inspect.isawaitable(returned) else returned
+            returned = _awaited(self._function(as_arrays(self._space, designs), **given))
             rows = as_rows(returned, count, self._names, self._layout.names)
             if isinstance(rows, Failure):
                 return [(rows, None)] * count
@@ -90,13 +89,12 @@ class Evaluator:
         except BaseException as error:
             return [(describe(error), None)] * count
 
-    def read(self, returned: Any, x: Mapping[str, Any] = {}) -> Outcome:
+    def read(self, returned: Any, x: Mapping[str, Any]) -> Outcome:
         """Check what the function returned for the design `x`, and put it in the order of the problem's criteria."""
         names, self.further[0] = self._names, None
         if isinstance(returned, Failure):
             return returned
-        if type(returned) is not dict:
-            returned = unwrapped(returned, self._layout.names)
+        returned = unwrapped(returned, self._layout.names)
         if isinstance(returned, Mapping):
             return self._read_named(returned, x)
         if isinstance(returned, str | bytes | set | frozenset):
@@ -114,15 +112,11 @@ class Evaluator:
         return self._layout.arrange(values, x)
 
     def _read_named(self, returned: Mapping[Any, Any], x: Mapping[str, Any]) -> Outcome:
-        names = self._names
+        self.further[0] = {name: each for name, each in returned.items() if name not in self._layout.names}
         try:
-            values = [returned[name] for name in names]
+            values = [returned[name] for name in self._names]
         except KeyError:
-            values = None
-        if values is None or len(returned) > len(names) or type(returned) is not dict:
-            self.further[0] = {name: each for name, each in returned.items() if name not in self._layout.names}
-        if values is None:
-            return _missing(names, list(returned))
+            return _missing(self._names, list(returned))
         return self._layout.disagreement(returned, x) or self._layout.arrange(values, x)
 
     def _variables(self, packed: bytes) -> dict[str, Any]:
@@ -147,12 +141,14 @@ def global_generators_kept() -> Iterator[None]:
         np.random.set_state(numpy_state)  # noqa: NPY002
 
 
-def _awaited(awaitable: Awaitable[Any]) -> Any:
+def _awaited(returned: Any) -> Any:
+    if not inspect.isawaitable(returned):
+        return returned
     import asyncio
     from concurrent.futures import ThreadPoolExecutor
 
     async def result() -> Any:
-        return await awaitable
+        return await returned
 
     try:
         asyncio.get_running_loop()

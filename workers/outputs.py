@@ -9,7 +9,7 @@ import numpy as np
 
 from frontrace.common.records import Failure, Outcome
 from frontrace.problems.problem import Definition
-from frontrace.workers.returns import is_no_value
+from frontrace.workers.returns import is_array, is_no_value
 
 _NOT_REAL = (str, bytes, complex, np.complexfloating, np.datetime64, np.timedelta64)
 """float() would accept some of these."""
@@ -25,17 +25,14 @@ class OutputLayout:
         self.variables = [name for name in self.names if name in definition.variables]
         self.returned = [name for name in self.names if name not in definition.variables]
         self._criteria = [(name, each.sign, name not in definition.objectives) for name, each in definition.criteria]
-        self._is_plain = len(self.returned) == len(self._criteria)
 
     def arrange(self, values: Sequence[Any], x: Mapping[str, Any]) -> Outcome:
         """`values` are those of `returned`. A limited array counts as its worst element."""
-        if self._is_plain and all(type(value) is float and math.isfinite(value) for value in values):
-            return tuple(values)
         named = dict(zip(self.returned, values, strict=True)) | {name: x[name] for name in self.variables}
         numbers = []
         for name, sign, only_limited in self._criteria:
             value = named[name]
-            number = _worst(name, value, sign) if only_limited and _is_array(value) else number_of(name, value)
+            number = _worst(name, value, sign) if only_limited and is_array(value) else number_of(name, value)
             if isinstance(number, Failure):
                 return number
             numbers.append(number)
@@ -52,10 +49,6 @@ class OutputLayout:
                     f"with the value {x[name]}: leave it out, or give the output another name",
                 )
         return None
-
-
-def _is_array(value: Any) -> bool:
-    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
 
 
 def _worst(name: str, array: Any, sign: int) -> float | Failure:

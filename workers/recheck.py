@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from frontrace.common.errors import ObjectiveError
-from frontrace.common.records import Failure, Outcome, Outputs, Request
+from frontrace.common.records import Failure, Outputs, Request
 from frontrace.problems.problem import Problem
 from frontrace.workers.evaluator import Evaluator, global_generators_kept
 from frontrace.workers.packaging.pickling import PickledObject
@@ -59,11 +59,7 @@ def answer() -> None:
 
 def _compare(problem: Problem, samples: Sequence[Recorded], timeout: float | None) -> str | None:
     evaluator = Evaluator(problem)
-
-    def once(request: Request) -> Outcome:
-        return evaluator.together([request])[0] if problem.vectorized else evaluator(request)
-
-    evaluate = time_limited(once, timeout) if timeout else once
+    evaluate = time_limited(evaluator, timeout) if timeout else evaluator
     slack = _TOLERANCE * np.median(np.abs([outputs for *_, outputs in samples]), axis=0)
     for evaluation, request, recorded in samples:
         now = evaluate(request)

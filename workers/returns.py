@@ -27,6 +27,10 @@ def is_no_value(value: Any) -> bool:
     return pandas is not None and (value is pandas.NA or value is pandas.NaT)
 
 
+def is_array(value: Any) -> bool:
+    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
+
+
 def named(returned: Any) -> Mapping[Any, Any] | None:
     """Its values by name, if it has names and is not a named tuple."""
     if isinstance(returned, Mapping):

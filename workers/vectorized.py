@@ -9,7 +9,7 @@ import numpy as np
 from frontrace.common.records import Failure
 from frontrace.problems.outputs.labels import by_name
 from frontrace.problems.space.space import Space
-from frontrace.workers.returns import named
+from frontrace.workers.returns import is_array, named
 
 
 def as_arrays(space: Space, designs: Sequence[bytes]) -> dict[str, Any]:
@@ -59,7 +59,6 @@ def _entries(column: Any, count: int) -> list[Any]:
 
 def _shared_out(further: Any, count: int) -> list[Any]:
     """A further output has an entry for each design, or else is the same for all."""
-    is_sequence = isinstance(further, list | tuple) or getattr(further, "ndim", 0) > 0
-    if is_sequence and len(further) == count:
+    if is_array(further) and len(further) == count:
         return list(further.to_numpy() if hasattr(further, "to_numpy") else further)
     return [further] * count

@@ -8,8 +8,6 @@ from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-import numpy as np
-
 from frontrace.master.core.dispatch import Costs
 from frontrace.master.core.messages import Done, Evaluate, Event, Finished, Joined, Stop, Task, Tick
 from frontrace.master.core.progress import Watcher
@@ -17,7 +15,7 @@ from frontrace.master.drivers.interrupts import interrupt_main_thread, on_ctrl_c
 from frontrace.master.drivers.session import Session
 from frontrace.master.storage.job import Job
 from frontrace.problems.problem import Problem
-from frontrace.workers.actor import GROUPED_BELOW
+from frontrace.workers.actor import GROUPED_BELOW, timed_answers
 from frontrace.workers.attempts import AttemptRunner, WorkingFolders
 from frontrace.workers.capture import StreamCapture
 from frontrace.workers.evaluator import global_generators_kept
@@ -61,7 +59,6 @@ class _Simulation:
         its result is recorded at once."""
         self._evaluating = False
         self._interrupted = False
-        self._next_save = 0.0
 
     def run(self, callback: Watcher | None) -> None:
         next_report, next_callback, state = 0.0, 1, self._scheduler.state
@@ -90,42 +87,30 @@ class _Simulation:
         self._now = moment
         while running and running[0][0] <= moment and not self._interrupted:
             end, worker, start, tasks = heapq.heappop(running)
-            task = tasks[0]
-            if not self._scheduler.wants(worker, task.attempt):
+            if not self._scheduler.wants(worker, tasks[0].attempt):
                 continue
             began = time.monotonic()
             try:
                 self._evaluating = True
-                if self._attempts.vectorized:
-                    results = self._together(tasks, start, end)
-                else:
-                    outcome, attachments = self._attempts.run(task.request)
-                    results = [Done(task.attempt, outcome, start, end, attachments)]
+                attempted = self._attempts.run([task.request for task in tasks])
                 self._evaluating = False
             except KeyboardInterrupt:
                 self._evaluating, self._interrupted = False, True
                 return
             ended = time.monotonic()
+            results = list(map(Done._make, timed_answers(tasks, attempted, start, end)))
             if self._time_limit and ended - self._origin > self._now:
                 self._now = ended - self._origin
                 results[-1] = results[-1]._replace(end=self._now)
                 if self._now >= self._time_limit:
                     moment = -math.inf
             self._handle(Finished(worker, results))
-            if (slow := ended - began >= GROUPED_BELOW) or ended >= self._next_save:
-                self._session.save(at_once=slow)
-                self._next_save = ended + GROUPED_BELOW
+            self._session.save(at_once=ended - began >= GROUPED_BELOW)
 
     def _sleep(self, seconds: float) -> None:
         until = time.monotonic() + seconds
         while not self._interrupted and (left := until - time.monotonic()) > 0:
             time.sleep(min(left, 0.1))
-
-    def _together(self, tasks: Sequence[Task], start: float, end: float) -> list[Done]:
-        attempts, requests = zip(*tasks, strict=True)
-        moments = np.linspace(start, end, len(tasks) + 1).tolist()
-        outcomes, attachments = zip(*self._attempts.run_together(requests), strict=True)
-        return list(map(Done, attempts, outcomes, moments, moments[1:], attachments))
 
     def _handle(self, event: Event) -> None:
         for command in self._session.handle(event, self._now):

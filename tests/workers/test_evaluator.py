@@ -127,3 +127,8 @@ def test_a_coroutine_is_awaited_even_where_a_loop_is_running(plane):
         return Evaluator(plane(model))(REQUEST)
 
     assert Evaluator(plane(model))(REQUEST) == asyncio.run(notebook()) == (0.25, 0.5)
+
+
+def test_a_vectorised_function_gets_arrays_even_for_one_design(plane):
+    problem = plane(lambda x: {"f": x["x"][:], "g": x["y"][:]}, vectorized=True)
+    assert Evaluator(problem)(REQUEST) == (0.25, 0.5)

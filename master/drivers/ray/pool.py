@@ -60,7 +60,6 @@ class WorkerPool:
         self._config = config
         self._wake = wake
         self._processes: dict[int, WorkerProcess] = {}
-        self._starting: set[int] = set()
         self._name = secrets.token_hex(8)
         self._cut_short: dict[int, int] = {}
         """By worker, the seed that its last process was evaluating."""
@@ -68,22 +67,18 @@ class WorkerPool:
     @property
     def starting(self) -> frozenset[str]:
         """The hosts on which a worker is on its way."""
-        processes = self._processes
-        self._starting = {each for each in self._starting if each in processes and not processes[each].ready}
-        return frozenset(processes[each].slot.host for each in self._starting)
+        return frozenset(process.slot.host for process in self._processes.values() if not process.ready)
 
     def open(self, slot: WorkerSlot, failed_starts: int = 0) -> None:
         process = WorkerProcess(slot, _WorkerActor.options(**slot.placement).remote(), failed_starts)
         self._processes[slot.worker] = process
-        self._starting.add(slot.worker)
         self._prepare(process)
 
     def execute(self, command: Evaluate | Kill) -> None:
         process = self._processes[command.worker]
         if isinstance(command, Evaluate):
             process.seeds.append(command.tasks[0].request.seed)
-            tasks = [(attempt, tuple(request)) for attempt, request in command.tasks]  # Plain tuples pickle faster.
-            self._await(process, process.actor.evaluate.remote(tasks))
+            self._await(process, process.actor.evaluate.remote(command.tasks))
         else:
             self._replace(process)
 

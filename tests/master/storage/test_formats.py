@@ -108,10 +108,10 @@ def levels_and_scenarios(monkeypatch):
 
 @pytest.mark.usefixtures("levels_and_scenarios")
 def test_level_and_scenario_reach_the_worker_the_log_and_a_replay(swarm, plane, monkeypatch, caplog):
-    def evaluate(evaluator, request, workdir):
-        return float(request.level), float(request.scenario)
+    def evaluate(evaluator, requests, workdir):
+        return [(float(request.level), float(request.scenario)) for request in requests]
 
-    monkeypatch.setattr(Evaluator, "__call__", evaluate)
+    monkeypatch.setattr(Evaluator, "together", evaluate)
     caplog.set_level(logging.INFO, "frontrace")
     swarm(plane(), budget=30, workers=1, run_dir="run")
     Path("run/snapshot").unlink()
