@@ -13,6 +13,7 @@ from frontrace.master.core.messages import Attach
 from frontrace.master.storage import database
 from frontrace.master.storage.reader import reading
 from frontrace.problems.programs.folders import ATTEMPT_PREFIX, ATTEMPTS, folder_in
+from frontrace.problems.programs.logs import readable
 
 _ROOM_FOR_LOGS = 2**26
 _SHORT_LOG = 200
@@ -75,7 +76,7 @@ class AttachmentStore:
     def _shortened(self, log: str) -> str:
         data = log.encode()
         if self._logged >= _ROOM_FOR_LOGS and len(data) > _SHORT_LOG:
-            return "[cut: the run's logs are full]\n" + data[-_SHORT_LOG:].decode(errors="ignore")
+            return "[cut: the run's logs are full]\n" + readable(data[-_SHORT_LOG:])
         self._logged += len(data)
         return log
 

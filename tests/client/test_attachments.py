@@ -99,6 +99,14 @@ def test_a_log_keeps_its_start_and_end_and_a_run_s_logs_are_bounded(swarm, plane
     assert (third[:4], third[-9:], len(third.encode()) < 240) == ("[cut", "é0029999\n", True)
 
 
+def test_a_character_that_a_full_log_cuts_in_two_shows_as_an_escape(swarm, plane, monkeypatch, capsys):
+    monkeypatch.setattr(attachments, "_ROOM_FOR_LOGS", 0)
+    folder = swarm(plane(lambda v: print("é" * 150) or (v["x"], v["y"])), budget=1, workers=1).run_dir
+    with closing(sqlite3.connect(folder / "run.db")) as connection:
+        ((text,),) = connection.execute("SELECT text FROM logs")
+    assert text.splitlines() == ["[cut: the run's logs are full]", r"\xa9" + "é" * 99]
+
+
 def writes(v, workdir):
     assert not any(workdir.iterdir())
     (workdir / "mesh").write_text(str(v["x"]))
