@@ -12,6 +12,7 @@ import ray
 
 from frontrace.common.errors import SettingsError
 from frontrace.master.cluster.status import Node, Wanted
+from frontrace.master.drivers.ray.placement import actor_options
 
 _MOST_PLACEHOLDERS = 100
 """Each is made anew whenever the nodes change. A job that wants more gets them in steps."""
@@ -38,7 +39,7 @@ class Demand:
         count = min(wanted.workers, _MOST_PLACEHOLDERS)
         self.withdraw(but=count)
         while len(self._placeholders) < count:
-            self._placeholders.append(self._placeholder(dict(wanted.resources)))
+            self._placeholders.append(self._placeholder(wanted.resources))
 
     def withdraw(self, but: int = 0) -> None:
         while len(self._placeholders) > but:
@@ -46,9 +47,7 @@ class Demand:
 
     def _placeholder(self, resources: dict[str, float]) -> Any:
         elsewhere = {"ray.io/node-id": f"!in({','.join(self._node_ids)})"}
-        cpus, gpus = resources.pop("CPU"), resources.pop("GPU", 0)
         try:
-            options = {"num_cpus": cpus, "num_gpus": gpus, "resources": resources, "label_selector": elsewhere}
-            return _PlaceholderActor.options(**options).remote()
+            return _PlaceholderActor.options(**actor_options(resources, elsewhere)).remote()
         except ValueError as error:
             raise SettingsError(f"Ray refuses the job's resources: {error}") from None

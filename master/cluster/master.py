@@ -16,7 +16,6 @@ from frontrace.master.cluster.status import Node
 from frontrace.master.cluster.usage import Occupancy
 from frontrace.master.core.progress import Progress
 from frontrace.master.drivers.ray.actor import Master
-from frontrace.master.drivers.ray.pool import WorkerPool
 from frontrace.master.storage import database
 from frontrace.master.storage.job import Job
 from frontrace.master.storage.reader import reading
@@ -78,15 +77,12 @@ class ClusterMaster(Master):
                     job = Job.read(reader, trusted=True)
                 options = self._options = job.options.changed(**changes)
                 config = WorkerConfig(bundle, options.eval_time, {}, options.cpus, None, options.keep)
+                self._pool = self._elastic = ElasticWorkerPool(
+                    config, self._inbox.put, self._name, options, self._load_errors, self._expected_seconds
+                )
                 self._run(folder, replace(job, options=options), config, [])
         except BaseException as error:
             self._outcome.set_exception(error)
-
-    def _new_pool(self, config: WorkerConfig) -> WorkerPool:
-        self._elastic = ElasticWorkerPool(
-            config, self._inbox.put, self._name, self._options, self._load_errors, self._expected_seconds
-        )
-        return self._elastic
 
     def _expected_seconds(self, worker: int) -> float:
         registry = self._session.scheduler.registry

@@ -77,9 +77,8 @@ class Service:
         self._store: JobStore | None = None
         self._lock = threading.Lock()
         self._sharing = Sharing()
-        if (before := self._transport.read(_RUNS_KEY)) and isinstance(
-            fault := self.keep_jobs_in(before.body), RunError
-        ):
+        before = self._transport.read(_RUNS_KEY)
+        if before and isinstance(fault := self.keep_jobs_in(before.body), RunError):
             logger.error("%s", fault)
         threading.Thread(target=self._serve, daemon=True).start()
 

@@ -67,8 +67,7 @@ def keep_running(settings: NodeSettings) -> int:
 
     if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
         signal.signal(signal.SIGHUP, signal.default_int_handler)
-    # Ray gives its workers nearly the lowest priority, so that any other busy program would all but stop them.
-    variables = _HEALTH_CHECKS | {"RAY_worker_niceness": "0"} | dict(os.environ) | runtime.QUIET
+    variables = _HEALTH_CHECKS | runtime.for_a_node(os.environ)
     with suppress(KeyboardInterrupt), on_stop_signals(drain), ExitStack() as held:
         if settings.runs:
             variables["RAY_AUTH_MODE"] = "token"

@@ -3,7 +3,6 @@
 import tempfile
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -51,8 +50,7 @@ class TableMaster:
         return Report(Progress(0, None, elapsed, None, {}, [], workers, self._stop_reason), {})
 
     def _record(self, metadata: Metadata) -> None:
-        with closing(Writer(self._folder)) as writer:
-            writer.commit(metadata)
+        Writer(self._folder, metadata).close()
         self._stop_reason = metadata.stop_reason
 
 

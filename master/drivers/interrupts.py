@@ -5,15 +5,14 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import partial
 
 from frontrace.workers.stop_signals import STOP_SIGNALS
 
 
-@contextmanager
-def on_ctrl_c(action: Callable[[], None]) -> Iterator[None]:
-    with _handled(signal.SIGINT, action):
-        yield
+def on_ctrl_c(action: Callable[[], None]) -> AbstractContextManager[None]:
+    return _handled(signal.SIGINT, action)
 
 
 @contextmanager
@@ -21,17 +20,14 @@ def on_stop_signals(action: Callable[[], None]) -> Iterator[None]:
     """Call `action` on SIGTERM or SIGUSR1. A handler that the program had set gets its signal afterwards."""
     received: set[signal.Signals] = set()
 
-    def catching(number: signal.Signals) -> Callable[[], None]:
-        def catch() -> None:
-            received.add(number)
-            action()
-
-        return catch
+    def catch(number: signal.Signals) -> None:
+        received.add(number)
+        action()
 
     with ExitStack() as stack:
         for number in STOP_SIGNALS:
             if signal.getsignal(number) is not signal.SIG_IGN:
-                stack.enter_context(_handled(number, catching(number)))
+                stack.enter_context(_handled(number, partial(catch, number)))
         yield
     for number in received:
         if callable(signal.getsignal(number)):

@@ -48,6 +48,7 @@ class Master:
         self._log: SimpleQueue[logging.LogRecord] = SimpleQueue()
         logging.getLogger("frontrace").addHandler(QueueHandler(self._log))
         logging.getLogger("frontrace").setLevel(logging.INFO)
+        self._pool = WorkerPool(config, self._inbox.put)
         threading.Thread(target=self._run, args=(folder, job, config, slots), daemon=True).start()
 
     def log_records(self) -> list[logging.LogRecord]:
@@ -73,7 +74,7 @@ class Master:
 
     def _run(self, folder: Path, job: Job, config: WorkerConfig, slots: Sequence[WorkerSlot]) -> None:
         try:
-            with closing(self._new_pool(config)) as self._pool, threadpool_limits(1), ExitStack() as stack:
+            with closing(self._pool), threadpool_limits(1), ExitStack() as stack:
                 for slot in slots:
                     self._pool.open(slot)
                 if job.definition.has_predicates:  # Only then does the master load the user's code.
@@ -88,9 +89,6 @@ class Master:
             self._outcome.set_exception(error)
         else:
             self._outcome.set_result(last)
-
-    def _new_pool(self, config: WorkerConfig) -> WorkerPool:
-        return WorkerPool(config, self._inbox.put)
 
     def _step(self) -> None:
         requests, urgent = [], False

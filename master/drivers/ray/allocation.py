@@ -81,7 +81,7 @@ def _address_towards(host: str) -> str:
 def _other_nodes(system: BatchSystem, head: str, on_signal: Callable[[], None]) -> Iterator[threading.Event]:
     """They last until their standard input is closed, as this process's death also does. Yields whether they ended."""
     command, variables = system.on_other_nodes([sys.executable, "-P", "-m", __name__, head])
-    variables = {"RAY_worker_niceness": "0"} | variables | runtime.QUIET | {"RAY_AUTH_MODE": "token"}
+    variables = runtime.for_a_node(variables) | {"RAY_AUTH_MODE": "token"}
     # On SIGTERM srun kills its tasks at once. As nobody's child, in a session of its own, it is seldom sent one.
     detached = ["/bin/sh", "-c", 'exec 3<&0; "$@" <&3 3<&- &', "-", *command]
     with ProcessTree() as tree, stop_signals_blocked():

@@ -12,7 +12,7 @@ from frontrace.master.core.progress import Progress, Watcher
 from frontrace.master.drivers.batch.systems import SECONDS_OF_GRACE, end_of_work
 from frontrace.master.drivers.interrupts import on_ctrl_c, on_stop_signals
 from frontrace.master.drivers.ray.allocation import ray_and_hosts
-from frontrace.master.drivers.ray.placement import place
+from frontrace.master.drivers.ray.placement import actor_options, place
 from frontrace.master.storage.job import Job
 from frontrace.workers.actor import WorkerConfig, users_environment
 
@@ -45,9 +45,9 @@ def run_on_ray(folder: Path, job: Job, watch: Watcher | None = None) -> None:
         from frontrace.master.drivers.ray.actor import Master  # These import Ray, which has to be set up first.
         from frontrace.master.drivers.ray.pool import WorkerSlot
 
-        needs = {"num_cpus": 0, "num_gpus": options.gpus, "resources": options.resources}
+        needs = options.demand | {"CPU": 0}
         slots = [
-            WorkerSlot(worker, slowdown, host.name, needs | {"label_selector": host.selector})
+            WorkerSlot(worker, slowdown, host.name, actor_options(needs, host.selector))
             for worker, (host, slowdown) in enumerate(place(options, hosts))
         ]
         master = ray.remote(Master).options(num_cpus=0, label_selector=hosts[0].selector).remote()

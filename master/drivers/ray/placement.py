@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from frontrace.common.errors import RunError
 from frontrace.master.core.options import Options
@@ -36,6 +36,13 @@ def place(options: Options, hosts: Sequence[Host]) -> list[tuple[Host, float]]:
     )
     slowdowns = options.workers or (1.0,) * most
     return [(hosts[position], slowdown) for (_, position), slowdown in zip(places, slowdowns, strict=False)]
+
+
+def actor_options(demand: Mapping[str, float], selector: Mapping[str, str]) -> dict[str, Any]:
+    """What Ray is told of an actor that holds these resources, on a node with these labels."""
+    others = dict(demand)
+    cpus, gpus = others.pop("CPU"), others.pop("GPU", 0)
+    return {"num_cpus": cpus, "num_gpus": gpus, "resources": others, "label_selector": selector}
 
 
 def _room(host: Host, demand: Mapping[str, float]) -> float:

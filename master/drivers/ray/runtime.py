@@ -13,6 +13,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, chdir, contextmanager, suppress
 from operator import attrgetter
 from typing import Any
+from unittest.mock import Mock, patch
 
 from frontrace.common.errors import RunError
 from frontrace.master.drivers.interrupts import stop_signals_blocked
@@ -72,13 +73,19 @@ def local_ray(**private: Any) -> Iterator[Any]:
         return
     address = None if private else running_ray()
     with ExitStack() as stack:
-        stack.enter_context(patched(ray._private.ray_constants, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False))
+        stack.enter_context(patch.multiple(ray._private.ray_constants, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False))
         if address:
             stack.callback(ray.shutdown)
             _join(ray, address)
         else:
             _start_private(ray, stack, private)
         yield ray
+
+
+def for_a_node(variables: Mapping[str, str]) -> dict[str, str]:
+    """The environment in which to start Ray's processes."""
+    # Ray gives its workers nearly the lowest priority, so that any other busy program would all but stop the job.
+    return {"RAY_worker_niceness": "0", **variables, **QUIET}
 
 
 @contextmanager
@@ -94,24 +101,12 @@ def environment(variables: Mapping[str, str]) -> Iterator[None]:
         os.environ.update(before)
 
 
-@contextmanager
-def patched(owner: object, **attributes: object) -> Iterator[None]:
-    before = {name: getattr(owner, name) for name in attributes}
-    for name, value in attributes.items():
-        setattr(owner, name, value)
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            setattr(owner, name, value)
-
-
 def init_silently(ray: Any, **options: object) -> None:
     """No option stops the thread that prints a node's warnings, or keeps Ray from taking over SIGTERM."""
     with (
-        patched(ray._private.worker, listen_error_messages=lambda *_: None),
-        patched(ray._private.utils, set_sigterm_handler=lambda _: None),
-        patched(ray._private.ray_constants, RAY_DISABLE_FAILURE_SIGNAL_HANDLER=True),
+        patch.multiple(ray._private.worker, listen_error_messages=lambda *_: None),
+        patch.multiple(ray._private.utils, set_sigterm_handler=lambda _: None),
+        patch.multiple(ray._private.ray_constants, RAY_DISABLE_FAILURE_SIGNAL_HANDLER=True),
     ):
         ray.init(logging_level=logging.CRITICAL, log_to_driver=False, **options)
 
@@ -121,17 +116,15 @@ def _start_private(ray: Any, stack: ExitStack, options: Mapping[str, Any]) -> No
     folder, tree = stack.enter_context(scratch_folder()), ProcessTree()
     stack.callback(tree.kill)
     stack.callback(_reread_authentication)
-    stack.enter_context(patched(ray._private.ray_constants, ENABLE_RAY_CLUSTER=False))
+    stack.enter_context(patch.multiple(ray._private.ray_constants, ENABLE_RAY_CLUSTER=False))
     stack.enter_context(environment({"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}))
     _reread_authentication()
     if not _uses_tokens():
         raise RunError(f"Ray {ray.__version__} would let any user of this machine run code as you. {_INSTALL}")
     stack.callback(ray.shutdown, wait_for_processes=True)
-    # Ray gives its workers nearly the lowest priority, so that any other busy program would all but stop the job.
-    variables = {"RAY_worker_niceness": os.environ.get("RAY_worker_niceness", "0"), **QUIET}  # noqa: SIM112
     # Its FutureWarnings are about defaults of ray.init, which the user did not call.
     quiet = warnings.catch_warnings(action="ignore", category=FutureWarning)
-    with tree, environment(variables), bare_node(ray), quiet, stop_signals_blocked():
+    with tree, environment(for_a_node(os.environ)), bare_node(ray), quiet, stop_signals_blocked():
         init_silently(
             ray,
             address="local",
@@ -166,10 +159,10 @@ def _end_by_killing(started: Any) -> None:
     started.kill_all_processes = kill_all
 
 
-def bare_node(ray: Any) -> AbstractContextManager[None]:
+def bare_node(ray: Any) -> AbstractContextManager[object]:
     """Leaves out the processes that nothing here needs. The dashboard's probes the cloud even when switched off."""
-    unwanted = ("start_api_server", "start_monitor", "start_log_monitor")
-    return patched(ray._private.node.Node, **dict.fromkeys(unwanted, lambda *_, **__: None))
+    skip = Mock(return_value=None)
+    return patch.multiple(ray._private.node.Node, start_api_server=skip, start_monitor=skip, start_log_monitor=skip)
 
 
 def _join(ray: Any, address: str) -> None:
@@ -178,7 +171,7 @@ def _join(ray: Any, address: str) -> None:
     host = address.rpartition(":")[0].strip("[]")
     on_loopback = host in ("localhost", "::1") or host.startswith("127.")
     try:
-        with patched(ray._private.ray_constants, ENABLE_RAY_CLUSTER=not on_loopback):
+        with patch.multiple(ray._private.ray_constants, ENABLE_RAY_CLUSTER=not on_loopback):
             init_silently(ray, address=address)
     except (ConnectionError, ray.exceptions.RayError) as error:
         raise RunError(f"cannot use the Ray at {address} (RAY_ADDRESS=local starts a private one): {error}") from None
@@ -234,7 +227,7 @@ def node(
 def attach(address: str, namespace: str) -> None:
     """Connect this process, which must be on one of the cluster's nodes, as a driver."""
     ray = _ray()
-    with patched(ray._private.ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False):
+    with patch.multiple(ray._private.ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False):
         try:
             init_silently(ray, address=address, namespace=namespace)
         except (RuntimeError, ConnectionError) as error:
