@@ -63,22 +63,20 @@ class AskTellDriver:
         self.session.handle(Finished(pending.worker, [done]), now)
         self._remove_worker(pending.worker, now)
         if told.packed != pending.request.packed:
-            self._amend(evaluation, "other values were used", told)
+            self.correct(evaluation, told, "other values were used")
         else:
             self._commit()
         return told.packed == pending.request.packed
-
-    def correct(self, evaluation: int, told: Told, reason: str) -> None:
-        """Replace a recorded result. This driver is then out of date."""
-        self._amend(evaluation, reason, told)
 
     def withdraw(self, row: Row, reason: str) -> None:
         """Make a recorded evaluation pending again. This driver is then out of date."""
         pending = Pending._make(getattr(row, name) for name in Pending._fields)
         self._issued[row.evaluation] = pending._replace(worker=self._free_worker()[0]), 0
-        self._amend(row.evaluation, reason, None)
+        self.correct(row.evaluation, None, reason)
 
-    def _amend(self, evaluation: int, reason: str, told: Told | None) -> None:
+    def correct(self, evaluation: int, told: Told | None, reason: str) -> None:
+        """Replace a recorded result, or with None remove it. This driver is then out of date."""
+
         def change(connection: Connection) -> None:
             corrections.keep_history(connection, evaluation, reason)
             if told is None:

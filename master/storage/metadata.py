@@ -2,7 +2,6 @@
 
 import platform
 from datetime import UTC, datetime
-from functools import cache
 from importlib.metadata import version
 from typing import Any, Literal, Self
 
@@ -65,7 +64,8 @@ class Metadata(BaseModel, frozen=True, populate_by_name=True):
     def for_new_run(self) -> Self:
         """With the date, and the versions of Python and the main packages."""
         now = datetime.now(UTC).isoformat(timespec="seconds")
-        return self.model_copy(update={"created": now, "versions": _versions()})
+        versions = {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
+        return self.model_copy(update={"created": now, "versions": versions})
 
 
 def stored_pending(pending: Pending) -> dict[str, Any]:
@@ -79,8 +79,3 @@ def parse_pending(stored: dict[str, Any]) -> Pending:
     fields: dict[str, Any] = stored | {"packed": bytes.fromhex(stored["packed"])}
     request = Request(**{name: fields.pop(name) for name in Request._fields if name in fields})
     return Pending(request=request, **fields)
-
-
-@cache
-def _versions() -> dict[str, str]:
-    return {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}

@@ -166,16 +166,13 @@ class Reader:
             ),
             is_told=self.metadata.kind == "study",
             notes=tuple(self.metadata.notes),
-            discarded_attempts=self.discarded_attempts(),
+            discarded_attempts=tuple(DiscardedAttempt(*fields) for fields in execute("SELECT * FROM setbacks")),
             extras={evaluation: json.loads(text) for evaluation, text in execute("SELECT * FROM extras")},
             corrections=tuple(
                 Correction(evaluation, time, reason, self._outcome(outputs, failure), packed)
                 for evaluation, time, reason, outputs, failure, packed, *_ in execute("SELECT * FROM corrections")
             ),
         )
-
-    def discarded_attempts(self) -> tuple[DiscardedAttempt, ...]:
-        return tuple(DiscardedAttempt(*fields) for fields in self._connection.execute("SELECT * FROM setbacks"))
 
     def logs(self) -> dict[int, str]:
         """What each evaluation printed, for those that printed anything."""

@@ -111,8 +111,7 @@ def migrate(connection: Connection) -> None:
 
 def show_as_current(connection: Connection) -> None:
     """Let a reader see what `migrate` would make, through tables and views in memory. The file is not written."""
-    if not (steps := STEPS[format_of(connection) :]):
-        return
+    steps = STEPS[format_of(connection) :]
     connection.execute("PRAGMA temp_store = MEMORY")
     for step in steps:
         for table in step.tables:
