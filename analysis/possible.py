@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from frontrace.algorithms.models.link import piles
+from frontrace.algorithms.models.likelihoods.linked import piles
 from frontrace.common.arrays import Vector
 
 _FEWEST_FOR_A_SIGN = 20

@@ -5,6 +5,7 @@ import warnings
 from functools import partial
 from pathlib import Path
 
+from frontrace.algorithms.samples.recorded import screened_together
 from frontrace.algorithms.search.plan import SamplePlan
 from frontrace.analysis.estimation.front import estimate_front
 from frontrace.analysis.result import Result
@@ -59,7 +60,12 @@ def load(run_dir: str | os.PathLike[str]) -> Result:
 def load_verification(folder: Path, searched: Log) -> Verification:
     with reading(folder) as reader:
         plan, stop_reason = SamplePlan(**reader.metadata.options["algorithm"]), reader.metadata.stop_reason
-        return Verification(reader.definition, plan, reader.log(), stop_reason or "unfinished", folder, searched)
+        definition, log = reader.definition, reader.log()
+    if searched.outputs.shape[1] == log.outputs.shape[1]:
+        searched, log = screened_together(definition, searched, log)
+    else:  # It was verified with another problem.
+        (log,) = screened_together(definition, log)
+    return Verification(definition, plan, log, stop_reason or "unfinished", folder, searched)
 
 
 def load_and_store_front(folder: Path) -> Result:

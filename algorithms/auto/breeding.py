@@ -15,10 +15,16 @@ Score = Callable[[Matrix], tuple[Matrix, Vector]]
 
 _AUGMENTATION = 0.05
 """The weight of all objectives beside the worst, so that nobody wins by a hair in one at any cost in another."""
-_SWAP_RATES, _ONE_CHANGE, _MUTATION_STEPS = (0.0, 0.5, 0.5, 0.5), 0.7, (0.005, 0.6)
-"""A quarter of mutants have one parent. Most change in one variable, by a fine step or by a jump across its range."""
-_DIFFERENCE_STEPS, _JITTER = (0.1, 1.0), 0.2
-"""A step is a share of the parents' difference. The jitter lets children leave the subspace that the parents span."""
+_SWAP_RATES = (0.0, 0.5, 0.5, 0.5)
+"""A quarter of the mutants have one parent."""
+_ONE_CHANGE = 0.7
+"""The share of them that then change in only one variable."""
+_MUTATION_STEPS = (0.005, 0.6)
+"""From a fine adjustment to a jump across the range."""
+_DIFFERENCE_STEPS = (0.1, 1.0)
+"""As shares of the parents' difference."""
+_JITTER = 0.2
+"""As a share of the step. It lets children leave the subspace that the parents span."""
 _REFERENCE_DISTANCES = (0.02, 5.0)
 """In extents of the front: from the gap between neighbours to far beyond its ends."""
 

@@ -2,7 +2,11 @@
 
 The hypervolume that a design adds is an integral along rays from a reference point (Zhang and Golovin 2020, "Random
 hypervolume scalarizations"). So its expectation is the integral, over the part of each ray that no design attains
-yet, of the chance that this one does. Evaluations under way are believed to give what the model expects.
+yet, of the chance that this one does. With m objectives, the reference point r, and a_u attained along the ray u:
+
+    gain ~ sum over u of the integral from a_u of  P(f <= r - t u) d(t^m)
+
+Evaluations under way are believed to give what the model expects.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,8 +18,10 @@ from frontrace.algorithms.auto.selection import FrontSummary
 from frontrace.algorithms.models.interface import Prediction
 from frontrace.common.arrays import Matrix, Vector
 
-_STEPS, _FIRST_STEP = 9, 0.002
-"""Along a ray beyond the front. They grow from this share of the front's extent."""
+_STEPS = 9
+"""Along a ray beyond the front. They grow geometrically."""
+_FIRST_STEP = 0.002
+"""As a share of the front's extent."""
 _LOGISTIC = 1.7
 """The logistic function of this many sd is within 1% of the normal's, is far quicker, and leaves no flat region."""
 
@@ -26,7 +32,7 @@ class Improvement:
     def __init__(
         self,
         rng: np.random.Generator,
-        warps: Sequence[Callable[[Vector], Vector]],
+        levels: Sequence[Callable[[Vector], Vector]],
         limits: Vector,
         summary: FrontSummary,
         reference: Vector,
@@ -35,7 +41,7 @@ class Improvement:
     ) -> None:
         """Two objectives get so many `rays`, and more get twice that."""
         objectives = len(reference)
-        self._warps, self._limits, self._summary = warps, limits, summary
+        self._levels, self._limits, self._summary = levels, limits, summary
         self._reference, self._scale = reference, posterior_scale
         count = rays * min(objectives - 1, 2) or 1
         self._rays = _even_rays(rng, count, objectives) + 1e-9
@@ -52,7 +58,7 @@ class Improvement:
     def __call__(self, outlooks: Sequence[Prediction]) -> Vector:
         """The improvement times the chance of being feasible; until a design is, that chance alone.
 
-        An outlook is what a sample of each candidate may show of one output, on the scale of that output's warp.
+        An outlook is what a sample of each candidate may show of one output, as a level of that output's likelihood.
         """
         summary, objectives = self._summary, len(self._reference)
         gain = np.ones(len(outlooks[0].mean))
@@ -71,7 +77,7 @@ class Improvement:
 
     def _chance_below(self, k: int, outlook: Prediction, thresholds: Vector) -> Matrix:
         steepness = (_LOGISTIC / (self._scale * np.sqrt(outlook.variance) + 1e-6)).astype(np.float32)
-        odds = np.subtract.outer(outlook.mean.astype(np.float32), self._warps[k](thresholds).astype(np.float32))
+        odds = np.subtract.outer(outlook.mean.astype(np.float32), self._levels[k](thresholds).astype(np.float32))
         odds *= steepness[:, None]
         np.exp(odds.clip(-20, 20, out=odds), out=odds)
         odds += 1

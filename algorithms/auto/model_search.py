@@ -7,33 +7,41 @@ from frontrace.algorithms.auto.effort import effort
 from frontrace.algorithms.auto.improvement import Improvement
 from frontrace.algorithms.auto.output_models import Outlooks, OutputModels
 from frontrace.algorithms.auto.selection import FrontSummary, most_useful
-from frontrace.algorithms.auto.training_set import TrainingSet
+from frontrace.algorithms.auto.training_set import LARGEST, TrainingSet
 from frontrace.algorithms.pareto import nondominated
 from frontrace.algorithms.protocol import Context
 from frontrace.common.arrays import Matrix, Vector
 
-_REFERENCES, _GENERATIONS, _MOST_HELD = 64, 14, 400
-"""The size of a search of a draw, and how many known designs it allows for. They bound its cost."""
-_POSTERIOR_SCALE, _EXPLORATION_ENDS, _EXPLORATION_FADES = 0.9, 0.9, 0.3
-"""The scale of a draw of the model, in posterior sd. With much less, the ends of the front stop moving. It falls to 0
-over the late part of the search, whose proposals are the likely finalists."""
-_RANDOM_CANDIDATES, _SHORTLIST, _CHILDREN, _MOST_CONDITIONED = 60, 12, 100, 40
-_REFINEMENTS, _RAYS = (1, 5), (20, 120)
-"""The size of a search for the greatest expected improvement, and how many pending designs narrow its variances.
-The pairs are for no effort and for all."""
-_BEYOND_NADIR, _FURTHEST_NADIR, _LEAST_GAIN = 0.2, 3.0, 0.05
-"""The reference point lies this share beyond the worst corner of the front, as found or as the model extends it.
-An extension counts if it gains this much for what it gives up."""
-_BEYOND_FOCUS = 0.05
-"""With a focus, the reference point lies no further than this beyond it."""
+_POPULATION = 64
+"""Of a search of the model."""
+_GENERATIONS = 14
+_EXPLORATION_FADES = 0.6
+"""From this share of the search on, since the late proposals are the likely finalists."""
+_EXPLORATION_ENDS = 0.9
+_LEAST_SCALE = 0.25
+"""In posterior sd: the uncertainty that counts in a late expected improvement, and the draw that suggests the
+candidates."""
+_SHORTLIST = 12
+"""The candidates with the greatest expected improvement, which breed."""
+_CHILDREN = 100
+_REFINEMENTS = (1, 5)
+"""How often they breed, with no effort and with all."""
+_RAYS = (20, 120)
+"""Along which the improvement is summed, with no effort and with all."""
+_BEYOND_NADIR = 0.2
+"""The reference point lies this share beyond the worst corner of the front."""
+_WIDE_SHARE = 0.6
+"""This share of the early searches take their reference point from the worst designs, to find parts of the front
+that lie far beyond its known ends."""
+_WIDEST = 8.0
+"""In extents of the front."""
+_WIDE_MARGIN = 0.03
+"""They ignore gains as small as this."""
 _FOCUSED_SCALE = 1.7
 """Under noise, a focused search counts so many times the uncertainty. Designs along a whole front differ enough to
 show the model its slopes, and those in a small part of it do not."""
-_CANDIDATE_SCALE, _EARLY_SCALE, _LATE_SCALE = 0.3, 1.0, 0.25
-"""In posterior sd: the draw that suggests candidates, and the uncertainty that counts early and late in the run."""
-_WIDE_SHARE, _WIDEST, _WIDE_MARGIN = 0.6, 8.0, 0.03
-"""This share of the early searches take their reference point from the worst designs, up to so many extents of the
-front away, and ignore gains within the margin. They find parts of the front that lie far beyond its known ends."""
+_BEYOND_FOCUS = 0.05
+"""With a focus, the reference point lies no further than this beyond it."""
 
 
 class ModelSearch:
@@ -45,38 +53,38 @@ class ModelSearch:
 
     def best_on_a_draw(self, data: TrainingSet, summary: FrontSummary, pending: Matrix, count: int) -> Matrix:
         """The designs that would add most to the front if one draw of the model were the truth."""
-        score = self._drawn(summary, _POSTERIOR_SCALE * self._widening * self._exploration(pending))
-        x, f, violation = self._evolve(data, summary, score, max(_REFERENCES, count))
+        score = self._drawn(summary, self._widening * self._exploration(pending))
+        x, f, violation = self._evolve(data, summary, score, max(_POPULATION, count))
         best = nondominated(f, violation)
-        held, held_violation = score(np.vstack([data.x[summary.front[-_MOST_HELD:]], pending]))
+        held, held_violation = score(np.vstack([data.x[summary.front], pending]))
         return x[best][most_useful(f[best], held[held_violation <= violation.min()], count)]
 
     def most_improving(self, data: TrainingSet, summary: FrontSummary, pending: Matrix, count: int) -> Matrix:
         """The designs with the greatest expected improvement, each allowing for those before it."""
         context, models = self._context, self._models
         rng, space, expected = context.rng, context.space, self._drawn(summary, 0)
-        x, _, _ = self._evolve(data, summary, self._drawn(summary, _CANDIDATE_SCALE), _REFERENCES)
-        pool = np.vstack([x, space.spread(rng.random((_RANDOM_CANDIDATES, space.dimensions)))])
-        (f, violation), front = expected(x), data[summary.front]
-        found = summary.scaled(front.value[:, : f.shape[1]])
-        reference = _reference_point(found, f[nondominated(f + _LEAST_GAIN * f.sum(axis=1, keepdims=True), violation)])
+        x, _, _ = self._evolve(data, summary, self._drawn(summary, _LEAST_SCALE), _POPULATION)
+        pool = np.vstack([x, space.spread(rng.random((_POPULATION, space.dimensions)))])
+        front = data[summary.front]
+        found = summary.scaled(front.value[:, : context.goals.objectives])
+        reference = (1 + _BEYOND_NADIR) * np.maximum(found.max(axis=0), 1)
         exploration, margin = self._exploration(pending), 0.0
         if rng.random() < _WIDE_SHARE * exploration:
             worst = (1 + _BEYOND_NADIR) * expected(np.vstack([pool, data.x]))[0].max(axis=0)
             reference, margin = np.maximum(reference, worst.clip(max=_WIDEST)), _WIDE_MARGIN
         if focus := context.store.soft_limit:
-            reference = np.minimum(reference, summary.scaled(focus.worst) + _BEYOND_FOCUS)
-        scale = _LATE_SCALE + (_EARLY_SCALE * self._widening - _LATE_SCALE) * exploration
+            reference = np.minimum(reference, summary.scaled(focus.worst.clip(max=LARGEST)) + _BEYOND_FOCUS)
+        scale = _LEAST_SCALE + (self._widening - _LEAST_SCALE) * exploration
         refinements, rays = (round(np.interp(effort(context), (0, 1), each)) for each in (_REFINEMENTS, _RAYS))
-        warps = [surrogate.warp for surrogate in models.surrogates]
-        improvement = Improvement(rng, warps, context.store.limits, summary, reference, scale, rays)
+        levels = [surrogate.likelihood.level for surrogate in models.surrogates]
+        improvement = Improvement(rng, levels, context.store.limits, summary, reference, scale, rays)
         improvement.hold(found[context.store.violation(front.value) == 0] - margin)
 
         def gain(x: Matrix, outlooks: Outlooks) -> Vector:
             settled = pending if context.store.noisy else np.vstack([data.x, pending])
-            needless = (x[:, None] == settled).all(axis=2).any(axis=1) | (models.failure_model(x) > 0)
+            needless = (x[:, None] == settled).all(axis=2).any(axis=1) | (models.risk(x) > 0)
             if focus and focus.has_floor:  # No reference point can rule out what is better than a range.
-                needless |= focus.excess(expected(x)[0] * summary.unit + summary.origin) > 0
+                needless |= focus.excess(models.draw(0)(x)) > 0
             return improvement(outlooks(x)) * np.where(needless, 1e-9, 1)
 
         def hold(x: Matrix) -> None:
@@ -84,9 +92,8 @@ class ModelSearch:
             improvement.hold(f[violation == 0] - margin)
 
         hold(pending)
-        rivals = data.x[np.intersect1d(summary.leaders, summary.front)]
         for _ in range(count):
-            outlooks = models.outlooks(data, pending[-_MOST_CONDITIONED:], rivals)
+            outlooks = models.outlooks(data, pending)
             candidates, gains = pool, gain(pool, outlooks)
             for _ in range(refinements):
                 shortlist = np.argsort(-gains)[:_SHORTLIST]
@@ -105,14 +112,14 @@ class ModelSearch:
     def _exploration(self, pending: Matrix) -> float:
         """From 1 to 0, by when a proposal made now will be back."""
         progress = (self._context.spent + 2 * len(pending)) / max(self._context.budget, 1)
-        return min(max((_EXPLORATION_ENDS - progress) / _EXPLORATION_FADES, 0), 1)
+        return float(np.interp(progress, (_EXPLORATION_FADES, _EXPLORATION_ENDS), (1, 0)))
 
     def _drawn(self, summary: FrontSummary, posterior_scale: float) -> breeding.Score:
         outputs, context = self._models.draw(posterior_scale), self._context
 
         def score(x: Matrix) -> tuple[Matrix, Vector]:
             values = outputs(x)
-            violation = context.store.violation(values) + self._models.failure_model(x)
+            violation = context.store.violation(values) + self._models.risk(x)
             return summary.scaled(values[:, : context.goals.objectives]), violation
 
         return score
@@ -121,16 +128,9 @@ class ModelSearch:
         self, data: TrainingSet, summary: FrontSummary, score: breeding.Score, size: int
     ) -> tuple[Matrix, Matrix, Vector]:
         rng, space, leaders = self._context.rng, self._context.space, data[summary.leaders]
-        anywhere = space.spread(rng.random((_REFERENCES // 2, space.dimensions)))
+        anywhere = space.spread(rng.random((_POPULATION // 2, space.dimensions)))
         start = np.vstack([leaders.x, self._last_optima, anywhere])
         references = breeding.references_near(rng, summary.scaled(leaders.value[:, : len(summary.unit)]), size)
         x, f, violation = breeding.evolve(rng, score, start, references, space, _GENERATIONS)
         self._last_optima = x[np.unique(breeding.best_per_reference(f, violation, references))]
         return x, f, violation
-
-
-def _reference_point(found: Matrix, expected: Matrix) -> Vector:
-    """From the front so far and the model's, in scaled objectives."""
-    nadir = np.maximum(np.maximum(found.max(axis=0), 1), np.minimum(expected.max(axis=0), _FURTHEST_NADIR))
-    ideal = np.maximum(np.minimum(expected.min(axis=0), 0), -_FURTHEST_NADIR)
-    return np.asarray(nadir + _BEYOND_NADIR * (nadir - ideal))

@@ -6,41 +6,40 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from frontrace.algorithms.auto import breeding
+from frontrace.algorithms.auto import breeding, racing
 from frontrace.algorithms.auto.effort import effort
 from frontrace.algorithms.auto.model_search import ModelSearch
 from frontrace.algorithms.auto.output_models import OutputModels
-from frontrace.algorithms.auto.racing import least_sampled, runners_up, surprising
-from frontrace.algorithms.auto.selection import FrontSummary, credible_front, padded, thinned
-from frontrace.algorithms.auto.sources import Source, SourceStatistics
+from frontrace.algorithms.auto.selection import FrontSummary, padded, thinned
+from frontrace.algorithms.auto.sources import Source, earned_shares
 from frontrace.algorithms.auto.training_set import LARGEST, TrainingSet
 from frontrace.algorithms.evolution.operators import latin_hypercube
-from frontrace.algorithms.pareto import ranks
+from frontrace.algorithms.pareto import nondominated, ranks
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Algorithm, AlgorithmSettings, Context
 from frontrace.common.arrays import Indices, Matrix, Vector
 
-_LEADERS, _MOST_AWAITED = 60, 300
-"""How many designs breed, and how many pending ones a search of the model allows for. They bound its cost."""
-_CAREFUL_EFFORTS, _MOST_CARE = (0.05, 0.5), 1.0
-"""Between these efforts, expected improvement takes over from the batches."""
-_OPENING_PARTS, _OPENING_SIZES, _OPENING_BASE, _OPENING_PER_VARIABLE, _OPENING_ENDS = 6, (8, 200), 20, 6, 0.3
-"""The opening is one part of the budget, and no more than a first model needs. Late in a run it is not resumed."""
-_FEWEST_TO_FIT, _BATCH_SIZES, _RESULTS_PER_PROPOSAL, _RESULTS_PER_LATE_PROPOSAL = 5, (4, 200), 16, 100
-"""One search of the model serves more proposals as results accumulate, and fewer again near the end."""
-_CAPACITY, _CAPACITY_WITHOUT_NOISE, _CAPACITY_IN_NUMBERS, _LEAST_CAPACITY = 2000, 800, 400_000, 400
+_OPENING_PARTS = 6
+"""The opening is one of so many parts of the budget."""
+_OPENING_SIZES = (8, 80)
+"""A first model needs no more."""
+_FEWEST_TO_FIT = 5
+_RESULTS_PER_PROPOSAL = 16
+"""One search of the model serves another proposal for so many results, so that its cost for each falls."""
+_BATCH_SIZES = (4, 200)
+_CAREFUL_EFFORTS = (0.05, 0.5)
+"""Between these efforts, expected improvement takes over from those batches."""
+_MOST_AWAITED = 300
+"""How many pending designs a search of the model allows for, to bound its cost."""
+_CAPACITY = 2000
 """How many designs are remembered, which keeps the cost of a fit flat."""
-_KEPT_AT_RANDOM = 0.15
-"""Of the designs remembered, so that the model still knows the poor regions."""
-_EARLY_REPEATS, _LATE_REPEATS, _EARLY_RESULTS, _REPEATS_WITHOUT_MODEL = 0.08, 0.04, 300, 0.4
-"""The shares of proposals that are always repeats, to tell noise from roughness.
-With a model, a new neighbour tells more than a further repeat. Without one, only repeats reduce noise."""
-_DOUBTS, _ENOUGH_REPEATS, _DOUBTS_BEGIN = 0.3, 10, 30
-"""A simulator's first few repeats may agree by chance, and the model then threads its way through the noise. So if
-it still cannot foresee the leaders after so many results, up to this share of the proposals repeat them."""
-_SENTINEL_CHECK_GROWTH = 1.2
-_SURPRISES = 0.06
-"""The most of the budget that goes on checking whether a lucky sample was an outlier."""
+_CAPACITY_WITHOUT_NOISE = 800
+"""Then a crowd of old designs has no noise to average out."""
+_CAPACITY_IN_NUMBERS = 400_000
+"""Designs times variables, which bounds the memory."""
+_TURNOVER = 1 / 8
+"""The share of the capacity that is freed at a time. As much is kept for the newest, and as much at random, so that
+the model still knows the poor regions."""
 
 
 class Auto(AlgorithmSettings):
@@ -73,7 +72,7 @@ class AutoSearch(Algorithm):
         self._models = OutputModels(context)
         nobody = context.nobody()
         self._data = TrainingSet.of(nobody.x, nobody.design, nobody.ticket, nobody.ticket, context.goals.outputs)
-        self._source_statistics = SourceStatistics()
+        self._opened = False
         self._spread = nobody.x
         """The rest of the opening. It goes out in parts, so that results are heard, and shown, meanwhile."""
         self._model_proposals = nobody.x
@@ -81,19 +80,18 @@ class AutoSearch(Algorithm):
         self._pending: dict[int, tuple[Vector, Source]] = {}
         self._tickets = 0
         self._results = 0
-        self._next_sentinel_check = 0.0
         self._search = ModelSearch(context, self._models)
 
     def ask(self) -> Matrix:
         context = self._context
-        self._drop_sentinels()
-        unopened = self._opening - self._results - len(self._pending) if context.progress < _OPENING_ENDS else 0
+        unopened = 0 if self._opened else self._opening - self._results - len(self._pending)
         if unopened > 0 or len(self._data) < max(min(self._opening // 2, len(self._pending)), 1):
             if not len(self._spread):
                 even = latin_hypercube(context.rng, max(unopened, self._part), context.space.dimensions)
                 self._spread = context.space.spread(even)
             proposals, self._spread = {Source.OTHER: self._spread[: self._part]}, self._spread[self._part :]
         else:
+            self._opened = True
             with _one_thread():
                 summary, modelled = self._summary(), self._settings.model and len(self._data) >= _FEWEST_TO_FIT
                 if modelled and self._models.learn(self._data, self._results, summary.leaders, effort(context)):
@@ -117,7 +115,7 @@ class AutoSearch(Algorithm):
         data = self._data
         rows = np.flatnonzero(np.isin(data.design, results.design))
         own = context.store.estimate(data.design[rows].tolist())
-        data.value[rows] = data.optimistic[rows] = own.clip(-LARGEST, LARGEST)
+        data.value[rows] = own.clip(-LARGEST, LARGEST)
         with _one_thread():
             self._models.update(data, rows, rows >= known)
         if len(data) > self._capacity:
@@ -127,11 +125,10 @@ class AutoSearch(Algorithm):
         self._results += len(x)
         for ticket in tickets.tolist():
             self._pending.pop(ticket, None)
-        self._models.failure_model.add(x)
+        self._models.fail(x)
 
     def front(self) -> Population:
-        f, violation = self._scores_of(self._data)
-        return self._population(credible_front(f, violation, self._data.error[:, : f.shape[1]]))
+        return self._population(np.flatnonzero(nondominated(*self._scores(self._data))))
 
     def finalists(self, count: int) -> Population:
         """Noise thins a front by making some designs look better than their equals, so spare places go to those."""
@@ -140,9 +137,9 @@ class AutoSearch(Algorithm):
                 self._models.finish(self._data, self._summary().leaders)
         if not self._models.ready or self._context.goals.objectives == 1:
             return self.front()
-        summary = self._summary()
-        f = summary.scaled(self._scores(self._data.value)[0])
-        return self._population(padded(f, summary.front, runners_up(self._context, self._data, summary), count))
+        summary, (f, violation, error) = self._summary(), self._standing
+        reserves = summary.runners_up(f, violation, error)
+        return self._population(padded(summary.scaled(f), summary.front, reserves, count))
 
     def forecast(self, finalists: Population) -> Matrix | None:
         if not self._models.ready:
@@ -153,15 +150,14 @@ class AutoSearch(Algorithm):
     @property
     def _opening(self) -> int:
         """How many designs are spread over the whole space before any is bred."""
-        enough = _OPENING_BASE + _OPENING_PER_VARIABLE * self._context.space.dimensions
-        return int(np.clip(min(self._context.budget // _OPENING_PARTS, enough), *_OPENING_SIZES))
+        return int(np.clip(self._context.budget // _OPENING_PARTS, *_OPENING_SIZES))
 
     @property
     def _batch(self) -> int:
-        """How many proposals one search of the model serves. It grows with the run, so their cost falls."""
+        """How many proposals one search of the model serves. Near the end there are fewer, so that they are fresh."""
         left = self._context.budget - self._context.spent
         size = max(self._results // _RESULTS_PER_PROPOSAL, len(self._pending) // 4)
-        return int(np.clip(min(size, max(left // 2, self._results // _RESULTS_PER_LATE_PROPOSAL)), *_BATCH_SIZES))
+        return int(np.clip(min(size, left // 2), *_BATCH_SIZES))
 
     @property
     def _part(self) -> int:
@@ -172,7 +168,7 @@ class AutoSearch(Algorithm):
     @property
     def _care(self) -> float:
         """The share of the proposals that are chosen one by one, by expected improvement."""
-        return float(np.interp(np.log(effort(self._context)), np.log(_CAREFUL_EFFORTS), (0, _MOST_CARE)))
+        return float(np.interp(np.log(effort(self._context)), np.log(_CAREFUL_EFFORTS), (0, 1)))
 
     @property
     def _awaited(self) -> Matrix:
@@ -181,41 +177,32 @@ class AutoSearch(Algorithm):
 
     @property
     def _capacity(self) -> int:
-        most = max(_CAPACITY_IN_NUMBERS // self._context.space.dimensions, _LEAST_CAPACITY)
-        return min(_CAPACITY if self._context.store.noisy else _CAPACITY_WITHOUT_NOISE, most)
+        most = _CAPACITY if self._context.store.noisy else _CAPACITY_WITHOUT_NOISE
+        return min(most, max(_CAPACITY_IN_NUMBERS // self._context.space.dimensions, self._opening))
 
-    def _scores(self, outputs: Matrix) -> tuple[Matrix, Vector]:
-        return outputs[:, : self._context.goals.objectives], self._context.store.violation(outputs)
+    @property
+    def _standing(self) -> tuple[Matrix, Vector, Matrix]:
+        """Every design's objectives, its violation, and the objectives' errors."""
+        return *self._scores(self._data), self._data.error[:, : self._context.goals.objectives]
 
-    def _scores_of(self, data: TrainingSet) -> tuple[Matrix, Vector]:
-        f, violation = self._scores(data.value)
-        if ruled_out := self._context.store.ruled_out:
-            violation = np.where(np.isin(data.design, list(ruled_out)), LARGEST, violation)
-        return f, violation + data.flakiness
-
-    def _drop_sentinels(self) -> None:
-        """A value that marks a failure would bend the model, where a failure only warns it off."""
-        store, data = self._context.store, self._data
-        if self._results >= self._next_sentinel_check and len(data):
-            self._next_sentinel_check = _SENTINEL_CHECK_GROWTH * self._results
-            if store.drop_sentinels(data.design.tolist()):
-                worked = np.array([design in store.samples for design in data.design.tolist()])
-                self._models.failure_model.add(data.x[~worked])
-                self._data = data = data[worked]
-                data.value[:] = data.optimistic[:] = store.estimate(data.design.tolist())
+    def _scores(self, data: TrainingSet) -> tuple[Matrix, Vector]:
+        store = self._context.store
+        violation = store.violation(data.value) + data.unreliable
+        if store.ruled_out:
+            violation[np.isin(data.design, list(store.ruled_out))] = LARGEST
+        return data.value[:, : store.goals.objectives], violation
 
     def _summary(self) -> FrontSummary:
-        f, violation = self._scores_of(self._data)
-        return FrontSummary.of(f, violation, self._data.error[:, : f.shape[1]], _LEADERS)
+        return FrontSummary.of(*self._standing)
 
     def _population(self, rows: Indices) -> Population:
         data = self._data[rows]
-        return Population(data.x, *self._scores_of(data), data.design, data.ticket)
+        return Population(data.x, *self._scores(data), data.design, data.ticket)
 
     def _propose(self, summary: FrontSummary, count: int) -> dict[Source, Matrix]:
         context, data = self._context, self._data
         repeats = data.x[self._repeats(summary, count)]
-        shares = self._source_statistics.shares(data, summary.leaders, self._tickets)
+        shares = earned_shares(data, summary.leaders, self._tickets)
         shares[Source.MODEL] *= self._models.ready
         shares /= shares.sum()
         careful = self._care * self._models.ready
@@ -228,14 +215,9 @@ class AutoSearch(Algorithm):
             self._model_proposals = self._search.best_on_a_draw(data, summary, self._awaited, wanted)
         promised, self._model_proposals = self._model_proposals[:modelled], self._model_proposals[modelled:]
 
-        f, violation = self._scores_of(data[summary.leaders])
-        f = summary.scaled(f)
-        favoured = breeding.best_per_reference(f, violation, breeding.references_near(context.rng, f, 2 * len(f)))
-        parents = data.x[np.append(summary.leaders, summary.leaders[favoured])]
-
         def safest(breed: breeding.Breed, count: int) -> Matrix:
-            children = breed(context.rng, parents, context.space, 3 * count)
-            return children[np.argsort(self._models.failure_model(children), kind="stable")[:count]]
+            children = breed(context.rng, data.x[summary.leaders], context.space, 3 * count)
+            return children[np.argsort(self._models.risk(children), kind="stable")[:count]]
 
         return {
             Source.MODEL: promised,
@@ -246,33 +228,24 @@ class AutoSearch(Algorithm):
 
     def _repeats(self, summary: FrontSummary, count: int) -> Indices:
         """The designs to sample again, out of `count` proposals."""
-        context, data, racing = self._context, self._data, self._settings.racing
-        rng = context.rng
-        if not context.store.noisy:
+        context, data = self._context, self._data
+        if not (context.store.noisy and self._settings.racing):
             return np.empty(0, dtype=np.int64)
-        share = _LATE_REPEATS if self._results > _EARLY_RESULTS else _EARLY_REPEATS
-        if not racing:
-            return rng.choice(summary.leaders, rng.binomial(count, share))
         if not self._models.ready:
-            return least_sampled(context, data, summary, rng.binomial(count, _REPEATS_WITHOUT_MODEL))
-        if context.store.evidence.repeats < _ENOUGH_REPEATS and self._results >= _DOUBTS_BEGIN:
-            doubt = self._models.unexplained(data[summary.leaders])
-            if doubted := rng.binomial(count, _DOUBTS * doubt**2):
-                return least_sampled(context, data, summary, doubted)
-        share *= 1 - self._care
-        routine, checks, _ = rng.multinomial(count, [share, _SURPRISES, 1 - share - _SURPRISES]).tolist()
-        return np.union1d(least_sampled(context, data, summary, routine), surprising(context, data, summary, checks))
+            return racing.repeats(context, data, summary, count, racing.SHARE_WITHOUT_MODEL)
+        # The first few repeats may agree by chance, and the model then threads its way through the noise.
+        doubt = self._models.unexplained(data[summary.leaders]) ** 2 / max(context.store.evidence.repeats, 2)
+        return racing.repeats(context, data, summary, count, racing.SHARE * (1 - self._care) + doubt * context.progress)
 
     def _forget(self) -> None:
-        """Keep the front, the newest, the best of the rest, and a few at random."""
-        f, violation = self._scores_of(self._data)
-        rank, size = ranks(f, violation), self._capacity
-        order = rank + self._context.rng.random(len(f))
-        front = np.flatnonzero(rank == 0)
-        order[self._context.rng.random(len(f)) < _KEPT_AT_RANDOM] = -1
-        order[-size // 8 :] = -2
+        """Keep the front, the newest, a few at random, and the best of the rest."""
+        (f, violation), rng, size = self._scores(self._data), self._context.rng, self._capacity
+        rank, part = ranks(f, violation), round(_TURNOVER * size)
+        order, front = rank + rng.random(len(f)), np.flatnonzero(rank == 0)
+        order[rng.random(len(f)) < _TURNOVER] = -1
+        order[-part:] = -2
         order[front[thinned(f[front], size // 2)]] = -3
-        self._data = self._data[np.sort(np.argsort(order)[: size * 7 // 8])]
+        self._data = self._data[np.sort(np.argsort(order)[: size - part])]
 
 
 def _one_thread() -> AbstractContextManager[object]:

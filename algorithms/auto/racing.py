@@ -1,40 +1,41 @@
-"""Which designs deserve another sample."""
+"""Which designs deserve another sample.
+
+With a model, a new neighbour tells more than a repeat. So repeats go where only they can help: to designs that would
+be on the front if a sample that looks like an outlier was none, and to the leaders, to tell noise from roughness.
+"""
 
 import numpy as np
 
 from frontrace.algorithms.auto.selection import FrontSummary, chebyshev
 from frontrace.algorithms.auto.training_set import TrainingSet
 from frontrace.algorithms.protocol import Context
-from frontrace.common.arrays import Indices, Vector
+from frontrace.common.arrays import Indices
 
-_BESIDE, _NEARLY = 0.3, 0.1
-"""In extents of the front: how far past its ends a finalist may lie, and how far behind it a surprising design."""
-
-
-def least_sampled(context: Context, data: TrainingSet, summary: FrontSummary, count: int) -> Indices:
-    """The leaders with the fewest samples."""
-    return summary.leaders[np.argsort(_counts(context, data, summary.leaders))[:count]]
-
-
-def surprising(context: Context, data: TrainingSet, summary: FrontSummary, count: int) -> Indices:
-    """Designs that would be nearly on the front if their samples were no outliers, the most often surprising first."""
-    objectives, rows = context.goals.objectives, np.flatnonzero((data.optimistic < data.value).any(axis=1))
-    leaders, hoped = data.value[summary.leaders, :objectives], data.optimistic[rows, :objectives]
-    ahead = chebyshev(summary.scaled(leaders), summary.scaled(hoped)).min(axis=1) > -_NEARLY
-    rows = rows[ahead & (context.store.violation(data.optimistic[rows]) == 0)]
-    return np.asarray(rows[np.argsort(-_counts(context, data, rows))[:count]])
+SHARE = 0.06
+"""Of the proposals: the most that go to outliers, and what the leaders get."""
+SHARE_WITHOUT_MODEL = 0.4
+"""Of the leaders, when only repeats reduce noise."""
+_NEARLY = 0.1
+"""How far behind the front a design in doubt may be at its best, in extents of the front."""
 
 
-def runners_up(context: Context, data: TrainingSet, summary: FrontSummary) -> Indices:
-    """The feasible designs that lie beside the front, and within their error of it."""
-    f = summary.scaled(data.value[:, : context.goals.objectives])
-    beside = chebyshev(-f[summary.front], -f).min(axis=1) < _BESIDE
-    feasible = context.store.violation(data.value) + data.flakiness == 0
-    behind = -chebyshev(f[np.intersect1d(summary.leaders, summary.front)], f).min(axis=1)
-    error = np.linalg.norm(data.error[:, : f.shape[1]] / summary.unit, axis=1) + 1e-12
-    return np.flatnonzero(beside & feasible & (behind < error))
+def repeats(context: Context, data: TrainingSet, summary: FrontSummary, count: int, share: float) -> Indices:
+    """The designs to sample again, out of `count` proposals, of which the leaders get this share."""
+    routine, checks, _ = context.rng.multinomial(count, [share, SHARE, 1 - share - SHARE]).tolist()
+    # One in doubt is followed up until it is settled, and the leaders take turns.
+    leaders, in_doubt = (
+        _by_samples(context, data, rows) for rows in (summary.leaders, _in_doubt(context, data, summary))
+    )
+    return np.union1d(leaders[:routine], in_doubt[::-1][:checks])
 
 
-def _counts(context: Context, data: TrainingSet, rows: Indices) -> Vector:
-    """How many samples each has, with ties broken at random."""
-    return context.rng.random(len(rows)) + [context.store.count(design) for design in data.design[rows].tolist()]
+def _in_doubt(context: Context, data: TrainingSet, summary: FrontSummary) -> Indices:
+    objectives, rows = context.goals.objectives, np.flatnonzero(np.isfinite(data.hoped).any(axis=1))
+    hoped, leaders = np.minimum(data.hoped[rows], data.value[rows]), data.value[summary.leaders, :objectives]
+    near = chebyshev(summary.scaled(leaders), summary.scaled(hoped[:, :objectives])).min(axis=1) > -_NEARLY
+    return np.asarray(rows[near & (context.store.violation(hoped) == 0)])
+
+
+def _by_samples(context: Context, data: TrainingSet, rows: Indices) -> Indices:
+    """Those with the fewest first, and ties at random."""
+    return rows[np.argsort(context.store.counts(data.design[rows].tolist()) + context.rng.random(len(rows)))]

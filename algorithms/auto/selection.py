@@ -8,14 +8,14 @@ import numpy as np
 from frontrace.algorithms.pareto import nondominated, normalised
 from frontrace.common.arrays import Indices, Matrix, Vector
 
-_FEWEST_LEADERS, _SUM_WEIGHT, _LEAST_UNIT = 8, 0.2, 0.3
-"""A smaller front is joined by runners-up, so that there is something to breed from. They are ranked partly by the
-sum of their objectives, and the unit is at least this share of their range."""
+_LEADERS = 60
+"""How many designs breed, which bounds the cost."""
+_FEWEST_LEADERS = 8
+"""A smaller front is joined by runners-up, so that there is something to breed from."""
+_LEAST_UNIT = 0.3
+"""An objective's unit is at least this share of their range."""
 _ERRORS_PER_UNIT = 15
-"""An objective's range on the front counts as no less than this many standard errors."""
-_STEEPEST, _LEAST_PRICE, _RIVALS = 20, 0.05, 40
-"""An advantage within the error may cost this multiple of itself in another objective, plus this share of the
-front's extent. Only so many rivals are tried, to keep the cost linear."""
+"""And at least this many standard errors."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,41 +30,26 @@ class FrontSummary:
     unit: Vector
 
     @classmethod
-    def of(cls, f: Matrix, violation: Vector, error: Matrix, size: int) -> Self:
-        front = credible_front(f, violation, error)
+    def of(cls, f: Matrix, violation: Vector, error: Matrix) -> Self:
+        front = np.flatnonzero(nondominated(f, violation))
         best, rest = front, np.delete(np.arange(len(f)), front)
-        unit = _unit(f[front], error[front])
+        unit = np.maximum(np.ptp(f[front], axis=0), _ERRORS_PER_UNIT * np.median(error[front], axis=0))
         # A front that has shrunk to a point in some objective must still be able to spread out again.
         unit = np.where(unit > 0, unit, np.where(np.ptp(f, axis=0) > 0, f.std(axis=0), np.inf))
         if len(front) < _FEWEST_LEADERS:
-            behind = _SUM_WEIGHT * (f[rest] / unit).sum(axis=1) - chebyshev(f[front] / unit, f[rest] / unit).min(axis=1)
+            behind = -chebyshev(f[front] / unit, f[rest] / unit).min(axis=1)
             best = np.append(front, rest[np.lexsort((behind, violation[rest]))[: _FEWEST_LEADERS - len(front)]])
             unit = np.maximum(unit, _LEAST_UNIT * np.ptp(f[best], axis=0))
-        return cls(front, best[thinned(f[best], size)], f[front].min(axis=0), unit)
+        return cls(front, best[thinned(f[best], _LEADERS)], f[front].min(axis=0), unit)
 
     def scaled(self, f: Matrix) -> Matrix:
         return np.asarray((f - self.origin).clip(-1e6 * self.unit, 1e6 * self.unit) / self.unit)
 
-
-def credible_front(f: Matrix, violation: Vector, error: Matrix) -> Indices:
-    """The rows that no other beats, less those that pay dearly for an advantage that is within their error.
-
-    Where an objective is flat, such rows would fill the front, and set the scale of the other objectives.
-    """
-    front = np.flatnonzero(nondominated(f, violation))
-    if not error[front].any():
-        return front
-    unit = _unit(f[front], error[front]) + 1e-300
-    f, error = (f[front] - f[front].min(axis=0)) / unit, error[front] / unit
-    rivals = thinned(f, _RIVALS)
-    rivals = rivals[np.argsort(f[rivals].sum(axis=1))]
-    advantage, price = chebyshev(f[rivals], f), chebyshev(f, f[rivals]).T
-    beaten = (chebyshev(f[rivals], f + 2 * error) <= 0) & (price > _STEEPEST * advantage + _LEAST_PRICE)
-    kept = np.ones(len(f), dtype=bool)
-    for column, rival in enumerate(rivals.tolist()):
-        if kept[rival]:
-            kept &= ~beaten[:, column]
-    return front[kept]
+    def runners_up(self, f: Matrix, violation: Vector, error: Matrix) -> Indices:
+        """The feasible designs that lie within their error of the front."""
+        f = self.scaled(f)
+        behind = -chebyshev(f[np.intersect1d(self.leaders, self.front)], f).min(axis=1)
+        return np.flatnonzero((violation == 0) & (behind < np.linalg.norm(error / self.unit, axis=1) + 1e-12))
 
 
 def thinned(f: Matrix, size: int) -> Indices:
@@ -117,10 +102,6 @@ def most_useful(candidates: Matrix, held: Matrix, count: int) -> Indices:
         chosen.append(int(gain.argmax()))
         gap = np.minimum(gap, shortfall[chosen[-1]])
     return np.array(chosen, dtype=np.int64)
-
-
-def _unit(f: Matrix, error: Matrix) -> Vector:
-    return np.asarray(np.maximum(np.ptp(f, axis=0), _ERRORS_PER_UNIT * np.median(error, axis=0)))
 
 
 def _shortfall(these: Matrix, those: Matrix) -> Matrix:

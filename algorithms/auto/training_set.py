@@ -30,29 +30,27 @@ class TrainingSet(Rows):
     """The estimate of each output."""
     error: Matrix
     """Its standard error."""
-    optimistic: Matrix
-    """What the estimate would be if samples that were taken for outliers were none."""
+    hoped: Matrix
+    """The best that it may be if a sample that looks like an outlier is none; infinity if there is no such doubt."""
     forecast: Matrix
     """For each output, the mean and variance that the other designs suggest."""
-    flakiness: Vector
+    unreliable: Vector
     """Above 0 if designs like it often fail. It counts as a violation."""
 
     @classmethod
     def of(cls, x: Matrix, design: Indices, ticket: Indices, source: Indices, outputs: int) -> Self:
         shape = (len(x), outputs)
-        value, error, optimistic = np.zeros((3, *shape))
-        return cls(
-            x, design, ticket, source, value, error, optimistic, np.tile([0.0, 1.0], (*shape, 1)), np.zeros(len(x))
-        )
+        forecast, hoped = np.tile([0.0, 1.0], (*shape, 1)), np.full(shape, np.inf)
+        return cls(x, design, ticket, source, np.zeros(shape), np.zeros(shape), hoped, forecast, np.zeros(len(x)))
 
 
-def samples_of(store: SampleStore, designs: Indices, points: Matrix | None = None) -> list[Samples]:
-    """For each output. Given the designs' `points`, samples that share a seed are grouped."""
+def samples_of(store: SampleStore, designs: Indices, points: Matrix, *, grouped: bool = False) -> list[Samples]:
+    """For each output. Only a fit needs the samples that share a seed to be `grouped`."""
     lists = [store.samples[design][-_LATEST_SAMPLES:] for design in designs.tolist()]
     row, groups = np.repeat(np.arange(len(lists)), [len(each) for each in lists]), None
-    values = np.fromiter(chain.from_iterable(chain.from_iterable(lists)), float).reshape(len(row), -1)
-    if points is not None and store.streams:
+    values = store.as_matrix(chain.from_iterable(lists)).clip(-LARGEST, LARGEST)
+    if grouped and store.streams:
         streams = chain.from_iterable(store.streams_of(design)[-_LATEST_SAMPLES:] for design in designs.tolist())
         groups = SeedGroups(points[row], np.fromiter(streams, np.int64))
     noisy = (store.evidence.varies & bool(store.noisy)).tolist()
-    return [Samples(column, row, noisy[k], groups) for k, column in enumerate(values.clip(-LARGEST, LARGEST).T)]
+    return [Samples(points, column, row, noisy[k], groups) for k, column in enumerate(values.T)]

@@ -4,6 +4,9 @@ from typing import NamedTuple, Protocol
 
 from frontrace.common.arrays import Matrix, Vector
 
+Z95 = 1.959964
+"""Half the width of a normal 95% interval, in sd."""
+
 
 class Prediction(NamedTuple):
     """The posterior of the noise-free output at some points."""

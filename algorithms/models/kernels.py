@@ -1,6 +1,11 @@
-"""Covariance functions for kriging: sums of Matérn terms, each on its own linear map of the features.
+"""The Matérn kernel (Rasmussen and Williams 2006, "Gaussian Processes for Machine Learning", eq. 4.17).
 
-Rasmussen and Williams (2006), "Gaussian Processes for Machine Learning", equations 4.17 and 4.21.
+At a distance r, in lengths, and with s = r sqrt(2 smoothness):
+
+    smoothness    the function has      kernel k                     slope -dk/d(r^2 / 2)
+    0.5           kinks everywhere      exp(-s)                      exp(-s) / s
+    1.5           a slope               (1 + s) exp(-s)              3 exp(-s)
+    2.5           a curvature           (1 + s + s^2 / 3) exp(-s)    5/3 (1 + s) exp(-s)
 """
 
 from dataclasses import dataclass, replace
@@ -10,6 +15,25 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from frontrace.common.arrays import Matrix, Vector
+
+
+def matern(distance: Matrix, smoothness: float = 2.5) -> Matrix:
+    s = np.sqrt(2 * smoothness) * distance
+    return np.asarray(_polynomial(s, smoothness) * np.exp(-s))
+
+
+def matern_and_slope(distance: Matrix, smoothness: float = 2.5) -> tuple[Matrix, Matrix]:
+    s = np.sqrt(2 * smoothness) * distance
+    decay = np.exp(-s)
+    if smoothness == 0.5:
+        return decay, decay / np.where(s > 0, s, np.inf)
+    return _polynomial(s, smoothness) * decay, (3 if smoothness == 1.5 else 5 / 3 * (1 + s)) * decay
+
+
+def _polynomial(s: Matrix, smoothness: float) -> Matrix | float:
+    if smoothness == 0.5:
+        return 1.0
+    return 1 + s if smoothness == 1.5 else 1 + s * (1 + s / 3)
 
 
 class Covariance(Protocol):
@@ -25,34 +49,16 @@ class Term:
 
     variance: float
     smoothness: float
-    """0.5 for a function with kinks everywhere, 1.5 for one with a slope, or 2.5 for one with a curvature."""
     projection: Matrix
 
     def __call__(self, these: Matrix, those: Matrix) -> Matrix:
-        distance = self._distances(these, those)
-        kernel = np.exp(-distance)
-        kernel *= self._polynomial(distance)
-        return np.asarray(kernel)
+        return self.variance * matern(cdist(these @ self.projection, those @ self.projection), self.smoothness)
 
     def with_slope(self, points: Matrix) -> tuple[Matrix, Matrix]:
-        """Among the points: the kernel, and minus its derivative by half the squared projected distance."""
-        distance = self._distances(points, points)
-        decay = np.exp(-distance)
-        if self.smoothness == 0.5:
-            slope = self.variance * decay / np.where(distance > 0, distance, np.inf)
-        else:
-            slope = decay * (3 * self.variance if self.smoothness == 1.5 else 5 / 3 * self.variance * (1 + distance))
-        return decay * self._polynomial(distance), slope
-
-    def _distances(self, these: Matrix, those: Matrix) -> Matrix:
-        projection = np.sqrt(2 * self.smoothness) * self.projection
-        return np.asarray(cdist(these @ projection, those @ projection))
-
-    def _polynomial(self, distance: Matrix) -> Matrix | float:
-        if self.smoothness == 0.5:
-            return self.variance
-        second = self.variance / 3 * distance if self.smoothness == 2.5 else 0.0
-        return np.asarray((second + self.variance) * distance + self.variance)
+        """The kernel among the points, and its slope."""
+        projected = points @ self.projection
+        kernel, slope = matern_and_slope(cdist(projected, projected), self.smoothness)
+        return self.variance * kernel, self.variance * slope
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, solve_triangular
 
-from frontrace.algorithms.models.features import Features
+from frontrace.algorithms.models.encoding import TableEncoding
 from frontrace.algorithms.models.interface import Prediction
 from frontrace.algorithms.models.kernels import Covariance
 from frontrace.algorithms.models.ridge import WeightPosterior, inverse_root, squared_lengths
@@ -52,7 +52,7 @@ class Kriging:
 
 
 def fit(
-    features: Features,
+    features: TableEncoding,
     rows: Matrix,
     y: Vector,
     rng: np.random.Generator,
@@ -68,14 +68,14 @@ def fit(
     if prior is None:
         some = sample_rows(x, most_tuned, rng)
         spread = float(y[some].std()) or 1.0
-        kernel, noise = tune(kind, x[some], y[some] / spread, features.variable)
+        kernel, noise = tune(kind, x[some], y[some] / spread, features.owner)
         steepest = max(float(np.abs(term.projection).max()) for term in kernel.terms)
         prior = Prior(kernel.times(spread**2), noise * spread**2, bool(np.isclose(steepest * SHORTEST_LENGTH, 1)))
     return Kriging(features, prior, _condition(prior, x, y, rng), centre, scale)
 
 
 def fit_as_published(
-    features: Features, rows: Matrix, y: Vector, rng: np.random.Generator, prior: Prior | None = None
+    features: TableEncoding, rows: Matrix, y: Vector, rng: np.random.Generator, prior: Prior | None = None
 ) -> Kriging:
     """Mazumdar et al.'s settings, by scikit-learn: nothing scaled, one length scale, no noise, and ten starts."""
     from sklearn.exceptions import ConvergenceWarning

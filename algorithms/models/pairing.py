@@ -1,11 +1,16 @@
 """The correlation between the noise of samples that share a seed.
 
 Pearce, Poloczek and Branke (2022), "Bayesian optimization allowing for common random numbers", give each seed a
-Gaussian process of its own. Here that process has one length scale, and is fitted to the residuals.
+Gaussian process of its own. Here that process has one length scale, and is fitted to the residuals. Two samples of one
+seed, at a distance d, have the correlation
+
+    (1 - own share) exp(-(d / length)^power)
+
+With a power of 1 it fades as a discrete-event simulation's does, and with 2 as a smooth function's.
 """
 
 from copy import copy
-from itertools import product
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -14,9 +19,10 @@ from frontrace.common.arrays import Indices, Matrix, Vector
 
 _LARGEST_GROUP = 16
 """A seed with more samples is split, so that the cost stays linear."""
-_LEAST_LOG_OWN_SHARE, _LOG_LENGTHS, _POWERS, _STEP = -7.0, (-2.0, 6.0), (1.0, 2.0), 0.7
-"""The share of the noise that no other sample has, and the distance over which the rest fades. With a power of 1
-it fades as a discrete-event simulation's does, and with 2 as a smooth function's."""
+_STEP = 0.7
+"""By which a fit may move the log of the own share, or of the length."""
+_LOG_LENGTHS = (-2.7, 5.3)
+_LEAST_OWN_SHARE = 0.001
 _LEAST_OWN_SHARE_AT_A_BOUND = 0.135
 """Samples that pile up at a bound often agree exactly, which looks like a perfect correlation. A fit that believed
 it would swing about."""
@@ -37,7 +43,7 @@ class SeedGroups:
         squares = (grouped**2).sum(axis=2)
         self._distance = np.sqrt(np.abs(squares[:, None] + squares[..., None] - 2 * grouped @ grouped.swapaxes(1, 2)))
         self._pairs = present * present.swapaxes(1, 2) * (1 - np.eye(present.shape[1]))
-        self.least_log_own_share = _LEAST_LOG_OWN_SHARE
+        self.least_own_share = _LEAST_OWN_SHARE
 
     def at_a_bound(self, sd: Vector) -> Self:
         """For samples that pile up, given the sd of their working responses.
@@ -46,7 +52,7 @@ class SeedGroups:
         """
         limited, logs = copy(self), self.gather(np.log(sd)[:, None])
         limited._pairs = self._pairs * np.exp(-np.abs(logs - logs.swapaxes(1, 2)))
-        limited.least_log_own_share = np.log(_LEAST_OWN_SHARE_AT_A_BOUND)
+        limited.least_own_share = _LEAST_OWN_SHARE_AT_A_BOUND
         return limited
 
     def gather(self, rows: Matrix) -> Matrix:
@@ -96,29 +102,28 @@ class CorrelatedNoise:
         return float(np.log(np.einsum("gii->gi", self._whitener)).sum() - len(residuals) / 2 * np.log(size))
 
 
+@dataclass(frozen=True)
 class Pairing:
-    """Learns how far one output's noise is shared, a step at each fit."""
+    """How far one output's noise is shared."""
 
-    def __init__(self) -> None:
-        self._log_own_share, self._log_length, self._power = -1.0, 1.0, 1.0
-        self.shown = False
-        """Whether the residuals show any correlation."""
+    log_own_share: float = -1.0
+    log_length: float = 0.3
+    power: float = 1.0
+    shown: bool = False
+    """Whether the residuals show any correlation."""
 
     def noise(self, groups: SeedGroups) -> CorrelatedNoise:
-        return self._noise(groups, self._log_own_share, self._log_length, self._power)
+        own_share, length = np.exp([self.log_own_share, self.log_length])
+        return CorrelatedNoise(groups, groups.correlations(own_share, length, self.power))
 
-    def fit(self, groups: SeedGroups, residuals: Vector) -> None:
-        """Move to the likeliest of the neighbouring settings, given residuals that have been standardised."""
-        least = groups.least_log_own_share
-        share, length, power = max(self._log_own_share, least), self._log_length, self._power
-        settings = [(share, length, each) for each in _POWERS]
-        for step, (moves_share, moves_length) in product((-_STEP, _STEP), ((1, 0), (0, 1))):
-            moved_share = float(np.clip(share + step * moves_share, least, 0))
-            settings.append((moved_share, float(np.clip(length + step * moves_length, *_LOG_LENGTHS)), power))
-        fit, best = max((self._noise(groups, *each).log_likelihood(residuals), each) for each in settings)
-        self._log_own_share, self._log_length, self._power = best
-        self.shown = fit > _EVIDENCE - len(residuals) / 2 * np.log(np.mean(residuals**2) + 1e-300)
-
-    @staticmethod
-    def _noise(groups: SeedGroups, log_own_share: float, log_length: float, power: float) -> CorrelatedNoise:
-        return CorrelatedNoise(groups, groups.correlations(np.exp(log_own_share), np.exp(log_length), power))
+    def fit(self, groups: SeedGroups, residuals: Vector) -> Self:
+        """The likeliest of the neighbouring settings, given residuals that have been standardised."""
+        least = np.log(groups.least_own_share)
+        here = replace(self, log_own_share=max(self.log_own_share, least))
+        near = [here, replace(here, power=3 - here.power)]
+        for step in (-_STEP, _STEP):
+            near.append(replace(here, log_own_share=float(np.clip(here.log_own_share + step, least, 0))))
+            near.append(replace(here, log_length=float(np.clip(here.log_length + step, *_LOG_LENGTHS))))
+        fits = [each.noise(groups).log_likelihood(residuals) for each in near]
+        independent = -len(residuals) / 2 * np.log(np.mean(residuals**2) + 1e-300)
+        return replace(near[int(np.argmax(fits))], shown=bool(max(fits) > independent + _EVIDENCE))

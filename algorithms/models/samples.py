@@ -7,7 +7,7 @@ import numpy as np
 
 from frontrace.algorithms.models.pairing import SeedGroups
 from frontrace.algorithms.models.ridge import sums
-from frontrace.common.arrays import Indices, Mask, Vector
+from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 
 _FEWEST_SEEDS = 8
 """Repeats on fewer shared seeds may all have met seeds that happen to be alike."""
@@ -17,9 +17,11 @@ _FEWEST_SEEDS = 8
 class Samples:
     """One output's samples of some designs."""
 
+    points: Matrix
+    """A row for each design."""
     values: Vector
     row: Indices
-    """Whose each is, in ascending order; every design has at least one."""
+    """Whose each value is, in ascending order; every design has at least one."""
     noisy: bool
     """Whether any repeat has differed."""
     groups: SeedGroups | None = None

@@ -1,47 +1,48 @@
-"""A sparse Gaussian process: the sum of each variable's own effect and a Matern 5/2 term for the rest.
+"""A sparse Gaussian process: the sum of each variable's own effect and a Matérn 5/2 term for the rest.
 
-The Matern term is the subset-of-regressors approximation (Rasmussen and Williams 2006, section 8.3.1), written as
-a linear model in whitened features of the inducing points. Leave-one-out predictions follow their eq. 5.12.
+With inducing points Z, a kernel k and W W' = k(Z, Z)^-1, it is a linear model (see `ridge`):
+
+    f(p) = effects(p) a + k(p, Z) W b
+
+The second term is the subset of regressors (Rasmussen and Williams 2006, section 8.3.1). While every design is an
+inducing point, the prior variance that it misses, 1 - |k(p, Z) W|^2 times that of b, is added, and the process is
+exact. A target y of precision P, where the fit has mean m and variance v, would be predicted without it as
+
+    y - (y - m) / (1 - P v),  with variance  v / (1 - P v)        (their eq. 5.12)
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from frontrace.algorithms.models.basis import Coordinates, MainEffects, SharedCurvature
+from frontrace.algorithms.models.basis import MainEffects, SharedCurvature
+from frontrace.algorithms.models.encoding import Encoding
 from frontrace.algorithms.models.interface import Prediction
-from frontrace.algorithms.models.metric import Metric, Pairs, Scaling
+from frontrace.algorithms.models.kernels import matern, matern_and_slope
+from frontrace.algorithms.models.metric import Metric, Pairs
 from frontrace.algorithms.models.pairing import CorrelatedNoise
-from frontrace.algorithms.models.ridge import Ridge, inverse_root, squared_lengths
-from frontrace.common.arrays import Matrix, Vector
+from frontrace.algorithms.models.ridge import Ridge, WeightPosterior, inverse_root, squared_lengths
+from frontrace.common.arrays import Indices, Matrix, Vector
 
 INDUCING_POINTS = 140
-"""The inducing points. With no more designs than this, the process is exact."""
-_MAIN_EFFECTS, _HIGHEST_DEGREE, _MOST_LINEAR_TERMS = 200, 16, 500
-"""Limits on the polynomial terms, whose number a fit's cost grows with as its square."""
-_MAIN_VARIANCE, _DECAY_PER_OCTAVE, _MATERN_VARIANCE = 0.5, 0.07, 2.0
-"""First guesses, for targets of variance 1. With long lengths, most of the Matern term's variance is a constant."""
-
-
-@dataclass(frozen=True, eq=False)
-class PosteriorDraw:
-    """One function that the process finds plausible."""
-
-    effects: MainEffects
-    effect_weights: Vector
-    scaling: Scaling
-    inducing: Matrix
-    inducing_weights: Vector
-
-    def __call__(self, points: Matrix) -> Vector:
-        nearness = _matern(self.scaling(points), self.inducing)
-        return self.effects(points) @ self.effect_weights + nearness @ self.inducing_weights
+"""With no more designs than this, the process is exact."""
+_MAIN_EFFECTS = 200
+"""About so many polynomial terms are shared among the variables. A fit's cost grows with their square."""
+_HIGHEST_DEGREE = 16
+_MOST_LINEAR_TERMS = 500
+"""With more coordinates than this, no variable has an effect of its own."""
+_MAIN_VARIANCE = 0.5
+"""The first guess at the variance of all slopes together, for targets of variance 1."""
+_DECAY_PER_OCTAVE = 0.07
+"""The first guess at how much smaller each octave of degrees is than the one before."""
+_MATERN_VARIANCE = 2.0
+"""The first guess. With long lengths, most of it is a constant."""
 
 
 class _Projection(NamedTuple):
-    """Points in units of the lengths, as features of the Matern term, and under the weights' posterior."""
+    """Points in units of the lengths, as features of the Matérn term, and under the weights' posterior."""
 
     scaled: Matrix
     local: Matrix
@@ -49,131 +50,133 @@ class _Projection(NamedTuple):
     spread: Matrix
 
 
+@dataclass(frozen=True, eq=False)
 class SparseGP:
     """Models standardised targets. Every fit also moves the hyperparameters one step up the evidence."""
 
-    def __init__(self, coordinates: Coordinates) -> None:
-        variables = max(coordinates.variables, 1)
+    effects: MainEffects
+    metric: Metric
+    inducing: Matrix
+    """In units of the lengths."""
+    whitener: Matrix
+    weights: WeightPosterior
+    unseen: float
+    """The prior variance of the Matérn term if the process is exact, or else 0."""
+    next_metric: Metric
+    next_ridge: Ridge
+    """The hyperparameters for the next fit."""
+
+    @classmethod
+    def unfitted(cls, encoding: Encoding) -> Self:
+        variables = max(encoding.variables, 1)
         degree = min(max(_MAIN_EFFECTS // variables, 1), _HIGHEST_DEGREE)
-        self._effects = SharedCurvature(coordinates, degree if len(coordinates.owner) <= _MOST_LINEAR_TERMS else 0)
-        tiers = self._effects.tiers
-        guesses = [1.0, *(_MAIN_VARIANCE / variables * _DECAY_PER_OCTAVE ** np.arange(tiers.max())), _MATERN_VARIANCE]
-        self._ridge = Ridge(np.append(tiers, tiers.max() + 1), np.array(guesses))
-        self._metric = Metric(coordinates)
+        effects = SharedCurvature(encoding, degree if len(encoding.owner) <= _MOST_LINEAR_TERMS else 0)
+        octaves = _MAIN_VARIANCE / variables * _DECAY_PER_OCTAVE ** np.arange(effects.tiers.max())
+        ridge = Ridge.of(np.append(effects.tiers, len(octaves) + 1), np.array([1.0, *octaves, _MATERN_VARIANCE]))
+        metric, none, weights = (
+            Metric.usual(encoding),
+            np.empty((0, len(encoding.owner))),
+            ridge.unfitted(effects.groups),
+        )
+        return cls(effects, metric, none, np.empty((0, 0)), weights, _MATERN_VARIANCE, metric, ridge)
 
     def fit(
         self, points: Matrix, targets: Vector, precision: Vector, inducing: Matrix, noise: CorrelatedNoise | None = None
-    ) -> Prediction:
-        """Returns the prediction at each point from all the others, or with `noise`, from all outside its group."""
-        self._scaling, prior = self._metric.scaling, self._ridge.variances[-1]
-        self._inducing = self._scaling(inducing)
-        exact = len(inducing) < INDUCING_POINTS if noise else len(inducing) == len(points)
-        self._unseen = prior if exact else 0.0
-        among, among_slope = _matern_and_slope(self._inducing, self._inducing)
-        self._whitener = inverse_root(among + 1e-7 * np.eye(len(among)))
-        scaled = self._scaling(points)
-        between, between_slope = _matern_and_slope(scaled, self._inducing)
-        local = between @ self._whitener
-        features = np.hstack([self._effects(points), local])
-        groups = np.append(self._effects.groups, np.full(len(inducing), len(self._effects.tiers)))
-        scale = np.sqrt(precision)[:, None]
+    ) -> tuple[Self, Prediction]:
+        """The new process, and its prediction at each point from all the others; with `noise`, from other groups."""
+        metric, ridge, scale = self.next_metric, self.next_ridge, np.sqrt(precision)[:, None]
+        scaled, inducing = metric(points), metric(inducing)
+        among, among_slope = matern_and_slope(_distances(inducing, inducing))
+        between, between_slope = matern_and_slope(_distances(scaled, inducing))
+        whitener = inverse_root(among + 1e-7 * np.eye(len(among)))
+        local = between @ whitener
+        features, groups = np.hstack([self.effects(points), local]), self._groups(len(inducing))
         if noise:
             independent = noise.whiten(scale * np.column_stack([features, targets]))
-            self._posterior = self._ridge.fit(independent[:, :-1], groups, independent[:, -1], np.ones(len(points)))
+            weights, next_ridge = ridge.fit(independent[:, :-1], groups, independent[:, -1], np.ones(len(points)))
         else:
-            self._posterior = self._ridge.fit(features, groups, targets, precision)
-        posterior = self._posterior
-        residuals, whitened = targets - features @ posterior.mean, posterior.whitened(features)
+            weights, next_ridge = ridge.fit(features, groups, targets, precision)
+        residuals, whitened = targets - features @ weights.mean, weights.whitened(features)
 
         # The evidence's gradient (their eq. 5.9) by the chain rule: by the kernel's features, then by its two
         # matrices, then by the metric.
-        last = slice(-len(inducing), None)
-        by_local = np.outer(residuals, posterior.mean[last]) - whitened[:, last] @ posterior.root[last, last].T
-        by_between = (
-            scale * noise.solve(scale * by_local) if noise else precision[:, None] * by_local
-        ) @ self._whitener.T
-        by_among = -0.5 * self._whitener @ (local.T @ by_between)
-        pairs = (
-            Pairs(by_between * between_slope, scaled, self._inducing),
-            Pairs(by_among * among_slope, self._inducing, self._inducing),
+        b, prior = slice(len(self.effects.groups), None), ridge.variances[-1]
+        by_local = scale * (np.outer(residuals, weights.mean[b]) - whitened[:, b] @ weights.root[b, b].T)
+        by_between = scale * (noise.solve(by_local) if noise else by_local) @ whitener.T
+        by_among = -0.5 * whitener @ (local.T @ by_between)
+        pairs = Pairs(by_between * between_slope, scaled, inducing), Pairs(by_among * among_slope, inducing, inducing)
+        determined = np.maximum(1 - squared_lengths(weights.root[b]) / prior, 0).sum()
+        # Correlated noise has a row for each sample, and not for each design.
+        is_exact = len(inducing) < INDUCING_POINTS if noise else len(inducing) == len(points)
+        fitted = replace(
+            self,
+            metric=metric,
+            inducing=inducing,
+            whitener=whitener,
+            weights=weights,
+            unseen=prior if is_exact else 0.0,
+            next_metric=metric.step(pairs, determined, scatter=1 / float(np.median(precision))),
+            next_ridge=next_ridge,
         )
-        determined = np.maximum(1 - squared_lengths(posterior.root[last]) / prior, 0).sum()
-        self._metric.step(pairs, determined, scatter=1 / float(np.median(precision)))
 
         if noise:
             held_out, variance = noise.held_out(scale[:, 0] * residuals, scale * whitened)
-            return Prediction(targets - held_out / scale[:, 0], variance / precision)
+            return fitted, Prediction(targets - held_out / scale[:, 0], variance / precision)
         variance = squared_lengths(whitened)
         unexplained = np.maximum(1 - precision * variance, 1e-6)
-        return Prediction(targets - residuals / unexplained, variance / unexplained)
+        return fitted, Prediction(targets - residuals / unexplained, variance / unexplained)
 
     def predict(self, points: Matrix) -> Prediction:
         projected = self._project(points)
         return Prediction(projected.mean, self._variance(projected))
 
-    def given(self, pending: Matrix, noise: Vector, rivals: Matrix) -> Callable[[Matrix], tuple[Prediction, Vector]]:
-        """Predicts as if there were samples of this noise at the `pending` points, which change only the variance.
+    def given(self, pending: Matrix, noise: Vector) -> Callable[[Matrix], Prediction]:
+        """Predicts as if there were samples of this noise at the `pending` points, which change only the variance."""
+        if not len(pending):
+            return self.predict
+        others = self._project(pending)
+        whitener = inverse_root(self._covariance(others, others) + np.diag(noise))
 
-        Beside a prediction comes the part of that variance that it shares with the mean of the `rivals`.
-        """
-        others, count = self._project(np.vstack([pending, rivals])), len(pending)
-        among = self._covariance(others, others)[:, :count]
-        whitener = inverse_root(among[:count] + np.diag(noise)) if count else np.empty((0, 0))
-        told_of_rivals = among[count:] @ whitener
-
-        def predict(points: Matrix) -> tuple[Prediction, Vector]:
+        def predict(points: Matrix) -> Prediction:
             projected = self._project(points)
-            covariance = self._covariance(projected, others)
-            told = covariance[:, :count] @ whitener
-            variance = np.maximum(self._variance(projected) - squared_lengths(told), 0)
-            shared = (covariance[:, count:] - told @ told_of_rivals.T).sum(axis=1) / max(len(rivals), 1)
-            return Prediction(projected.mean, variance), shared.clip(0, variance)
+            told = squared_lengths(self._covariance(projected, others) @ whitener)
+            return Prediction(projected.mean, np.maximum(self._variance(projected) - told, 0))
 
         return predict
 
-    def draw(self, rng: np.random.Generator, posterior_scale: float) -> PosteriorDraw:
-        """A sample of the posterior at a scale of 1, and its mean at 0."""
-        own, local = np.split(self._posterior.draw(rng, posterior_scale), [-len(self._inducing)])
-        return PosteriorDraw(self._effects, own, self._scaling, self._inducing, self._whitener @ local)
+    def mean(self, points: Matrix) -> Vector:
+        """Far quicker than `predict`."""
+        return self._with_weights(self.weights.mean)(points)
+
+    def draw(self, rng: np.random.Generator, posterior_scale: float) -> Callable[[Matrix], Vector]:
+        """A function that is a sample of the posterior at a scale of 1, and its mean at 0."""
+        return self._with_weights(self.weights.draw(rng, posterior_scale))
+
+    def _with_weights(self, weights: Vector) -> Callable[[Matrix], Vector]:
+        a, b = np.split(weights, [len(self.effects.groups)])
+        b = self.whitener @ b
+        return lambda points: self.effects(points) @ a + matern(_distances(self.metric(points), self.inducing)) @ b
+
+    def _groups(self, inducing: int) -> Indices:
+        return np.append(self.effects.groups, np.full(inducing, len(self.effects.tiers)))
 
     def _project(self, points: Matrix) -> _Projection:
-        scaled = self._scaling(points)
-        local = _matern(scaled, self._inducing) @ self._whitener
-        features = np.hstack([self._effects(points), local])
-        return _Projection(scaled, local, features @ self._posterior.mean, self._posterior.whitened(features))
+        scaled = self.metric(points)
+        local = matern(_distances(scaled, self.inducing)) @ self.whitener
+        features = np.hstack([self.effects(points), local])
+        return _Projection(scaled, local, features @ self.weights.mean, self.weights.whitened(features))
 
     def _variance(self, projected: _Projection) -> Vector:
-        return squared_lengths(projected.spread) + self._unseen * np.maximum(1 - squared_lengths(projected.local), 0)
+        return squared_lengths(projected.spread) + self.unseen * np.maximum(1 - squared_lengths(projected.local), 0)
 
     def _covariance(self, these: _Projection, those: _Projection) -> Matrix:
-        far = _matern(these.scaled, those.scaled) - these.local @ those.local.T
-        return np.asarray(these.spread @ those.spread.T + self._unseen * far)
-
-
-def _matern(these: Matrix, those: Matrix) -> Matrix:
-    """In place, since a search of the model spends most of its time here."""
-    distance = _distances(these, those)
-    kernel = distance * (1 / 3)
-    kernel += 1
-    kernel *= distance
-    kernel += 1
-    kernel *= np.exp(np.negative(distance, out=distance), out=distance)
-    return kernel
-
-
-def _matern_and_slope(these: Matrix, those: Matrix) -> tuple[Matrix, Matrix]:
-    """The kernel, and minus its derivative by half the squared distance."""
-    distance = _distances(these, those)
-    decay = np.exp(-distance)
-    slope = (1 + distance) * decay
-    distance *= distance
-    distance *= decay
-    return slope + distance * (1 / 3), slope * (5 / 3)
+        missed = matern(_distances(these.scaled, those.scaled)) - these.local @ those.local.T
+        return np.asarray(these.spread @ those.spread.T + self.unseen * missed)
 
 
 def _distances(these: Matrix, those: Matrix) -> Matrix:
-    """Times the root of 5."""
-    squared = these @ (-10 * those.T)
-    squared += 5 * squared_lengths(these)[:, None]
-    squared += 5 * squared_lengths(those)
-    return np.asarray(np.sqrt(np.abs(squared, out=squared), out=squared))
+    """By one product of matrices, which is far quicker than `cdist` if there are many variables."""
+    squared = these @ (-2 * those.T)
+    squared += squared_lengths(these)[:, None]
+    squared += squared_lengths(those)
+    return np.asarray(np.sqrt(np.abs(squared)))

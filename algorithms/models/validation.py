@@ -8,15 +8,14 @@ import numpy as np
 from scipy.special import ndtr
 
 from frontrace.algorithms.models import kriging
-from frontrace.algorithms.models.features import Features
-from frontrace.algorithms.models.interface import Prediction
+from frontrace.algorithms.models.encoding import TableEncoding
+from frontrace.algorithms.models.interface import Z95, Prediction
 from frontrace.algorithms.models.kriging import Kriging, Prior
 from frontrace.algorithms.models.tuning import kinds
 from frontrace.common.arrays import Matrix, Vector
 from frontrace.common.records import ModelCheck
 
 FOLDS = 5
-Z95 = 1.959964
 _Z90 = 1.644854
 _T95 = 2.776445
 """Student's t for a variance that is estimated from five folds."""
@@ -64,14 +63,15 @@ class Validation:
 
 
 def best_model(
-    features: Features, rows: Matrix, y: Vector, rng: np.random.Generator, most_tuned: int = kriging.MOST_TUNING_ROWS
+    features: TableEncoding,
+    rows: Matrix,
+    y: Vector,
+    rng: np.random.Generator,
+    most_tuned: int = kriging.MOST_TUNING_ROWS,
 ) -> Validation:
     """Of the kinds of kernel, the one with the least errors on held-out rows. A long table is judged by a sample."""
     some, seed = kriging.sample_rows(features(rows), min(most_tuned, _MOST_ROWS_RETUNED), rng), rng.integers(2**32)
-    fits = [
-        partial(kriging.fit, features, kind=kind, most_tuned=most_tuned)
-        for kind in kinds(int(features.variable.max()) + 1)
-    ]
+    fits = [partial(kriging.fit, features, kind=kind, most_tuned=most_tuned) for kind in kinds(features.variables)]
     if not np.ptp(y) or len(np.unique(rows[some], axis=0)) < 2 * FOLDS:
         return validate(fits[0], rows, y, rng)
     tried = [validate(fit, rows[some], y[some], np.random.default_rng(seed)) for fit in fits]  # On the same folds.

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from frontrace.algorithms.models.features import Features
+from frontrace.algorithms.models.encoding import TableEncoding
 from frontrace.algorithms.pareto import spans
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 from frontrace.problems.space.space import Space
@@ -80,7 +80,7 @@ class DataDomain:
     ) -> None:
         """`make_valid` has the last word on a design, and is for the user's own steps, conditions and rules."""
         self.space, self.rows, self._make_valid = space, rows, make_valid
-        self.features = Features(space, rows)
+        self.features = TableEncoding(space, rows)
         self._low, self._high = space.decode(np.outer([0.0, 1.0], np.ones(space.dimensions)))
         distinct = np.unique(rows, axis=0)
         self.linked_groups = self._find_linked_groups(distinct) if keep_relations else []

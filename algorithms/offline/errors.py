@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from frontrace.algorithms.models.validation import Z95, Validation
+from frontrace.algorithms.models.interface import Z95
+from frontrace.algorithms.models.validation import Validation
 from frontrace.common.arrays import Vector
 
 _ROUGH_SHARE, _FEWEST_REPEATS = 0.5, 5

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from frontrace.algorithms.models import kriging
-from frontrace.algorithms.models.interface import Model
-from frontrace.algorithms.models.validation import Z95, Validation, best_model, validate
+from frontrace.algorithms.models.interface import Z95, Model
+from frontrace.algorithms.models.validation import Validation, best_model, validate
 from frontrace.algorithms.offline import evidence
 from frontrace.algorithms.offline.domain import DataDomain
 from frontrace.algorithms.offline.errors import Errors

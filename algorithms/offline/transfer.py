@@ -18,7 +18,7 @@ from scipy.spatial.distance import cdist
 from frontrace.algorithms.evolution import reference_vectors as rv
 from frontrace.algorithms.evolution.nsga2 import places
 from frontrace.algorithms.evolution.operators import polynomial_mutation, simulated_binary_crossover, tournament
-from frontrace.algorithms.models.features import Features
+from frontrace.algorithms.models.encoding import TableEncoding
 from frontrace.algorithms.models.interface import Prediction
 from frontrace.algorithms.offline.surrogate_problem import Candidates, Known, SurrogateProblem, TableMethod
 from frontrace.algorithms.pareto import normalised, ranks
@@ -69,7 +69,7 @@ class Transfer(TableMethod):
 class Interpolant:
     """Radial basis functions through the rows. Least squares takes the mean where a design is repeated."""
 
-    def __init__(self, features: Features, rows: Matrix, y: Vector) -> None:
+    def __init__(self, features: TableEncoding, rows: Matrix, y: Vector) -> None:
         self._features, self._centres, self._mean = features, features(rows), y.mean()
         self._weights = lstsq(self._basis(rows), y - y.mean(), cond=1e-12)[0]
 

@@ -9,12 +9,13 @@ whose error goes with the number of seeds."""
 _FEWEST_STREAMS = 30
 """A short run gives each stream fewer samples, down to two, so as to have about this many. However many designs
 share them, a few seeds are likely to miss a rare event altogether."""
-_OPENING = 2 * _SAMPLES_PER_STREAM
+_OPENING = 16
 """Among the first so many samples, each repeat gets a stream that is new. On two seeds that happen to be alike,
-all of them would show too little noise."""
-_GROWTH, _SAMPLES_PER_TOP_UP, _FEWEST_SAMPLES = 0.25, 7, 20
-"""For other algorithms, a seed is replaced when the samples have grown by this share, and by this many for each
-design that must then be run on the new one."""
+all of them would show too little noise. No seed of an algorithm without a model is replaced sooner than this."""
+_GROWTH = 0.25
+"""For other algorithms, a seed is not replaced until the samples have grown by this share."""
+_SAMPLES_PER_TOP_UP = 7
+"""Nor until there have been this many for each design that must then be run on the new one."""
 
 
 class CommonSeeds:
@@ -29,6 +30,8 @@ class CommonSeeds:
         self._modelled = modelled
         self._next: dict[int, int] = {}
         self._assigned = self._assigned_before = 0
+        self._failures: dict[int, int] = {}
+        """Of each stream that has never worked. One that has, has -1."""
         self._samples_per_stream = _SAMPLES_PER_STREAM
 
     def plan(self, horizon: int) -> None:
@@ -41,8 +44,20 @@ class CommonSeeds:
         stream = max(self.first, self._next.get(design, 0))
         if self._modelled and design in self._next and self._assigned < _OPENING:
             stream = max(self._next.values())
+        while self.always_fails(stream):
+            stream += 1
         self._note(design, stream)
         return stream
+
+    def report(self, stream: int, *, worked: bool) -> None:
+        failures = self._failures.get(stream, 0)
+        self._failures[stream] = -1 if worked or failures < 0 else failures + 1
+        while self.always_fails(self.first):
+            self.first += 1
+
+    def always_fails(self, stream: int) -> bool:
+        """A simulator may fail on a seed whatever the design, and a whole generation must not be lost to that."""
+        return self._failures.get(stream, 0) > 1
 
     def recall(self, design: int, stream: int) -> None:
         """Note a stream that an earlier search assigned. A design's first shows where `first` stood."""
@@ -57,7 +72,7 @@ class CommonSeeds:
     def advance(self) -> None:
         """Between proposals, replace the oldest stream if it is time to."""
         since = self._assigned - self._assigned_before
-        wanted = max(_GROWTH * self._assigned_before, _SAMPLES_PER_TOP_UP * self.incumbents, _FEWEST_SAMPLES)
+        wanted = max(_GROWTH * self._assigned_before, _SAMPLES_PER_TOP_UP * self.incumbents, _OPENING)
         if not self._modelled and since >= wanted:
             self.first, self._assigned_before = self.first + 1, self._assigned
 

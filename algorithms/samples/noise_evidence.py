@@ -10,9 +10,12 @@ from frontrace.common.records import Outputs
 
 REPEATS_TO_RULE_OUT_NOISE = 3
 """After so many repeats agree, a run goes on as if there were no noise. It keeps checking."""
-_ROUNDING, _NEGLIGIBLE = 1e-12, 1e-6
-"""A difference is no noise if it is this share of the value, or this share of the differences between designs."""
+_ROUNDING = 1e-12
+"""A difference is no noise if it is this share of the value."""
+_NEGLIGIBLE = 1e-6
+"""Nor if it is this share of the differences between designs."""
 _DESIGNS_FOR_SPREAD = 200
+"""Those are judged by the first so many, to bound the cost of a repeat."""
 
 
 class NoiseEvidence:
@@ -22,12 +25,9 @@ class NoiseEvidence:
         self.varies: Mask = np.zeros(outputs, dtype=bool)
         """The outputs in which some repeat has differed by more than rounding."""
         self.repeats = 0
-        self._gap, self._size = np.zeros((2, outputs))
-
-    @property
-    def verdict(self) -> bool | None:
+        self.verdict: bool | None = None
         """True once a repeat has differed, False while enough have agreed, and None before either."""
-        return True if self.varies.any() else False if self.repeats >= REPEATS_TO_RULE_OUT_NOISE else None
+        self._gap, self._size = np.zeros((2, outputs))
 
     def compare(self, first: Outputs, repeat: Outputs, samples: Mapping[int, tuple[Outputs, ...]]) -> None:
         """The largest gap so far is judged again each time, since the first is met when few designs are known."""
@@ -41,3 +41,5 @@ class NoiseEvidence:
             values = np.unique([each[0][k] for each in islice(samples.values(), _DESIGNS_FOR_SPREAD)])
             spread = np.quantile(np.abs(values - np.median(values)), 0.5, method="lower")
             self.varies[k] = self._gap[k] > _NEGLIGIBLE * (spread if len(values) > 2 else self._size[k])
+        if self.varies.any() or self.repeats >= REPEATS_TO_RULE_OUT_NOISE:
+            self.verdict = bool(self.varies.any())

@@ -36,6 +36,7 @@ class SampleQueue:
         self._space = space
         self.common_seeds = common_seeds
         self.waiting: deque[Sample] = deque()
+        self._submitted: set[SampleBatch] = set()
         self._given: dict[bytes, bytes] = {}
 
     def keep_exact(self, x: Matrix, designs: Iterable[bytes]) -> None:
@@ -53,12 +54,24 @@ class SampleQueue:
         seeds = self.common_seeds
         return Sample(request, batch, seeds.assign(request.design) if seeds and request.purpose != "confirm" else None)
 
+    def pop(self) -> Sample:
+        sample, seeds = self.waiting.popleft(), self.common_seeds
+        if seeds and sample.stream is not None and seeds.always_fails(sample.stream):
+            sample.stream = seeds.assign(sample.request.design)
+        return sample
+
     def submit(self, samples: list[Sample], then: Callable[[], None] | None = None) -> None:
         """Queue one or more samples, and call `then` when the last has succeeded or failed."""
         batch = SampleBatch(len(samples), then)
+        self._submitted.add(batch)
         for sample in samples:
             sample.batch = batch
         self.waiting.extend(samples)
+
+    def abandon(self) -> None:
+        """Call back none of those who have submitted samples so far."""
+        for batch in self._submitted:
+            batch.then = None
 
     def samples_of(self, designs: Population, purpose: Purpose = "resample") -> list[Sample]:
         pairs: Iterable[tuple[int, bytes]] = zip(designs.design.tolist(), self.pack(designs.x), strict=True)
@@ -67,5 +80,7 @@ class SampleQueue:
     def complete(self, sample: Sample) -> None:
         if batch := sample.batch:
             batch.outstanding -= 1
-            if not batch.outstanding and batch.then:
-                batch.then()
+            if not batch.outstanding:
+                self._submitted.discard(batch)
+                if batch.then:
+                    batch.then()

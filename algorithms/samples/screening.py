@@ -1,31 +1,63 @@
-"""Numbers such as 1e10 or -9999, which a simulator returns to say that it failed."""
+"""Whether a sample is a value, or a number such as 1e10 or -9999 by which a simulator says that it failed."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from frontrace.common.arrays import Vector
+from frontrace.common.arrays import Matrix, Vector
+from frontrace.common.records import Outputs
 
-_FAR, _FEWEST_ORDINARY = 1000, 4
-"""A sentinel lies this many times the ordinary values' size or spread from them, and there must be a few of those."""
+_FAR = 1000
+"""A marker is this many times the size of the typical ordinary value."""
+_FEWEST_ORDINARY = 4
+"""With fewer different ordinary values, as with a fixed loss or none, there is nothing to judge by."""
 _ROUND = re.compile(r"-?(\d\.0+|9\.9{2,}0*|1\.79769313|3\.40282347)e\+\d+")
 """One digit, a row of nines, or the largest float."""
 
+Marker = tuple[int, float]
+"""An output, and its value that marks a failure."""
 
-def sentinels(values: Vector, bounds: Iterable[float] = (-np.inf, np.inf)) -> Vector:
-    """The round numbers among an output's values that lie far beyond all the others.
 
-    A rare large event adds to the ordinary value, and so is not round. Where it is all that ever happens, as with
-    a fixed loss or none, there are too few ordinary values to judge by. A value that a declared bound allows is real.
+class Screen:
+    """Learns the markers from the samples as they come. A marker is a round number far beyond all ordinary values.
+
+    A rare large event adds to the ordinary value, and so is not round. A value that a declared bound allows is real.
     """
-    distinct, (low, high) = np.unique(values), bounds
-    allowed = np.where(distinct > 0, (distinct <= high) & (high < np.inf), (distinct >= low) & (low > -np.inf))
-    large = distinct[(np.abs(distinct) >= _FAR - 1) & ~allowed]
-    suspects = large[(np.abs(large) >= 1e38) | (large == large.round())]
-    suspects = np.array([value for value in suspects.tolist() if _ROUND.fullmatch(f"{value:.8e}")])
-    ordinary = np.setdiff1d(distinct, suspects) if len(suspects) else distinct
-    if not len(suspects) or len(ordinary) < _FEWEST_ORDINARY:
-        return suspects[:0]
-    typical, largest = np.median(np.abs(ordinary)), np.abs(ordinary).max()
-    return np.asarray(suspects[np.abs(suspects) > max(_FAR * typical, 10 * largest)])
+
+    def __init__(self, bounds: Matrix) -> None:
+        self.markers: list[Marker] = []
+        self._bounds = bounds.T.tolist()
+        self._suspects: list[set[float]] = [set() for _ in self._bounds]
+        self._too_few: dict[int, set[float]] = {}
+        """The ordinary values of each output whose suspects cannot be judged yet."""
+
+    def marks(self, outputs: Outputs) -> bool:
+        return bool(self.markers) and any(outputs[k] == value for k, value in self.markers)
+
+    def learn(self, outputs: Outputs, earlier: Callable[[], Iterable[Outputs]]) -> bool:
+        """Look at a new sample, and say whether there are new markers, which `earlier` samples may hold too."""
+        known = len(self.markers)
+        for k, value in enumerate(outputs):
+            if abs(value) >= _FAR - 1 and value not in self._suspects[k] and self._is_suspect(k, value):
+                self._suspects[k].add(value)
+            elif k not in self._too_few or value in self._too_few[k] or value in self._suspects[k]:
+                continue
+            self._judge(k, {value, *(each[k] for each in earlier())} - self._suspects[k])
+        return len(self.markers) > known
+
+    def _is_suspect(self, k: int, value: float) -> bool:
+        low, high = self._bounds[k]
+        allowed = value <= high < np.inf if value > 0 else -np.inf < low <= value
+        return value % 1 == 0 and not allowed and bool(_ROUND.fullmatch(f"{value:.8e}"))
+
+    def _judge(self, k: int, ordinary: set[float]) -> None:
+        if len(ordinary) < _FEWEST_ORDINARY:
+            self._too_few[k] = ordinary
+            return
+        self._too_few.pop(k, None)
+        sizes: Vector = np.abs(list(ordinary))
+        least = max(_FAR * float(np.median(sizes)), 10 * float(sizes.max()))
+        self.markers += [
+            (k, each) for each in sorted(self._suspects[k]) if abs(each) > least and (k, each) not in self.markers
+        ]

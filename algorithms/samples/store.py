@@ -1,23 +1,24 @@
-"""Every design's samples, and what repeats have shown about noise.
+"""The one owner of a run's samples: every design's values and failures, and what repeats have shown about noise.
 
+Each sample is screened as it enters. The search, the pruning of files, the front, tables and verification all ask here.
 Positions are left out, so that memory does not grow with the number of variables.
 """
 
 import hashlib
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, compress
+from itertools import chain
 
 import numpy as np
 
 from frontrace.algorithms.samples.noise_evidence import NoiseEvidence
-from frontrace.algorithms.samples.screening import sentinels
+from frontrace.algorithms.samples.screening import Screen
 from frontrace.algorithms.samples.soft_limit import SoftLimit
-from frontrace.common.arrays import Matrix, Vector
+from frontrace.common.arrays import Indices, Matrix, Vector
 from frontrace.common.records import Outputs
 from frontrace.problems.outputs.goals import Goals
 from frontrace.problems.outputs.statistics import Statistic, summarise
 
-_HASHER = hashlib.blake2b(digest_size=12)
 NO_STREAM = -1
 
 
@@ -27,23 +28,21 @@ class SampleStore:
     def __init__(self, goals: Goals) -> None:
         self.goals = goals
         self.samples: dict[int, tuple[Outputs, ...]] = {}
-        """By design, signed so that all are minimised. A design with none has no entry. Unlike lists, tuples
-        of numbers cost the garbage collector nothing."""
-        self.failures: dict[int, int] = {}
-        """How many samples failed, by design."""
-        self.retries: dict[int, int] = {}
+        """By design, signed so that all are minimised. A design with none has no entry."""
+        self.failures: Counter[int] = Counter()
+        """How many samples failed or held a marker, by design."""
+        self.retries: Counter[int] = Counter()
         """How many samples were tried again after an exception, by design."""
         self.streams: dict[int, tuple[int, ...]] = {}
         """With common seeds, which one each of a design's samples had. A design that has had none has no entry."""
         self.evidence = NoiseEvidence(goals.outputs)
-        self.noisy = goals.noisy
-        """What the user said, or else the evidence's verdict."""
+        self.screen = Screen(goals.bounds)
+        self.retractions = 0
+        """How often values that had been let in were later found to be markers. Whoever was told them was misled."""
         self.ruled_out: set[int] = set()
         """Designs from a warm start that break a rule. They teach a model, and are never run or put on the front."""
-        self.sentinels: list[tuple[int, float]] = []
-        """Outputs and their values that are taken for failures."""
         self.limits = goals.limits
-        """The limits that the search aims for: inside the user's where a constraint is noisy."""
+        """The limits that the search aims for: inside the user's where a constraint is noisy. See `margins`."""
         self.soft_limit: SoftLimit | None = None
         """In a run with a focus, what adds that to the outputs' violations."""
         self._given: dict[int, int] = {}
@@ -64,36 +63,35 @@ class SampleStore:
             self._next_design = design + 1
         return design, len(self._designs) > before
 
+    @property
+    def noisy(self) -> bool | None:
+        """What the user said, or else the evidence's verdict."""
+        return self.evidence.verdict if self.goals.noisy is None else self.goals.noisy
+
     def add(self, design: int, outputs: Outputs | None, stream: int | None = None, *, given: bool = False) -> None:
-        """Enter a sample; None is a failed one. One that the user has `given` comes before all others."""
-        if outputs is None or (self.sentinels and self._is_sentinel(outputs)):
-            self.failures[design] = self.failures.get(design, 0) + 1
+        """Enter a sample; None is a failed one. Those `given` come before all others."""
+        if outputs and self.screen.learn(outputs, lambda: chain.from_iterable(self.samples.values())):
+            self._retract_markers()
+        if outputs is None or self.screen.marks(outputs):
+            self.failures[design] += 1
             return
         earlier = self.samples.get(design, ())
         self.samples[design] = (*earlier, outputs)
-        if stream is not None or (self.streams and design in self.streams):
+        if stream is not None or design in self.streams:
             known = self.streams.get(design, (NO_STREAM,) * len(earlier))
             self.streams[design] = (*known, NO_STREAM if stream is None else stream)
         if given:
             self._given[design] = len(earlier) + 1
-        elif earlier and len(earlier) > (first_own := self._given.get(design, 0)):
+        elif len(earlier) > (first_own := self._given.get(design, 0)):
             # Given rows may be copies of one run, or rounded, so they prove nothing about noise.
             self.evidence.compare(earlier[first_own], outputs, self.samples)
-            self.noisy = self.evidence.verdict if self.goals.noisy is None else self.goals.noisy
 
-    def drop_sentinels(self, designs: Iterable[int]) -> bool:
-        """Look among these designs for values that mark a failure. Samples with one become failures, now and later."""
-        values = np.array([outputs for design in designs for outputs in self.samples[design]])
-        bounds = self.goals.bounds.T
-        found = [(k, value) for k, column in enumerate(values.T) for value in sentinels(column, bounds[k]).tolist()]
-        self.sentinels += found
-        for design, samples in list(self.samples.items()) if found else ():
-            if any(marked := list(map(self._is_sentinel, samples))):
-                self.failures[design] = self.failures.get(design, 0) + sum(marked)
-                for table in (self.samples, self.streams):
-                    if kept := tuple(compress(table.pop(design, ()), np.logical_not(marked))):
-                        table[design] = kept  # type: ignore[assignment]
-        return bool(found)
+    def lapses(self, designs: Iterable[int]) -> Vector:
+        """How many runs of each design have failed, those that were tried again included."""
+        return np.array([self.failures[design] + self.retries[design] for design in designs], dtype=float)
+
+    def counts(self, designs: Iterable[int]) -> Indices:
+        return np.array([self.count(design) for design in designs], dtype=np.int64)
 
     def streams_of(self, design: int) -> tuple[int, ...]:
         return self.streams.get(design) or (NO_STREAM,) * self.count(design)
@@ -108,7 +106,7 @@ class SampleStore:
 
     def is_settled(self, design: int) -> bool:
         """Whether another sample would tell nothing: there is no noise, and it has a value or keeps failing."""
-        return self.noisy is False and (design in self.samples or self.failures.get(design, 0) > 1)
+        return self.noisy is False and (design in self.samples or self.failures[design] > 1)
 
     def estimate(
         self, designs: Iterable[int], statistics: Sequence[Statistic] | None = None, first_stream: int | None = None
@@ -133,7 +131,7 @@ class SampleStore:
         return sd
 
     def as_matrix(self, samples: Iterable[Outputs]) -> Matrix:
-        """A row for each sample, in half the time that np.array takes."""
+        """A row for each sample."""
         return np.fromiter(chain.from_iterable(samples), float).reshape(-1, self.goals.outputs)
 
     def violation(self, outputs: Matrix) -> Vector:
@@ -152,11 +150,21 @@ class SampleStore:
                 self.as_matrix(chain.from_iterable([samples[row] for row in rows])).reshape(len(rows), count, -1),
             )
 
-    def _is_sentinel(self, outputs: Outputs) -> bool:
-        return any(outputs[k] == value for k, value in self.sentinels)
+    def _retract_markers(self) -> None:
+        """Enter all samples again, if any holds a marker that was too early to be recognised."""
+        if not any(map(self.screen.marks, chain.from_iterable(self.samples.values()))):
+            return
+        samples, streams, given = (
+            self.samples,
+            {design: self.streams_of(design) for design in self.samples},
+            self._given,
+        )
+        self.samples, self.streams, self._given, self.evidence = {}, {}, {}, NoiseEvidence(self.goals.outputs)
+        self.retractions += 1
+        for design, each in samples.items():
+            for number, (outputs, stream) in enumerate(zip(each, streams[design], strict=True)):
+                self.add(design, outputs, None if stream == NO_STREAM else stream, given=number < given.get(design, 0))
 
 
 def _digest(packed: bytes) -> bytes:
-    hasher = _HASHER.copy()  # Quicker than making one.
-    hasher.update(packed)
-    return hasher.digest()
+    return hashlib.blake2b(packed, digest_size=12).digest()

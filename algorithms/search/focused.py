@@ -9,8 +9,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
-
 from frontrace.algorithms.pareto import least_crowded, representatives
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.samples.soft_limit import SoftLimit
@@ -18,9 +16,11 @@ from frontrace.algorithms.search.search import Search
 from frontrace.problems.focus import Focus
 
 _OTHER_FINALISTS = 0.2
-_REMEMBERED, _GROWTH = 100, 1.02
-"""The size of the whole front that is kept for an algorithm without a model; and how much the samples grow between
-two looks at that front."""
+"""The share of the finalists that come from outside the focus."""
+_REMEMBERED = 100
+"""The size of the whole front that is kept for an algorithm without a model."""
+_GROWTH = 1.02
+"""By how much the samples grow between two looks at the whole front."""
 
 
 class FocusedSearch(Search):
@@ -29,7 +29,6 @@ class FocusedSearch(Search):
     def __init__(self, focus: Focus, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self.store.soft_limit = self._limit = SoftLimit(focus)
-        self._remembered = self._context.nobody()
         self._reported, self._next_look = 0, 0.0
 
     def front(self) -> Population:
@@ -37,6 +36,10 @@ class FocusedSearch(Search):
             whole = self._algorithm.front() if self._has_model else self._policy.refresh(self._remembered)
         focused = self._algorithm.front()
         return self._allowed((whole + focused[focused.violation == 0]).unique())
+
+    def _start_algorithm(self) -> None:
+        super()._start_algorithm()
+        self._remembered = self._context.nobody()
 
     def _finalists(self, count: int) -> Population:
         with self._unfocused():
@@ -54,7 +57,7 @@ class FocusedSearch(Search):
         super()._report()
         self._reported += len(arrived)
         if arrived and not self._has_model:
-            tickets, designs, x = map(np.array, zip(*arrived, strict=True))
+            tickets, designs, x = self._columns(arrived)
             with self._unfocused():
                 known = self._policy.population(x, designs, tickets) + self._policy.refresh(self._remembered)
             known = self._allowed(known).unique().nondominated()

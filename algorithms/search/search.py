@@ -4,6 +4,7 @@ Its state depends only on the order of the calls made to it, so a run can be rep
 """
 
 import copy
+from collections import deque
 from functools import partial
 from typing import Literal
 
@@ -15,12 +16,11 @@ from frontrace.algorithms.pareto import representatives
 from frontrace.algorithms.population import UNASKED, Population
 from frontrace.algorithms.protocol import AlgorithmSettings, Context
 from frontrace.algorithms.samples.common_seeds import CommonSeeds
-from frontrace.algorithms.samples.confirmation import Confirmation
-from frontrace.algorithms.samples.failure_probes import FailureProbes
-from frontrace.algorithms.samples.probes import NoiseProbes
+from frontrace.algorithms.samples.confirmation import USEFUL_FRONT, Confirmation
+from frontrace.algorithms.samples.probes import Probes
 from frontrace.algorithms.samples.queue import Sample, SampleBatch, SampleQueue
 from frontrace.algorithms.samples.store import SampleStore
-from frontrace.common.arrays import Matrix, Vector
+from frontrace.common.arrays import Indices, Matrix, Vector
 from frontrace.common.errors import SettingsError
 from frontrace.common.records import UNNUMBERED, Forecasts, Outputs, Request
 from frontrace.problems.outputs.goals import Goals
@@ -28,8 +28,8 @@ from frontrace.problems.space.space import Space
 
 _STALL = 30
 """After this many known designs in a row, an untried one is drawn at random, so that the run moves on."""
-_MODELLED_PER_OBJECTIVE = 15, 25
-"""The size of the model's front. A smaller one is made up with the designs that lie within their error of it."""
+_REMEMBERED = 200
+"""The latest results, which are told to a new algorithm if the old one was misled. That can only happen early."""
 
 _Answer = tuple[int, int, Vector]
 """A ticket, its design, and the design's position."""
@@ -51,37 +51,29 @@ class Search:
         common_seeds: bool = False,
     ) -> None:
         """With no policy, it repeats a few designs and races only if they differ."""
-        algorithm_rng, policy_rng, self._rng = np.random.default_rng(seed).spawn(3)
-        self.space = space
+        self._algorithm_rng, self._policy_rng, self._rng = np.random.default_rng(seed).spawn(3)
+        self.space, self.horizon, self.spent = space, horizon, 0
         self.store = SampleStore(goals)
-        self._queue = SampleQueue(space, CommonSeeds(modelled=algorithm.has_model) if common_seeds else None)
-        default = Single() if algorithm.handles_noise else Race(only_if_noisy=True)
-        if policy:
-            policy.check(algorithm)
-        self._policy = (policy or default).start(self.store, self._queue, policy_rng)
-        self._context = Context(space, goals, self.store, self._policy, algorithm_rng, horizon)
-        self._algorithm = algorithm.start(self._context)
-        self._confirmation = Confirmation(self.store, self._queue, confirm, has_model=algorithm.has_model)
+        self._settings, self._has_model = algorithm, algorithm.has_model
+        self._policy_settings = policy or (Single() if algorithm.handles_noise else Race(only_if_noisy=True))
+        self._policy_settings.check(algorithm)
+        self._queue = SampleQueue(space, CommonSeeds(modelled=self._has_model) if common_seeds else None)
+        self._confirmation = Confirmation(self.store, self._queue, confirm, has_model=self._has_model)
+        self._probes = Probes(self.store, space, for_noise=policy is None or bool(confirm), for_failure=self._has_model)
         self.forecasts: Forecasts = {}
-        self.plan(horizon)
-
         self.exhausted = False
         """Whether every design has been tried and, there being no noise, nothing is left to learn."""
-        self._probes = NoiseProbes(self.store, space, enabled=policy is None or bool(confirm))
-        self._failure_probes = FailureProbes(space)
-        self._has_model = algorithm.has_model
         self._tickets = 0
         self._answers: list[_Answer] = []
+        self._told: deque[_Answer] = deque(maxlen=_REMEMBERED)
         self._repeats: set[Sample] = set()
         """Queued samples of designs proposed twice, which may have become needless by their turn."""
         self._held: dict[int, list[Sample]] = {}
         """Those of them that wait, there being no noise, for their design's first result."""
         self._in_flight = 0
         self._stall = 0
-
-    @property
-    def spent(self) -> int:
-        return self._context.spent
+        self._start_algorithm()
+        self.plan(horizon)
 
     @property
     def ready(self) -> int:
@@ -95,10 +87,10 @@ class Search:
 
     def plan(self, horizon: int) -> None:
         """Say how many evaluations the whole run will have."""
-        self.horizon = horizon
+        self.horizon, had_ended = horizon, self.spent >= self.horizon
         if self._queue.common_seeds:
             self._queue.common_seeds.plan(horizon)
-        self._confirmation.review(self.spent, horizon)
+        self._confirmation.review(self.spent, horizon, had_ended=had_ended)
         if not self._confirmation.under_way:
             self.forecasts = {}
         self._context.budget = self._confirmation.start(horizon)
@@ -106,7 +98,7 @@ class Search:
     def next(self) -> Sample | None:
         """A sample to evaluate, or None if there is none until more results are in."""
         if sample := (self.store.noisy and self._to_confirm()) or self._from_queue():
-            self._context.spent += 1
+            self._spend()
             self._in_flight += 1
             return sample
         return None
@@ -118,28 +110,19 @@ class Search:
     def tell(self, sample: Sample, outputs: Outputs | None, *, retried: bool = False) -> None:
         """Take a sample's signed outputs, or None if it failed. One that was `retried` ran on another seed."""
         self._in_flight -= 1
-        request, design, was_noisy = sample.request, sample.request.design, self.store.noisy
-        self.store.add(design, outputs, None if retried else sample.stream)
+        request, design = sample.request, sample.request.design
         if retried:
-            self.store.retries[design] = self.store.retries.get(design, 0) + 1
-        if self.store.noisy and not was_noisy:
-            self.exhausted = False
-            self.plan(self.horizon)
+            self.store.retries[design] += 1
+        self._enter(request, outputs, None if retried else sample.stream)
+        if self._queue.common_seeds and sample.stream is not None:
+            worked = outputs is not None and not (retried or self.store.screen.marks(outputs))
+            self._queue.common_seeds.report(sample.stream, worked=worked)
         self._queue.complete(sample)
         if held := self._held.pop(design, None):
             self._repeats.update(held)
             self._queue.waiting.extendleft(held)
-        if (
-            outputs
-            and request.purpose == "search"
-            and self._probes.observe(request, outputs)
-            and self._policy.samples == 1
-        ):
+        if request.purpose == "search" and self._probes.observe(request) and self._policy.samples == 1:
             self._repeat_next(request)
-        ran_once = request.purpose == "search" and not retried and self._has_model
-        if ran_once and (survivor := self._failure_probes.observe(request, failed=outputs is None)):
-            # At the back, since the samples before it count as `ready`.
-            self._queue.waiting.append(self._queue.sample(survivor._replace(purpose="resample")))
         if not self._in_flight and self.spent >= self.horizon:
             self._report()
 
@@ -147,8 +130,7 @@ class Search:
         """Take a result that this search did not ask for, and return the request with its design's number."""
         request = self._recall(request, stream)
         design, packed, purpose = request.design, request.packed, request.purpose
-        was_noisy = self.store.noisy
-        self.store.add(design, outputs, stream, given=purpose == "initial")
+        self._enter(request, outputs, stream)
         x = self._position(packed)
         if purpose == "initial":
             self._queue.keep_exact(x[None], [packed])
@@ -156,8 +138,6 @@ class Search:
                 self.store.ruled_out.add(design)
                 if not self._has_model:
                     return request
-        elif self.store.noisy and not was_noisy:
-            self._context.budget = self._confirmation.start(self.horizon)
         self._answers.append((UNASKED, design, x))
         if len(self._answers) >= 1000:
             self._report()
@@ -183,21 +163,50 @@ class Search:
 
     def final_forecasts(self) -> Forecasts:
         """What a finished run reports. Without a confirmation it is the model's front, once that knows every result."""
-        if self._confirmation.under_way or not (
-            self.store.noisy and self._confirmation.replaced_by_model(self.horizon)
-        ):
+        if not (self.store.noisy and self._confirmation.replaced_by_model(self.horizon)):
             return self.forecasts
         ending = copy.deepcopy(self)  # The run may be extended, and must then go on as its replay would.
         ending._report()
-        fewest, most = (each * self.store.goals.objectives for each in _MODELLED_PER_OBJECTIVE)
-        front = ending._finalists(fewest)
+        most = USEFUL_FRONT * self.store.goals.objectives
+        front = ending._finalists(most)
         return {each: ending.forecasts[each] for each in front.design[representatives(front.f, most)].tolist()}
+
+    def _start_algorithm(self) -> None:
+        store, budget = self.store, self._confirmation.start(self.horizon)
+        self._policy = self._policy_settings.start(store, self._queue, self._policy_rng)
+        self._context = Context(self.space, store.goals, store, self._policy, self._algorithm_rng, budget, self.spent)
+        self._algorithm = self._settings.start(self._context)
+        self._first_ticket = self._tickets
+
+    def _spend(self) -> None:
+        self._context.spent = self.spent = self.spent + 1
+
+    def _enter(self, request: Request, outputs: Outputs | None, stream: int | None) -> None:
+        """Put a result in the store, and act on what that has learnt from it."""
+        store, was_noisy, retractions = self.store, self.store.noisy, self.store.retractions
+        store.add(request.design, outputs, stream, given=request.purpose == "initial")
+        if store.retractions > retractions:
+            self._probes.open()  # Repeats of a marker agree, and say nothing of noise.
+            if self._told:
+                self._restart()
+        if store.noisy and not was_noisy:
+            self.exhausted = False
+            self.plan(self.horizon)
+
+    def _restart(self) -> None:
+        """No algorithm can take a result back, so a new one hears them all again."""
+        self._queue.abandon()
+        self._start_algorithm()
+        self._answers[:0] = self._told
+        self._told.clear()
+        self._report()
 
     def _recall(self, request: Request, stream: int | None) -> Request:
         design, _ = self.store.identify(request.packed, None if request.design == UNNUMBERED else request.design)
         request = request._replace(design=design)
-        self._context.spent += request.purpose != "initial"
-        self._confirmation.recall(request)
+        if request.purpose != "initial":
+            self._spend()
+        self._confirmation.recall(request, self.spent)
         if self._queue.common_seeds and stream is not None:
             self._queue.common_seeds.recall(design, stream)
         return request
@@ -230,14 +239,14 @@ class Search:
     def _from_queue(self) -> Sample | None:
         waiting = self._queue.waiting
         probes = self._probes
-        if self.spent >= probes.due and (suspect := probes.look(self.spent, self.horizon, self._of_the_front)):
+        if self.spent >= probes.due and (suspect := probes.look(self.spent, self.horizon)):
             self._repeat_next(suspect)
         while True:
             while not waiting:
                 self._report()
                 if not waiting and not self._propose():
                     return None
-            sample = waiting.popleft()
+            sample = self._queue.pop()
             design, is_repeat, store = sample.request.design, sample in self._repeats, self.store
             needless = is_repeat and store.is_settled(design)
             self._repeats.discard(sample)
@@ -259,8 +268,7 @@ class Search:
                     self._admit(UNASKED, *untried)
                 self.exhausted = not untried
                 return not self.exhausted
-        if not self._has_model:
-            self._confirmation.tighten_limits(self.spent)
+        self._confirmation.aim(self.spent)
         proposed = np.asarray(self._algorithm.ask(), dtype=float)
         if not len(proposed):
             return bool(self._queue.waiting)
@@ -300,19 +308,18 @@ class Search:
         """Tell the algorithm all that has come back. Waiting until it is asked keeps the batches large."""
         answers = self._answers.copy()
         self._answers.clear()
-        known = self.store.samples
-        if failed := [answer for answer in answers if answer[1] not in known]:
-            tickets, _, x = map(np.array, zip(*failed, strict=True))
+        self._told += answers
+        if failed := [answer for answer in answers if answer[1] not in self.store.samples]:
+            tickets, _, x = self._columns(failed)
             self._algorithm.fail(tickets, x)
-        if succeeded := [answer for answer in answers if answer[1] in known]:
-            tickets, designs, x = map(np.array, zip(*succeeded, strict=True))
+        if succeeded := [answer for answer in answers if answer[1] in self.store.samples]:
+            tickets, designs, x = self._columns(succeeded)
             self._algorithm.tell(self._policy.population(x, designs, tickets))
 
-    def _of_the_front(self) -> Request | None:
-        if not len(front := self.front()):
-            return None
-        chosen = front[[int(self._rng.integers(len(front)))]]
-        return Request(int(chosen.design[0]), self._queue.pack(chosen.x)[0], "resample")
+    def _columns(self, answers: list[_Answer]) -> tuple[Indices, Indices, Matrix]:
+        """An algorithm counts its tickets from 0."""
+        tickets, designs, x = map(np.array, zip(*answers, strict=True))
+        return np.where(tickets < self._first_ticket, UNASKED, tickets - self._first_ticket), designs, x
 
     def _untried(self) -> tuple[Vector, bytes] | None:
         for x in self.space.draws(self._rng):

@@ -5,20 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtr
 
-from frontrace.algorithms.models.link import piles
+from frontrace.algorithms.models.interface import Z95
+from frontrace.algorithms.models.likelihoods.linked import piles
 from frontrace.algorithms.pareto import normalised
 from frontrace.analysis.estimation.evidence import Evidence
 from frontrace.analysis.estimation.intervals import intervals
 from frontrace.analysis.estimation.means import Background, mean_intervals, modelled_intervals
 from frontrace.analysis.possible import possible
-from frontrace.common.arrays import Indices, Matrix, Vector
+from frontrace.common.arrays import Indices, Matrix, Vector, magnitude
 from frontrace.common.records import Forecasts
 from frontrace.problems.outputs.statistics import MEAN
-
-_Z95 = 1.96
-_POOLED_CAUTION = 1.5
-"""Intervals pooled with a model's forecasts allow for its being far wrong, and so are about this many times wider
-than its usual errors. Taken as they are, they would give a chance of 60% to designs of which 90% are feasible."""
 
 
 class Finalists:
@@ -55,26 +51,28 @@ class Finalists:
                 column[:, 2 if sign > 0 else 1] += sign * min(3 / len(values), 1)
             return column
         if not fresh:
-            return modelled_intervals(self._background(k))
+            return modelled_intervals(self._background(k, 1.0))
+        unit = magnitude(np.concatenate(fresh))
+        fresh = [each / unit for each in fresh]
         if (statistic := evidence.goals.statistics[k]) != MEAN:
-            return intervals(fresh, statistic, self._positions)
-        return mean_intervals(fresh, self._positions, self._background(k))
+            return unit * intervals(fresh, statistic, self._positions)
+        return unit * mean_intervals(fresh, self._positions, self._background(k, unit))
 
-    def _background(self, k: int) -> Background:
-        values, known = self._values[:, k], self._forecasts
+    def _background(self, k: int, unit: float) -> Background:
+        values, known = self._values[:, k] / unit, self._forecasts
         forecasts, errors, noise, skew = None, None, None, None
         if known is not None and known.ndim == 3:
-            forecasts, errors, noise, skew = known[..., k].T
+            forecasts, errors, noise, skew = known[..., k].T / unit
         elif known is not None and k < known.shape[1]:
-            forecasts = known[:, k]
+            forecasts = known[:, k] / unit
         bounds = piles(values)
         off = np.minimum(values - bounds[0], bounds[1] - values)
         event_size = float(np.median(off[off > 0])) if off.any() else bounds[1] - bounds[0]
         variance = 0.0
         if self._samples:
             middles = [np.median(each[:, k]) for each in self._samples]
-            variance = self._evidence.repeat_variance(k, min(middles), max(middles))
-            variance = variance or self._evidence.repeat_variance(k, -np.inf, np.inf)
+            variance = self._evidence.repeat_variance(k, min(middles), max(middles), unit)
+            variance = variance or self._evidence.repeat_variance(k, -np.inf, np.inf, unit)
         return Background(forecasts, errors, noise, skew, variance, bounds, event_size)
 
     def _bounds(self, k: int) -> tuple[float, float]:
@@ -97,9 +95,7 @@ class Finalists:
                 continue
             near, far = np.where(value <= limit, [high - value, value - low], [value - low, high - value])
             # On a skewed interval's long side, the standard error grows with the distance from the estimate.
-            short, way = np.minimum(near, far), np.minimum(np.abs(limit - value) / (near + 1e-300), 1)
-            arm = np.sqrt(short**2 + way * (near**2 - short**2))
-            modelled = self._forecasts is not None and self._forecasts.ndim == 3
-            arm /= _POOLED_CAUTION if modelled and self._samples and evidence.goals.statistics[k] == MEAN else 1
-            chance *= np.where(arm == 0, value <= limit, ndtr(_Z95 * (limit - value) / np.where(arm == 0, 1, arm)))
+            short, way = np.minimum(near, far), np.minimum(np.abs(limit - value), near) / (near + 1e-300)
+            arm = np.hypot(np.sqrt(1 - way) * short, np.sqrt(way) * near)
+            chance *= np.where(arm == 0, value <= limit, ndtr(Z95 * (limit - value) / np.where(arm == 0, 1, arm)))
         return chance

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import cholesky, lapack
 
 from frontrace.algorithms.models import kriging
-from frontrace.algorithms.models.features import Features
+from frontrace.algorithms.models.encoding import TableEncoding
 from frontrace.algorithms.models.kriging import Kriging, Prior
 from frontrace.algorithms.models.ridge import squared_lengths
 from frontrace.algorithms.models.tuning import Kind, kinds
@@ -18,7 +18,7 @@ _FLEXIBLE = ("additive", "projected")
 """The kinds with many settings, which are slow to tune and can fit noise."""
 
 
-def checked_model(features: Features, rows: Matrix, y: Vector, rng: np.random.Generator) -> Validation:
+def checked_model(features: TableEncoding, rows: Matrix, y: Vector, rng: np.random.Generator) -> Validation:
     kind = _chosen_kind(features, rows, y, rng)
 
     def fit(some: Matrix, their_y: Vector, rng: np.random.Generator, prior: Prior | None) -> Kriging:
@@ -41,9 +41,9 @@ def left_out(prior: Prior, x: Matrix, y: Vector) -> tuple[Vector, Vector]:
     return root.T @ (root @ y), squared_lengths(root.T)
 
 
-def _chosen_kind(features: Features, rows: Matrix, y: Vector, rng: np.random.Generator) -> Kind:
+def _chosen_kind(features: TableEncoding, rows: Matrix, y: Vector, rng: np.random.Generator) -> Kind:
     """Each kind is tuned once, on some designs, and judged on the others. Repeats would only predict one another."""
-    candidates = kinds(int(features.variable.max()) + 1)
+    candidates = kinds(features.variables)
     designs, design, counts = np.unique(rows, axis=0, return_inverse=True, return_counts=True)
     some = rng.permutation(kriging.sample_rows(features(designs), _MOST_ON_TRIAL, rng))
     designs, means = designs[some], (np.bincount(design, y) / counts)[some]

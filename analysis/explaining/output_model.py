@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from frontrace.algorithms.models.features import Features
+from frontrace.algorithms.models.encoding import TableEncoding
+from frontrace.algorithms.models.interface import Z95
 from frontrace.algorithms.models.kernels import Kernel
-from frontrace.algorithms.models.validation import Z95
 from frontrace.analysis.explaining.model_choice import checked_model, left_out
 from frontrace.common.arrays import Matrix, Vector, magnitude
 from frontrace.common.records import ModelCheck
@@ -29,7 +29,7 @@ class OutputModel:
     """
 
     def __init__(
-        self, features: Features, rows: Matrix, y: Vector, statistic: Statistic, rng: np.random.Generator
+        self, features: TableEncoding, rows: Matrix, y: Vector, statistic: Statistic, rng: np.random.Generator
     ) -> None:
         self._unit = magnitude(y)
         y = y / self._unit

@@ -14,8 +14,9 @@ from threadpoolctl import threadpool_limits
 from frontrace.algorithms.offline.registry import DEFAULT_METHOD, METHODS
 from frontrace.algorithms.offline.surrogate_problem import TableMethod
 from frontrace.algorithms.registry import ALGORITHMS
+from frontrace.algorithms.samples.recorded import RecordedSamples
 from frontrace.common.arrays import Matrix
-from frontrace.common.errors import RunError, unknown
+from frontrace.common.errors import RunError, SettingsError, unknown
 from frontrace.common.records import Estimates, ModelCheck, Request
 from frontrace.common.settings import Settings
 from frontrace.master.core.messages import Row
@@ -24,6 +25,7 @@ from frontrace.master.storage.metadata import Metadata
 from frontrace.master.storage.reader import reading
 from frontrace.master.storage.writer import Writer
 from frontrace.problems.problem import Definition
+from frontrace.problems.tables.experiments import FEWEST_DESIGNS
 
 _ARRAYS = ("coded", "value", "low", "high", "feasible", "far_from_data")
 
@@ -95,12 +97,17 @@ def run_table(
             TableOptions(**reader.metadata.options),
             reader.log(),
         )
+    rows = np.arange(len(log))
+    samples = RecordedSamples(definition, rows, log.outputs, given=rows >= 0)
+    coded, outputs = log.coded[samples.worked], log.outputs[samples.worked]
+    if len(np.unique(coded, axis=0)) < FEWEST_DESIGNS:
+        raise SettingsError(" ".join([f"a model needs at least {FEWEST_DESIGNS} designs.", *samples.marker_notes]))
     # These matrices are too small to gain from threads, and one thread gives one result for one seed.
     with threadpool_limits(1):
-        announce(f"fitting models to {len(log):,} rows, and checking them")
+        announce(f"fitting models to {len(coded):,} rows, and checking them")
         rng, as_published = np.random.default_rng(options.seed), options.kriging == "paper"
         surrogates = Surrogates(
-            definition, log.coded, log.outputs, rng, as_published=as_published, keep_relations=options.keep_relations
+            definition, coded, outputs, rng, as_published=as_published, keep_relations=options.keep_relations
         )
         announce(f"searching the models with {options.algorithm.name}")
         estimates = surrogates.propose(options.algorithm, options.budget, rng)
@@ -108,7 +115,7 @@ def run_table(
     proposals["samples"] = estimates.samples.tolist()
     if estimates.next_experiments is not None:
         proposals["next_experiments"] = estimates.next_experiments.tolist()
-    proposals |= {"notes": estimates.notes, "models": [asdict(check) for check in estimates.models]}
+    proposals |= {"notes": [*estimates.notes, *samples.marker_notes], "models": list(map(asdict, estimates.models))}
     with closing(Writer(folder)) as writer:
         writer.commit(Metadata(proposals=proposals, stop_reason="budget"))
 

@@ -70,7 +70,8 @@ class Stepped(Scale):
         return self.at_steps(self._steps(unit))
 
     def encode(self, coded: Matrix) -> Matrix:
-        return np.asarray((((coded - self.low) / self.step).round() + 0.5) / self.levels)
+        """A measured value that is off the steps stays so, for the models to see."""
+        return np.asarray(((coded - self.low) / self.step + 0.5) / self.levels)
 
     def snap(self, unit: Matrix) -> Matrix:
         return (self._steps(unit) + 0.5) / self.levels

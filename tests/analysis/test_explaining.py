@@ -147,7 +147,7 @@ def test_an_output_is_explained_alike_in_any_unit(swarm, plane, unit):
 @pytest.mark.parametrize("statistic", ["mean", "median"])
 def test_a_simulation_that_diverges_in_a_region_gets_its_report(swarm, plane, statistic):
     def model(v):
-        return v["x"], 1 - v["x"] + v["y"] if v["y"] < 0.7 else 10 ** (290 * v["y"])
+        return v["x"], 1 - v["x"] + v["y"] if v["y"] < 0.7 else 10 ** (250 + v["y"])
 
     result = swarm(plane(model, objectives={"f": "min", "g": fr.Objective("min", statistic=statistic)}), budget=60)
     assert result.evaluations.g.max() > 1e200

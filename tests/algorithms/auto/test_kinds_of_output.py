@@ -1,5 +1,7 @@
 """Whole runs on the kinds of output that simulators return, judged by their true means."""
 
+import shutil
+
 import numpy as np
 import pytest
 
@@ -206,3 +208,20 @@ def test_a_small_budget_gives_the_models_front_unless_confirmation_is_asked_for(
     assert (result.evaluations.purpose == "confirm").any() == (basis == "confirmed")
     assert len(result.front) >= (8 if basis == "modelled" else 1)
     assert (result.front.g_low < result.front.g_high).all()
+
+
+@pytest.mark.parametrize("region", [(0, 0.15), (0.4, 0.55), (0.85, 1)])
+def test_intervals_hold_wherever_a_noisy_region_lies(plane, inline, region):
+    problem = plane(lambda v, rng: (v["x"] + rng.normal(0, 0.15 if region[0] <= v["x"] <= region[1] else 0), slope(v)))
+    fronts = [inline(problem, budget=150, seed=seed).front for seed in range(4)]
+    assert np.mean([covered(front, "f", front.x) for front in fronts]) >= 0.9
+
+
+@pytest.mark.parametrize("statistic", ["mean", "median"])
+def test_a_little_more_budget_never_gives_a_much_smaller_front(plane, inline, statistic):
+    objectives = {"f": "min", "g": fr.Objective("min", statistic)}
+    first = inline(plane(lambda v, rng: (v["x"], slope(v) + rng.normal(0, 0.05)), objectives=objectives))
+    for budget in (201, 210, 250):
+        longer = fr.resume(shutil.copytree(first.run_dir, f"run-{budget}"), budget, progress=False)
+        assert longer.basis == ("confirmed" if (statistic, budget) == ("mean", 250) else "modelled")
+        assert len(longer.front) >= 0.7 * len(first.front)

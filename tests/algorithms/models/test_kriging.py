@@ -8,7 +8,7 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 import frontrace as fr
 from benchmarks.papers import plans
 from frontrace.algorithms.models import kriging, tuning
-from frontrace.algorithms.models.features import Features
+from frontrace.algorithms.models.encoding import TableEncoding
 from frontrace.algorithms.models.kernels import Kernel, Term
 from frontrace.algorithms.models.validation import best_model, validate
 from frontrace.algorithms.offline.domain import DataDomain
@@ -28,7 +28,7 @@ def box(dimensions, low=0, high=1):
 def test_kriging_finds_the_noise_and_the_input_that_matters_in_any_units(rng):
     x = rng.random((120, 3)) * [1e-4, 1e6, 1]
     truth = 5e7 + 1e3 * np.sin(6e4 * x[:, 0])
-    model = kriging.fit(Features(box(3), x), x, truth + rng.normal(0, 100, 120), rng)
+    model = kriging.fit(TableEncoding(box(3), x), x, truth + rng.normal(0, 100, 120), rng)
     lengths = 1 / model.prior.kernel.terms[0].projection.diagonal()
     assert model.noise_sd == pytest.approx(100, rel=0.2)
     assert lengths[1:].min() > 10 * lengths[0]
@@ -62,7 +62,7 @@ def test_the_evidence_its_gradient_and_the_posterior_are_scikit_learn_s(rng, smo
 )
 def test_cross_validation_finds_a_kind_that_halves_the_smooth_one_s_error(rng, function):
     x, points = rng.random((109, 10)), rng.random((500, 10))
-    y, features = rng.normal(function(x), 0.05 * function(x).std()), Features(box(10), x)
+    y, features = rng.normal(function(x), 0.05 * function(x).std()), TableEncoding(box(10), x)
     chosen, smooth = best_model(features, x, y, rng).model, kriging.fit(features, x, y, rng)
     assert (
         np.std(chosen.predict(points).mean - function(points))
@@ -73,7 +73,7 @@ def test_cross_validation_finds_a_kind_that_halves_the_smooth_one_s_error(rng, f
 def test_the_published_settings_interpolate_with_one_length_scale(rng):
     x = rng.random((30, 3))
     y = np.sin(4 * x).sum(axis=1)
-    model = kriging.fit_as_published(Features(box(3), x), x, y, rng)
+    model = kriging.fit_as_published(TableEncoding(box(3), x), x, y, rng)
     np.testing.assert_allclose(model.predict(x).mean, y, atol=1e-4)
     assert np.ndim(model.prior.kernel.k2.length_scale) == 0
 
@@ -90,7 +90,7 @@ def test_the_sparse_posterior_is_exact_when_every_design_is_an_inducing_point(rn
 
 def test_every_row_of_a_long_table_counts(rng):
     x = rng.random((6000, 1)).round(2)
-    model = kriging.fit(Features(box(1), x), x, np.sin(3 * x[:, 0]) + rng.normal(0, 0.5, 6000), rng)
+    model = kriging.fit(TableEncoding(box(1), x), x, np.sin(3 * x[:, 0]) + rng.normal(0, 0.5, 6000), rng)
     mean, variance = model.predict(x)
     assert np.sqrt(np.mean((mean - np.sin(3 * x[:, 0])) ** 2)) < 0.03
     assert np.sqrt(variance).mean() < 0.5 / np.sqrt(
@@ -100,7 +100,7 @@ def test_every_row_of_a_long_table_counts(rng):
 
 def test_repeats_of_a_design_do_not_flatter_the_cross_validation(rng):
     tables = [(np.repeat(rng.random((25, 4)), 3, axis=0), np.repeat(rng.normal(size=25), 3)) for _ in range(10)]
-    checks = [validate(partial(kriging.fit, Features(box(4), x)), x, y, rng).check("y") for x, y in tables]
+    checks = [validate(partial(kriging.fit, TableEncoding(box(4), x)), x, y, rng).check("y") for x, y in tables]
     assert np.mean([check.r2 for check in checks]) < 0.1
 
 
@@ -108,7 +108,7 @@ def test_the_interpolant_passes_through_the_rows_and_between_repeats(rng):
     x = rng.random((12, 3))[[0, *range(12)]]
     y = rng.normal(size=13)
     np.testing.assert_allclose(
-        Interpolant(Features(box(3), x), x, y).predict(x)[0], [y[:2].mean()] * 2 + [*y[2:]], atol=1e-6
+        Interpolant(TableEncoding(box(3), x), x, y).predict(x)[0], [y[:2].mean()] * 2 + [*y[2:]], atol=1e-6
     )
 
 
@@ -135,6 +135,6 @@ def test_far_means_in_a_hole_or_beyond_the_range(rng):
 
 def test_a_model_that_cannot_follow_its_output_says_so(rng):
     x = rng.random((150, 1))
-    fit = partial(kriging.fit_as_published, Features(box(1), x), x, rng=rng)
+    fit = partial(kriging.fit_as_published, TableEncoding(box(1), x), x, rng=rng)
     assert fit(np.sin(900 * x[:, 0])).prior.too_rough
     assert not fit(np.sin(3 * x[:, 0])).prior.too_rough

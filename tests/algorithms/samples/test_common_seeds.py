@@ -142,3 +142,10 @@ def test_the_clinic_example_gains_from_shared_seeds():
         for slot in (9, 9.5)
     )
     assert np.var(one - other) < 0.2 * (one.var() + other.var())
+
+
+@pytest.mark.parametrize("algorithm", ["nsga2", "pmopso"])
+def test_a_seed_on_which_every_design_fails_is_dropped(plane, inline, algorithm):
+    problem = plane(lambda v, rng: None if rng.random() < 0.3 else (rng.normal(v["x"], 0.1), 1 - v["x"]))
+    results = [inline(problem, algorithm=algorithm, budget=100, seed=seed, common_seeds=True) for seed in range(8)]
+    assert max((result.evaluations.status == "failed").mean() for result in results) < 0.4

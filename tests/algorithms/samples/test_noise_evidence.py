@@ -3,9 +3,6 @@
 import numpy as np
 import pytest
 
-import frontrace as fr
-from frontrace.algorithms.samples.screening import sentinels
-
 
 def slope(v):
     return 1 - v["x"] + v["y"]
@@ -67,27 +64,3 @@ def test_the_user_may_say_that_there_is_none_and_is_told_if_that_is_wrong(plane,
     assert result.basis == "unconfirmed"
     assert "repeats of one design gave different values of g." in result.notes[0]
     assert (result.evaluations.purpose == "search").mean() > 0.95
-
-
-@pytest.mark.parametrize(
-    ("odd", "found"),
-    [(1e10, True), (-9999, True), (999999, True), (np.finfo(float).max, True), (100, False), (1e6 + 0.37, False)],
-)
-def test_only_a_round_number_far_from_the_rest_is_a_sentinel(odd, found):
-    assert sentinels(np.array([0.3, 1.2, 0.8, 2.1, 1.7, odd])).tolist() == [odd] * found
-
-
-def test_a_fixed_loss_or_none_is_no_sentinel():
-    assert not len(sentinels(np.array([0, 0, 0, 0, 0, 0, 1e6])))
-
-
-@pytest.mark.parametrize(("goal", "sign"), [("min", 1), ("max", -1)])
-@pytest.mark.parametrize(("most", "dropped"), [(1e4, False), (100, True), (None, True)])
-def test_a_fine_within_declared_bounds_is_a_real_value(plane, inline, goal, sign, most, dropped):
-    def fined(v, rng):
-        return v["x"], sign * (1e4 if rng.random() < 0.3 else slope(v) + rng.random())
-
-    bounds = (0, most) if sign > 0 else (most and -most, 0)
-    result = inline(plane(fined, objectives={"f": "min", "g": fr.Objective(goal, bounds=bounds)}), budget=30)
-    assert (f"g was exactly {sign * 1e4:g} in" in " ".join(result.notes)) == dropped
-    assert (result.front.g.abs().mean() < 10) == dropped

@@ -3,16 +3,16 @@
 import numpy as np
 import pytest
 
-from frontrace.algorithms.models.basis import Coordinates
-from frontrace.algorithms.models.noise import NoiseModel
+from frontrace.algorithms.models.encoding import Encoding
+from frontrace.algorithms.models.scatter import ScatterModel
 
 
 def noise_shares(plane, repeats, true_share):
     rng = np.random.default_rng(1)
-    model, points = NoiseModel(Coordinates(plane().space(), rng)), np.zeros((repeats, 2))
+    model, points = ScatterModel.unfitted(Encoding(plane().space())), np.zeros((repeats, 2))
     whole, _ = model(points, points[:, 0])
     for _ in range(300):
-        model.fit_noise(true_share * whole * rng.chisquare(1, repeats), whole, robust=False)
+        model = model.fit_noise(true_share * whole * rng.chisquare(1, repeats), whole, freedom=np.inf)
         yield np.divide(*model(points, points[:, 0])[::-1]).mean()
 
 
