@@ -20,6 +20,7 @@ from benchmarks.simulators.truth import REFERENCE, Truth, chosen_problems, load,
 
 POPULATION = 80
 GENERATIONS = {"food": (150, 300), "kiosk": (20, 150), "desk": (60, 80), "shelf": (40, 25), "line": (70, 50)}
+GENERATIONS |= {"mast": (150, 80), "absorber": (10, 250)}
 """Of the rough search and of the exact one, where they differ from USUAL."""
 USUAL = 40, 25
 
@@ -32,7 +33,7 @@ class Means(Problem):
 
     def _evaluate(self, x, out, *args, **kwargs):
         outputs = self.simulator.minimised(self.means(self.simulator.space.decode(x)))
-        out["F"], out["G"] = np.hsplit(outputs, [self.n_obj])
+        out["F"], out["G"] = np.hsplit(np.nan_to_num(outputs, nan=1e9), [self.n_obj])
 
 
 def search(truth):
@@ -55,7 +56,7 @@ def search(truth):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("problems", nargs="*", metavar="PROBLEM", help="by default, all")
+    parser.add_argument("problems", nargs="*", metavar="PROBLEM", help="by default, all but the held-out ones")
     parser.add_argument("--merge", action="store_true", help="do not search, but add what runs have found")
     options = parser.parse_args()
     for name in chosen_problems(parser, options.problems):

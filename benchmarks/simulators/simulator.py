@@ -63,4 +63,5 @@ class Simulator:
         return (np.reshape(values, (-1, len(signs))) - limits) * signs
 
     def feasible(self, values):
-        return (self.minimised(values)[:, len(self.objectives) :] <= 0).all(axis=1)
+        values = self.minimised(values)
+        return (values[:, len(self.objectives) :] <= 0).all(axis=1) & np.isfinite(values).all(axis=1)

@@ -9,14 +9,15 @@ from pathlib import Path
 import moocore
 import numpy as np
 
+from benchmarks.simulators.held_out import HELD_OUT
 from benchmarks.simulators.own_problems import OWN
 from benchmarks.simulators.simopt_problems import SIMOPT
 
-SIMULATORS = {each.name: each for each in (*SIMOPT, *OWN)}
+SIMULATORS = {each.name: each for each in (*SIMOPT, *OWN, *HELD_OUT)}
 REFERENCE = Path(__file__).with_name("reference.json")
 MOST_SCORED = 30
-HELD_OUT = 2**32
-"""The first of the truth's seeds. Every optimiser's seeds lie below it."""
+FIRST_TRUTH_SEED = 2**32
+"""Every optimiser's seeds lie below it."""
 
 
 @cache
@@ -35,7 +36,7 @@ class Truth:
         """A few samples, which change if the simulator does, and in which a twin must equal SimOpt's model."""
         simulator, probes = self.simulator, []
         designs = simulator.space.decode(np.random.default_rng(0).random((20, len(simulator.variables))))
-        for seed, x in enumerate(map(simulator.design, designs), HELD_OUT):
+        for seed, x in enumerate(map(simulator.design, designs), FIRST_TRUTH_SEED):
             probes.append(simulator.samples(x, simulator.draws([seed]))[0].tolist())
             if simulator.original:
                 original = [simulator.original(x, seed)[name] for name in simulator.outputs]
@@ -44,7 +45,7 @@ class Truth:
 
     @cached_property
     def draws(self):
-        return self.simulator.draws(range(HELD_OUT, HELD_OUT + self.simulator.truth_seeds))
+        return self.simulator.draws(range(FIRST_TRUTH_SEED, FIRST_TRUTH_SEED + self.simulator.truth_seeds))
 
     def __call__(self, designs):
         """The means and their standard errors, each with a row per coded design."""
@@ -106,4 +107,4 @@ def store(path, key, value):
 def chosen_problems(parser, names):
     if unknown := set(names) - set(SIMULATORS):
         parser.error(f"no problem is called {', '.join(sorted(unknown))}: choose from {', '.join(SIMULATORS)}")
-    return names or list(SIMULATORS)
+    return names or [each.name for each in (*SIMOPT, *OWN)]
