@@ -32,21 +32,12 @@ def load(run_dir: str | os.PathLike[str]) -> Result:
     with reading(folder) as reader:
         definition, metadata, log = reader.definition, reader.metadata, reader.log()
     stop_reason = metadata.stop_reason or "unfinished"
-    if metadata.kind == "table":
-        from frontrace.master.drivers.table import stored_proposals  # Other runs need not import the table methods.
-
-        estimates = stored_proposals(folder, definition, metadata)
-    else:
-        try:
-            stored = stored_front(metadata, log)
-        except (KeyError, TypeError, ValueError):
-            raise RunError(f"the run in {folder} is damaged: its front is unreadable") from None
+    estimates = stored_front(folder, definition, metadata, log)
+    if estimates is None:
         confirm, finished = bool(metadata.options.get("confirm")), stop_reason in PLANNED_ENDS
         focus = Focus.of(definition, limits) if (limits := metadata.options.get("focus")) else None
         best, forecasts = metadata.best_designs, metadata.forecasts
-        estimates = stored or estimate_front(
-            definition, log, best, forecasts, confirm=confirm, finished=finished, focus=focus
-        )
+        estimates = estimate_front(definition, log, best, forecasts, confirm=confirm, finished=finished, focus=focus)
     settings = metadata.model_dump(include={"options", "versions", "created"})
     verifications = []
     for stored_in in sorted(folder.glob(f"{VERIFICATIONS}/*/{FILE_NAME}"), key=lambda path: (len(str(path)), path)):

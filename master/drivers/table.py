@@ -3,7 +3,7 @@
 import secrets
 from collections.abc import Callable, Mapping
 from contextlib import closing
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -16,18 +16,17 @@ from frontrace.algorithms.offline.surrogate_problem import TableMethod
 from frontrace.algorithms.registry import ALGORITHMS
 from frontrace.algorithms.samples.recorded import RecordedSamples
 from frontrace.common.arrays import Matrix
-from frontrace.common.errors import RunError, SettingsError, unknown
-from frontrace.common.records import Estimates, ModelCheck, Request
+from frontrace.common.errors import SettingsError, unknown
+from frontrace.common.records import Request
 from frontrace.common.settings import Settings
 from frontrace.master.core.messages import Row
 from frontrace.master.storage import database
+from frontrace.master.storage.front import stored_proposals
 from frontrace.master.storage.metadata import Metadata
 from frontrace.master.storage.reader import reading
 from frontrace.master.storage.writer import Writer
 from frontrace.problems.problem import Definition
 from frontrace.problems.tables.experiments import FEWEST_DESIGNS
-
-_ARRAYS = ("coded", "value", "low", "high", "feasible", "far_from_data")
 
 
 class TableOptions(Settings):
@@ -92,11 +91,8 @@ def run_table(
     from frontrace.algorithms.offline.proposals import Surrogates  # Only running needs scikit-learn.
 
     with reading(folder) as reader:
-        definition, options, log = (
-            definition or reader.definition,
-            TableOptions(**reader.metadata.options),
-            reader.log(),
-        )
+        definition = definition or reader.definition
+        options, log = TableOptions(**reader.metadata.options), reader.log()
     rows = np.arange(len(log))
     samples = RecordedSamples(definition, rows, log.outputs, given=rows >= 0)
     coded, outputs = log.coded[samples.worked], log.outputs[samples.worked]
@@ -111,37 +107,6 @@ def run_table(
         )
         announce(f"searching the models with {options.algorithm.name}")
         estimates = surrogates.propose(options.algorithm, options.budget, rng)
-    proposals = {name: getattr(estimates, name).tolist() for name in _ARRAYS}
-    proposals["samples"] = estimates.samples.tolist()
-    if estimates.next_experiments is not None:
-        proposals["next_experiments"] = estimates.next_experiments.tolist()
-    proposals |= {"notes": [*estimates.notes, *samples.marker_notes], "models": list(map(asdict, estimates.models))}
+    estimates = replace(estimates, notes=(*estimates.notes, *samples.marker_notes))
     with closing(Writer(folder)) as writer:
-        writer.commit(Metadata(proposals=proposals, stop_reason="budget"))
-
-
-def stored_proposals(folder: Path, definition: Definition, metadata: Metadata) -> Estimates:
-    """What `run_table` stored; no designs if it has not finished."""
-    unfinished = {"notes": ["The search has not finished, so there are no proposals."], "models": []}
-    stored: Any = metadata.proposals or dict.fromkeys(_ARRAYS, ()) | unfinished
-    try:
-        coded, value, low, high, feasible, far = (np.array(stored[name], dtype=float) for name in _ARRAYS)
-        count, outputs = len(coded), len(definition.criteria)
-        samples = np.array(stored.get("samples", [0] * count), dtype=np.int64).reshape(count)
-        next_experiments = np.array(stored.get("next_experiments", ()), dtype=float)
-        return Estimates(
-            basis="predicted",
-            coded=coded.reshape(count, len(definition.variables)),
-            value=value.reshape(count, outputs),
-            low=low.reshape(count, outputs),
-            high=high.reshape(count, outputs),
-            samples=samples,
-            feasible=feasible.reshape(count) > 0,
-            notes=(*stored["notes"], *metadata.table["notes"]),
-            far_from_data=far.reshape(count) > 0,
-            models=tuple(ModelCheck(**check) for check in stored["models"]),
-            measured=samples > 0 if "samples" in stored else None,
-            next_experiments=next_experiments.reshape(-1, len(definition.variables)),
-        )
-    except (KeyError, TypeError, ValueError):
-        raise RunError(f"the run in {folder} is damaged: its proposals are unreadable") from None
+        writer.commit(Metadata(proposals=stored_proposals(estimates), stop_reason="budget"))
