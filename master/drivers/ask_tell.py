@@ -82,8 +82,7 @@ class AskTellDriver:
             if told is None:
                 corrections.remove_result(connection, evaluation)
             else:
-                corrections.replace_result(connection, evaluation, told.outcome, told.extras)
-                corrections.replace_design(connection, evaluation, told.packed, self.pending.values())
+                corrections.replace_result(connection, evaluation, *told, self.pending.values())
 
         self.session.note(Metadata(pending=self._stored(), best_designs=[], forecasts={}, stop_reason=None), change)
 

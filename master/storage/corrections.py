@@ -9,31 +9,23 @@ from frontrace.master.core.messages import Pending
 from frontrace.master.storage.writer import outcome_columns
 
 
-def replace_result(connection: Connection, evaluation: int, outcome: Outcome, extras: str) -> None:
-    connection.execute(
-        "UPDATE evaluations SET outputs = ?, failure = ? WHERE evaluation = ?", [*outcome_columns(outcome), evaluation]
-    )
+def replace_result(
+    connection: Connection, evaluation: int, outcome: Outcome, packed: bytes, extras: str, pending: Iterable[Pending]
+) -> None:
+    """Equal values have one design number, and a number has one set of values."""
+    query = "SELECT variables, design FROM evaluations WHERE evaluation != ?"
+    others = dict(connection.execute(query, [evaluation]))
+    others |= {each.request.packed: each.request.design for each in pending}
+    ((design,),) = connection.execute("SELECT design FROM evaluations WHERE evaluation = ?", [evaluation]).fetchall()
+    design = others.get(packed, max(others.values()) + 1 if design in others.values() else design)
+    update = "UPDATE evaluations SET outputs = ?, failure = ?, variables = ?, design = ? WHERE evaluation = ?"
+    connection.execute(update, [*outcome_columns(outcome), packed, design, evaluation])
     if extras:
         connection.execute("INSERT OR REPLACE INTO extras VALUES (?, ?)", [evaluation, extras])
 
 
-def replace_design(connection: Connection, evaluation: int, packed: bytes, pending: Iterable[Pending]) -> None:
-    """Equal values have one design number, and a number has one set of values."""
-    query = "SELECT variables, design FROM evaluations WHERE evaluation != ?"
-    others = dict(connection.execute(query, [evaluation])) | {
-        each.request.packed: each.request.design for each in pending
-    }
-    ((design,),) = connection.execute("SELECT design FROM evaluations WHERE evaluation = ?", [evaluation]).fetchall()
-    design = others.get(packed, max(others.values()) + 1 if design in others.values() else design)
-    connection.execute(
-        "UPDATE evaluations SET variables = ?, design = ? WHERE evaluation = ?", [packed, design, evaluation]
-    )
-
-
 def remove_result(connection: Connection, evaluation: int) -> None:
-    ((position,),) = connection.execute(
-        "SELECT position FROM evaluations WHERE evaluation = ?", [evaluation]
-    ).fetchall()
+    (position,) = connection.execute("SELECT position FROM evaluations WHERE evaluation = ?", [evaluation]).fetchone()
     for table in ("evaluations", "extras"):
         connection.execute(f"DELETE FROM {table} WHERE evaluation = ?", [evaluation])
     # Positions have no gaps. In two steps, no two rows ever share one.

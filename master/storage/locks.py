@@ -39,7 +39,7 @@ def locked(folder: Path, *, wait: bool = False) -> Iterator[None]:
     """Hold a folder against other processes, on this host and on others."""
     with ExitStack() as held:
         try:
-            held.enter_context(_kernel_lock(folder, wait=wait))
+            _take_kernel_lock(folder, held, wait=wait)
             held.enter_context(_lock_file(folder, wait=wait))
         except OSError as error:
             raise RunError(f"cannot use the run folder {folder}: {error.strerror}") from None
@@ -68,19 +68,16 @@ def is_locked(handle: int) -> bool | None:
     return None
 
 
-@contextmanager
-def _kernel_lock(folder: Path, *, wait: bool) -> Iterator[None]:
-    with ExitStack() as held:
-        if sys.platform == "win32":
-            folder.stat()  # filelock would make a missing folder.
-            lock = filelock.FileLock(folder / _WINDOWS_LOCK_FILE, thread_local=False)
-            try:
-                held.enter_context(lock.acquire(timeout=-1 if wait else 0))
-            except filelock.Timeout:
-                raise _in_use(folder) from None
-        else:
-            _lock(held.enter_context(_opened(folder, os.O_RDONLY)), folder, wait=wait)
-        yield
+def _take_kernel_lock(folder: Path, held: ExitStack, *, wait: bool) -> None:
+    if sys.platform == "win32":
+        folder.stat()  # filelock would make a missing folder.
+        lock = filelock.FileLock(folder / _WINDOWS_LOCK_FILE, thread_local=False)
+        try:
+            held.enter_context(lock.acquire(timeout=-1 if wait else 0))
+        except filelock.Timeout:
+            raise _in_use(folder) from None
+    else:
+        _lock(held.enter_context(_opened(folder, os.O_RDONLY)), folder, wait=wait)
 
 
 @contextmanager

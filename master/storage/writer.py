@@ -13,7 +13,6 @@ from dataclasses import asdict, astuple
 from functools import partial
 from operator import attrgetter
 from pathlib import Path
-from typing import Any
 
 from frontrace.common.errors import RunError
 from frontrace.common.records import DiscardedAttempt, Failure, Outcome, WorkerSession
@@ -130,7 +129,8 @@ class Writer:
 
     def _insert(self, entries: list[Record]) -> None:
         insert, rows = partial(database.insert, self._connection), [each for each in entries if isinstance(each, Row)]
-        insert(f"INSERT INTO evaluations ({', '.join(_COLUMNS)})", list(map(_flatten, rows)))
+        values = [(*outcome_columns(row.outcome), *row.request, *_row_fields(row)) for row in rows]
+        insert(f"INSERT INTO evaluations ({', '.join(_COLUMNS)})", values)
         self._attachments.insert([each for each in entries if isinstance(each, Attach)])
         insert("INSERT OR REPLACE INTO shifts", [astuple(each) for each in entries if isinstance(each, WorkerSession)])
         insert("INSERT INTO setbacks", [astuple(each) for each in entries if isinstance(each, DiscardedAttempt)])
@@ -153,10 +153,6 @@ def excuse_failures(connection: sqlite3.Connection) -> None:
         for table in ("evaluations", "extras", "logs", "folders"):
             connection.execute(f"DELETE FROM {table} WHERE evaluation = ?", [evaluation])
     connection.execute("UPDATE setbacks SET excused = 1")
-
-
-def _flatten(row: Row) -> tuple[Any, ...]:
-    return *outcome_columns(row.outcome), *row.request, *_row_fields(row)
 
 
 def outcome_columns(outcome: Outcome) -> tuple[bytes | None, str | None]:
