@@ -8,7 +8,6 @@ from dataclasses import replace
 from frontrace.common.records import DiscardedAttempt, Failure
 from frontrace.master.core import messages
 from frontrace.master.core.blame import Blame, Suspect, Verdict
-from frontrace.master.core.forecast import Forecast
 from frontrace.master.core.options import Options
 from frontrace.master.core.run_state import Evaluation, RunState
 from frontrace.master.core.seeds import retry_seed
@@ -40,7 +39,8 @@ class Attempts:
         self._emit, self._kill = emit, kill
         self._excusing = False
         self._has_one_worker = len(options.workers or ()) == 1
-        self._forecast = Forecast(state, registry, options.time_limit) if options.time_limit else None
+        self._time_limit = options.time_limit
+        self._first_result: tuple[float, int] | None = None
 
     def ended(self, evaluation: Evaluation, done: messages.Done, worker: int, now: float) -> None:
         evaluation.holders.remove(worker)
@@ -115,11 +115,22 @@ class Attempts:
                 self.reissue(evaluation)
                 return
             done = done._replace(outcome=_first_error_first(evaluation.first_error, outcome))
-        self._emit(self._state.close(evaluation, done, worker, self._forecast.at(now) if self._forecast else None))
+        horizon = self._forecast(self._time_limit, now) if self._time_limit else None
+        self._emit(self._state.close(evaluation, done, worker, horizon))
         if done.attachments:
             self._emit(messages.Attach(evaluation.id, done.attachments))
         self.completions += 1
         self._cancel_copies(evaluation, now)
+
+    def _forecast(self, limit: float, now: float) -> int | None:
+        """How many evaluations the run will have by its time limit, at the rate seen so far."""
+        state = self._state
+        began, finished_before = self._first_result = self._first_result or (now, state.finished)
+        seen = state.finished - finished_before
+        if now <= began or seen < self._registry.present:
+            return None
+        forecast = max(round(state.finished + seen / (now - began) * (limit - now)), state.search.spent + 1)
+        return min(forecast, state.budget or forecast)
 
     def _may_retry(self, evaluation: Evaluation, failure: Failure) -> bool:
         if failure.kind == "crash":

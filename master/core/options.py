@@ -4,17 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    NonNegativeFloat,
-    NonNegativeInt,
-    PositiveFloat,
-    PositiveInt,
-    SerializeAsAny,
-    field_validator,
-    model_validator,
-)
+from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, SerializeAsAny, model_validator
 
 from frontrace.algorithms.noise.policy import PolicySettings
 from frontrace.algorithms.protocol import AlgorithmSettings
@@ -56,6 +46,44 @@ def _refuse_a_switch(given: Any) -> Any:
     return given
 
 
+def _read_workers(given: Any) -> Any:
+    if given is None:
+        return None
+    if isinstance(given, str):
+        return _parse_workers(given)
+    if isinstance(given, Iterable):
+        ratios = tuple(given)
+    elif hasattr(given, "__index__") and not isinstance(given, bool):
+        ratios = (1.0,) * given
+    else:
+        raise ValueError(f"should be a count or a list of slowdown ratios, got {given!r}")
+    if not ratios:
+        raise ValueError(f"needs at least one worker, got {given!r}")
+    return ratios
+
+
+def _parse_workers(text: str) -> tuple[float, ...]:
+    """Read "4", or "3x1,4x2,13x3" for three workers at ratio 1, four at 2 and thirteen at 3."""
+    if text.strip().isdecimal() and int(text):
+        return (1.0,) * int(text)
+    groups = [re.fullmatch(r"\s*([1-9]\d*)\s*[xX]\s*(\d+\.?\d*|\.\d+)\s*", part) for part in text.split(",")]
+    if not all(groups):
+        raise ValueError(f"should be a count, or COUNTxRATIO groups such as '3x1,4x2,13x3', got {text!r}")
+    return tuple(float(group[2]) for group in groups if group for _ in range(int(group[1])))
+
+
+def _check_wait_for(given: Any) -> Any:
+    if given != "auto" and not (str(given).isdecimal() and int(given) > 0):
+        raise ValueError(f"should be a whole number from 1, or 'auto', got {given!r}")
+    return given
+
+
+def _check_confirm(given: Any) -> Any:
+    if given != "auto" and not isinstance(given, bool) and not (isinstance(given, int | float) and 0 <= given < 1):
+        raise ValueError(f"should be true, false, or a share of the budget below 1 (or 'auto'), got {given!r}")
+    return given
+
+
 _NUMBER = BeforeValidator(_refuse_a_switch)
 Seconds = Annotated[PositiveFloat, _NUMBER]
 AlgorithmOrName = Annotated[SerializeAsAny[AlgorithmSettings], _by_name("algorithm", AlgorithmSettings, ALGORITHMS)]
@@ -67,59 +95,28 @@ class Options(Settings):
 
     algorithm: AlgorithmOrName = Field(default=DEFAULT_ALGORITHM, validate_default=True)
     resampling: PolicyOrName | None = None
-    confirm: bool | float | Literal["auto"] = "auto"
+    confirm: Annotated[bool | float | Literal["auto"], BeforeValidator(_check_confirm)] = "auto"
     """Whether a noisy run ends with fresh samples of its front, or the share of the budget for them."""
     common_seeds: bool = False
     focus: FocusLimits = None
     budget: Annotated[PositiveInt, _NUMBER] | None = None
     time_limit: Seconds | None = None
     backend: Literal["ray", "inline"] = "ray"
-    workers: tuple[PositiveFloat, ...] | None = None
+    workers: Annotated[tuple[PositiveFloat, ...] | None, BeforeValidator(_read_workers)] = None
     """A slowdown ratio for each worker; None means one for every CPU."""
     eval_time: Seconds | None = None
-    wait_for: int | Literal["auto"] = 1
+    wait_for: Annotated[int | Literal["auto"], BeforeValidator(_check_wait_for)] = 1
     timeout: Seconds | None = None
     retries: int = Field(default=1, ge=0)
     outage_limit: Seconds | None = None
-    drain_time: Annotated[NonNegativeFloat, _NUMBER] = DEFAULT_DRAIN_TIME
+    drain_time: Annotated[float, Field(ge=0), _NUMBER] = DEFAULT_DRAIN_TIME
     keep: Keep = "failed"
     duplicate_stragglers: bool = True
     cpus: float = Field(default=1.0, ge=0.01)
     gpus: float = Field(default=0.0, ge=0)
     resources: Annotated[dict[str, PositiveFloat], BeforeValidator(lambda given: given or {})] = Field(default={})
     """With `cpus` and `gpus`, what each evaluation needs to itself, in Ray's terms. The inline backend ignores them."""
-    seed: Annotated[NonNegativeInt, _NUMBER] | None = None
-
-    @field_validator("workers", mode="before")
-    @classmethod
-    def _read_workers(cls, given: Any) -> Any:
-        if given is None:
-            return None
-        if isinstance(given, str):
-            return _parse_workers(given)
-        if isinstance(given, Iterable):
-            ratios = tuple(given)
-        elif hasattr(given, "__index__") and not isinstance(given, bool):
-            ratios = (1.0,) * given
-        else:
-            raise ValueError(f"should be a count or a list of slowdown ratios, got {given!r}")
-        if not ratios:
-            raise ValueError(f"needs at least one worker, got {given!r}")
-        return ratios
-
-    @field_validator("wait_for", mode="before")
-    @classmethod
-    def _check_wait_for(cls, given: Any) -> Any:
-        if given != "auto" and not (str(given).isdecimal() and int(given) > 0):
-            raise ValueError(f"should be a whole number from 1, or 'auto', got {given!r}")
-        return given
-
-    @field_validator("confirm", mode="before")
-    @classmethod
-    def _check_confirm(cls, given: Any) -> Any:
-        if given != "auto" and not isinstance(given, bool) and not (isinstance(given, int | float) and 0 <= given < 1):
-            raise ValueError(f"should be true, false, or a share of the budget below 1 (or 'auto'), got {given!r}")
-        return given
+    seed: Annotated[int, Field(ge=0), _NUMBER] | None = None
 
     @model_validator(mode="after")
     def _check_workers(self) -> Self:
@@ -152,13 +149,3 @@ class Options(Settings):
     def changed(self, **changes: Any) -> Self:
         """A copy with other values, checked like the original."""
         return type(self)(**{**dict(self), **changes})
-
-
-def _parse_workers(text: str) -> tuple[float, ...]:
-    """Read "4", or "3x1,4x2,13x3" for three workers at ratio 1, four at 2 and thirteen at 3."""
-    if text.strip().isdecimal() and int(text):
-        return (1.0,) * int(text)
-    groups = [re.fullmatch(r"\s*([1-9]\d*)\s*[xX]\s*(\d+\.?\d*|\.\d+)\s*", part) for part in text.split(",")]
-    if not all(groups):
-        raise ValueError(f"should be a count, or COUNTxRATIO groups such as '3x1,4x2,13x3', got {text!r}")
-    return tuple(float(group[2]) for group in groups if group for _ in range(int(group[1])))

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from frontrace.common.errors import RunError
 from frontrace.common.records import DiscardedAttempt, Failure, WorkerSession
-from frontrace.master.core import draining, messages
+from frontrace.master.core import messages
 from frontrace.master.core.attempts import Attempts
 from frontrace.master.core.controls import Controls
 from frontrace.master.core.dispatch import Costs, DispatchPolicy
@@ -178,10 +178,17 @@ class Scheduler:
 
     def _wind_down(self, drain: messages.Drain, now: float) -> bool:
         """Say whether it is too late for any more work, and end the run once nothing is left to wait for."""
-        closed = now >= drain.until or draining.is_closed(drain, self.registry, now)
+        closed = now >= drain.until or self._is_closed(drain, now)
         if closed and (now >= drain.until + drain.grace or not self.registry.running):
             self._finish("interrupted", now)
         return closed
+
+    def _is_closed(self, drain: messages.Drain, now: float) -> bool:
+        """Whether there are workers, and even the fastest has no time for another evaluation."""
+        if drain.finish_only or now + self.registry.longest < drain.until:
+            return drain.finish_only
+        paces = [self.registry.expected_pace(worker) for worker in self.registry.workers.values() if worker.present]
+        return bool(paces) and now + min(paces) >= drain.until
 
     def _judge_idle(self, now: float) -> bool:
         """Send controls to the doubted workers that got no work, and say whether any verdict needed none."""
@@ -221,7 +228,11 @@ class Scheduler:
         return False
 
     def _has_time(self, worker: WorkerState, now: float) -> bool:
-        return not self._drain or draining.may_start(self._drain, self.registry, worker, now)
+        """Whether a further evaluation on this worker can be expected to end before the run must have stopped."""
+        if not (drain := self._drain):
+            return True
+        evaluations = 1 + sum(map(len, worker.calls))
+        return not drain.finish_only and now + evaluations * self.registry.expected_pace(worker) < drain.until
 
     def _next_call(self, worker: WorkerState) -> list[Evaluation]:
         size = self.dispatch.batch_size(worker) if self._costs.call or self.state.vectorized else 1
