@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -123,11 +122,6 @@ class ManagedJob:
         elif self.status.state == "cancelling" or self._with({**self._changes, **changes}) != self._options:
             raise RunError(f"job {self.status.id} has not stopped: cancel it, and then resume it with other options")
 
-    @cached_property
-    def _is_table(self) -> bool:
-        with reading(self.folder) as reader:
-            return reader.metadata.kind == "table"
-
     def _with(self, changes: Mapping[str, Any]) -> Options:
         """Its options as far as the service needs them. A user's own algorithm is for the master to load."""
         if self._is_table:
@@ -139,9 +133,9 @@ class ManagedJob:
         return Options(**{**stored, **changes})
 
     def _reopen(self, changes: dict[str, Any], state: State) -> None:
-        options = self._with(changes)
         with reading(self.folder) as reader:
-            spent = reader.spent
+            self._is_table, spent = reader.metadata.kind == "table", reader.spent
+        options = self._with(changes)
         if options.budget and options.budget < spent:
             raise SettingsError(f"budget is the job's total, and {spent} evaluations are spent already")
         self._options, self._changes, self._load_errors, self._restarts_without_progress = options, changes, {}, 0

@@ -42,7 +42,8 @@ def answer_all(transport: KVTransport, store: JobStore, nodes: Sequence[Node]) -
     """A request stays until it is answered, in case this process dies. Each is harmless to repeat."""
     for request_id in transport.keys(REQUESTS):
         try:
-            answer = _answer(*_read(transport, REQUESTS + request_id), store, nodes)
+            value, files = _answer(*_read(transport, REQUESTS + request_id), store, nodes)
+            answer = Message({"value": value}, files)
         except Exception as error:  # Or the same request would end every successor of this process.
             cause = str(error) if isinstance(error, FrontraceError) else traceback.format_exc()
             answer = Message({"error": cause, "kind": type(error).__name__})
@@ -64,15 +65,15 @@ def _read(transport: KVTransport, key: str) -> tuple[_Request, Sequence[bytes]]:
 def _answer(request: _Request, files: Sequence[bytes], store: JobStore, nodes: Sequence[Node]) -> Message:
     call = request.call
     if call == "nodes":
-        return _reply([asdict(node) for node in nodes])
+        return Message([asdict(node) for node in nodes])
     if call == "load":
-        return _reply(asdict(load_of(nodes, store.active())))
+        return Message(asdict(load_of(nodes, store.active())))
     if call == "jobs":
         statuses = sorted((job.status for job in store.jobs.values()), key=lambda status: status.submitted)
-        return _reply([status.to_json() for status in statuses])
+        return Message([status.to_json() for status in statuses])
     if call == "delete":
         store.delete(request.job)
-        return _reply(None)
+        return Message(None)
     if call == "submit" and request.job not in store.jobs:
         if len(files) != 2:
             raise SettingsError(f"malformed request: a job is two files, its run and its code; got {len(files)}")
@@ -80,20 +81,16 @@ def _answer(request: _Request, files: Sequence[bytes], store: JobStore, nodes: S
     job = store.find(request.job)
     if call == "definition":
         with reading(job.folder) as reader:
-            return _reply(reader.metadata.definition)
+            return Message(reader.metadata.definition)
     if call == "files":
-        return _reply(None, archive_of(job.folder, request.details_as(int)))
+        return Message(None, [archive_of(job.folder, request.details_as(int))])
     if call == "fetch":
-        return _reply(job.status.to_json(), copy_of_run(job.folder))
+        return Message(job.status.to_json(), [copy_of_run(job.folder)])
     if call == "cancel":
         job.cancel()
     elif call == "resume":
         job.resume(request.details_as(dict[str, Any]))
-    return _reply(job.status.to_json())
-
-
-def _reply(value: Any, *files: bytes) -> Message:
-    return Message({"value": value}, files)
+    return Message(job.status.to_json())
 
 
 class Sweeper:

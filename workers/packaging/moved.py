@@ -1,6 +1,6 @@
 """Where released versions had the names that stored runs refer to, and where those are now."""
 
-_MODULES = {
+MOVED_MODULES = {
     "frontrace.algorithms.sample_plan": "frontrace.algorithms.search.plan",
     "frontrace.algorithms.sample_store": "frontrace.algorithms.samples.store",
     "frontrace.comparing": "frontrace.comparison.comparing",
@@ -15,7 +15,3 @@ _MODULES = {
     "frontrace.problems.variables": "frontrace.problems.space.variables",
     "frontrace.workers.parcel": "frontrace.workers.packaging.pickling",
 }
-
-
-def present_module(module: str) -> str:
-    return _MODULES.get(module, module)
