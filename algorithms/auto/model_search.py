@@ -92,8 +92,9 @@ class ModelSearch:
             improvement.hold(f[violation == 0] - margin)
 
         hold(pending)
+        rivals = data.x[np.intersect1d(summary.leaders, summary.front)]
         for _ in range(count):
-            outlooks = models.outlooks(data, pending)
+            outlooks = models.outlooks(data, pending, rivals)
             candidates, gains = pool, gain(pool, outlooks)
             for _ in range(refinements):
                 shortlist = np.argsort(-gains)[:_SHORTLIST]

@@ -92,8 +92,13 @@ class OutputModels:
         points, repeats = self.encoding(data.x), self._context.store.evidence.repeats
         return max(each.unexplained(points, data.forecast[:, k], repeats) for k, each in enumerate(self.surrogates))
 
-    def outlooks(self, data: TrainingSet, pending: Matrix) -> Outlooks:
-        context, of_new = self._context, [each.outlook(self.encoding(pending)) for each in self.surrogates]
+    def outlooks(self, data: TrainingSet, pending: Matrix, rivals: Matrix) -> Outlooks:
+        """An objective is judged against the `rivals`, and a constraint against its limit, which has no error."""
+        pending, rivals, context = self.encoding(pending), self.encoding(rivals), self._context
+        of_new = [
+            each.outlook(pending, rivals if k < context.goals.objectives else rivals[:0])
+            for k, each in enumerate(self.surrogates)
+        ]
 
         def outlooks(x: Matrix) -> list[Prediction]:
             points, (known, rows) = self.encoding(x), (x[:, None] == data.x).all(axis=2).nonzero()

@@ -130,17 +130,23 @@ class SparseGP:
         projected = self._project(points)
         return Prediction(projected.mean, self._variance(projected))
 
-    def given(self, pending: Matrix, noise: Vector) -> Callable[[Matrix], Prediction]:
-        """Predicts as if there were samples of this noise at the `pending` points, which change only the variance."""
-        if not len(pending):
-            return self.predict
-        others = self._project(pending)
-        whitener = inverse_root(self._covariance(others, others) + np.diag(noise))
+    def given(self, pending: Matrix, noise: Vector, rivals: Matrix) -> Callable[[Matrix], tuple[Prediction, Vector]]:
+        """Predicts as if there were samples of this noise at the `pending` points, which change only the variance.
 
-        def predict(points: Matrix) -> Prediction:
+        Beside a prediction comes the part of that variance that it shares with the mean of the `rivals`.
+        """
+        others, count = self._project(np.vstack([pending, rivals])), len(pending)
+        among = self._covariance(others, self._project(pending))
+        whitener = inverse_root(among[:count] + np.diag(noise)) if count else np.empty((0, 0))
+        told_of_rivals = among[count:] @ whitener
+
+        def predict(points: Matrix) -> tuple[Prediction, Vector]:
             projected = self._project(points)
-            told = squared_lengths(self._covariance(projected, others) @ whitener)
-            return Prediction(projected.mean, np.maximum(self._variance(projected) - told, 0))
+            covariance = self._covariance(projected, others)
+            told = covariance[:, :count] @ whitener
+            variance = np.maximum(self._variance(projected) - squared_lengths(told), 0)
+            shared = (covariance[:, count:] - told @ told_of_rivals.T).sum(axis=1) / max(len(rivals), 1)
+            return Prediction(projected.mean, variance), shared.clip(0, variance)
 
         return predict
 

@@ -152,15 +152,19 @@ class Surrogate:
         harmless = np.exp(np.minimum(np.log(noise) + repeats * np.log(_TRUST_PER_REPEAT), np.log(_HARMLESS_VARIANCE)))
         return float(np.median(own / (own + noise + harmless)))
 
-    def outlook(self, pending: Matrix) -> Callable[[Matrix], Prediction]:
-        """The statistic's level at points, and the variance of its estimate's change if sampled after `pending`."""
+    def outlook(self, pending: Matrix, rivals: Matrix) -> Callable[[Matrix], Prediction]:
+        """For points: the statistic's level, and the variance of its estimate's change if sampled after `pending`.
+
+        The change is that against the `rivals`. An error that a point shares with them, as all share the luck of
+        common seeds, cannot bring it ahead of them.
+        """
         pending_scatter = self._scatter_at(pending, self.gp.mean(pending)).whole
-        predict = self.gp.given(pending, self.unshared * pending_scatter)
+        predict = self.gp.given(pending, self.unshared * pending_scatter, rivals)
 
         def outlook(points: Matrix) -> Prediction:
-            level, variance = predict(points)
+            (level, variance), shared = predict(points)
             whole, noise = self._scatter_at(points, level)
-            doubt = variance + (whole - noise) * self.unshared
+            doubt = variance - shared + (whole - noise) * self.unshared
             level = self.likelihood.level(self.likelihood.statistic(points, level))
             return Prediction(level, doubt**2 / (doubt + self.unshared * noise + 1e-300))
 

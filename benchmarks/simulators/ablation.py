@@ -22,6 +22,7 @@ from benchmarks.simulators.held_out import HELD_OUT
 from benchmarks.simulators.run import SimulatorRun
 from benchmarks.simulators.truth import score
 from frontrace.algorithms.auto.breeding import mutants
+from frontrace.algorithms.auto.output_models import OutputModels
 from frontrace.algorithms.models.basis import MainEffects
 from frontrace.algorithms.models.likelihoods import KINDS
 
@@ -32,10 +33,15 @@ def _without(kind):
     return tuple(each for each in KINDS if each.__name__ != kind)
 
 
+def _no_rivals(models, data, pending, rivals, outlooks=OutputModels.outlooks):
+    return outlooks(models, data, pending, rivals[:0])
+
+
 SWITCHES = {
     "expected improvement": ("auto.optimiser._CAREFUL_EFFORTS", (10, 20)),
     "exploration": ("auto.model_search.ModelSearch._exploration", lambda *_: 0),
     "wide searches": ("auto.model_search._WIDE_SHARE", 0),
+    "gain is judged against the front": ("auto.output_models.OutputModels.outlooks", _no_rivals),
     "sources earn their shares": ("auto.optimiser.earned_shares", lambda *_: np.array([0.6, 0.2, 0.2])),
     "differential steps": ("auto.breeding.differentials", mutants),
     "the front's unit allows for errors": ("auto.selection._ERRORS_PER_UNIT", 0),

@@ -61,11 +61,12 @@ def test_the_sparse_process_is_scikit_learns_when_every_point_induces():
     model, _ = model.fit(points, targets, 1 / noise, points)
     np.testing.assert_allclose(model.predict(others), (mean, sd**2), atol=1e-4)
 
-    pending = others[:3]
+    pending, rivals = others[:3], others[3:8]
     exact.set_params(alpha=np.append(noise, noise[:3])).fit(np.vstack([points, pending]), np.append(targets, mean[:3]))
     _, joint = exact.predict(others, return_cov=True)
-    after = model.given(pending, noise[:3])(others)
+    after, shared = model.given(pending, noise[:3], rivals)(others)
     np.testing.assert_allclose(after, (mean, joint.diagonal()), atol=1e-4)
+    np.testing.assert_allclose(shared, joint[:, 3:8].mean(axis=1).clip(0, joint.diagonal()), atol=1e-4)
 
 
 def test_fewer_designs_than_curvatures_and_slopes_show_a_bowl():
