@@ -86,10 +86,11 @@ class TableRVEA(Decomposition):
             mean, gamma = f - f.min(axis=0), rv.smallest_angles(vectors)
             draws = Draws.fresh(rng, f.shape[1], self.samples)
             own = (draws.by_vote if self.assignment == "vote" else draws.by_mean_cosine)(mean, sd, vectors)
-            distances = _sorted(draws.angle_penalised_distance(mean, sd, vectors[own], gamma[own], progress))
+            # Single precision is far finer than the sampling error, and sorts twice as fast.
+            distances = draws.angle_penalised_distance(mean, sd, vectors[own], gamma[own], progress).astype(np.float32)
             for leader in rv.best_of_each(own, violation):
                 rivals = np.flatnonzero((own == own[leader]) & (violation == violation[leader]))
-                chosen[rivals[most_likely_least(distances[rivals], CHANCES[self.ranking])]] = True
+                chosen[rivals[most_likely_least(np.sort(distances[rivals]), CHANCES[self.ranking])]] = True
         if chosen.sum() == 1:  # Crossover needs two parents.
             chosen[rng.integers(len(f))] = True
         return chosen
@@ -108,9 +109,8 @@ class TableMOEAD(Decomposition):
             nonlocal vectors
             mean, violation = designs.f - ideal, designs.violation
             if not len(search.holders):
-                costs = rv.boundary_intersection(
-                    mean, rv.adapted(search.vectors, rows.f)[:, None], search.settings.penalty
-                )
+                vectors = rv.adapted(search.vectors, rows.f)
+                costs = rv.boundary_intersection(mean, vectors[:, None], search.settings.penalty)
                 return np.asarray(np.where(violation == violation.min(), costs, np.inf).argmin(axis=1))
             if next(generation) % _GENERATIONS_PER_ADAPTATION == 0:
                 vectors = rv.adapted(search.vectors, search.holders.f)
@@ -148,8 +148,3 @@ class TableMOEAD(Decomposition):
             if self.uses_samples:
                 sampled[places[wins]] = drawn[wins]
         return np.asarray(holder)
-
-
-def _sorted(samples: Matrix) -> Matrix:
-    """Single precision is far finer than the sampling error, and sorts twice as fast."""
-    return np.sort(samples.astype(np.float32), axis=1)

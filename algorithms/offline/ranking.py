@@ -40,22 +40,10 @@ def expected_defeats(samples: Matrix, chance: Chance) -> Vector:
     """For each row of sorted samples, how many of the others can be expected to be smaller.
 
     This is the paper's rank (eq. 14), turned round so that the least is the best. The others' distributions
-    add up to that of the pooled samples, so each row needs one comparison, and `all_pairs` only its sum of ranks.
+    add up to that of the pooled samples, so each row needs only one comparison.
     """
-    if chance is all_pairs:
-        return np.asarray(_rank_sums(samples) / samples.shape[1] ** 2 - 0.5)
     pooled = np.sort(samples, axis=None)
     return np.array([len(samples) * chance(row, pooled) - 0.5 for row in samples])
-
-
-def _rank_sums(samples: Matrix) -> Vector:
-    """For each row, its samples' ranks among those of all rows, from 1/2 upward. Equal samples share their ranks."""
-    order = samples.argsort(axis=None)
-    pooled = samples.take(order)
-    edges = np.flatnonzero(np.concatenate([[True], pooled[1:] != pooled[:-1], [True]]))
-    ranks = np.empty(samples.size)
-    ranks[order] = np.repeat((edges[:-1] + edges[1:]) / 2, np.diff(edges))
-    return np.asarray(ranks.reshape(samples.shape).sum(axis=1))
 
 
 def most_likely_least(samples: Matrix, chance: Chance) -> int:

@@ -37,19 +37,16 @@ class Draws:
         self, mean: Matrix, sd: Matrix, vectors: Matrix, gamma: Vector, progress: float
     ) -> Matrix:
         length = np.sqrt(self._squared_length(mean, sd))
-        theta = np.arccos(np.clip(self._along(mean, sd, vectors) / length, 0, 1))
+        along = np.vecdot(mean, vectors)[:, None] + (sd * vectors) @ self.z
+        theta = np.arccos(np.clip(along / length, 0, 1))
         return np.asarray((1 + (mean.shape[1] * progress**2 / gamma)[:, None] * theta) * length)
 
     def boundary_intersection(self, mean: Matrix, sd: Matrix, vectors: Matrix, penalty: float) -> Matrix:
         # The mean's part along the vector is taken out first, or in single precision it would swamp the rest.
         along = np.vecdot(mean, vectors)[:, None]
         shift = (sd * vectors).astype(self.z.dtype) @ self.z
-        cost = self._squares(penalty * (mean - along * vectors), penalty * sd)
-        cost -= np.square(penalty * shift)
-        np.sqrt(np.abs(cost, out=cost), out=cost)
-        cost += shift
-        cost += along.astype(self.z.dtype)
-        return cost
+        across = self._squares(penalty * (mean - along * vectors), penalty * sd) - np.square(penalty * shift)
+        return np.asarray(np.sqrt(np.abs(across)) + shift + along.astype(self.z.dtype))
 
     def by_vote(self, mean: Matrix, sd: Matrix, vectors: Matrix) -> Indices:
         """For each design, the vector that is nearest to most of its samples."""
@@ -62,9 +59,6 @@ class Draws:
         weights = 1 / np.sqrt(self._squared_length(mean, sd))
         direction = mean * weights.sum(axis=1, keepdims=True) + sd * (weights @ self.z.T)
         return np.asarray((direction @ vectors.T).argmax(axis=1))
-
-    def _along(self, mean: Matrix, sd: Matrix, vectors: Matrix) -> Matrix:
-        return np.asarray(np.column_stack([np.vecdot(mean, vectors), sd * vectors]) @ self._powers[: 1 + len(self.z)])
 
     def _squared_length(self, mean: Matrix, sd: Matrix) -> Matrix:
         squared = self._squares(mean, sd)
