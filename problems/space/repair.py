@@ -145,25 +145,19 @@ class Repair:
         return self._onto_comparisons(x, Region.sample, rng)
 
     def _onto_comparisons(self, x: Matrix, move: _Move, rng: np.random.Generator) -> Matrix:
-        designs, x = self._designs, x.copy()
-        for _ in range(_PASSES if self._is_conditional else int(len(designs.linear) > 0)):
+        designs, linear, columns, x = self._designs, self._designs.linear, self._columns, x.copy()
+        for _ in range(_PASSES if self._is_conditional else int(len(linear) > 0)):
             coded = designs.decode(x)
-            broken = np.flatnonzero(~designs.meets_comparisons(coded))
-            active = designs.conditions.active(coded)[:, self._columns]
-            groups: dict[bytes, list[int]] = {}
-            for row in broken.tolist():
-                groups.setdefault(active[row].tobytes(), []).append(row)
-            for rows in groups.values():
-                if region := self._region(active[rows[0]]):
-                    x[rows] = self._moved(x[rows], coded[rows], region, move, rng)
+            broken, active = ~designs.meets_comparisons(coded), designs.conditions.active(coded)[:, columns]
+            while broken.any():
+                pattern = active[broken.argmax()]
+                alike = broken & (active == pattern).all(axis=1)  # The same rules apply to these.
+                broken &= ~alike
+                if region := self._region(pattern):
+                    moved = coded[alike]
+                    moved[:, columns] = move(region, moved[:, columns], rng).clip(linear.low, linear.high)
+                    x[alike] = designs.on_grid(np.where(self._in_text, designs.encode(moved), x[alike]))
         return x
-
-    def _moved(self, x: Matrix, coded: Matrix, region: Region, move: _Move, rng: np.random.Generator) -> Matrix:
-        """Positions that have the same active variables, moved onto the rules that apply to those."""
-        designs, columns = self._designs, self._columns
-        moved = move(region, coded[:, columns], rng)
-        coded[:, columns] = moved.clip(designs.linear.low, designs.linear.high)
-        return designs.on_grid(np.where(self._in_text, designs.encode(coded), x))
 
     def _region(self, active: Mask) -> Region | None:
         """None if the rules cannot be met while just these variables are active."""

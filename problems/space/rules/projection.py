@@ -40,43 +40,37 @@ class Projection:
         """`bounds` has one row, or one for each point. Where they cannot be met, the point returned breaks them."""
         x, bounds, left = x.copy(), np.broadcast_to(bounds, (len(x), len(self._rows))), np.ones(len(x), dtype=bool)
         if len(x) >= _FEWEST_TOGETHER and len(self._rows):
-            left = self._together(x, bounds - MARGIN * ~self._equal)
+            x, left = self._together(x, bounds - MARGIN * ~self._equal)
         if left.any():
             x[left] = self._one_by_one(x[left], bounds[left])
         return np.where(x < 2 * ROUNDING, 0.0, np.where(x > 1 - 2 * ROUNDING, 1.0, x))
 
-    def _together(self, x: Matrix, bounds: Matrix) -> Mask:
+    def _together(self, x: Matrix, bounds: Matrix) -> tuple[Matrix, Mask]:
         """Move the points whose binding rows can be guessed, as nearly all can, and say which are left.
 
         Hintermüller, Ito and Kunisch (2002), "The primal-dual active set strategy as a semismooth Newton method".
         """
-        rows, equal, left = self._rows, self._equal, np.ones(len(x), dtype=bool)
-        unsolved, given, multipliers = np.arange(len(x)), x.copy(), np.zeros(bounds.shape)
+        rows, equal, multipliers = self._rows, self._equal, np.zeros(bounds.shape)
         for guess in range(_MOST_GUESSES + 1):
-            free = given - multipliers @ rows
-            point = np.minimum(np.maximum(free, 0), 1)
+            free = x - multipliers @ rows
+            point = free.clip(0, 1)
             excess = point @ rows.T - bounds
             error = np.where(equal, excess, np.maximum(excess, -multipliers))
-            done = (np.abs(error) <= self._tolerance).all(axis=1)
-            x[unsolved[done]], left[unsolved[done]] = point[done], False
+            left = ~(np.abs(error) <= self._tolerance).all(axis=1)
             if left.sum() <= 1 or guess == _MOST_GUESSES:
                 break
-            going = np.flatnonzero(~done)
             # A bound lets go of a variable that a broken row pulls inwards, or "a <= b" would stick with both at 0.
             pull = ((excess > self._tolerance) & ~equal) @ rows
-            binding, inside = (
-                (equal | (multipliers + excess > 0))[going],
-                ((free == point) | ((free - point) * pull > 0))[going],
-            )
-            unsolved, given, bounds, each = unsolved[going], given[going], bounds[going], np.arange(len(going))[:, None]
-            chosen = np.argsort(~binding, axis=1, kind="stable")[:, : binding.sum(axis=1).max()]
-            used = binding[each, chosen]
-            part = rows[chosen] * (used[..., None] & inside[:, None])
-            gram = part @ part.transpose(0, 2, 1) + _RIDGE * np.eye(chosen.shape[1])
-            wanted = (np.where(inside, given, point[going]) @ rows.T - bounds)[each, chosen] * used
-            multipliers = np.zeros(bounds.shape)
-            multipliers[each, chosen] = np.linalg.solve(gram, wanted[..., None])[..., 0]
-        return left
+            inside = (free == point) | ((free - point) * pull > 0)
+            binding = (equal | (multipliers + excess > 0)) & left[:, None]
+            wanted = (np.where(inside, x, point) @ rows.T - bounds) * binding
+            each = np.flatnonzero(left)[:, None]
+            chosen = np.argsort(~binding[left], axis=1, kind="stable")[:, : binding.sum(axis=1).max()]
+            part = rows[chosen] * (binding[each, chosen, None] & inside[each])
+            gram = part @ part.mT + _RIDGE * np.eye(chosen.shape[1])
+            multipliers[left] = 0
+            multipliers[each, chosen] = np.linalg.solve(gram, wanted[each, chosen, None])[..., 0]
+        return np.where(left[:, None], x, point), left
 
     def _one_by_one(self, x: Matrix, bounds: Matrix) -> Matrix:
         x = x - (x @ self._equalities.T - bounds[:, self._equal]) @ self._inverse.T

@@ -1,11 +1,11 @@
 """The values that meet the rules in text, for one set of active variables."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from frontrace.common.arrays import Matrix, Vector
+from frontrace.common.arrays import Matrix
 from frontrace.problems.space.rules.linear import LinearRules
 from frontrace.problems.space.rules.polytope import Polytope
 from frontrace.problems.space.rules.program import Program
@@ -69,7 +69,9 @@ class Region:
         """
         x = (values - self._program.origin) * self._scale + self._offset
         nearest = self._polytope.nearest(x)
-        far = (nearest - x) ** 2 @ self._together > self._squared_width
+        # The mean squared distance between two points of the region, in each variable's group.
+        squared_width = 2 * self._polytope.chains.var(axis=0) @ self._together
+        far = (nearest - x) ** 2 @ self._together > squared_width
         if len(rows := np.flatnonzero(far.any(axis=1))):
             nearest[rows] = np.where(far[rows], self._polytope.sample(rng, len(rows)), nearest[rows])
         return self._values(nearest, values, rng)
@@ -87,11 +89,6 @@ class Region:
                 break
             row[:] = found
         return self._values((z - self._start) / self._width, values, rng)
-
-    @cached_property
-    def _squared_width(self) -> Vector:
-        """The mean squared distance between two points of the region, in each variable's group."""
-        return np.asarray(2 * self._polytope.chains.var(axis=0) @ self._together)
 
     def _values(self, x: Matrix, given: Matrix, rng: np.random.Generator) -> Matrix:
         program, z = self._program, self._start + x * self._width
