@@ -19,14 +19,13 @@ from frontrace.common.records import Failure
 from frontrace.common.settings import Settings
 from frontrace.problems.programs.folders import ATTEMPT_PREFIX
 from frontrace.problems.programs.logs import read_log, readable
-from frontrace.problems.programs.process import run_program
+from frontrace.problems.programs.process import STDERR, STDIN, STDOUT, run_program
 from frontrace.problems.programs.text import as_json, check_placeholders, fill, read_results
 
 _LONGEST_RESULTS = 2**20
 """Only the end of a program's output is read, since a log may come before the results."""
 _LONGEST_STDERR = 4000
 """The end of standard error is stored with each failure, so it is kept short."""
-_STDIN, _STDOUT, _STDERR = "frontrace.stdin", "frontrace.stdout", "frontrace.stderr"
 
 
 def _inside(name: str) -> str:
@@ -142,8 +141,8 @@ class Command(Settings):
         words = [self._located(word) or fill(word, values) for word in self.args]
         try:
             self._write_inputs(place, values)
-            (place / _STDIN).write_text(as_json({"seed": seed, **x}) + "\n", "utf-8")
-            results = _run(words, place) or self._results(place, names)
+            (place / STDIN).write_text(as_json({"seed": seed, **x}) + "\n", "utf-8")
+            results = run_program(words, place) or self._results(place, names)
         except OSError as error:
             results = Failure("exception", f"the program cannot be run: {error}")
         failure = results if isinstance(results, Failure) else judge(results)
@@ -153,7 +152,7 @@ class Command(Settings):
         if self.output and not (place / self.output).is_file():
             return Failure("malformed", f"the program wrote no {self.output}")
         try:
-            return read_results(_results_in(place / (self.output or _STDOUT)), names)
+            return read_results(_results_in(place / (self.output or STDOUT)), names)
         except ValueError as error:
             return Failure("malformed", f"the program's {self.output or 'output'} {error}")
 
@@ -181,22 +180,12 @@ class Command(Settings):
 
 def programs_log(place: Path) -> str:
     """What the program that ran in this folder printed, if one did."""
-    logs = [read_log(place / name, share=0.5) for name in (_STDOUT, _STDERR)]
+    logs = [read_log(place / name, share=0.5) for name in (STDOUT, STDERR)]
     return "".join(log.removesuffix("\n") + "\n" for log in logs if log)
 
 
-def _run(words: list[str], place: Path) -> Failure | None:
-    # Files rather than pipes, which a process left in the background would hold open.
-    with (
-        (place / _STDIN).open("rb") as stdin,
-        (place / _STDOUT).open("wb") as out,
-        (place / _STDERR).open("wb") as err,
-    ):
-        return run_program(words, place, stdin, out, err)
-
-
 def _with_evidence(failure: Failure, words: list[str], place: Path) -> Failure:
-    stderr = readable(_tail(place / _STDERR, _LONGEST_STDERR)).strip() if (place / _STDERR).exists() else ""
+    stderr = readable(_tail(place / STDERR, _LONGEST_STDERR)).strip() if (place / STDERR).exists() else ""
     message = f"{failure.message}: {stderr.splitlines()[-1][:200]}" if stderr else failure.message
     lines = [f"command: {' '.join(map(quoted, words))[:1000]}"]
     return Failure(failure.kind, message, "\n".join([*lines, "stderr:", stderr] if stderr else lines))

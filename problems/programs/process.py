@@ -8,20 +8,27 @@ import sys
 import threading
 from contextlib import suppress
 from pathlib import Path
-from typing import IO
 
 from frontrace.common.records import Failure
 from frontrace.problems.programs.process_tree import ProcessTree
 
+STDIN, STDOUT, STDERR = "frontrace.stdin", "frontrace.stdout", "frontrace.stderr"
+"""Files rather than pipes, which a process left in the background would hold open."""
 _FIRST_WINDOWS_FAULT = 0xC0000000
 """A status from here to 0xCFFFFFFF is the code of the fault that ended a program, such as an access violation."""
 _starting = threading.Lock()
 """`ProcessTree` marks the whole process while a program starts, so only one thread may start one at a time."""
 
 
-def run_program(words: list[str], place: Path, stdin: IO[bytes], out: IO[bytes], err: IO[bytes]) -> Failure | None:
-    """Run it in the folder `place`, and say how it failed if it did."""
-    with _starting, ProcessTree() as tree:
+def run_program(words: list[str], place: Path) -> Failure | None:
+    """Run it in the folder `place`, which holds its standard streams, and say how it failed if it did."""
+    with (
+        (place / STDIN).open("rb") as stdin,
+        (place / STDOUT).open("wb") as out,
+        (place / STDERR).open("wb") as err,
+        _starting,
+        ProcessTree() as tree,
+    ):
         if sys.platform == "win32":  # In a group of its own, it does not get the terminal's Ctrl-C.
             _check_batch_file(words)
             apart = subprocess.CREATE_NEW_PROCESS_GROUP
