@@ -4,7 +4,7 @@ Tanabe and Ishibuchi (2020), "An easy-to-use real-world multi-objective optimiza
 """
 
 import math
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -53,22 +53,16 @@ def _crashworthiness(x: Matrix) -> Matrix:
     return np.column_stack([mass, acceleration, intrusion])
 
 
-@dataclass(frozen=True)
-class _OneSize:
-    """The family of a benchmark whose numbers of variables and objectives are fixed."""
-
-    benchmark: Benchmark
-
-    def __call__(self, variables: int | None, objectives: int | None) -> Benchmark:
-        size(self.benchmark.name, "variables", variables, usual=len(self.benchmark.variables))
-        size(self.benchmark.name, "objectives", objectives, usual=self.benchmark.objectives)
-        return self.benchmark
+def _one_size(benchmark: Benchmark, variables: int | None, objectives: int | None) -> Benchmark:
+    size(benchmark.name, "variables", variables, usual=len(benchmark.variables))
+    size(benchmark.name, "objectives", objectives, usual=benchmark.objectives)
+    return benchmark
 
 
 _BEAM = [Real(0.125, 5), Real(0.1, 10), Real(0.1, 10), Real(0.125, 5)]
 
 FAMILIES: dict[str, Family] = {
-    benchmark.name: _OneSize(benchmark)
+    benchmark.name: partial(_one_size, benchmark)
     for benchmark in (
         Benchmark("re21", [Real(1, 3), Real(_ROOT_2, 3), Real(_ROOT_2, 3), Real(1, 3)], 2, _truss),
         Benchmark("re32", _BEAM, 3, _unconstrained_beam),

@@ -3,12 +3,10 @@
 import math
 import re
 import unicodedata
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 Cell = str | float | None
 """Trimmed text, a number that its source stored as one, or a blank."""
-
-DecimalMark = Literal[".", ","]
 
 _UNKNOWN = re.compile(r"#?n/a|n\.[ad]\.|nan|<na>|\?+|#[a-z/0]+[!?]|#{3,}", re.IGNORECASE)
 _NOTHING = re.compile(r"na|null|none|[-\u2013\u2014.]+", re.IGNORECASE)

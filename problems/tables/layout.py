@@ -4,15 +4,15 @@ import math
 import os
 import re
 from collections.abc import Iterable, Sequence
-from itertools import count, islice
+from itertools import count, islice, zip_longest
 
 import pandas as pd
 
 from frontrace.common.errors import SettingsError
 from frontrace.common.files import user_path
-from frontrace.problems.tables.cells import Cell, DecimalMark, as_text, read_number
+from frontrace.problems.tables.cells import Cell, as_text, read_number
 from frontrace.problems.tables.sources import HEAD, Grid, Source, as_cell, check_size, matches, read_file
-from frontrace.problems.tables.table import Table
+from frontrace.problems.tables.table import DecimalMark, Table
 
 _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|sum|summe|gesamt|average|avg|mean|median|(min|max)(imum)?|sd|std|std? ?dev|count)\W*",
@@ -144,9 +144,8 @@ def _columns(header: list[Cell], rows: list[list[Cell]]) -> tuple[dict[str, list
     """The columns under names that differ, and the names that stood over more than one."""
     columns: dict[str, list[Cell]] = {}
     repeated = set()
-    for place in range(max(len(header), *map(len, rows))):
-        cells = [row[place] if place < len(row) else None for row in rows]
-        name = as_text(header[place]) if place < len(header) else ""
+    for place, (title, *cells) in enumerate(zip_longest(header, *rows)):
+        name = as_text(title)
         if not name and cells.count(None) == len(cells):
             continue
         name = name or f"Unnamed: {place}"  # As pandas calls it, so that a file and its DataFrame agree.

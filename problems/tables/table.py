@@ -5,24 +5,17 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from frontrace.common.arrays import Mask, Vector
 from frontrace.common.errors import SettingsError, unknown
-from frontrace.problems.tables.cells import (
-    Cell,
-    DecimalMark,
-    Reading,
-    as_text,
-    is_filler,
-    is_missing,
-    read_number,
-    tidy,
-)
+from frontrace.problems.tables.cells import Cell, Reading, as_text, is_filler, is_missing, read_number, tidy
 from frontrace.problems.tables.names import key, match_name
+
+DecimalMark = Literal[".", ","]
 
 _MOST_LISTED = 5
 
