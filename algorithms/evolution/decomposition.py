@@ -1,5 +1,6 @@
 """RVEA and MOEA/D, which give each of many directions its own best design."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -32,7 +33,7 @@ class _LatticeSettings(EvolutionSettings):
         """The reference vectors for this many objectives, a row each."""
         if objectives == 1:
             return np.ones((_ONE_OBJECTIVE_POPULATION, 1))  # There is one direction, and all breed toward it.
-        if self.divisions and (count := rv.lattice_size(objectives, self.divisions)) > _MOST_VECTORS:
+        if self.divisions and (count := math.comb(self.divisions + objectives - 1, objectives - 1)) > _MOST_VECTORS:
             raise SettingsError(
                 f"divisions: {self.divisions} would give {count} directions for {objectives} objectives, "
                 f"and the most is {_MOST_VECTORS}"
@@ -99,7 +100,7 @@ def angle_penalised_survivors(f: Matrix, violation: Vector, vectors: Matrix, pro
     translated, gamma = f - f.min(axis=0), rv.smallest_angles(vectors)
     group = rv.cosines(translated, vectors).argmax(axis=1)
     distance = rv.angle_penalised_distance(translated, vectors[group], gamma[group], progress)
-    return _marked(rv.best_of_each(group, violation, distance), len(f))
+    return np.isin(np.arange(len(f)), rv.best_of_each(group, violation, distance))
 
 
 class MOEAD(_LatticeSettings):
@@ -179,8 +180,4 @@ class MOEADSearch(Evolution[MOEAD]):
         if len(self.holders) and not (self.context.policy.races or self.context.store.noisy):
             return np.ones(len(f), dtype=bool)  # No estimate can change, so `advance` decides once.
         designs, ideal = replace(entrants, f=f, violation=violation), np.minimum(self._ideal, f.min(axis=0))
-        return _marked(self._rule(self, designs, eligible, ideal), len(f))
-
-
-def _marked(rows: Indices, count: int) -> Mask:
-    return np.bincount(rows, minlength=count) > 0
+        return np.isin(np.arange(len(f)), self._rule(self, designs, eligible, ideal))

@@ -3,8 +3,8 @@
 import moocore
 import numpy as np
 
-from frontrace.algorithms.evolution.nsga2 import NSGA2, NSGA2Search, survivors
-from frontrace.algorithms.pareto import normalised
+from frontrace.algorithms.evolution.nsga2 import NSGA2, NSGA2Search
+from frontrace.algorithms.pareto import normalised, ranks
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Context
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
@@ -33,7 +33,12 @@ class NSGA2HV(NSGA2):
 
 class NSGA2HVSearch(NSGA2Search):
     def survival(self, entrants: Population, quota: int, f: Matrix, violation: Vector) -> Mask:
-        return survivors(f, violation, quota=quota, thin=greatest_contributors)
+        """Whole fronts while they fit in the quota, and then the greatest contributors of the next."""
+        rank = ranks(f, violation)
+        split = np.partition(rank, quota - 1)[quota - 1]
+        selected, border = np.asarray(rank < split), np.flatnonzero(rank == split)
+        selected[border[greatest_contributors(f[border], quota - selected.sum())]] = True
+        return selected
 
 
 def greatest_contributors(f: Matrix, size: int) -> Indices:

@@ -5,10 +5,10 @@ Their NSGA2-R is plain NSGA-II under Static, and -RH and -PH are NSGA-II and NSG
 
 import numpy as np
 
-from frontrace.algorithms.evolution.nsga2 import NSGA2, NSGA2Search, places, places_by, survivors
+from frontrace.algorithms.evolution.nsga2 import NSGA2, NSGA2Search, places, places_by
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Context
-from frontrace.common.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.arrays import Indices, Matrix, Vector
 
 
 class NSGA2P(NSGA2):
@@ -38,28 +38,16 @@ class NSGA2RS(NSGA2):
 
 
 class NSGA2PSearch(NSGA2Search):
-    def standing(self) -> Indices:
-        return self._places(self.elite, self.elite.f, self.elite.violation)
-
-    def survival(self, entrants: Population, quota: int, f: Matrix, violation: Vector) -> Mask:
-        return self._places(entrants, f, violation) < quota
-
-    def _places(self, designs: Population, f: Matrix, violation: Vector) -> Indices:
+    def standing(self, designs: Population, f: Matrix, violation: Vector) -> Indices:
         rank = probabilistic_ranks(f, self.context.policy.deviations(designs))
         fronts = np.unique(np.column_stack([violation, rank]), axis=0, return_inverse=True)[1]
         return places_by(fronts, f)
 
 
 class NSGA2RSSearch(NSGA2Search):
-    def standing(self) -> Indices:
-        return places(self._standardised(self.elite, self.elite.f), self.elite.violation)
-
-    def survival(self, entrants: Population, quota: int, f: Matrix, violation: Vector) -> Mask:
-        return survivors(self._standardised(entrants, f), violation, quota=quota)
-
-    def _standardised(self, designs: Population, f: Matrix) -> Matrix:
+    def standing(self, designs: Population, f: Matrix, violation: Vector) -> Indices:
         sd = self.context.policy.deviations(designs)
-        return f / np.where(sd > 0, sd, 1)
+        return places(f / np.where(sd > 0, sd, 1), violation)
 
 
 def probabilistic_ranks(f: Matrix, sd: Matrix) -> Vector:

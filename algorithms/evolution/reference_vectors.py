@@ -4,7 +4,6 @@ Vectors are rows of unit length. Objectives are `translated`: the best value of 
 Their last axis is the objectives, so any leading axes, such as samples of each design, broadcast.
 """
 
-import math
 from itertools import combinations
 
 import numpy as np
@@ -24,10 +23,6 @@ def lattice(objectives: int, divisions: int | None = None) -> Matrix:
     slots = (divisions or _USUAL_DIVISIONS.get(objectives, 3)) + objectives - 1
     bars = np.array([(-1, *chosen, slots) for chosen in combinations(range(slots), objectives - 1)])
     return unit(np.diff(bars, axis=1) - 1.0)
-
-
-def lattice_size(objectives: int, divisions: int) -> int:
-    return math.comb(divisions + objectives - 1, objectives - 1)
 
 
 def unit(vectors: Matrix) -> Matrix:

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 import frontrace as fr
 from benchmarks.papers.common import Interval, Study, mean_interval, median_interval, paired_ratio, study
 from benchmarks.papers.generations import ToGeneration
+from frontrace.algorithms.evolution.nsga2 import places
 from frontrace.algorithms.evolution.nsga2_noisy import NSGA2RSSearch
 from frontrace.analysis.attainment import net_gain
 from frontrace.analysis.comparison_data import Attained
@@ -27,8 +28,8 @@ class Multiplied(fr.NSGA2RS):
 
 
 class MultipliedSearch(NSGA2RSSearch):
-    def _standardised(self, designs, f):
-        return f * self.context.policy.deviations(designs)
+    def standing(self, designs, f, violation):
+        return places(f * self.context.policy.deviations(designs), violation)
 
 
 POPULATION, SAMPLES, WINDOW = 100, 10, 3
