@@ -34,18 +34,16 @@ class Grid:
 
     def __init__(self, divisions: int) -> None:
         self._divisions = divisions
-        self._frame: tuple[Vector, Vector] | None = None
+        self._origin, self._width = np.array(np.inf), np.array(1.0)  # At first, every member falls outside.
 
     def cells(self, f: Matrix) -> Indices:
         """For each row, the number of its cell among those that are occupied."""
-        if self._frame is not None:
-            origin, width = self._frame
-            position = np.floor((f - origin) / width)
-        if self._frame is None or position.min() < 0 or position.max() >= self._divisions:
+        position = np.floor((f - self._origin) / self._width)
+        if position.min() < 0 or position.max() >= self._divisions:
             span = np.ptp(f, axis=0)
-            width = np.where(span > 0, span / (self._divisions - 1), 1)
-            self._frame = f.min(axis=0) - width / 2, width
-            position = np.floor((f - self._frame[0]) / width)
+            self._width = np.where(span > 0, span / (self._divisions - 1), 1)
+            self._origin = f.min(axis=0) - self._width / 2
+            position = np.floor((f - self._origin) / self._width)
         return np.unique(position, axis=0, return_inverse=True)[1]
 
 

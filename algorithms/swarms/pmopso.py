@@ -4,6 +4,7 @@ A dominated particle flies toward a guide from the archive. One that enters the 
 Entry is a contest, so under a racing policy only that particle waits while the others keep moving.
 """
 
+import heapq
 from collections import deque
 from dataclasses import dataclass
 from functools import partial
@@ -14,7 +15,6 @@ from pydantic import Field, PositiveFloat, PositiveInt
 from frontrace.algorithms.pareto import dominates, least_crowded, nondominated
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Algorithm, AlgorithmSettings, Contest, Context
-from frontrace.algorithms.swarms.binary_search import BinarySearch
 from frontrace.algorithms.swarms.flight import fly
 from frontrace.algorithms.swarms.sigma import sigma_guides
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
@@ -37,6 +37,29 @@ class PMOPSO(AlgorithmSettings):
 
     def start(self, context: Context) -> "PMOPSOSearch":
         return PMOPSOSearch(self, context)
+
+
+class BinarySearch:
+    """Proposes points in the least explored part of the unit cube.
+
+    After Hughes (2003), "Multi-objective binary search optimisation".
+    """
+
+    def __init__(self, dimensions: int) -> None:
+        self._boxes = [(-1.0, 0, np.zeros(dimensions), np.ones(dimensions))]
+        """A heap of (-volume, tie-breaker, low corner, high corner). Together they fill the cube."""
+
+    def explore(self, rng: np.random.Generator) -> Vector:
+        """Draw a point in the largest box, and cut the box there across its longest side."""
+        negated_volume, _, low, high = heapq.heappop(self._boxes)
+        point = low + (high - low) * rng.random(len(low))
+        axis = (high - low).argmax()
+        on_axis = np.arange(len(low)) == axis
+        parts = (low, np.where(on_axis, point, high)), (np.where(on_axis, point, low), high)
+        for side, (start, end) in enumerate(parts):
+            order = 2 * len(self._boxes) + side
+            heapq.heappush(self._boxes, (negated_volume * (end - start)[axis] / (high - low)[axis], order, start, end))
+        return point
 
 
 @dataclass(eq=False)

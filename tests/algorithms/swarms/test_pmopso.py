@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import frontrace as fr
-from frontrace.algorithms.swarms.binary_search import BinarySearch
 from frontrace.algorithms.swarms.flight import fly
+from frontrace.algorithms.swarms.pmopso import BinarySearch
 from frontrace.algorithms.swarms.sigma import sigma, sigma_guides
 
 PAPERS_WORKERS = [1] * 3 + [2] * 4 + [3] * 13
