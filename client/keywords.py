@@ -1,14 +1,17 @@
 """A run's options as keywords and flags: what each accepts, its help, and whether a resume may change it.
 
-`Options` has their defaults and their checks. This module imports little, so that `frontrace --help` is quick.
+`Options` or `TableOptions` has their defaults and checks. This module imports little, so that `--help` is quick.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Literal, TypedDict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypedDict
 
 if TYPE_CHECKING:
     from frontrace.algorithms.noise.policy import PolicySettings
     from frontrace.algorithms.protocol import AlgorithmSettings
+    from frontrace.problems.outputs.criteria import Constraint
+    from frontrace.problems.space.rules.given import Rule
+    from frontrace.problems.tables.inputs import Bounds
 
 
 class FixedOptions(TypedDict, total=False):
@@ -85,3 +88,28 @@ class ResumeOptions(EvaluationOptions, total=False):
 
 class RunOptions(FixedOptions, ResumeOptions):
     """The options of a new run, but for `budget`, which each function takes itself."""
+
+
+class TableJobOptions(TypedDict, total=False):
+    """The options of `optimize_table` that `Client.submit_table` takes too."""
+
+    constraints: Annotated["Mapping[str, str | Constraint] | None", 'Columns with a limit such as "<= 4".']
+    rules: Annotated["Iterable[Rule]", "What every proposal's inputs must meet, as for a `Problem`: text or functions."]
+    known: Annotated[Iterable[str], "Objectives or limited columns that are inputs too. They are set, not predicted."]
+    ignore: Annotated[Iterable[str], "Columns to leave out."]
+    bounds: Annotated[
+        "Mapping[str, Bounds] | None",
+        "For some inputs, `(low, high)` or a variable such as `Choice([...])`. By default, as in the table.",
+    ]
+    algorithm: Annotated[
+        str | Mapping[str, Any],
+        'By default "auto", which stays near the rows where a model is poor and keeps the best of them; or a published '
+        'method: "gen-", "prob-" or "hyb-" with "rvea" or "moead", or "tl". In Python a dict has a `name` and options.',
+    ]
+    budget: Annotated[int, "How many designs the search may ask the models about. By default 20,000."]
+    kriging: Annotated[Literal["scaled", "paper"], '"scaled", or "paper" for the settings of Mazumdar and others.']
+    keep_relations: Annotated[bool, "Whether proposals keep the relations that every row obeys. By default they do."]
+    seed: Annotated[int | None, "Makes the result repeatable. By default one is drawn, and recorded."]
+    sheet: Annotated[str | None, "The workbook's sheet. By default, the one that has the columns."]
+    encoding: Annotated[str | None, 'The encoding of a file that is not Unicode, such as "cp1251".']
+    decimal: Annotated[Literal[".", ","] | None, "The decimal mark, where the numbers leave it open."]

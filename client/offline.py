@@ -2,64 +2,36 @@
 
 import sys
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal, Never, TypedDict
+from typing import Any, Unpack
 
 from frontrace.analysis.result import Result
 from frontrace.common.errors import SettingsError, unknown
+from frontrace.keywords import TableJobOptions
 from frontrace.loading import load
 from frontrace.master.core.options import Options
 from frontrace.master.drivers.table import TableJob, TableOptions, run_table
 from frontrace.master.storage import database
-from frontrace.problems.outputs.criteria import Constraint, Objective
-from frontrace.problems.space.rules.given import Rule
+from frontrace.problems.outputs.criteria import Objective
 from frontrace.problems.tables import Source, read_table
 from frontrace.problems.tables.experiments import Roles, as_experiments
 from frontrace.problems.tables.inputs import Bounds
 from frontrace.running import Folder, run_folder
+from frontrace.signatures import spelt_out
 
 Objectives = Mapping[str, str | Objective]
 Variables = Iterable[str] | Mapping[str, Bounds] | None
+_DEFAULTS = TableOptions().model_dump() | {"algorithm": "auto", "seed": None, "rules": (), "known": (), "ignore": ()}
 
 
-class TableJobOptions(TypedDict, total=False):
-    """The options of `optimize_table` that `Client.submit_table` takes too."""
-
-    constraints: Mapping[str, str | Constraint] | None
-    rules: Iterable[Rule]
-    known: Iterable[str]
-    ignore: Iterable[str]
-    bounds: Mapping[str, Bounds]
-    algorithm: str | Mapping[str, Any]
-    budget: int
-    kriging: Literal["scaled", "paper"]
-    keep_relations: bool
-    seed: int | None
-    sheet: str | None
-    encoding: str | None
-    decimal: Literal[".", ","] | None
-
-
+@spelt_out(TableJobOptions, defaults=_DEFAULTS)
 def optimize_table(
     table: Source,
     objectives: Objectives,
     variables: Variables = None,
     *,
-    constraints: Mapping[str, str | Constraint] | None = None,
-    rules: Iterable[Rule] = (),
-    known: Iterable[str] = (),
-    ignore: Iterable[str] = (),
-    bounds: Mapping[str, Bounds] | None = None,
-    algorithm: str | Mapping[str, Any] = "auto",
-    budget: int = 20_000,
-    kriging: Literal["scaled", "paper"] = "scaled",
-    keep_relations: bool = True,
-    seed: int | None = None,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    decimal: Literal[".", ","] | None = None,
     run_dir: Folder | None = None,
     progress: bool = True,
-    **unknown_options: Never,
+    **options: Unpack[TableJobOptions],
 ) -> Result:
     """Propose the best trade-offs from a table of past experiments. Nothing is evaluated.
 
@@ -72,20 +44,7 @@ def optimize_table(
         objectives: From 2 to 10 columns, each with "min" or "max".
         variables: The input columns, or a dict from each to its bounds. By default, every column that has no
             other role, apart from row numbers, dates and labels.
-        constraints: Columns with a limit such as "<= 4".
-        rules: What every proposal's inputs must meet, as for a `Problem`: "a + b <= 1", or a function of x.
-        known: Objectives or limited columns that are inputs too. They are set, and not predicted.
-        ignore: Columns to leave out.
-        bounds: For some inputs, `(low, high)` or a variable such as `Choice([...])`. By default, as in the table.
-        algorithm: "auto", which stays near the rows where a model is poor and keeps the best of them; or a published
-            method: "gen-", "prob-" or "hyb-" with "rvea" or "moead", or "tl". A dict gives a `name` and its options.
-        budget: How many designs the search may ask the models about.
-        kriging: "scaled", or "paper" for the settings of Mazumdar and others.
-        keep_relations: Whether proposals keep the relations between inputs that every row obeys.
-        seed: Makes the result repeatable. By default one is drawn, and recorded.
-        sheet: The workbook's sheet. By default, the one that has the columns.
-        encoding: The encoding of a file that is not Unicode, such as "cp1251".
-        decimal: The decimal mark, where the numbers leave it open.
+        **options: Those of `TableJobOptions`, which `help` lists.
         run_dir: Where the result is recorded. By default, a new folder under `runs/`.
         progress: Whether to name each stage on standard error.
 
@@ -93,8 +52,7 @@ def optimize_table(
         result = optimize_table("coatings.csv", {"hardness": "max", "cost": "min"}, constraints={"haze": "<= 4"})
         print(result.front)
     """
-    options = {name: value for name, value in locals().items() if name in TableJobOptions.__annotations__}
-    job = table_job(table, objectives, variables, **options, **unknown_options)
+    job = table_job(table, objectives, variables, **options)
     folder = run_folder(run_dir, job.definition.name)
     job.create(folder)
 

@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from inspect import Parameter, signature
 from typing import Any, TypeVar, get_args
 
@@ -13,10 +13,15 @@ from frontrace.problems.problem import Problem
 UNCHANGED: Any = ...
 """The default of an option that a resumed run keeps. None would not do, since it can mean "no limit"."""
 
+_DEFAULTS = {name: None if each.default == {} else each.default for name, each in Options.model_fields.items()}
+"""None stands for an empty dict, as is usual for a mutable default. Both mean the same."""
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def spelt_out(options: type, *, resuming: bool = False) -> Callable[[_Function], _Function]:
+def spelt_out(
+    options: type, *, resuming: bool = False, defaults: Mapping[str, Any] = _DEFAULTS
+) -> Callable[[_Function], _Function]:
     """Put these options in place of `**options`, in a signature and in a docstring that has no line for them."""
 
     def decorate(function: _Function) -> _Function:
@@ -26,7 +31,7 @@ def spelt_out(options: type, *, resuming: bool = False) -> Callable[[_Function],
         for name, annotated in options.__annotations__.items():
             kind, text = get_args(annotated)
             kind = getattr(kind, "__forward_arg__", kind)
-            default = UNCHANGED if resuming else _default(name)
+            default = UNCHANGED if resuming else defaults.get(name)
             parameters.append(Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=kind))
             if f" {name}: " not in doc:
                 lines += textwrap.wrap(f"{name}: {text}", 108, subsequent_indent="    ")
@@ -35,11 +40,6 @@ def spelt_out(options: type, *, resuming: bool = False) -> Callable[[_Function],
         return function
 
     return decorate
-
-
-def _default(name: str) -> Any:
-    default = Options.model_fields[name].default
-    return None if default == {} else default  # As is usual for a mutable one. Both mean the same.
 
 
 def options_given(function: Callable[..., Any], /, **given: Any) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """Two runs' fronts on the same axes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -15,15 +14,8 @@ from frontrace.analysis.wording import MEANING, counted
 from frontrace.common.errors import SettingsError
 
 
-@dataclass(frozen=True, eq=False)
-class Overlay:
+def overlay(results: Mapping[str, ResultData]) -> tuple[list[go.Figure], list[str]]:
     """A panel for some pairs of the objectives that both runs have, and a sentence on each run."""
-
-    panels: list[go.Figure]
-    sentences: list[str]
-
-
-def overlay(results: Mapping[str, ResultData]) -> Overlay:
     one, other = (each.definition for each in results.values())
 
     def alike(name: str) -> bool:
@@ -70,4 +62,4 @@ def overlay(results: Mapping[str, ResultData]) -> Overlay:
         )
     if left_out := [name for name in dict.fromkeys([*one.objectives, *other.objectives]) if name not in names]:
         sentences.append(f"Left out, since the runs do not have them alike: {', '.join(left_out)}.")
-    return Overlay([panel(*pair) for pair in pairs] or [panel(None, 0)], sentences)
+    return [panel(*pair) for pair in pairs] or [panel(None, 0)], sentences

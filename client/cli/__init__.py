@@ -34,13 +34,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.add_typer(starting.commands)
-app.add_typer(runs.commands)
-app.add_typer(results.commands)
-app.add_typer(deciding.commands)
-app.add_typer(offline.commands)
-app.add_typer(compare.commands)
-app.add_typer(jobs.commands)
+for _group in (starting, runs, results, deciding, offline, compare, jobs):
+    app.add_typer(_group.commands)
 app.add_typer(cluster.commands, name="cluster")
 
 

@@ -25,16 +25,17 @@ AnyHead = Annotated[
     str | None, Argument(metavar="ADDRESS", help="The head. [default: $FRONTRACE_ADDRESS or 127.0.0.1:6379]")
 ]
 Runs = Annotated[str, Option(metavar="FOLDER", envvar="FRONTRACE_RUNS", help="Where the head keeps the jobs.")]
-Workers = Annotated[
-    int | None, Option(help="How many CPUs to offer; a worker takes one. [default: every CPU that it may use]")
-]
-Slowdown = Annotated[float, Option(help="Make evaluations here take this many times as long.")]
-Gpus = Annotated[int | None, Option(help="How many GPUs to offer. [default: every GPU that it may use]")]
-Resources = Annotated[Any, Option(parser=flags.amounts, metavar="NAME=AMOUNT,...", help="Other resources to offer.")]
-DrainTime = Annotated[float | None, flags.JOB_FLAGS["drain_time"][1]]
+_NODE_FLAGS = {
+    "workers": (int, Option(help="How many CPUs to offer; a worker takes one. [default: every CPU that it may use]")),
+    "slowdown": (float, Option(help="Make evaluations here take this many times as long. [default: 1]")),
+    "gpus": (int, Option(help="How many GPUs to offer. [default: every GPU that it may use]")),
+    "resources": (Any, Option(parser=flags.amounts, metavar="NAME=AMOUNT,...", help="Other resources to offer.")),
+    "drain_time": flags.JOB_FLAGS["drain_time"],
+}
 
 
 @commands.command()
+@flags.shared(_NODE_FLAGS)
 def head(
     host: Annotated[
         str | None,
@@ -42,31 +43,21 @@ def head(
     ] = None,
     port: Annotated[int, Option(min=1024, max=65535, help="The port that they will use.")] = 6379,
     runs: Runs = _RUNS,
-    workers: Workers = None,
-    slowdown: Slowdown = 1.0,
-    gpus: Gpus = None,
-    resources: Resources = None,
-    drain_time: DrainTime = None,
     queue: Annotated[
         Path | None, Option(metavar="FILE", help="Get nodes from Slurm while work waits, as this TOML file says.")
     ] = None,
     print_script: Annotated[
         bool, Option("--print-script", help="Print the script that --queue would submit, and start nothing.")
     ] = False,
+    **given: Any,
 ) -> None:
     """Run a cluster's head until it is stopped. Unfinished jobs in its folder go on."""
     if print_script and not queue:
         raise SettingsError("--print-script needs --queue")
-    node = _settings(
-        f"{host or ('0.0.0.0' if queue else '127.0.0.1')}:{port}",
-        runs=str(_expanded(Path(runs))),
-        workers=workers or 0 if queue else workers,  # A login node is not for evaluations.
-        slowdown=slowdown,
-        gpus=gpus,
-        resources=resources,
-        drain_time=drain_time,
-        queue=queue and _read_queue(queue),
-    )
+    if queue:  # A login node is not for evaluations.
+        given |= {"queue": _read_queue(queue), "workers": given["workers"] or 0}
+    address = f"{host or ('0.0.0.0' if queue else '127.0.0.1')}:{port}"
+    node = _settings(address, runs=str(_expanded(Path(runs))), **given)
     if print_script and node.queue:
         from frontrace.master.cluster.batch_nodes import BatchNodes
         from frontrace.master.cluster.listening import own_address
@@ -77,21 +68,17 @@ def head(
 
 
 @commands.command()
+@flags.shared(_NODE_FLAGS)
 def join(
     address: Head,
-    workers: Workers = None,
-    slowdown: Slowdown = 1.0,
-    gpus: Gpus = None,
-    resources: Resources = None,
     host: Annotated[str | None, Option(help="This node's address. [default: the one that reaches the head]")] = None,
-    drain_time: DrainTime = None,
     give_up_after: Annotated[
         float | None, Option(help="Exit once the head has been gone for this many seconds. [default: never]")
     ] = None,
+    **given: Any,
 ) -> None:
     """Offer this machine to a cluster until stopped, rejoining whenever the head is lost."""
-    offer = {"workers": workers, "slowdown": slowdown, "gpus": gpus, "resources": resources}
-    _keep_running(_settings(address, host=host, drain_time=drain_time, give_up_after=give_up_after, **offer))
+    _keep_running(_settings(address, host=host, give_up_after=give_up_after, **given))
 
 
 @commands.command()

@@ -17,8 +17,9 @@ _ONE_RUNS_OPTIONS = ("algorithm", "seed", "run_dir", "continue")
 
 
 @commands.command()
-@flags.job_flags(
-    only="resampling confirm common_seeds budget eval_time wait_for timeout noise variables objectives progress"
+@flags.shared(
+    flags.JOB_FLAGS,
+    only="resampling confirm common_seeds budget eval_time wait_for timeout noise variables objectives progress",
 )
 def compare(
     job: flags.Target,

@@ -20,7 +20,7 @@ commands = typer.Typer()
 
 
 @commands.command()
-@flags.job_flags(only=" ".join([*EvaluationOptions.__annotations__, "progress"]))
+@flags.shared(flags.JOB_FLAGS, only=" ".join([*EvaluationOptions.__annotations__, "progress"]))
 def verify(
     run_dir: flags.RunFolder,
     designs: Annotated[
@@ -32,9 +32,7 @@ def verify(
     ] = None,
     budget: Annotated[int | None, Option(help="Evaluations in all. [default: 30 for each design]")] = None,
     job: Annotated[str | None, Option(help="Take the objective from this job file or file.py:name.")] = None,
-    accept_changes: Annotated[
-        bool, Option("--accept-changes", help="Go on even if the objective has changed.")
-    ] = False,
+    accept_changes: flags.AcceptChanges = False,
     address: flags.Cluster = None,
     as_json: flags.Json = False,
     **given: Any,
@@ -70,7 +68,7 @@ def ui(
     port: Annotated[int, Option(min=0, max=65535, help="The port on 127.0.0.1. With 0, any that is free.")] = 0,
 ) -> None:
     """Serve runs to a browser on this machine, and print the link. It changes nothing, and runs no stored code."""
-    from frontrace.ui.server import serve
+    from frontrace.ui.app import serve
     from frontrace.ui.sources import Cluster, Folder
 
     if folder and address:

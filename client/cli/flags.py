@@ -1,16 +1,19 @@
 """The arguments that several commands share. A flag that is given overrides the job file."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
 from typer import Argument, BadParameter, Option
 
-from frontrace.keywords import RunOptions
+from frontrace.common.errors import SettingsError
+from frontrace.keywords import RunOptions, TableJobOptions
 
 EXIT_INTERRUPTED = 130
+LIMIT = r"([<>][^<>]+|(?<=\s)between\s.+)"
+"""The pattern of what follows the name in a limit."""
 
 
 def amounts(text: str) -> dict[str, float]:
@@ -37,11 +40,28 @@ def _pairs(text: str, example: str) -> dict[str, str]:
 def limits(text: str) -> dict[str, str]:
     if text.strip().lower() == "none":
         return {}
-    found = [re.fullmatch(r"\s*(.+?)\s*([<>][^<>]+|(?<=\s)between\s.+)", part) for part in text.split(",")]
+    found = [re.fullmatch(rf"\s*(.+?)\s*{LIMIT}", part) for part in text.split(",")]
     if len(named := {match[1]: match[2] for match in found if match}) < len(found):
         raise BadParameter(
             f"should be none, or one limit for each name, such as 'wait<=10,cost between 5 and 8'; got {text!r}"
         )
+    return named
+
+
+def split(flag: str, texts: list[str] | None, value: str, example: str) -> dict[str, str]:
+    """A repeated flag's texts, each a name and then what the group in the pattern `value` matches."""
+    found = [(text, re.fullmatch(rf"\s*(.+?)\s*{value}\s*", text)) for text in texts or ()]
+    for text in (text for text, match in found if not match):
+        raise SettingsError(f"{flag} should be like {example}; got {text!r}")
+    return by_name(flag, [(match[1], match[2]) for _, match in found if match])
+
+
+def by_name(flag: str, entries: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    named: dict[str, Any] = {}
+    for name, value in entries:
+        if name in named:
+            raise SettingsError(f"{flag} names {name!r} twice")
+        named[name] = value
     return named
 
 
@@ -50,8 +70,10 @@ Target = Annotated[
 ]
 RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run folder.")]
 Cluster = Annotated[str | None, Option(metavar="HOST:PORT", help="Do this on the cluster with this head.")]
+AcceptChanges = Annotated[bool, Option("--accept-changes", help="Go on even if the objective now gives other results.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
+_Command = Callable[..., None]
 _PARSED: dict[str, dict[str, Any]] = {
     "focus": {"parser": limits, "metavar": "'NAME<=NUMBER,...'"},
     "resources": {"parser": amounts, "metavar": "NAME=AMOUNT,..."},
@@ -82,19 +104,21 @@ JOB_FLAGS: dict[str, tuple[Any, Any]] = {
     "progress": (bool, Option(help="Show progress on standard error. [default: progress]")),
 }
 """By the option's name, its type and its help."""
+TABLE_FLAGS = {name: _flag(name, annotated) for name, annotated in TableJobOptions.__annotations__.items()}
+TABLE_FLAGS |= {name: JOB_FLAGS[name] for name in ("run_dir", "progress")}
 
 
-def job_flags(*, without: str = "", only: str = "") -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Give a command these of the job's flags, which arrive in its `**given`. One that is not given is None."""
+def shared(flags: Mapping[str, Any], *, without: str = "", only: str = "") -> Callable[[_Command], _Command]:
+    """Give a command these of the flags, which arrive in its `**given`. One that is not given is None."""
 
-    def add(command: Callable[..., None]) -> Callable[..., None]:
+    def add(command: _Command) -> _Command:
         own = {name: each for name, each in signature(command).parameters.items() if each.kind is not each.VAR_KEYWORD}
-        shared = [
-            Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[JOB_FLAGS[name]])
-            for name in only.split() or JOB_FLAGS
+        added = [
+            Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[flags[name]])
+            for name in only.split() or flags
             if name not in (*own, *without.split())
         ]
-        command.__signature__ = Signature([*own.values(), *shared])  # type: ignore[attr-defined]
+        command.__signature__ = Signature([*own.values(), *added])  # type: ignore[attr-defined]
         return command
 
     return add

@@ -27,7 +27,7 @@ Destination = Annotated[Path | None, Option(help="Where to copy the run folder. 
 
 
 @commands.command()
-@flags.job_flags(without="backend drain_time run_dir progress")
+@flags.shared(flags.JOB_FLAGS, without="backend drain_time run_dir progress")
 def submit(
     job: flags.Target, address: Address = None, folder: Folder = None, as_json: flags.Json = False, **given: Any
 ) -> None:

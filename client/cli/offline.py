@@ -1,8 +1,6 @@
 """The command that optimises from a table."""
 
-import re
 import sys
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -17,10 +15,11 @@ from frontrace.common.errors import SettingsError
 commands = typer.Typer()
 
 Columns = list[str] | None
+_CLOSED_LIMIT = r"([<>]=[^<>]+|(?<=\s)between\s[^<>]+)"
 
 
 @commands.command()
-@flags.job_flags(only="seed run_dir progress")
+@flags.shared(flags.TABLE_FLAGS, without="constraints rules")
 def offline(
     file: Annotated[Path, Argument(metavar="FILE", help="A CSV, TSV or xlsx table of past experiments.")],
     minimize: Annotated[
@@ -37,17 +36,6 @@ def offline(
     bounds: Annotated[
         Columns, Option(metavar="RANGE", help="COLUMN=LOW:HIGH, or COLUMN=A,B,C. [default: as in the table]")
     ] = None,
-    keep_relations: Annotated[
-        bool | None, Option(help="Keep the relations between inputs that every row obeys. [default: keep]")
-    ] = None,
-    algorithm: Annotated[
-        str | None, Option(help="auto; gen-, prob- or hyb- with rvea or moead; or tl. [default: auto]")
-    ] = None,
-    budget: Annotated[int | None, Option(help="Predictions for the search. [default: 20000]")] = None,
-    kriging: Annotated[str | None, Option(help="scaled, or paper for the published settings.")] = None,
-    sheet: Annotated[str | None, Option(help="Of a workbook. [default: the one with the columns]")] = None,
-    encoding: Annotated[str | None, Option(help="Of a file that is not Unicode, such as cp1251.")] = None,
-    decimal: Annotated[str | None, Option(help="The decimal mark, where the numbers leave it open.")] = None,
     out: Annotated[Path | None, Option(help="Write the proposals to this .csv, .tsv or .xlsx file.")] = None,
     next_out: Annotated[Path | None, Option(help="Write the next experiments worth running to such a file.")] = None,
     address: flags.Cluster = None,
@@ -64,13 +52,12 @@ def offline(
         raise SettingsError(f"--out and --next-out both name {out}: choose two files")
     directions = [(name, "min") for name in minimize or ()] + [(name, "max") for name in maximize or ()]
     options = flags.given(
-        objectives=_once("an objective", directions),
+        objectives=flags.by_name("--minimize or --maximize", directions),
         variables=inputs or None,
-        constraints=_once("a limit", map(_limit, constraint or ())),
-        bounds=_once("bounds", map(_range, bounds or ())),
+        constraints=flags.split("--constraint", constraint, _CLOSED_LIMIT, "'COLUMN <= NUMBER' or 'COLUMN >= NUMBER'"),
+        bounds=flags.by_name("--bounds", map(_range, bounds or ())),
     )
-    options |= flags.given(rules=rule, known=known, ignore=ignore, sheet=sheet, encoding=encoding, decimal=decimal)
-    options |= flags.given(keep_relations=keep_relations, algorithm=algorithm, budget=budget, kriging=kriging, **given)
+    options |= flags.given(rules=rule, known=known, ignore=ignore, **given)
     if address:
         job = fr.Client(address).submit_table(file, **options)
         print(f"Job {job.id}. If this is interrupted, `frontrace result` fetches it.", file=sys.stderr)
@@ -82,21 +69,6 @@ def offline(
         print(f"Proposals: {write_table(result.front, out)}")
     if next_out:
         print(f"Next experiments: {write_table(result.next_experiments, next_out)}")
-
-
-def _once(what: str, entries: Iterable[tuple[str, Any]]) -> dict[str, Any]:
-    by_column: dict[str, Any] = {}
-    for name, value in entries:
-        if name in by_column:
-            raise SettingsError(f"{name!r} is given {what} twice")
-        by_column[name] = value
-    return by_column
-
-
-def _limit(text: str) -> tuple[str, str]:
-    if not (found := re.fullmatch(r"(.+?)\s*([<>]=[^<>]+|(?<=\s)between\s[^<>]+)", text)):
-        raise SettingsError(f"--constraint should be 'COLUMN <= NUMBER' or 'COLUMN >= NUMBER', got {text!r}")
-    return found[1], found[2]
 
 
 def _range(text: str) -> tuple[str, Any]:

@@ -10,7 +10,6 @@ from typer import Argument, Option, Typer
 
 import frontrace as fr
 from frontrace.cli import flags
-from frontrace.common.errors import SettingsError
 from frontrace.common.files import user_path
 
 commands = Typer()
@@ -37,8 +36,8 @@ def pick(
     from frontrace.analysis.exporting import records
     from frontrace.analysis.text import one_design
 
-    weights = _named("--weight", weight or [], r"=\s*(\d+\.?\d*|\.\d+)", "cost=2")
-    limits = _named("--limit", limit or [], r"([<>]=?[^<>=]+|(?<=\s)between\s.+)", "'wait<=20', in quotation marks")
+    weights = flags.split("--weight", weight, r"=\s*(\d+\.?\d*|\.\d+)", "cost=2")
+    limits = flags.split("--limit", limit, flags.LIMIT, "'wait<=20', in quotation marks")
     result = fr.load(run_dir)
     design = result.pick({name: float(text) for name, text in weights.items()} or None, limits, sure=sure)
     if as_json:
@@ -90,15 +89,3 @@ def files(
     else:
         copy_files(user_path(run_dir), design, out)
     print(*sorted(path for path in out.rglob("*") if not path.is_dir()), sep="\n")
-
-
-def _named(flag: str, given: list[str], value: str, example: str) -> dict[str, str]:
-    named = {}
-    for text in given:
-        match = re.fullmatch(rf"\s*(.+?)\s*{value}\s*", text)
-        if not match:
-            raise SettingsError(f"{flag} should be like {example}; got {text!r}")
-        if match[1] in named:
-            raise SettingsError(f"{flag} names {match[1]!r} twice")
-        named[match[1]] = match[2]
-    return named

@@ -15,7 +15,7 @@ commands = typer.Typer()
 
 
 @commands.command()
-@flags.job_flags()
+@flags.shared(flags.JOB_FLAGS)
 def run(
     job: flags.Target,
     continue_: Annotated[
@@ -34,13 +34,11 @@ def run(
 
 
 @commands.command()
-@flags.job_flags(only=" ".join(["budget", *ResumeOptions.__annotations__, "progress"]))
+@flags.shared(flags.JOB_FLAGS, only=" ".join(["budget", *ResumeOptions.__annotations__, "progress"]))
 def resume(
     run_dir: flags.RunFolder,
     job: Annotated[str | None, typer.Option(help="Take the problem, but no option, from this JOB.")] = None,
-    accept_changes: Annotated[
-        bool, typer.Option("--accept-changes", help="Go on even if the objective now gives other results.")
-    ] = False,
+    accept_changes: flags.AcceptChanges = False,
     address: flags.Cluster = None,
     as_json: flags.Json = False,
     **given: Any,

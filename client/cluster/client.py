@@ -11,7 +11,7 @@ from frontrace.cluster.connection import ServiceConnection
 from frontrace.cluster.job import ClusterJob, cluster_options
 from frontrace.common.errors import SettingsError
 from frontrace.common.files import user_path
-from frontrace.keywords import RunOptions
+from frontrace.keywords import RunOptions, TableJobOptions
 from frontrace.master.storage import database
 from frontrace.master.storage.job import Job
 from frontrace.problems.problem import Problem
@@ -22,7 +22,7 @@ from frontrace.workers.packaging.bundle import pack
 
 if TYPE_CHECKING:
     from frontrace.master.drivers.table import TableJob
-    from frontrace.offline import Objectives, TableJobOptions, Variables
+    from frontrace.offline import Objectives, Variables
     from frontrace.problems.tables import Source
 
 
@@ -91,7 +91,7 @@ class Client:
         *,
         run_dir: Folder | None = None,
         progress: bool = True,
-        **options: "Unpack[TableJobOptions]",
+        **options: Unpack[TableJobOptions],
     ) -> ClusterJob:
         """Start `optimize_table` as a job on one of the cluster's CPUs. The table is read here."""
         from frontrace.offline import table_job

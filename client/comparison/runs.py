@@ -4,10 +4,10 @@ import hashlib
 import json
 import re
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -27,11 +27,8 @@ from frontrace.workers.actor import Worker, WorkerConfig, users_environment
 from frontrace.workers.evaluator import Evaluator
 from frontrace.workers.packaging.pickling import PickledObject
 
-
-class Procedure(Protocol):
-    """How a run is made and scored. Its repr is part of what tells one stored run from another."""
-
-    def __call__(self, problem: Problem, options: Options, run_dir: Path) -> Attained: ...
+Procedure = Callable[[Problem, Options, Path], Attained]
+"""How a run is made in a folder, and scored. Its repr is part of what tells one stored run from another."""
 
 
 @dataclass(frozen=True)

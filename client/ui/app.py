@@ -1,14 +1,18 @@
-"""The routes. All are GET, and none writes to a run or runs its code."""
+"""The server and its routes. All are GET, and none writes to a run or runs its code."""
 
 import json
+import secrets
+import socket
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import uvicorn
 from plotly.offline import get_plotlyjs
 from starlette.applications import Starlette
 from starlette.middleware import Middleware
@@ -19,7 +23,7 @@ from starlette.routing import Route
 from frontrace.analysis import workload
 from frontrace.analysis.plots.overlay import overlay
 from frontrace.analysis.report import page
-from frontrace.common.errors import FrontraceError, SettingsError
+from frontrace.common.errors import FrontraceError, RunError, SettingsError
 from frontrace.ui import views
 from frontrace.ui.guard import Guard
 from frontrace.ui.runs import OpenRuns
@@ -30,7 +34,21 @@ _WAIT_PER_COST, _SHORTEST_WAIT = 100, 2.0
 """A live run's page is made anew only after this multiple of what that costs, so that the run keeps its machine."""
 
 
-def application(source: Source, token: str) -> Starlette:
+def serve(source: Source, port: int) -> None:
+    """Print the link, and answer until Ctrl-C. Port 0 is any that is free."""
+    try:
+        listener = socket.create_server(("127.0.0.1", port))
+    except OSError as error:
+        raise RunError(f"cannot listen on port {port}: {error.strerror}. Choose another, or leave out --port") from None
+    token = secrets.token_urlsafe(24)
+    config = uvicorn.Config(_application(source, token), log_level="error", lifespan="off", ws="none")
+    with listener, suppress(KeyboardInterrupt):
+        print(f"http://127.0.0.1:{listener.getsockname()[1]}/?token={token}", flush=True)
+        print(f"That link shows {source.title}. Ctrl-C stops the server.", flush=True)
+        uvicorn.Server(config).run([listener])
+
+
+def _application(source: Source, token: str) -> Starlette:
     site = _Site(source, token)
     routes: dict[str, Callable[[Request], Response]] = {
         "/": site.listing,
@@ -107,7 +125,8 @@ class _Site:
         if len(keys := list(dict.fromkeys(request.query_params.getlist("run")))) != 2:
             raise SettingsError(f"tick two runs to lay over each other, not {len(keys)}")
         results = {key: self._runs.current(key)[1] for key in keys}
-        return self._page("overlay.html", results=results, overlay=overlay(results))
+        panels, sentences = overlay(results)
+        return self._page("overlay.html", results=results, panels=panels, sentences=sentences)
 
     def _page(self, name: str, **parts: Any) -> Response:
         text = self._templates.get_template(name).render(token=self._token, **parts)
