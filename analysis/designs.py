@@ -10,7 +10,7 @@ import pandas as pd
 
 from frontrace.analysis.result_data import SHARES, ResultData
 from frontrace.analysis.wording import notation
-from frontrace.common.arrays import Mask
+from frontrace.common.arrays import Matrix
 from frontrace.common.digits import cell, digits_for
 from frontrace.problems.problem import Definition
 
@@ -63,8 +63,9 @@ def columns(result: ResultData, designs: pd.DataFrame, most_variables: int) -> l
         ]
         kind_of_output = "objective" if name in definition.objectives else "constraint"
         table.append(Column(name, kind_of_output, cells, definition.unit(name)))
-    names = list(definition.variables)[:most_variables]
-    table += [variable_column(definition, designs, name) for name in names if name not in definition.outputs]
+    coded = np.array([result.coded(number) for number in designs[result.column("design")]])
+    variables = variable_columns(definition, coded, most_variables)
+    table += [each for each in variables if each.name not in definition.outputs]
     for share in SHARES:
         if getattr(result.estimates, share) is not None:
             cells = [Cell(f"{each:.0%}" if each >= 0 else "", number=each) for each in designs[result.column(share)]]
@@ -90,15 +91,18 @@ def further_columns(result: ResultData, designs: pd.DataFrame) -> list[Column]:
     return table
 
 
-def variable_column(definition: Definition, designs: pd.DataFrame, name: str) -> Column:
-    kind = definition.variables[name]
-    values: list[Any] = designs[name].tolist()
-    pairs = zip(values, _active(designs, definition, name), strict=True)
-    if kind.is_quantity:
-        cells = [Cell(kind.text(value), number=value) if active else _NO_NUMBER for value, active in pairs]
-    else:
-        cells = [Cell(kind.text(value) if active else "") for value, active in pairs]
-    return Column(name, "variable", cells, definition.unit(name))
+def variable_columns(definition: Definition, coded: Matrix, most: int | None = None) -> list[Column]:
+    """A variable's cell is empty where it is inactive."""
+    coded, table = coded.reshape(-1, len(definition.variables)), []
+    is_active = definition.space().conditions.active(coded)
+    for column, (name, kind) in enumerate(list(definition.variables.items())[:most]):
+        pairs = zip(map(kind.value, coded[:, column].tolist()), is_active[:, column], strict=True)
+        if kind.is_quantity:
+            cells = [Cell(kind.text(value), number=value) if active else _NO_NUMBER for value, active in pairs]
+        else:
+            cells = [Cell(kind.text(value) if active else "") for value, active in pairs]
+        table.append(Column(name, "variable", cells, definition.unit(name)))
+    return table
 
 
 def suggested_rows(result: ResultData) -> list[Any]:
@@ -113,11 +117,3 @@ def evenly(total: int, count: int, kept: Collection[int] = ()) -> list[int]:
         rows.remove(min(set(rows) - set(kept), key=lambda other: abs(other - row)))
         rows.append(row)
     return sorted(rows)
-
-
-def _active(designs: pd.DataFrame, definition: Definition, name: str) -> Mask:
-    """An empty cell would not tell, since None can be an option."""
-    active = np.ones(len(designs), dtype=bool)
-    for parent, values in (definition.variables[name].when or {}).items():
-        active &= _active(designs, definition, parent) & designs[parent].isin(values).to_numpy(bool)
-    return active

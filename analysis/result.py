@@ -1,6 +1,7 @@
 """What a run gives back. Plotly and the templates are slow to import, so they wait until they are needed."""
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,10 +12,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from frontrace.analysis.exporting import export
+from frontrace.analysis.given_designs import as_rows, coded_designs
 from frontrace.analysis.result_data import ResultData, table_of_checks
 from frontrace.analysis.text import fitted
 from frontrace.analysis.wording import counted
-from frontrace.common.errors import SettingsError
+from frontrace.common.errors import SettingsError, prefixed
 from frontrace.common.files import user_path, write_whole
 
 if TYPE_CHECKING:
@@ -39,17 +41,23 @@ class Result(ResultData):
 
         An interaction counts for each of its variables, so a column can add up to more than 1.
         """
-        from frontrace.analysis.explaining.tables import importance
-
-        return importance(self._models)
+        _warn(self._models.warnings)
+        return pd.DataFrame(self._models.importance, list(self.definition.variables), self.definition.outputs)
 
     def predict(
         self, rows: "pd.DataFrame | pd.Series[Any] | Mapping[str, Any] | Sequence[Mapping[str, Any]]"
     ) -> pd.DataFrame:
         """For these designs, each output's NAME, NAME_low and NAME_high (95%) by a model, and `far_from_data`."""
-        from frontrace.analysis.explaining.tables import predictions
-
-        return predictions(self._models, rows, [*self.designs.columns, *self._evaluation_columns])
+        models, columns = self._models, dict[str, Any]()
+        with prefixed("rows:"):
+            coded = coded_designs(self.definition, as_rows(rows), {*self._added_columns, *self.extras})
+        for name, table in models.predict(coded).items():
+            columns |= zip((name, f"{name}_low", f"{name}_high"), table, strict=True)
+        broken = ~models.space.allows(coded)
+        columns[self.column("far_from_data")] = models.far(coded) | broken if len(coded) else broken
+        breaks = f"{broken.sum()} of {len(coded)} rows break a rule, so the models have seen nothing like them"
+        _warn([*models.warnings, breaks] if broken.any() else models.warnings)
+        return pd.DataFrame(columns, index=rows.index if isinstance(rows, pd.DataFrame) else None)
 
     def model_errors(self) -> pd.DataFrame:
         """Of the models behind `importance` and `predict`: cross-validated `rmse`, `r2`, `coverage`; and `noise`."""
@@ -96,3 +104,8 @@ class Result(ResultData):
         from frontrace.analysis.report.page import summary
 
         return summary(self)
+
+
+def _warn(messages: list[str]) -> None:
+    for message in messages:
+        warnings.warn(message, stacklevel=3)

@@ -11,7 +11,6 @@ import pandas as pd
 
 from frontrace.algorithms.pareto import dominates, normalised
 from frontrace.analysis.choosing import choose
-from frontrace.analysis.numbering import design_numbers
 from frontrace.analysis.result_extras import extra_columns, means_by_design
 from frontrace.analysis.verification.summary import Verification
 from frontrace.analysis.wording import counted
@@ -24,7 +23,10 @@ from frontrace.problems.problem import Definition
 _FROM_THE_LOG = ("attempts", "worker", "seed", "start", "end", "design", "purpose", "evaluation")
 SHARES = "feasible_chance", "failure_rate"
 _OF_A_DESIGN = ("measured", "far_from_data", *SHARES)
+BOOKKEEPING = ("status", "error", "samples", "looks_beaten", "in_focus", *_FROM_THE_LOG, *_OF_A_DESIGN)
+"""The columns that frontrace adds to the evaluations or to the front."""
 _INTERVAL = ("", "_low", "_high")
+_BLOCK = 2000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,13 +113,8 @@ class ResultData:
         """The further outputs, under headings that are free in `evaluations` and in the front."""
         if not self.log.extras:
             return {}
-        ours = map(
-            self.column, ("status", "error", "samples", "looks_beaten", "in_focus", *_FROM_THE_LOG, *_OF_A_DESIGN)
-        )
-        outputs = (
-            name + end for name in (*self.definition.outputs, *self.definition.limited_statistics) for end in _INTERVAL
-        )
-        return extra_columns(self.log, self._variables(self.log.coded), {*self.definition.variables, *outputs, *ours})
+        taken = {*self.definition.variables, *self._added_columns}
+        return extra_columns(self.log, self._variables(self.log.coded), taken)
 
     @cached_property
     def corrections(self) -> pd.DataFrame:
@@ -219,13 +216,31 @@ class ResultData:
         return str(self.run_dir)
 
     @property
-    def _evaluation_columns(self) -> list[str]:
-        """Those that are no variables."""
-        return [*self.definition.outputs, *map(self.column, ("status", "error", *_FROM_THE_LOG)), *self.extras]
+    def _added_columns(self) -> list[str]:
+        """The headings that are neither variables nor further outputs."""
+        outputs = (*self.definition.outputs, *self.definition.limited_statistics)
+        return [*(name + end for name in outputs for end in _INTERVAL), *map(self.column, BOOKKEEPING)]
 
     @cached_property
     def _numbers(self) -> Indices:
-        return design_numbers(self.log, self.estimates)
+        """Each reported design's number among the evaluations. A table's new proposal gets one after its rows'."""
+        log, estimates = self.log, self.estimates
+        wanted = [row.tobytes() for row in estimates.coded.astype("<f8")]
+        found = dict.fromkeys(wanted, -1)
+        # A long run's designs may be on the disk, so the likeliest rows are read first, and a block at a time.
+        likely = np.isin(log.outputs[:, 0], estimates.value[:, 0]) | (np.array(log.purpose, dtype=object) == "confirm")
+        rows = np.argsort(~likely[::-1], kind="stable")
+        rows = len(log) - 1 - rows
+        for start in range(0, len(rows), _BLOCK):
+            if min(found.values(), default=0) >= 0:
+                break
+            block = rows[start : start + _BLOCK]
+            for coded, design in zip(log.read_coded(block).astype("<f8"), log.design[block].tolist(), strict=True):
+                if coded.tobytes() in found:
+                    found[coded.tobytes()] = design
+        numbers = np.array([found[each] for each in wanted], dtype=np.int64)
+        numbers[numbers < 0] = log.design.max(initial=-1) + 1 + np.arange(np.sum(numbers < 0))
+        return numbers
 
     @property
     def _span(self) -> tuple[float, float]:

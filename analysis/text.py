@@ -96,9 +96,7 @@ def _front(result: ResultData, width: int, height: int) -> list[str]:
     lines += [_GAP.join(cells) for cells in zip(first, *shown, strict=True)]
     if len(rows) < len(designs) or len(shown) < len(table):
         size = f"{len(rows)} of {len(designs)} designs, {len(shown)} of {len(table)} columns"
-        lines += wrapped([f"Shown: {size}."], width)
-        hint = "See all with frontrace export."
-        lines[-1:] = [f"{lines[-1]} {hint}"] if len(lines[-1] + hint) < width else [lines[-1], hint]
+        lines += wrapped([f"Shown: {size}. See all with frontrace export."], width)
     return [*lines, *(line for mark, key in keys.items() if mark in marks for line in key), ""]
 
 

@@ -6,6 +6,7 @@ import warnings
 from dataclasses import replace
 from pathlib import Path
 
+from frontrace.analysis.designs import evenly
 from frontrace.common.errors import RunError, SettingsError
 from frontrace.common.records import Failure
 from frontrace.master.core.options import Options
@@ -138,8 +139,7 @@ def _samples(reader: Reader) -> list[Recorded]:
 
 
 def _spread(samples: list[Recorded], count: int) -> list[Recorded]:
-    count = min(count, len(samples))
-    return [samples[k * (len(samples) - 1) // max(count - 1, 1)] for k in range(count)]
+    return [samples[row] for row in evenly(len(samples), count)]
 
 
 def _told(notes: list[str]) -> tuple[str, ...]:

@@ -29,8 +29,8 @@ from frontrace.problems.space.rules.given import Rule
 from frontrace.running import Folder, same_problem
 from frontrace.signatures import UNCHANGED
 from frontrace.told import ResultReader
-from frontrace.warm_start.from_table import relations_not_kept, rows_and_next_experiments, table_result
-from frontrace.warm_start.initial import Initial, with_warm_start
+from frontrace.warm_start.from_table import relations_not_kept, rows_and_next_experiments
+from frontrace.warm_start.initial import Initial, earlier_result, with_warm_start
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class Study:
             problem = Problem(_run_by_the_user, variables, objectives, constraints, **parts)
         if not (folder / database.FILE_NAME).exists():
             notes = []
-            if problem is None and (table := table_result(initial)):
+            if problem is None and (table := earlier_result(initial)) and table.basis == "predicted":
                 problem = _stored_problem(table.definition, rules, noisy).model_copy(update={"name": folder.name})
                 initial, notes = rows_and_next_experiments(table), relations_not_kept(table, problem.definition)
             if problem:
@@ -122,11 +122,22 @@ class Study:
 
         A variable among them, or changed in `trial.x`, is recorded as the value that was really used.
         """
-        self._conclude(trial, outputs)
+        number = trial.id if isinstance(trial, Trial) else trial
+        with self._locked_driver() as driver:
+            pending = driver.pending
+            if number not in pending:
+                raise SettingsError(
+                    f"trial {number!r} has a result already, or was never asked for; "
+                    f"pending: {', '.join(map(str, pending)) or 'none'}. To change a result, use correct or withdraw"
+                )
+            self._check_is_ours(trial, pending[number].request.seed)
+            with prefixed("the trial is still pending, since"):
+                told = self._read(outputs, pending[number].request.packed, trial.x if isinstance(trial, Trial) else {})
+            self._after_change(up_to_date=driver.tell(number, told))
 
     def fail(self, trial: Trial | int, reason: str = "the trial failed") -> None:
         """Record that a trial gave no result. It counts against the budget."""
-        self._conclude(trial, Failure("undefined", str(reason)))
+        self.tell(trial, Failure("undefined", str(reason)))
 
     def correct(self, trial: Trial | int, outputs: Any, reason: str = "corrected") -> None:
         """Replace a trial's result, given as for `tell`. The old one is kept in the result's `corrections`."""
@@ -158,20 +169,6 @@ class Study:
     def result(self) -> Result:
         """The result so far."""
         return load(self.run_dir)
-
-    def _conclude(self, trial: Trial | int, outputs: Any) -> None:
-        number = trial.id if isinstance(trial, Trial) else trial
-        with self._locked_driver() as driver:
-            pending = driver.pending
-            if number not in pending:
-                raise SettingsError(
-                    f"trial {number!r} has a result already, or was never asked for; "
-                    f"pending: {', '.join(map(str, pending)) or 'none'}. To change a result, use correct or withdraw"
-                )
-            self._check_is_ours(trial, pending[number].request.seed)
-            with prefixed("the trial is still pending, since"):
-                told = self._read(outputs, pending[number].request.packed, trial.x if isinstance(trial, Trial) else {})
-            self._after_change(up_to_date=driver.tell(number, told))
 
     def _recorded(self, trial: Trial | int) -> Row:
         number = trial.id if isinstance(trial, Trial) else trial

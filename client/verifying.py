@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from frontrace.algorithms.search.plan import SamplePlan
-from frontrace.analysis.given_designs import coded_designs, refuse_unknown
+from frontrace.analysis.given_designs import coded_designs
 from frontrace.analysis.result import Result
 from frontrace.analysis.verification.summary import Verification, beyond_the_search
 from frontrace.cluster.client import Client
@@ -115,7 +115,6 @@ def _definition(result: Result, problem: Problem | None) -> Definition:
         return result.definition
     if missing := [name for name in problem.variables if name not in result.definition.variables]:
         raise SettingsError(f"the problem has an {unknown('variable', missing[0], result.definition.variables)}")
-    refuse_unknown(problem, list(result.definition.variables))
     return problem.definition
 
 
@@ -141,8 +140,7 @@ def _plan(result: Result, definition: Definition, designs: Any, baseline: Any) -
                 f"baseline should be a dict of the variables' values, or a design's number; got {baseline!r:.80}"
             )
         with prefixed("baseline:"):
-            refuse_unknown(definition, list(baseline.keys()), list(result.designs.columns))
-            coded += coded_designs(definition, [dict(baseline)]).tolist()
+            coded += coded_designs(definition, [dict(baseline)], list(result.designs.columns)).tolist()
         numbers.append(None)
     return SamplePlan(coded=coded, numbers=numbers, has_baseline=baseline is not None)
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from frontrace.analysis.designs import Column, columns, suggested_rows
+from frontrace.analysis.designs import Column, columns, evenly, suggested_rows
 from frontrace.analysis.plots.style import (
     FAINT_FRONT,
     FAULT,
@@ -23,7 +23,6 @@ from frontrace.analysis.plots.style import (
     PICK,
     figure,
     plain,
-    thinned,
 )
 from frontrace.analysis.result_data import ResultData
 from frontrace.common.arrays import Indices, Matrix, Vector
@@ -51,13 +50,14 @@ class FrontPlot:
         self._rows = list(self._designs.index) if rows is None else rows
         self._pick = suggested_rows(result)
         self._colour = FRONT if self._pick else FAULT
+        self._background_name = "the table's rows" if result.basis == "predicted" else "evaluations"
         self._value, self._low, self._high = (
             self._designs[[name + suffix for name in self._names]].to_numpy(float) for suffix in ("", "_low", "_high")
         )
         self._table = columns(result, self._designs, _VARIABLES_ON_HOVER)
         log, goals = result.log, result.definition.goals()
         self.evaluations = np.flatnonzero(np.isfinite(log.outputs[:, 0]))
-        self.shown = thinned(self.evaluations, _MOST_POINTS.get(len(self._names), _MOST_LINES))
+        self.shown = self.evaluations[evenly(len(self.evaluations), _MOST_POINTS.get(len(self._names), _MOST_LINES))]
         self._outputs = log.outputs[self.shown]
         self._feasible = goals.violation(self._outputs * goals.signs) == 0
         self._feasible &= ~np.isin(log.design[self.shown], log.ruled_out)
@@ -221,10 +221,6 @@ class FrontPlot:
             for rows, name, marker in groups
             if rows.any()
         ]
-
-    @property
-    def _background_name(self) -> str:
-        return "the table's rows" if self._result.basis == "predicted" else "evaluations"
 
     def _description(self, row: int, objectives: Iterable[int]) -> str:
         shown = [*(self._table[k] for k in objectives), *self._table[len(self._names) :]]

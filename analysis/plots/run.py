@@ -7,7 +7,8 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from frontrace.analysis.convergence import Curve, positions
-from frontrace.analysis.plots.style import FRONT, OTHER, PICK, figure, thinned
+from frontrace.analysis.designs import evenly
+from frontrace.analysis.plots.style import FRONT, OTHER, PICK, figure
 from frontrace.analysis.result_data import ResultData
 from frontrace.analysis.wording import duration
 from frontrace.analysis.workload import STATES, Workload
@@ -58,7 +59,7 @@ def resamples(result: ResultData) -> go.Figure | None:
     designs = np.flatnonzero((counts > 1) & np.isfinite(medians[:, 0]))
     if not len(designs):
         return None
-    designs = thinned(designs[np.argsort(counts[designs], kind="stable")], _MOST_DESIGNS)
+    designs = designs[np.argsort(counts[designs], kind="stable")][evenly(len(designs), _MOST_DESIGNS)]
     behind = np.maximum((medians[designs, None] - targets).min(axis=2).max(axis=1), 0)
     reported = {row.tobytes() for row in result.estimates.coded[result.estimates.feasible]}
     on_front = np.array([row.tobytes() in reported for row in log.read_coded(first[designs])])

@@ -3,11 +3,9 @@
 import html
 from typing import Any
 
-import numpy as np
 import plotly.graph_objects as go
 
 from frontrace.analysis.wording import shortened
-from frontrace.common.arrays import Indices
 
 FRONT, PICK, OTHER, FAULT, INK, GRID = "#1d5fbf", "#e8890c", "#9aa5b4", "#d13b3b", "#263140", "#e9edf2"
 MEASURED = "#8e2f9e"
@@ -46,7 +44,3 @@ def figure(traces: list[dict[str, Any]], **layout: Any) -> go.Figure:
 def plain(text: str, longest: int = _LONGEST_LABEL) -> str:
     """Plotly reads tags in any label, %{...} in hover text, and $...$ as mathematics in a notebook."""
     return html.escape(shortened(text, longest), quote=False).replace("%", "&#37;").replace("$", "&#36;")
-
-
-def thinned(rows: Indices, most: int) -> Indices:
-    return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).astype(int)]

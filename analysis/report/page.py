@@ -13,14 +13,13 @@ import numpy as np
 from plotly.offline import get_plotlyjs
 
 from frontrace.analysis import convergence, workload
-from frontrace.analysis.designs import columns, evenly, further_columns, suggested_rows, variable_column
+from frontrace.analysis.designs import columns, evenly, further_columns, suggested_rows, variable_columns
 from frontrace.analysis.explaining.curves import affordable_designs, response_curves
 from frontrace.analysis.explaining.findings import at_bounds, failing_regions
 from frontrace.analysis.explaining.models import Models
 from frontrace.analysis.plots import run
 from frontrace.analysis.plots.front import FrontPlot
 from frontrace.analysis.plots.sketch import sketch
-from frontrace.analysis.plots.style import thinned
 from frontrace.analysis.report.front_data import MOST_FURTHER_OUTPUTS, front_data
 from frontrace.analysis.result_data import ResultData
 from frontrace.analysis.wording import BEATEN, MEANING, counted, duration
@@ -62,14 +61,10 @@ def page(result: ResultData, models: Models | None) -> str:
 
 def parts(result: ResultData) -> dict[str, Any]:
     """All of the report that needs no model."""
-    return (
-        _headline(result)
-        | _front(result)
-        | _next_experiments(result)
-        | _course(result)
-        | _faults(result)
-        | _setup(result)
-    )
+    coded = result.estimates.next_experiments
+    to_try = [] if coded is None or not len(coded) else variable_columns(result.definition, coded)
+    sections = _headline(result) | _front(result) | _course(result) | _faults(result) | _setup(result)
+    return sections | {"next_experiments": to_try}
 
 
 def understanding(result: ResultData, models: Models) -> dict[str, Any]:
@@ -148,7 +143,7 @@ def _front(result: ResultData) -> dict[str, Any]:
         return {"total": 0}
     if picks:
         picks += [(each.sign * designs[name]).idxmin() for name, each in result.definition.objectives.items()]
-    shown = designs.iloc[np.union1d(thinned(np.arange(len(designs)), _MOST_DESIGNS), picks).astype(int)]
+    shown = designs.iloc[evenly(len(designs), _MOST_DESIGNS, picks)]
     plot, table = FrontPlot(result, list(shown.index)), columns(result, shown, _MOST_VARIABLES)
     further = further_columns(result, shown)
     table += further[:MOST_FURTHER_OUTPUTS]
@@ -170,16 +165,10 @@ def _front(result: ResultData) -> dict[str, Any]:
     }
 
 
-def _next_experiments(result: ResultData) -> dict[str, Any]:
-    designs = result.next_experiments
-    names = [] if designs.empty else result.definition.variables
-    return {"next_experiments": [variable_column(result.definition, designs, name) for name in names]}
-
-
 def _course(result: ResultData) -> dict[str, Any]:
     log, curve = result.log, convergence.curve(result)
     workers = workload.workloads(log)
-    shown = [workers[row] for row in thinned(np.arange(len(workers)), _MOST_WORKERS)]
+    shown = [workers[row] for row in evenly(len(workers), _MOST_WORKERS)]
     purposes: Counter[str] = Counter(log.purpose)
     return {
         "curve": curve,

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from frontrace.analysis.designs import evenly
 from frontrace.analysis.result import Result
@@ -12,7 +13,7 @@ from frontrace.common.errors import SettingsError, unknown
 from frontrace.problems.problem import Definition
 from frontrace.problems.space.variables import Variable
 from frontrace.problems.tables import match_name
-from frontrace.warm_start.columns import in_words, matched
+from frontrace.warm_start.columns import in_words
 
 _MOST_MOVED = 10
 """Of the old front's designs, when no result applies. They are only a hint, and each costs an evaluation."""
@@ -23,31 +24,22 @@ Renames = Mapping[str, str]
 
 def differences(old: Definition, new: Definition, was: Renames) -> str:
     """Which names the earlier run has too, and which of its variables had other values."""
-    before = {
-        name: _spelling(was.get(name, name), [*old.variables, *old.outputs]) for name in (*new.variables, *new.outputs)
-    }
-    for name in was.keys() & {name for name, found in before.items() if not found}:
-        raise SettingsError(f"the earlier run has an {unknown('name', was[name], [*old.variables, *old.outputs])}")
-    for name, found in before.items():
-        if found and old.unit(found) and new.unit(name) not in ("", old.unit(found)):
+    theirs, ours = (list(dict.fromkeys([*each.variables, *each.outputs])) for each in (old, new))
+    found = {name: before for name in ours if (before := _spelling(was.get(name, name), theirs))}
+    for name in was.keys() - found.keys():
+        raise SettingsError(f"the earlier run has an {unknown('name', was[name], theirs)}")
+    changed = []
+    for name, before in found.items():
+        if old.unit(before) and new.unit(name) not in ("", old.unit(before)):
             raise SettingsError(
-                f"{name!r} is in {new.unit(name)}, and the earlier run has it in {old.unit(found)}. "
+                f"{name!r} is in {new.unit(name)}, and the earlier run has it in {old.unit(before)}. "
                 "Units are not converted: export that run's evaluations, convert them, and give the table"
             )
-    kinds = {name: old.variables[found] for name, found in before.items() if found in old.variables and found}
-    parts = {
-        "Matched": [matched(name, found) for name, found in before.items() if found],
-        "Not found": [repr(name) for name, found in before.items() if not found],
-        "Not used": [
-            repr(name) for name in dict.fromkeys([*old.variables, *old.outputs]) if name not in before.values()
-        ],
-        "Changed": [
-            f"{name!r} (it was {kind.allowed})"
-            for name, kind in kinds.items()
-            if name in new.variables and kind.allowed != new.variables[name].allowed
-        ],
-    }
-    return in_words(parts)
+        then, now = old.variables.get(before), new.variables.get(name)
+        if then and now and then.allowed != now.allowed:
+            changed.append(f"{name!r} (it was {then.allowed})")
+    missing = [name for name in ours if name not in found]
+    return in_words(found, missing, [name for name in theirs if name not in found.values()], changed)
 
 
 def carry_over(old: Result, new: Definition, was: Renames) -> tuple[Matrix, list[str]]:
@@ -100,7 +92,7 @@ class _OldDesigns:
     def __init__(self, old: Definition, coded: Matrix, new: Definition, was: Renames) -> None:
         space = old.space()
         self._new, self._count = new, len(coded)
-        self._values = {name: np.fromiter(cells, object) for name, cells in _lists(space.columns(coded)).items()}
+        self._values = {name: pd.Series(cells, dtype=object).to_numpy() for name, cells in space.columns(coded).items()}
         self._active = dict(zip(old.variables, space.conditions.active(coded).T, strict=True))
         self._old_name = {name: _spelling(was.get(name, name), old.variables) for name in new.variables}
         self.dropped = [name for name in old.variables if name not in self._old_name.values()]
@@ -173,7 +165,3 @@ def _held(old: Result, output: str) -> list[int]:
 def _spelling(name: str, names: Iterable[str]) -> str | None:
     found = match_name(name, names)
     return found[0] if len(found) == 1 else None
-
-
-def _lists(columns: dict[str, Any]) -> dict[str, list[Any]]:
-    return {name: cells if isinstance(cells, list) else cells.tolist() for name, cells in columns.items()}

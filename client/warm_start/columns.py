@@ -2,19 +2,17 @@
 
 import difflib
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from frontrace.analysis.result_data import BOOKKEEPING
 from frontrace.common.errors import SettingsError, unknown
 from frontrace.problems.problem import Definition
 from frontrace.problems.tables import Table, match_name
 from frontrace.problems.tables.names import key
 
 _MOST_LISTED = 12
-_BOOKKEEPING = re.compile(
-    r"(status|error|attempts|worker|seed|start|end|design|purpose|evaluation|samples|feasible_chance|failure_rate"
-    r"|measured|far_from_data|looks_beaten|in_focus)_*|Unnamed: \d+|number|state|duration|datetime_(start|complete)"
-)
+_ADDED = rf"({'|'.join(BOOKKEEPING)})_*|Unnamed: \d+|number|state|duration|datetime_(start|complete)"
 """What frontrace, pandas and Optuna add to a table of results."""
 
 
@@ -53,16 +51,14 @@ class Matches:
         self._spelt = self._found | dict(columns)
         self.missing = [name for name in names if name not in table]
         of_outputs = "|".join(map(re.escape, definition.outputs))
-        ours = re.compile(rf"{_BOOKKEEPING.pattern}|({of_outputs})(_(q|cvar)[\d.]+)?(_low|_high)?")
+        ours = re.compile(rf"{_ADDED}|({of_outputs})(_(q|cvar)[\d.]+)?(_low|_high)?")
         self.unused = [each for each in table.columns if each not in self._found.values() and not ours.fullmatch(each)]
         self._outputs = [name for name in definition.outputs if name not in definition.variables]
         self.lacks_outputs = [name for name in self._outputs if name in self.missing]
         self.has_outputs = len(self.lacks_outputs) < len(self._outputs)
 
     def __str__(self) -> str:
-        found = [matched(name, column) for name, column in self._spelt.items()]
-        parts = {"Matched": found, "Not found": [*map(repr, self.missing)], "Not used": [*map(repr, self.unused)]}
-        return in_words(parts)
+        return in_words(self._spelt, self.missing, self.unused)
 
     def advice(self) -> str:
         """How to map the missing names, with a guess at each for the user to check."""
@@ -75,12 +71,11 @@ class Matches:
         return f"To say which column is which, give initial_columns={guesses} (--initial-columns NAME=COLUMN,...)"
 
 
-def matched(name: str, source: object) -> str:
-    return repr(name) if source == name else f"{name!r} (from {source!r})"
-
-
-def in_words(parts: Mapping[str, list[str]]) -> str:
-    return " ".join(f"{title}: {_listed(each)}." for title, each in parts.items() if each)
+def in_words(found: Mapping[str, str], missing: list[str], unused: list[str], changed: Sequence[str] = ()) -> str:
+    """How the problem's names were matched. `found` has what the table or the earlier run calls each."""
+    matched = [repr(name) if source == name else f"{name!r} (from {source!r})" for name, source in found.items()]
+    parts = {"Matched": matched, "Not found": map(repr, missing), "Not used": map(repr, unused), "Changed": changed}
+    return " ".join(f"{title}: {listed}." for title, each in parts.items() if (listed := _listed(list(each))))
 
 
 def _listed(texts: list[str]) -> str:

@@ -7,13 +7,6 @@ import numpy as np
 
 from frontrace.analysis.result import Result
 from frontrace.problems.problem import Definition
-from frontrace.warm_start.initial import Initial, earlier_result
-
-
-def table_result(initial: Initial | None) -> Result | None:
-    """The result of a table job, if that is what was given, or its folder."""
-    found = earlier_result(initial)
-    return found if found and found.basis == "predicted" else None
 
 
 def rows_and_next_experiments(table: Result) -> list[dict[str, Any]]:
