@@ -1,5 +1,7 @@
 """Common random numbers: which of the run's shared seeds each sample gets. A seed's number is its stream."""
 
+from collections import Counter
+
 _SAMPLES_PER_STREAM = 8
 """For an algorithm with a model. Removing a seed's effect costs one sample of its group, and a run with more
 seeds knows a mean or a probability better."""
@@ -30,8 +32,8 @@ class CommonSeeds:
         self._modelled = modelled
         self._next: dict[int, int] = {}
         self._assigned = self._assigned_before = 0
-        self._failures: dict[int, int] = {}
-        """Of each stream that has never worked. One that has, has -1."""
+        self._failures: Counter[int] = Counter()
+        self._worked: set[int] = set()
         self._samples_per_stream = _SAMPLES_PER_STREAM
 
     def plan(self, horizon: int) -> None:
@@ -50,14 +52,16 @@ class CommonSeeds:
         return stream
 
     def report(self, stream: int, *, worked: bool) -> None:
-        failures = self._failures.get(stream, 0)
-        self._failures[stream] = -1 if worked or failures < 0 else failures + 1
+        if worked:
+            self._worked.add(stream)
+        else:
+            self._failures[stream] += 1
         while self.always_fails(self.first):
             self.first += 1
 
     def always_fails(self, stream: int) -> bool:
         """A simulator may fail on a seed whatever the design, and a whole generation must not be lost to that."""
-        return self._failures.get(stream, 0) > 1
+        return self._failures[stream] > 1 and stream not in self._worked
 
     def recall(self, design: int, stream: int) -> None:
         """Note a stream that an earlier search assigned. A design's first shows where `first` stood."""

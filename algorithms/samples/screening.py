@@ -15,9 +15,6 @@ _FEWEST_ORDINARY = 4
 _ROUND = re.compile(r"-?(\d\.0+|9\.9{2,}0*|1\.79769313|3\.40282347)e\+\d+")
 """One digit, a row of nines, or the largest float."""
 
-Marker = tuple[int, float]
-"""An output, and its value that marks a failure."""
-
 
 class Screen:
     """Learns the markers from the samples as they come. A marker is a round number far beyond all ordinary values.
@@ -26,7 +23,8 @@ class Screen:
     """
 
     def __init__(self, bounds: Matrix) -> None:
-        self.markers: list[Marker] = []
+        self.markers: set[tuple[int, float]] = set()
+        """Each is an output, and its value that marks a failure."""
         self._bounds = bounds.T.tolist()
         self._suspects: list[set[float]] = [set() for _ in self._bounds]
         self._too_few: dict[int, set[float]] = {}
@@ -58,6 +56,4 @@ class Screen:
         self._too_few.pop(k, None)
         sizes: Vector = np.abs(list(ordinary))
         least = max(_FAR * float(np.median(sizes)), 10 * float(sizes.max()))
-        self.markers += [
-            (k, each) for each in sorted(self._suspects[k]) if abs(each) > least and (k, each) not in self.markers
-        ]
+        self.markers |= {(k, value) for value in self._suspects[k] if abs(value) > least}

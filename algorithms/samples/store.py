@@ -145,20 +145,15 @@ class SampleStore:
             if len(each) > 1:
                 rows_by_count.setdefault(len(each), []).append(row)
         for count, rows in rows_by_count.items():
-            yield (
-                rows,
-                self.as_matrix(chain.from_iterable([samples[row] for row in rows])).reshape(len(rows), count, -1),
-            )
+            stacked = self.as_matrix(chain.from_iterable(samples[row] for row in rows))
+            yield rows, stacked.reshape(len(rows), count, -1)
 
     def _retract_markers(self) -> None:
         """Enter all samples again, if any holds a marker that was too early to be recognised."""
         if not any(map(self.screen.marks, chain.from_iterable(self.samples.values()))):
             return
-        samples, streams, given = (
-            self.samples,
-            {design: self.streams_of(design) for design in self.samples},
-            self._given,
-        )
+        samples, given = self.samples, self._given
+        streams = {design: self.streams_of(design) for design in samples}
         self.samples, self.streams, self._given, self.evidence = {}, {}, {}, NoiseEvidence(self.goals.outputs)
         self.retractions += 1
         for design, each in samples.items():

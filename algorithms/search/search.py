@@ -237,8 +237,7 @@ class Search:
         return np.asarray(self.space.encode(np.frombuffer(packed, dtype="<f8")[None])[0])
 
     def _from_queue(self) -> Sample | None:
-        waiting = self._queue.waiting
-        probes = self._probes
+        waiting, probes = self._queue.waiting, self._probes
         if self.spent >= probes.due and (suspect := probes.look(self.spent, self.horizon)):
             self._repeat_next(suspect)
         while True:

@@ -64,11 +64,11 @@ class Linked(Likelihood):
         # No mean under a link is ever at its bound, so a limit there could not be met.
         if not samples.noisy or (output.limit is not None and output.limit <= values.min()):
             return None
-        low, high = (np.inf if _follows_a_variable(samples, each) else each for each in piles(values))
-        if np.isfinite([low, high]).all():
-            return cls(low, high - low, two_sided=True, binary=bool(np.isin(values, (low, high)).all()))
-        if np.isfinite(bound := low if np.isfinite(low) else high):
-            return cls(bound, float(np.median(values[values != bound])) - bound)
+        bounds = [each for each in piles(values) if np.isfinite(each) and not _follows_a_variable(samples, each)]
+        if len(bounds) == 2:
+            return cls(bounds[0], bounds[1] - bounds[0], two_sided=True, binary=bool(np.isin(values, bounds).all()))
+        if bounds:
+            return cls(bounds[0], float(np.median(values[values != bounds[0]])) - bounds[0])
         return cls(0.0, float(np.median(values)), piled=False) if _has_proportional_noise(samples) else None
 
     def level(self, values: Vector) -> Vector:
