@@ -7,7 +7,7 @@ import numpy as np
 
 from frontrace.algorithms.auto.training_set import TrainingSet, samples_of
 from frontrace.algorithms.models.encoding import Encoding
-from frontrace.algorithms.models.failures import MOST_DESIGNS, FailureModel
+from frontrace.algorithms.models.failures import MOST_DESIGNS, FailureModel, excess
 from frontrace.algorithms.models.interface import Prediction
 from frontrace.algorithms.models.likelihoods.interface import Output
 from frontrace.algorithms.models.samples import Samples
@@ -67,7 +67,7 @@ class OutputModels:
         """Estimate designs that have more samples than at the last fit, or are new since."""
         points = self.encoding(data.x[rows])
         if self._failures:
-            data.unreliable[rows] = self._failures.unreliable(data.x[rows])
+            data.unreliable[rows] = excess(self._failures.groups, data.x[rows])
         for k, samples in enumerate(samples_of(self._context.store, data.design[rows], points)):
             if self.surrogates[k].fits:
                 if new.any():
@@ -79,7 +79,7 @@ class OutputModels:
 
     def risk(self, x: Matrix) -> Vector:
         """By how much each new position is likelier to fail than can be tolerated, or 0."""
-        return self._failures.risky(x) if self._failures else np.zeros(len(x))
+        return self._failures(x) if self._failures else np.zeros(len(x))
 
     def report(self, data: TrainingSet) -> Matrix:
         """By design: the outputs' estimates, their errors, and the noise's sd and skew."""
@@ -147,7 +147,7 @@ class OutputModels:
         failed = np.append(store.lapses(designs), np.full(lost, 2 if store.retries else 1))
         x, worked = np.vstack([data.x, self._never_worked]), np.append(store.counts(designs), np.zeros(lost))
         self._failures = FailureModel.fit(self._context.space, x, failed, worked.astype(float))
-        data.unreliable[:] = self._failures.unreliable(data.x)
+        data.unreliable[:] = excess(self._failures.groups, data.x)
         return True
 
 

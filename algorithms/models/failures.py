@@ -48,7 +48,7 @@ class Unreliable(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FailureModel:
-    """From positions to how far they are beyond what is tolerated, or 0."""
+    """From new positions to how far they are beyond what is tolerated, or 0."""
 
     encoding: Encoding
     gp: SparseGP
@@ -65,14 +65,9 @@ class FailureModel:
         typical = float(np.median(held_out.mean[targets < 0])) if targets.min() < 0 else np.inf
         return cls(encoding, gp, typical, tuple(unreliable_groups(space, x, failed, worked)))
 
-    def unreliable(self, x: Matrix) -> Vector:
-        """For designs that have worked."""
-        return excess(self.groups, x)
-
-    def risky(self, x: Matrix) -> Vector:
-        """For new designs."""
+    def __call__(self, x: Matrix) -> Vector:
         chance_above_typical = (self.gp.mean(self.encoding(x)) - self.typical) / 2
-        return np.maximum(chance_above_typical - _TOLERATED_WHEN_NEW, self.unreliable(x))
+        return np.maximum(chance_above_typical - _TOLERATED_WHEN_NEW, excess(self.groups, x))
 
 
 def excess(groups: tuple[Unreliable, ...], x: Matrix) -> Vector:

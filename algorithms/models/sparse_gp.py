@@ -24,7 +24,7 @@ from frontrace.algorithms.models.kernels import matern, matern_and_slope
 from frontrace.algorithms.models.metric import Metric, Pairs
 from frontrace.algorithms.models.pairing import CorrelatedNoise
 from frontrace.algorithms.models.ridge import Ridge, WeightPosterior, inverse_root, squared_lengths
-from frontrace.common.arrays import Indices, Matrix, Vector
+from frontrace.common.arrays import Matrix, Vector
 
 INDUCING_POINTS = 140
 """With no more designs than this, the process is exact."""
@@ -73,11 +73,8 @@ class SparseGP:
         effects = SharedCurvature(encoding, degree if len(encoding.owner) <= _MOST_LINEAR_TERMS else 0)
         octaves = _MAIN_VARIANCE / variables * _DECAY_PER_OCTAVE ** np.arange(effects.tiers.max())
         ridge = Ridge.of(np.append(effects.tiers, len(octaves) + 1), np.array([1.0, *octaves, _MATERN_VARIANCE]))
-        metric, none, weights = (
-            Metric.usual(encoding),
-            np.empty((0, len(encoding.owner))),
-            ridge.unfitted(effects.groups),
-        )
+        metric, none = Metric.usual(encoding), np.empty((0, len(encoding.owner)))
+        weights = ridge.unfitted(effects.groups)
         return cls(effects, metric, none, np.empty((0, 0)), weights, _MATERN_VARIANCE, metric, ridge)
 
     def fit(
@@ -90,7 +87,8 @@ class SparseGP:
         between, between_slope = matern_and_slope(_distances(scaled, inducing))
         whitener = inverse_root(among + 1e-7 * np.eye(len(among)))
         local = between @ whitener
-        features, groups = np.hstack([self.effects(points), local]), self._groups(len(inducing))
+        features = np.hstack([self.effects(points), local])
+        groups = np.append(self.effects.groups, np.full(len(inducing), len(self.effects.tiers)))
         if noise:
             independent = noise.whiten(scale * np.column_stack([features, targets]))
             weights, next_ridge = ridge.fit(independent[:, :-1], groups, independent[:, -1], np.ones(len(points)))
@@ -162,9 +160,6 @@ class SparseGP:
         a, b = np.split(weights, [len(self.effects.groups)])
         b = self.whitener @ b
         return lambda points: self.effects(points) @ a + matern(_distances(self.metric(points), self.inducing)) @ b
-
-    def _groups(self, inducing: int) -> Indices:
-        return np.append(self.effects.groups, np.full(inducing, len(self.effects.tiers)))
 
     def _project(self, points: Matrix) -> _Projection:
         scaled = self.metric(points)

@@ -1,7 +1,5 @@
 """A run's log, sorted into what the estimates need: samples, failures, fresh samples and signs of noise."""
 
-from functools import cached_property
-
 import numpy as np
 
 from frontrace.algorithms.models.failures import MOST_DESIGNS, excess, unreliable_groups
@@ -31,24 +29,19 @@ class Evidence(RecordedSamples):
     def fresh_samples(self) -> dict[int, list[int]]:
         """The rows of each finalist's samples since the search last took a step."""
         log = self.log
-        confirming = np.array([purpose == "confirm" for purpose in log.purpose], dtype=bool)
+        last_step = log.evaluation[np.array(log.purpose) != "confirm"].max(initial=-1)
         fresh: dict[int, list[int]] = {}
-        for row in np.flatnonzero(
-            self.worked & (log.evaluation > log.evaluation[~confirming].max(initial=-1))
-        ).tolist():
+        for row in np.flatnonzero(self.worked & (log.evaluation > last_step)).tolist():
             fresh.setdefault(int(log.design[row]), []).append(row)
         return fresh
 
     def coded(self, designs: Indices) -> Matrix:
         return self.log.read_coded(np.array([self.row_of[design] for design in designs.tolist()], dtype=np.int64))
 
-    def counts(self, designs: Indices) -> Indices:
-        return self.store.counts(designs.tolist())
-
     def failure_rates(self, designs: Indices) -> Vector | None:
         """The share of each design's runs that failed, retried ones included; None if no design's has."""
-        failed = self.store.lapses(designs.tolist())
-        return failed / (failed + self.counts(designs)) if self.store.failures or self.store.retries else None
+        failed = self.store.lapses(designs)
+        return failed / (failed + self.store.counts(designs)) if self.store.failures or self.store.retries else None
 
     def unreliable(self, designs: Indices) -> Mask:
         """The designs that are like those which often fail."""
@@ -56,36 +49,19 @@ class Evidence(RecordedSamples):
         if not store.lapses(self.row_of).any():
             return np.zeros(len(designs), dtype=bool)
         known, rows = (each[-2 * MOST_DESIGNS :] for each in np.unique(self.log.design, return_index=True))
-        x, failed, worked = space.encode(self.log.read_coded(rows)), store.lapses(known.tolist()), self.counts(known)
+        x, failed, worked = space.encode(self.log.read_coded(rows)), store.lapses(known), store.counts(known)
         groups = tuple(unreliable_groups(space, x, failed, worked.astype(float)))
         return excess(groups, space.encode(self.coded(designs))) > 0
 
     def repeat_variance(self, k: int, low: float, high: float, unit: float) -> float:
         """The pooled variance of an output among the repeats of designs whose middle sample lies in this range."""
-        squares = freedom = 0.0
-        for samples in self._repeated:
-            values = sorted(each[k] for each in samples)
-            if values[(len(values) - 1) // 2] <= high and values[len(values) // 2] >= low:
-                mean = sum(values) / len(values)
-                squares += sum((value - mean) / unit * ((value - mean) / unit) for value in values)
-                freedom += len(values) - 1
-        return squares / freedom if freedom else 0.0
-
-    @cached_property
-    def _repeated(self) -> list[tuple[tuple[float, ...], ...]]:
-        return [samples for samples in self.store.samples.values() if len(samples) > 1]
+        repeated = (sorted(each[k] for each in samples) for samples in self.store.samples.values() if len(samples) > 1)
+        alike = [each for each in repeated if each[(len(each) - 1) // 2] <= high and each[len(each) // 2] >= low]
+        squares = sum(len(each) * np.var(np.divide(each, unit)) for each in alike)
+        return float(squares / max(sum(len(each) - 1 for each in alike), 1))
 
     def _beyond_bounds(self) -> list[str]:
         (low, high), signed = self.goals.bounds, self.signed[self.worked]
-        counts = dict(
-            zip(
-                (name for name, _ in self.definition.criteria),
-                ((signed < low) | (signed > high)).sum(axis=0),
-                strict=True,
-            )
-        )
-        return [
-            f"{name} was outside its bounds in {count} evaluations. Check them."
-            for name, count in counts.items()
-            if count
-        ]
+        beyond = ((signed < low) | (signed > high)).sum(axis=0)
+        counts = {name: count for (name, _), count in zip(self.definition.criteria, beyond, strict=True) if count}
+        return [f"{name} was outside its bounds in {count} evaluations. Check them." for name, count in counts.items()]

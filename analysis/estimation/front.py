@@ -90,7 +90,7 @@ def _as_sampled(
             notes = (*notes, f"The front shows {len(rows)} of {unbeaten} unbeaten designs. The evaluations have all.")
     bound = value[rows] if basis == "exact" else np.full_like(value[rows], np.nan)
     table, designs = np.stack([value[rows], bound, bound]), designs[rows]
-    return _estimates(evidence, basis, designs, table, evidence.counts(designs), violation[rows] == 0, notes)
+    return _estimates(evidence, basis, designs, table, evidence.store.counts(designs), violation[rows] == 0, notes)
 
 
 def _unseen_chances(evidence: Evidence) -> list[str]:
@@ -118,7 +118,7 @@ def _of_finalists(
     evidence: Evidence, basis: Basis, designs: Indices, samples: Sequence[Matrix], forecasts: Forecasts
 ) -> Estimates:
     goals, finalists = evidence.goals, Finalists(evidence, designs, samples, forecasts)
-    counts = np.array([len(each) for each in samples]) if samples else evidence.counts(designs)
+    counts = np.array([len(each) for each in samples]) if samples else evidence.store.counts(designs)
     value, low, high = finalists.table
     chance, violation = finalists.feasible_chance, goals.violation(value)
     standing = np.where(np.isnan(chance), violation == 0, chance)

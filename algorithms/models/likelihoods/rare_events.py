@@ -98,11 +98,8 @@ class RareEvents(Warped):
         events = _Events.seen_in(samples, misses)
         added = events.added(samples, misses)
         warp = warp_for_a_mean(output, replace(samples, values=samples.values - added))
-        trend, sd, count = (
-            before.added if isinstance(before, cls) else Trend.flat(output.encoding),
-            added.std(),
-            len(added),
-        )
+        trend = before.added if isinstance(before, cls) else Trend.flat(output.encoding)
+        sd, count = added.std(), len(added)
         if not sd:
             return cls(warp, events, trend.flattened(), 0.0, 0.0, count)
         trend = trend.fit(samples.points[samples.row], np.zeros(count), added / sd, np.ones(count))
