@@ -15,6 +15,8 @@ from frontrace.common.arrays import Matrix, Vector
 _POPULATION = 64
 """Of a search of the model."""
 _GENERATIONS = 14
+_POSTERIOR_SCALE = 0.9
+"""Of a draw of the model, in posterior sd. With much less, the ends of the front stop moving."""
 _EXPLORATION_FADES = 0.6
 """From this share of the search on, since the late proposals are the likely finalists."""
 _EXPLORATION_ENDS = 0.9
@@ -53,7 +55,7 @@ class ModelSearch:
 
     def best_on_a_draw(self, data: TrainingSet, summary: FrontSummary, pending: Matrix, count: int) -> Matrix:
         """The designs that would add most to the front if one draw of the model were the truth."""
-        score = self._drawn(summary, self._widening * self._exploration(pending))
+        score = self._drawn(summary, _POSTERIOR_SCALE * self._widening * self._exploration(pending))
         x, f, violation = self._evolve(data, summary, score, max(_POPULATION, count))
         best = nondominated(f, violation)
         held, held_violation = score(np.vstack([data.x[summary.front], pending]))

@@ -21,7 +21,6 @@ _LARGEST_GROUP = 16
 """A seed with more samples is split, so that the cost stays linear."""
 _STEP = 0.7
 """By which a fit may move the log of the own share, or of the length."""
-_LOG_LENGTHS = (-2.7, 5.3)
 _LEAST_OWN_SHARE = 0.001
 _LEAST_OWN_SHARE_AT_A_BOUND = 0.135
 """Samples that pile up at a bound often agree exactly, which looks like a perfect correlation. A fit that believed
@@ -123,7 +122,7 @@ class Pairing:
         near = [here, replace(here, power=3 - here.power)]
         for step in (-_STEP, _STEP):
             near.append(replace(here, log_own_share=float(np.clip(here.log_own_share + step, least, 0))))
-            near.append(replace(here, log_length=float(np.clip(here.log_length + step, *_LOG_LENGTHS))))
+            near.append(replace(here, log_length=here.log_length + step))
         fits = [each.noise(groups).log_likelihood(residuals) for each in near]
         independent = -len(residuals) / 2 * np.log(np.mean(residuals**2) + 1e-300)
         return replace(near[int(np.argmax(fits))], shown=bool(max(fits) > independent + _EVIDENCE))

@@ -12,8 +12,8 @@ from frontrace.common.arrays import Indices, Matrix, Vector
 
 _MOST_COORDINATES = 60
 """With more, a trend depends on the level alone."""
-_VARIANCES = (1.0, 0.03, 0.01, 0.05)
-"""The first guesses for the constant, the slopes, the curvatures and the level's effect: it hardly varies."""
+_VARIANCES = (1.0, 0.06, 0.025, 0.05)
+"""The first guesses for the constant, all slopes together, all curvatures and the level's effect: it hardly varies."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,8 @@ class Trend:
     @classmethod
     def flat(cls, encoding: Encoding, base: float = 0.0) -> Self:
         effects = MainEffects(encoding, 2 if len(encoding.owner) <= _MOST_COORDINATES else 0)
-        ridge = Ridge.of(np.append(effects.tiers, 3), np.array(_VARIANCES))
+        variables = max(encoding.variables, 1)
+        ridge = Ridge.of(np.append(effects.tiers, 3), np.divide(_VARIANCES, (1, variables, variables, 1)))
         return cls(effects, ridge, ridge.unfitted(_groups(effects)), base)
 
     def flattened(self) -> Self:

@@ -17,7 +17,7 @@ from frontrace.problems.problem import Definition
 
 _NEAR_MISSES = 10
 """How many designs are shown when none is feasible."""
-_SURE, _LIKELY = {"confirmed": 2 / 3, "modelled": 0.75}, 0.5
+_SURE, _LIKELY = {"confirmed": 0.6, "modelled": 0.75}, 0.5
 """A design is called feasible with the first chance. If none has that, those with the second are returned.
 The search aims well inside a limit, so most finalists have a far better chance. A model alone must show more, since
 the search has gone wherever it was too hopeful."""

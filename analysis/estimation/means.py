@@ -18,7 +18,7 @@ _LEAST_VARIANCE, _UNSEEN_EVENTS = 0.03, 3
 search saw this many times the variance that the fresh samples show, they have missed a rare event."""
 _UNIT, _MODEL_FREEDOM = 0.04, 30
 """The least error of a bare forecast, in noise sd; and what a model's noise estimate is worth, in samples."""
-_OVERCONFIDENCE = 1.3
+_OVERCONFIDENCE = 1.5
 """A model's standard errors leave out that its own settings were fitted to the same samples. At the designs that it
 selects, its actual errors are about this many times larger."""
 
