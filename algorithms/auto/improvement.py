@@ -69,19 +69,15 @@ class Improvement:
         along = self._attained[:, None] + (self._edges[1:] + self._edges[:-1]) / 2
         volume = np.diff((self._attained[:, None] + self._edges) ** objectives).ravel()
         corners = (self._reference - along[..., None] * self._rays[:, None]).reshape(-1, objectives)
-        chance: Matrix | None = None
+        chance = np.ones((len(gain), len(volume)), dtype=np.float32)
         for k in np.flatnonzero(np.isfinite(summary.unit)).tolist():  # An objective that never varies decides nothing.
-            below = self._chance_below(k, outlooks[k], summary.origin[k] + summary.unit[k] * corners[:, k])
-            chance = below if chance is None else chance * below
-        return np.asarray(gain if chance is None else gain * (chance @ volume.astype(np.float32)))
+            chance *= self._chance_below(k, outlooks[k], summary.origin[k] + summary.unit[k] * corners[:, k])
+        return np.asarray(gain * (chance @ volume.astype(np.float32)))
 
     def _chance_below(self, k: int, outlook: Prediction, thresholds: Vector) -> Matrix:
         steepness = (_LOGISTIC / (self._scale * np.sqrt(outlook.variance) + 1e-6)).astype(np.float32)
-        odds = np.subtract.outer(outlook.mean.astype(np.float32), self._levels[k](thresholds).astype(np.float32))
-        odds *= steepness[:, None]
-        np.exp(odds.clip(-20, 20, out=odds), out=odds)
-        odds += 1
-        return np.asarray(np.reciprocal(odds, out=odds))
+        above = np.subtract.outer(outlook.mean.astype(np.float32), self._levels[k](thresholds).astype(np.float32))
+        return np.asarray(1 / (1 + np.exp((above * steepness[:, None]).clip(-20, 20))))
 
 
 def _even_rays(rng: np.random.Generator, count: int, objectives: int) -> Matrix:

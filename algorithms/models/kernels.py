@@ -9,12 +9,12 @@ At a distance r, in lengths, and with s = r sqrt(2 smoothness):
 """
 
 from dataclasses import dataclass, replace
-from typing import Protocol, Self
+from typing import Self
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from frontrace.common.arrays import Matrix, Vector
+from frontrace.common.arrays import Matrix
 
 
 def matern(distance: Matrix, smoothness: float = 2.5) -> Matrix:
@@ -34,13 +34,6 @@ def _polynomial(s: Matrix, smoothness: float) -> Matrix | float:
     if smoothness == 0.5:
         return 1.0
     return 1 + s if smoothness == 1.5 else 1 + s * (1 + s / 3)
-
-
-class Covariance(Protocol):
-    """What kriging needs of a kernel. scikit-learn's kernels have it too."""
-
-    def __call__(self, these: Matrix, those: Matrix, /) -> Matrix: ...
-    def diag(self, points: Matrix, /) -> Vector: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +62,6 @@ class Kernel:
 
     def __call__(self, these: Matrix, those: Matrix) -> Matrix:
         return np.asarray(sum(term(these, those) for term in self.terms))
-
-    def diag(self, points: Matrix) -> Vector:
-        return np.full(len(points), sum(term.variance for term in self.terms))
 
     def times(self, factor: float) -> Self:
         return type(self)(tuple(replace(term, variance=factor * term.variance) for term in self.terms))

@@ -9,7 +9,6 @@ from scipy.linalg import cho_solve, cholesky, solve_triangular
 
 from frontrace.algorithms.models.encoding import TableEncoding
 from frontrace.algorithms.models.interface import Prediction
-from frontrace.algorithms.models.kernels import Covariance
 from frontrace.algorithms.models.ridge import WeightPosterior, inverse_root, squared_lengths
 from frontrace.algorithms.models.tuning import SHORTEST_LENGTH, Kind, tune
 from frontrace.algorithms.pareto import evenly_spaced
@@ -24,9 +23,9 @@ _SPREAD_SHARE, _MOST_CANDIDATES = 0.5, 4000
 
 @dataclass(frozen=True)
 class Prior:
-    """What is tuned: the covariance of the noise-free output, and the variance of the noise."""
+    """What is tuned: the stationary covariance of the noise-free output, and the variance of the noise."""
 
-    kernel: Covariance
+    kernel: Callable[[Matrix, Matrix], Matrix]
     noise: float
     too_rough: bool = False
     """Whether tuning ended at the shortest length scale allowed, so that the output may vary faster still."""
@@ -115,7 +114,7 @@ def exact_posterior(prior: Prior, x: Matrix, y: Vector) -> Callable[[Matrix], Pr
     def predict(points: Matrix) -> Prediction:
         between = prior.kernel(points, x)
         explained = squared_lengths(solve_triangular(factor, between.T, lower=True, check_finite=False).T)
-        return Prediction(between @ weights, np.maximum(prior.kernel.diag(points) - explained, 0))
+        return Prediction(between @ weights, np.maximum(prior.kernel(x[:1], x[:1]).item() - explained, 0))
 
     return predict
 
@@ -126,7 +125,7 @@ def sparse_posterior(prior: Prior, x: Matrix, y: Vector, inducing: Matrix) -> Ca
     Costs O(rows * inducing^2), and is exact if those points are the rows.
     """
     kernel, precision, moment = prior.kernel, np.eye(len(inducing)), np.zeros(len(inducing))
-    variance = float(kernel.diag(inducing[:1])[0])
+    variance = kernel(x[:1], x[:1]).item()
     whitener = inverse_root(kernel(inducing, inducing) + 1e-10 * variance * precision)
 
     def project(points: Matrix) -> tuple[Matrix, Vector]:

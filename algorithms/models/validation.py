@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from frontrace.algorithms.models import kriging
 from frontrace.algorithms.models.encoding import TableEncoding
 from frontrace.algorithms.models.interface import Z95, Prediction
-from frontrace.algorithms.models.kriging import Kriging, Prior
+from frontrace.algorithms.models.kriging import MOST_TUNING_ROWS, Kriging, Prior
 from frontrace.algorithms.models.tuning import kinds
 from frontrace.common.arrays import Matrix, Vector
 from frontrace.common.records import ModelCheck
@@ -63,11 +63,7 @@ class Validation:
 
 
 def best_model(
-    features: TableEncoding,
-    rows: Matrix,
-    y: Vector,
-    rng: np.random.Generator,
-    most_tuned: int = kriging.MOST_TUNING_ROWS,
+    features: TableEncoding, rows: Matrix, y: Vector, rng: np.random.Generator, most_tuned: int = MOST_TUNING_ROWS
 ) -> Validation:
     """Of the kinds of kernel, the one with the least errors on held-out rows. A long table is judged by a sample."""
     some, seed = kriging.sample_rows(features(rows), min(most_tuned, _MOST_ROWS_RETUNED), rng), rng.integers(2**32)

@@ -70,9 +70,6 @@ class Confirmation:
         most = self._needed * 10 * (LARGEST_FRONT if self._store.goals.objectives > 1 else 1)
         return horizon - min(round(self._share * horizon), most)
 
-    def due(self, spent: int, horizon: int) -> bool:
-        return self.under_way or spent >= self.start(horizon) < horizon
-
     def review(self, spent: int, horizon: int, *, had_ended: bool) -> None:
         """Go back to searching if the run has been extended by enough to pay for another confirmation."""
         if had_ended and not self.under_way:  # It has given the model's front, and should not now give much less.

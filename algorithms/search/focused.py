@@ -44,10 +44,8 @@ class FocusedSearch(Search):
     def _finalists(self, count: int) -> Population:
         with self._unfocused():
             others = self._allowed(self._algorithm.finalists(count) if self._has_model else self._remembered)
-        others = others[self._limit.excess(others.f) > 0]
-        others = (
-            others[representatives(others.f, places)] if (places := round(_OTHER_FINALISTS * count)) else others[:0]
-        )
+        others, places = others[self._limit.excess(others.f) > 0], round(_OTHER_FINALISTS * count)
+        others = others[representatives(others.f, places)] if places else others[:0]
         inside = self._allowed(self._algorithm.finalists(count - len(others))).unique()
         finalists = (inside[representatives(inside.f, count - len(others))] + others).unique()
         return self._with_forecasts(finalists)

@@ -213,7 +213,7 @@ class Search:
 
     def _to_confirm(self) -> Sample | None:
         confirmation = self._confirmation
-        if confirmation.due(self.spent, self.horizon) and not confirmation.under_way:
+        if not confirmation.under_way and self.spent >= confirmation.start(self.horizon) < self.horizon:
             self._report()
             confirmation.begin(self._finalists, self.horizon - self.spent)
         return confirmation.next()

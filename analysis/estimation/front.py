@@ -82,7 +82,10 @@ def _as_sampled(
     else:
         front, unreliable = nondominated(f, violation), evidence.unreliable(designs)
         if (front & unreliable).any() and not violation[~unreliable].all():
-            notes = (*notes, _left_out_as_unreliable(int(np.sum(front & unreliable))))
+            notes += (
+                f"The front leaves out {counted(int(np.sum(front & unreliable)), 'design')} that would be on it, since "
+                "designs like them fail in many of their runs. They are among the evaluations.",
+            )
             front = nondominated(f, violation + unreliable)
         rows = np.flatnonzero(front)
         unbeaten, rows = len(rows), rows if candidates else rows[_shown(f[rows], focus)]
@@ -162,13 +165,6 @@ def _of_finalists(
     shown = chance[rows] if (varies | (low < high).any(axis=0))[goals.objectives :].any() else None
     return _estimates(
         evidence, basis, designs[rows], finalists.table[:, rows], counts[rows], feasible[rows], notes, shown
-    )
-
-
-def _left_out_as_unreliable(count: int) -> str:
-    return (
-        f"The front leaves out {counted(count, 'design')} that would be on it, since designs like them fail in many "
-        "of their runs. They are among the evaluations."
     )
 
 
