@@ -107,15 +107,11 @@ class AutoSearch(Algorithm):
         source = np.array([self._pending.pop(ticket, (None, Source.OTHER))[1] for ticket in results.ticket.tolist()])
         first = np.sort(np.unique(results.design, return_index=True)[1])
         new = first[~np.isin(results.design[first], self._data.design)]
-        known = len(self._data)
+        known, outputs = len(self._data), context.goals.outputs
         self._results += len(results if context.store.noisy else new)
-        self._data += TrainingSet.of(
-            results.x[new], results.design[new], results.ticket[new], source[new], context.goals.outputs
-        )
-        data = self._data
-        rows = np.flatnonzero(np.isin(data.design, results.design))
-        own = context.store.estimate(data.design[rows].tolist())
-        data.value[rows] = own.clip(-LARGEST, LARGEST)
+        self._data += TrainingSet.of(results.x[new], results.design[new], results.ticket[new], source[new], outputs)
+        data, rows = self._data, np.flatnonzero(np.isin(self._data.design, results.design))
+        data.value[rows] = context.store.estimate(data.design[rows].tolist()).clip(-LARGEST, LARGEST)
         with _one_thread():
             self._models.update(data, rows, rows >= known)
         if len(data) > self._capacity:

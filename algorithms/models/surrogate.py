@@ -196,10 +196,8 @@ class Surrogate:
             repeats = samples.telling_repeats[: None if likelihood.has_roughness else 0]
             squares, at = np.diff(working.values)[repeats] ** 2 / 2, rows[repeats]
             scatter = scatter.fit_noise(squares, scatter(points[at], level[at]).whole, likelihood.freedom)
-            variance = scatter(points, level).whole + found.forecast.variance
-            likelihood = likelihood.fit(
-                points[rows], level[rows], (working.values - level[rows]) / np.sqrt(variance[rows]), scatter
-            )
+            sd = np.sqrt(scatter(points, level).whole + found.forecast.variance)[rows]
+            likelihood = likelihood.fit(points[rows], level[rows], (working.values - level[rows]) / sd, scatter)
         fitted = replace(
             self,
             likelihood=likelihood,

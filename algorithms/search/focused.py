@@ -47,8 +47,7 @@ class FocusedSearch(Search):
         others, places = others[self._limit.excess(others.f) > 0], round(_OTHER_FINALISTS * count)
         others = others[representatives(others.f, places)] if places else others[:0]
         inside = self._allowed(self._algorithm.finalists(count - len(others))).unique()
-        finalists = (inside[representatives(inside.f, count - len(others))] + others).unique()
-        return self._with_forecasts(finalists)
+        return self._with_forecasts((inside[representatives(inside.f, count - len(others))] + others).unique())
 
     def _report(self) -> None:
         arrived = [answer for answer in self._answers if answer[1] in self.store.samples]

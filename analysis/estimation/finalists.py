@@ -84,10 +84,8 @@ class Finalists:
 
     def _feasible_chance(self, columns: list[Matrix]) -> Vector:
         """The constraints are taken to be independent. Each interval's arm stands for 1.96 standard errors."""
-        evidence, chance = self._evidence, np.ones(len(self._designs))
-        for k, (column, limit) in enumerate(
-            zip(columns, evidence.goals.limits, strict=True), evidence.goals.objectives
-        ):
+        evidence, goals, chance = self._evidence, self._evidence.goals, np.ones(len(self._designs))
+        for k, (column, limit) in enumerate(zip(columns, goals.limits, strict=True), goals.objectives):
             value, low, high = column.T
             if limit == self._values[:, k].min():
                 # "Never any": no mean can be shown to be exactly that, so each design's own samples decide.

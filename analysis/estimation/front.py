@@ -10,7 +10,7 @@ from frontrace.algorithms.samples.confirmation import LARGEST_FRONT, samples_nee
 from frontrace.analysis.estimation.evidence import Evidence
 from frontrace.analysis.estimation.finalists import Finalists
 from frontrace.analysis.wording import counted
-from frontrace.common.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.arrays import Indices, Mask, Matrix
 from frontrace.common.records import Basis, Estimates, Forecasts, Log
 from frontrace.problems.focus import Focus
 from frontrace.problems.problem import Definition
@@ -93,7 +93,7 @@ def _as_sampled(
             notes = (*notes, f"The front shows {len(rows)} of {unbeaten} unbeaten designs. The evaluations have all.")
     bound = value[rows] if basis == "exact" else np.full_like(value[rows], np.nan)
     table, designs = np.stack([value[rows], bound, bound]), designs[rows]
-    return _estimates(evidence, basis, designs, table, evidence.store.counts(designs), violation[rows] == 0, notes)
+    return _estimates(evidence, basis, designs, table, evidence.store.counts(designs), violation[rows] == 0, *notes)
 
 
 def _unseen_chances(evidence: Evidence) -> list[str]:
@@ -121,7 +121,6 @@ def _of_finalists(
     evidence: Evidence, basis: Basis, designs: Indices, samples: Sequence[Matrix], forecasts: Forecasts
 ) -> Estimates:
     goals, finalists = evidence.goals, Finalists(evidence, designs, samples, forecasts)
-    counts = np.array([len(each) for each in samples]) if samples else evidence.store.counts(designs)
     value, low, high = finalists.table
     chance, violation = finalists.feasible_chance, goals.violation(value)
     standing = np.where(np.isnan(chance), violation == 0, chance)
@@ -130,10 +129,11 @@ def _of_finalists(
     # Dropping all that look dominated would select on the fresh samples, and bring the bias back.
     beaten = dominates(high[feasible, None, : goals.objectives], 0, low[:, : goals.objectives], 0).any(axis=0)
     rows = np.flatnonzero(feasible & ~beaten) if feasible.any() else np.lexsort((violation, -standing))[:_NEAR_MISSES]
+    counts = np.array([len(samples[row]) for row in rows]) if samples else evidence.store.counts(designs[rows])
 
     notes = [
         f"{name} has no interval for some designs: its statistic ({criterion.statistic}) needs about "
-        f"{samples_needed(statistic)} fresh samples of each, and they have {counts[rows].min()}. "
+        f"{samples_needed(statistic)} fresh samples of each, and they have {counts.min()}. "
         "Raise the budget, or the share given to confirm."
         for (name, criterion), statistic, missing in zip(
             evidence.definition.criteria, goals.statistics, np.isnan(low[rows]).any(axis=0), strict=True
@@ -163,22 +163,14 @@ def _of_finalists(
             "The intervals leave out whatever did not happen in this run, such as a rare event."
         )
     shown = chance[rows] if (varies | (low < high).any(axis=0))[goals.objectives :].any() else None
-    return _estimates(
-        evidence, basis, designs[rows], finalists.table[:, rows], counts[rows], feasible[rows], notes, shown
-    )
+    estimates = _estimates(evidence, basis, designs[rows], finalists.table[:, rows], counts, feasible[rows], *notes)
+    return replace(estimates, feasible_chance=shown)
 
 
 def _estimates(
-    evidence: Evidence,
-    basis: Basis,
-    designs: Indices,
-    table: Matrix,
-    counts: Indices,
-    feasible: Mask,
-    notes: Sequence[str],
-    feasible_chance: Vector | None = None,
+    evidence: Evidence, basis: Basis, designs: Indices, table: Matrix, counts: Indices, feasible: Mask, *notes: str
 ) -> Estimates:
     value, one_end, other_end = table * evidence.goals.signs + 0.0  # Adding turns -0.0 into 0.0.
     low, high = np.minimum(one_end, other_end), np.maximum(one_end, other_end)
     estimates = Estimates(basis, evidence.coded(designs), value, low, high, counts, feasible, (*notes, *evidence.notes))
-    return replace(estimates, feasible_chance=feasible_chance, failure_rate=evidence.failure_rates(designs))
+    return replace(estimates, failure_rate=evidence.failure_rates(designs))
