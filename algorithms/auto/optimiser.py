@@ -211,8 +211,13 @@ class AutoSearch(Algorithm):
             self._model_proposals = self._search.best_on_a_draw(data, summary, self._awaited, wanted)
         promised, self._model_proposals = self._model_proposals[:modelled], self._model_proposals[modelled:]
 
+        # The leaders at the front's ends and beside its gaps breed more often.
+        f, violation = self._scores(data[summary.leaders])
+        references = breeding.references_near(context.rng, summary.scaled(f), 2 * len(f))
+        favoured = summary.leaders[breeding.best_per_reference(summary.scaled(f), violation, references)]
+
         def safest(breed: breeding.Breed, count: int) -> Matrix:
-            children = breed(context.rng, data.x[summary.leaders], context.space, 3 * count)
+            children = breed(context.rng, data.x[np.append(summary.leaders, favoured)], context.space, 3 * count)
             return children[np.argsort(self._models.risk(children), kind="stable")[:count]]
 
         return {

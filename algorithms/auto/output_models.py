@@ -129,9 +129,8 @@ class OutputModels:
         samples = samples_of(context.store, data.design, self.encoding(data.x), grouped=True)
         for k in outputs:
             worst_wanted = data.value[best, k].max() if k < context.goals.objectives else -np.inf
-            snapshot = Snapshot(
-                replace(self._outputs[k], worst_wanted=worst_wanted), samples[k], data.forecast[:, k], best
-            )
+            output = replace(self._outputs[k], worst_wanted=worst_wanted)
+            snapshot = Snapshot(output, samples[k], data.forecast[:, k], best)
             self.surrogates[k], data.forecast[:, k] = self.surrogates[k].fit(snapshot, seed, steps)
             self._estimate(data, slice(None), k, samples[k])
         aim_inside(context.store, data.value[best], data.error[best], data.value.min(axis=0))

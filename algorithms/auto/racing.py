@@ -23,10 +23,8 @@ def repeats(context: Context, data: TrainingSet, summary: FrontSummary, count: i
     """The designs to sample again, out of `count` proposals, of which the leaders get this share."""
     routine, checks, _ = context.rng.multinomial(count, [share, SHARE, 1 - share - SHARE]).tolist()
     # One in doubt is followed up until it is settled, and the leaders take turns.
-    leaders, in_doubt = (
-        _by_samples(context, data, rows) for rows in (summary.leaders, _in_doubt(context, data, summary))
-    )
-    return np.union1d(leaders[:routine], in_doubt[::-1][:checks])
+    leaders = _by_samples(context, data, summary.leaders)[:routine]
+    return np.union1d(leaders, _by_samples(context, data, _in_doubt(context, data, summary))[::-1][:checks])
 
 
 def _in_doubt(context: Context, data: TrainingSet, summary: FrontSummary) -> Indices:
