@@ -9,6 +9,7 @@ seed, at a distance d, have the correlation
 With a power of 1 it fades as a discrete-event simulation's does, and with 2 as a smooth function's.
 """
 
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -21,7 +22,9 @@ _LARGEST_GROUP = 16
 _STEP = 0.7
 """By which a fit may move the log of the own share, or of the length."""
 _LEAST_OWN_SHARE = 0.001
-"""With none, the correlations would be singular."""
+_LEAST_OWN_SHARE_AT_A_BOUND = 0.135
+"""Samples that pile up at a bound often agree exactly, which looks like a perfect correlation. A fit that believed
+it would swing about."""
 _EVIDENCE = 8.0
 """The gain in log-likelihood that shows that the simulator heeds its seed."""
 
@@ -39,6 +42,17 @@ class SeedGroups:
         squares = (grouped**2).sum(axis=2)
         self._distance = np.sqrt(np.abs(squares[:, None] + squares[..., None] - 2 * grouped @ grouped.swapaxes(1, 2)))
         self._pairs = present * present.swapaxes(1, 2) * (1 - np.eye(present.shape[1]))
+        self.least_own_share = _LEAST_OWN_SHARE
+
+    def at_a_bound(self, sd: Vector) -> Self:
+        """For samples that pile up, given the sd of their working responses.
+
+        Two events of unequal chances cannot be fully correlated: at most by the ratio of these (Fréchet's bound).
+        """
+        limited, logs = copy(self), self.gather(np.log(sd)[:, None])
+        limited._pairs = self._pairs * np.exp(-np.abs(logs - logs.swapaxes(1, 2)))
+        limited.least_own_share = _LEAST_OWN_SHARE_AT_A_BOUND
+        return limited
 
     def gather(self, rows: Matrix) -> Matrix:
         grouped = np.zeros((self._group.max() + 1, self._place.max() + 1, rows.shape[1]))
@@ -103,10 +117,12 @@ class Pairing:
 
     def fit(self, groups: SeedGroups, residuals: Vector) -> Self:
         """The likeliest of the neighbouring settings, given residuals that have been standardised."""
-        near, least = [self, replace(self, power=3 - self.power)], np.log(_LEAST_OWN_SHARE)
+        least = np.log(groups.least_own_share)
+        here = replace(self, log_own_share=max(self.log_own_share, least))
+        near = [here, replace(here, power=3 - here.power)]
         for step in (-_STEP, _STEP):
-            near.append(replace(self, log_own_share=float(np.clip(self.log_own_share + step, least, 0))))
-            near.append(replace(self, log_length=self.log_length + step))
+            near.append(replace(here, log_own_share=float(np.clip(here.log_own_share + step, least, 0))))
+            near.append(replace(here, log_length=here.log_length + step))
         fits = [each.noise(groups).log_likelihood(residuals) for each in near]
         independent = -len(residuals) / 2 * np.log(np.mean(residuals**2) + 1e-300)
         return replace(near[int(np.argmax(fits))], shown=bool(max(fits) > independent + _EVIDENCE))

@@ -184,7 +184,7 @@ class Surrogate:
         whole, noise = working.scatter
         tempering = np.maximum(1 + min(_FEW_SAMPLES / len(rows), 1) * noise / whole, _inefficiency(likelihood))
 
-        groups = samples.groups if samples.noisy else None
+        groups = likelihood.correlated(samples.groups, m[rows]) if samples.groups and samples.noisy else None
         if groups and self.pairing.shown:
             found = self._regress_on_samples(samples, working, tempering, inducing, groups)
         else:

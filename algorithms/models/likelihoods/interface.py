@@ -11,6 +11,7 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from frontrace.algorithms.models.encoding import Encoding
+from frontrace.algorithms.models.pairing import SeedGroups
 from frontrace.algorithms.models.samples import Samples
 from frontrace.algorithms.models.scatter import Scatter, ScatterModel, Squares
 from frontrace.common.arrays import Matrix, Vector
@@ -85,6 +86,10 @@ class Likelihood(ABC):
 
     def fit_scatter(self, model: ScatterModel, points: Matrix, level: Vector, squares: Squares) -> ScatterModel:
         return model.fit(points, level, squares)
+
+    def correlated(self, groups: SeedGroups, level: Vector) -> SeedGroups:
+        """How far samples at these levels can be correlated by a common seed."""
+        return groups
 
     def fit(self, points: Matrix, level: Vector, residuals: Vector, scatter: ScatterModel) -> Self:
         """Learn from each sample's residual, in sd, once the level has been fitted."""

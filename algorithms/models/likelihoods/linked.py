@@ -16,6 +16,7 @@ import numpy as np
 from scipy.special import expit
 
 from frontrace.algorithms.models.likelihoods.interface import Forecast, Likelihood, Output, Working
+from frontrace.algorithms.models.pairing import SeedGroups
 from frontrace.algorithms.models.samples import Samples
 from frontrace.algorithms.models.scatter import Scatter, ScatterModel, Squares
 from frontrace.common.arrays import Matrix, Vector
@@ -93,6 +94,9 @@ class Linked(Likelihood):
             return replace(model, log_variance=model.log_variance.flattened())
         # Near a bound nearly all samples are on it, whatever the noise. Counting them would make it seem to vanish.
         return model.fit(points, level, Squares(*(each / self.variance_factor(level) for each in squares)))
+
+    def correlated(self, groups: SeedGroups, level: Vector) -> SeedGroups:
+        return groups.at_a_bound(np.sqrt(self.variance_factor(level))) if self.piled else groups
 
     def _on_tangent(self, level: Vector, values: Vector) -> Vector:
         m = self._m(level)

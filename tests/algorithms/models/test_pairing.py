@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
+from frontrace.algorithms.models.likelihoods.linked import Linked
 from frontrace.algorithms.models.pairing import CorrelatedNoise, Pairing, SeedGroups
 
 
@@ -43,3 +44,11 @@ def test_it_learns_whether_and_how_far_noise_is_shared(own_share, shown):
     assert pairing.shown == shown
     whitener = pairing.noise(groups).whiten(np.eye(400))
     assert np.abs(np.linalg.inv(whitener.T @ whitener) - truth)[:8, :8].mean() < 0.1
+
+
+def test_rare_events_on_one_seed_are_correlated_no_more_than_they_can_be():
+    chances, link = np.array([0.002, 0.01, 0.03]), Linked(0.0, 1.0, two_sided=True, binary=True)
+    happened = np.linspace(0, 1, 100_000) < chances[:, None]  # One random number decides all three.
+    groups = SeedGroups(np.zeros((3, 1)), np.zeros(3, dtype=int))
+    limited = groups.at_a_bound(np.sqrt(link.variance_factor(link.level(chances))))
+    assert limited.correlations(0, 1, 1)[0] == pytest.approx(np.corrcoef(happened), abs=0.02)
