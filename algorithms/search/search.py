@@ -16,7 +16,7 @@ from frontrace.algorithms.pareto import representatives
 from frontrace.algorithms.population import UNASKED, Population
 from frontrace.algorithms.protocol import AlgorithmSettings, Context
 from frontrace.algorithms.samples.common_seeds import CommonSeeds
-from frontrace.algorithms.samples.confirmation import USEFUL_FRONT, Confirmation
+from frontrace.algorithms.samples.confirmation import LARGEST_FRONT, USEFUL_FRONT, Confirmation
 from frontrace.algorithms.samples.probes import Probes
 from frontrace.algorithms.samples.queue import Sample, SampleBatch, SampleQueue
 from frontrace.algorithms.samples.store import SampleStore
@@ -168,7 +168,7 @@ class Search:
         ending = copy.deepcopy(self)  # The run may be extended, and must then go on as its replay would.
         ending._report()
         most = USEFUL_FRONT * self.store.goals.objectives
-        front = ending._finalists(most)
+        front = ending._finalists(min(most, LARGEST_FRONT // 2))  # A longer one has no gaps for runners-up to fill.
         return {each: ending.forecasts[each] for each in front.design[representatives(front.f, most)].tolist()}
 
     def _start_algorithm(self) -> None:
