@@ -78,7 +78,9 @@ class Probes:
         # A failure that is retried on another seed has shown already whether it is random.
         if self._for_failure and not store.retries and len(self._recent) > max(len(worked), _NEIGHBOURS):
             failed = np.array([[each.design not in store.samples] for each in self._recent], dtype=float)
-            return self._outlier(list(self._recent), failed, [store.goals.outputs])
+            if found := self._outlier(list(self._recent), failed, [store.goals.outputs]):
+                self._recent.remove(found)  # Or it would be chosen again while its repeat is running.
+                return found
         return None
 
     def _outlier(self, designs: list[Request], values: Matrix, columns: list[int]) -> Request | None:

@@ -83,9 +83,10 @@ class RareEvents(Warped):
 
     events: _Events
     added: Trend
-    """In units of `sd`."""
+    """In units of `size`, since its slopes are expected to be no larger than itself."""
+    size: float
     sd: float
-    """Of what events add to a sample."""
+    """Those are the mean size and the sd of what events add to a sample."""
     skewness: float
     count: int
     """Of the samples that these were learnt from."""
@@ -99,11 +100,11 @@ class RareEvents(Warped):
         added = events.added(samples, misses)
         warp = warp_for_a_mean(output, replace(samples, values=samples.values - added))
         trend = before.added if isinstance(before, cls) else Trend.flat(output.encoding)
-        sd, count = added.std(), len(added)
+        size, sd, count = np.abs(added).mean(), added.std(), len(added)
         if not sd:
-            return cls(warp, events, trend.flattened(), 0.0, 0.0, count)
-        trend = trend.fit(samples.points[samples.row], np.zeros(count), added / sd, np.ones(count))
-        return cls(warp, events, trend, sd, np.mean(((added - added.mean()) / sd) ** 3), count)
+            return cls(warp, events, trend.flattened(), 0.0, 0.0, 0.0, count)
+        trend = trend.fit(samples.points[samples.row], np.zeros(count), added / size, np.full(count, (size / sd) ** 2))
+        return cls(warp, events, trend, size, sd, np.mean(((added - added.mean()) / sd) ** 3), count)
 
     def working(self, samples: Samples, forecast: Forecast) -> Working:
         misses = _Misses.of(self, samples, forecast)
@@ -116,10 +117,10 @@ class RareEvents(Warped):
         return working._replace(hoped=np.where(in_doubt, best, np.inf))
 
     def statistic(self, points: Matrix, level: Vector) -> Vector:
-        return self.value(level) + (self.sd * self.added(points, np.zeros(len(level))) if self.sd else 0)
+        return self.value(level) + (self.size * self.added(points, np.zeros(len(level))) if self.sd else 0)
 
     def statistic_variance(self, points: Matrix, level: Vector) -> Vector:
-        return self.sd**2 * (self.added.variance(points, np.zeros(len(level))) + 1 / self.count)
+        return self.size**2 * self.added.variance(points, np.zeros(len(level))) + self.sd**2 / self.count
 
     def moments(self, level: Vector, variance: Vector, skewness: float) -> tuple[Vector, Vector]:
         variance, third = super().moments(level, variance, skewness)
