@@ -213,7 +213,7 @@ def test_a_small_budget_gives_the_models_front_unless_confirmation_is_asked_for(
 @pytest.mark.parametrize("region", [(0, 0.15), (0.4, 0.55), (0.85, 1)])
 def test_intervals_hold_wherever_a_noisy_region_lies(plane, inline, region):
     problem = plane(lambda v, rng: (v["x"] + rng.normal(0, 0.15 if region[0] <= v["x"] <= region[1] else 0), slope(v)))
-    fronts = [inline(problem, budget=150, seed=seed).front for seed in range(4)]
+    fronts = [inline(problem, budget=150, seed=seed).front for seed in range(10)]  # One run can cover only 0.6.
     assert np.mean([covered(front, "f", front.x) for front in fronts]) >= 0.9
 
 
