@@ -1,5 +1,7 @@
 """Dominance and crowding, as in NSGA-II. The smaller violation of the constraints wins, and 0 is feasible."""
 
+from collections.abc import Callable
+
 import moocore
 import numpy as np
 
@@ -33,15 +35,15 @@ def ranks(f: Matrix, violation: Vector) -> Indices:
     return rank
 
 
-def crowding(f: Matrix) -> Vector:
-    """The sum over objectives of the gap between a row's neighbours, over the range; infinite at the ends."""
+def crowding(f: Matrix, beyond: float = np.inf) -> Vector:
+    """The sum over objectives of the gap between a row's neighbours, in ranges. An end has a neighbour far `beyond`."""
     distance = np.zeros(len(f))
     for column in f.T:
         order = column.argsort(kind="stable")
         ordered = column[order]
-        if len(f) and ordered[-1] > ordered[0]:
-            distance[order[1:-1]] += (ordered[2:] - ordered[:-2]) / (ordered[-1] - ordered[0])
-            distance[order[0]] = distance[order[-1]] = np.inf
+        if len(f) and (span := ordered[-1] - ordered[0]):
+            padded = np.concatenate([ordered[:1] - beyond * span, ordered, ordered[-1:] + beyond * span])
+            distance[order] += (padded[2:] - padded[:-2]) / span
     return distance
 
 
@@ -50,11 +52,11 @@ def by_crowding(f: Matrix) -> Indices:
     return (-crowding(f)).argsort(kind="stable")
 
 
-def least_crowded(f: Matrix, size: int) -> Indices:
-    """The rows left by dropping the most crowded, one at a time, until `size` remain."""
+def least_crowded(f: Matrix, size: int, room: Callable[[Matrix], Vector] = crowding) -> Indices:
+    """The rows left by dropping the one with the least room, one at a time, until `size` remain."""
     kept = np.arange(len(f))
     while len(kept) > size:
-        kept = np.delete(kept, crowding(f[kept]).argmin())
+        kept = np.delete(kept, room(f[kept]).argmin())
     return kept
 
 
@@ -69,30 +71,29 @@ def normalised(f: Matrix) -> Matrix:
 
 
 def representatives(f: Matrix, size: int) -> Indices:
-    """At most `size` rows that cover a front as evenly as they can, the most useful first.
-
-    Starting from each objective's best, it adds the row that most reduces the mean distance by which the
-    chosen rows fall short of each row (IGD+). Costs O(rows * size + size^3) for any number of
-    objectives.
-    """
+    """At most `size` rows that cover a front as evenly as they can: each objective's best, then the most useful."""
     if len(f) <= size:
         return np.arange(len(f))
     scaled = normalised(f)
-    pool = np.union1d(evenly_spaced(scaled, max(600, 3 * size)), scaled.argmin(axis=0))
-    scaled = scaled[pool]
-    columns = scaled.T.astype(np.float32)
-    shortfall = np.sqrt(sum(np.maximum(column[:, None] - column, 0) ** 2 for column in columns))
-    chosen = list(dict.fromkeys(scaled.argmin(axis=0).tolist()))[:size]
-    nearest = shortfall[chosen].min(axis=0)
-    gain = np.maximum(nearest - shortfall, 0).sum(axis=1)
-    while len(chosen) < size:
-        gain[chosen] = -np.inf
-        chosen.append(int(gain.argmax()))
-        closer = np.flatnonzero(shortfall[chosen[-1]] < nearest)
-        before, after, others = nearest[closer], shortfall[chosen[-1], closer], shortfall[:, closer]
+    ends, pool = f.argmin(axis=0), np.sort(evenly_spaced(scaled, max(600, 3 * size)))
+    useful = pool[most_useful(scaled[pool], scaled[ends], size)]
+    return np.array(list(dict.fromkeys([*ends, *useful, *pool]))[:size], dtype=np.int64)
+
+
+def most_useful(candidates: Matrix, held: Matrix, count: int) -> Indices:
+    """The candidates that, one after another, most reduce how far `held` falls short of them all (IGD+)."""
+    pairs = zip(np.vstack([candidates, held]).T, candidates.T, strict=True)
+    distances = np.sqrt(sum(np.maximum(mine[:, None] - theirs, 0) ** 2 for mine, theirs in pairs))
+    shortfall, gap = distances[: len(candidates)], distances[len(candidates) :].min(axis=0, initial=1e3)
+    gain = np.maximum(gap - shortfall, 0).sum(axis=1)
+    chosen: list[int] = []
+    while len(chosen) < count and gap.any():
+        chosen.append(int(np.where(gap > 0, gain, -np.inf).argmax()))
+        closer = np.flatnonzero(shortfall[chosen[-1]] < gap)
+        before, after, others = gap[closer], shortfall[chosen[-1], closer], shortfall[:, closer]
         gain -= (np.maximum(before - others, 0) - np.maximum(after - others, 0)).sum(axis=1)
-        nearest[closer] = after
-    return np.asarray(pool[chosen])
+        gap[closer] = after
+    return np.array(chosen, dtype=np.int64)
 
 
 def evenly_spaced(points: Matrix, size: int) -> Indices:

@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any
 
 import moocore
 import numpy as np
@@ -13,7 +12,7 @@ import pandas as pd
 from frontrace.algorithms.pareto import normalised, spans
 from frontrace.common.arrays import Mask, Matrix, Vector
 from frontrace.common.digits import cell
-from frontrace.common.errors import SettingsError, unknown
+from frontrace.common.errors import SettingsError, as_dict, unknown
 from frontrace.problems.focus import Focus
 from frontrace.problems.outputs.criteria import Constraint
 from frontrace.problems.problem import Definition
@@ -38,7 +37,7 @@ def choose(
     """The position of the chosen row, by the rules given at Result.pick."""
     names = list(definition.objectives)
     importance = None if weights is None else _importance(weights, names)
-    limits = _mapping("limits", {} if limits is None else limits, "{'wait': '<= 20'}")
+    limits = as_dict("limits", {} if limits is None else limits, "{'wait': '<= 20'}")
     rows = np.flatnonzero(_within(front, definition, limits, sure=sure))
     f = front[names].to_numpy(float) * [objective.sign for objective in definition.objectives.values()]
     width = front[[f"{name}_high" for name in names]].to_numpy(float) - front[[f"{name}_low" for name in names]]
@@ -74,7 +73,7 @@ def _knee(position: Matrix, error: Matrix, counts: Mask) -> int:
 
 
 def _importance(weights: Mapping[str, float], names: list[str]) -> Vector:
-    for name, weight in _mapping("weights", weights, "{'cost': 2, 'wait': 1}").items():
+    for name, weight in as_dict("weights", weights, "{'cost': 2, 'wait': 1}").items():
         if name not in names:
             raise SettingsError(f"weights: {unknown('objective', name, names)}")
         if not isinstance(weight, Real) or not 0 <= float(weight) < math.inf:
@@ -116,9 +115,3 @@ def _sides(name: str, text: str) -> list[tuple[str, Constraint, bool]]:
         raise SettingsError(
             f"limits: {name} should be '<= NUMBER' or '>= NUMBER', or 'between LOW and HIGH', got {text!r}"
         ) from None
-
-
-def _mapping(what: str, given: object, example: str) -> Mapping[str, Any]:
-    if not isinstance(given, Mapping):
-        raise SettingsError(f"{what} should be a dict such as {example}, got {given!r}")
-    return given

@@ -64,12 +64,13 @@ class ComparisonData:
         """The true front where it is known, or else the best that all the runs found together."""
         if self.true_front is not None:
             return self.true_front
-        return _nondominated(np.vstack([run.front for runs in self.runs.values() for run in runs]))
+        together = np.vstack([run.front for runs in self.runs.values() for run in runs])
+        return np.asarray(moocore.filter_dominated(together))
 
     @cached_property
     def scores(self) -> pd.DataFrame:
         """A row per run."""
-        fronts = [_nondominated(run.front) for runs in self.runs.values() for run in runs]
+        fronts = [moocore.filter_dominated(run.front) for runs in self.runs.values() for run in runs]
         extent = np.vstack([self.best_front, *fronts])
         return pd.DataFrame(
             {"contender": label, "seed": seed, **self._indicators(run.front, extent), "designs": len(run.front)}
@@ -127,7 +128,3 @@ class ComparisonData:
             "spacing": indicators.spacing(near),
             "spread": indicators.maximum_spread(near),
         }
-
-
-def _nondominated(f: Matrix) -> Matrix:
-    return np.asarray(f[moocore.is_nondominated(f)]) if len(f) else f

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Unpack
 
 from frontrace.analysis.result import Result
-from frontrace.common.errors import SettingsError, unknown
+from frontrace.common.errors import SettingsError, as_dict, unknown
 from frontrace.keywords import TableJobOptions
 from frontrace.loading import load
 from frontrace.master.core.options import Options
@@ -75,23 +75,17 @@ def table_job(table: Source, objectives: Objectives, variables: Variables = None
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     reading = {name: given.pop(name, None) for name in ("sheet", "encoding", "decimal")}
     roles = Roles(
-        objectives=_mapping("objectives", objectives),
-        constraints=_mapping("constraints", given.pop("constraints", {})),
+        objectives=as_dict("objectives", objectives, "{'cost': 'min'}"),
+        constraints=as_dict("constraints", given.pop("constraints", {}), "{'wait': '<= 20'}"),
         variables=None if variables is None else _bounds_by_name(variables),
         known=_names(given.pop("known", ())),
         ignore=_names(given.pop("ignore", ())),
-        bounds=_mapping("bounds", given.pop("bounds", {})),
+        bounds=as_dict("bounds", given.pop("bounds", {}), "{'heat': (50, 80)}"),
         rules=given.pop("rules", ()),
     )
     settings = TableOptions(**given)
     found = as_experiments(read_table(table, roles.names, **reading), roles)
     return TableJob(found.definition, settings, found.coded, found.outputs, tuple(found.notes))
-
-
-def _mapping(what: str, given: Any) -> dict[str, Any]:
-    if not isinstance(given, Mapping):
-        raise SettingsError(f"{what} should be a dict with an entry for each column, got {given!r}")
-    return dict(given)
 
 
 def _names(given: Any) -> list[str]:

@@ -2,8 +2,9 @@
 
 import difflib
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 _ELSEWHERE = {
     "budget": "ntrials numtrials totaltrials maxtrials trials neval nevals maxevals ncalls numsamples termination",
@@ -52,6 +53,12 @@ def prefixed(context: str) -> Iterator[None]:
         yield
     except SettingsError as error:
         raise SettingsError(f"{context} {error}") from None
+
+
+def as_dict(what: str, given: object, example: str) -> dict[str, Any]:
+    if not isinstance(given, Mapping):
+        raise SettingsError(f"{what} should be a dict such as {example}, got {given!r}")
+    return dict(given)
 
 
 def our_name_for(theirs: object) -> str | None:

@@ -6,9 +6,9 @@ from frontrace.algorithms.auto import breeding
 from frontrace.algorithms.auto.effort import effort
 from frontrace.algorithms.auto.improvement import Improvement
 from frontrace.algorithms.auto.output_models import Outlooks, OutputModels
-from frontrace.algorithms.auto.selection import FrontSummary, most_useful
+from frontrace.algorithms.auto.selection import FrontSummary
 from frontrace.algorithms.auto.training_set import LARGEST, TrainingSet
-from frontrace.algorithms.pareto import nondominated
+from frontrace.algorithms.pareto import most_useful, nondominated
 from frontrace.algorithms.protocol import Context
 from frontrace.common.arrays import Matrix, Vector
 

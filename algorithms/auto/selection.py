@@ -88,23 +88,3 @@ def chebyshev(f: Matrix, references: Matrix) -> Matrix:
     for k in range(1, f.shape[1]):
         np.maximum(worst, f[:, k] - references[:, k, None], out=worst)
     return np.asarray(worst)
-
-
-def most_useful(candidates: Matrix, held: Matrix, count: int) -> Indices:
-    """The candidates that, one after another, do most to close the gap between `held` and all the candidates."""
-    shortfall = _shortfall(candidates, candidates)
-    gap = _shortfall(held, candidates).min(axis=0, initial=1e3)
-    chosen: list[int] = []
-    while len(chosen) < count:
-        gain = np.maximum(gap - shortfall, 0).sum(axis=1)
-        if gain.max() <= 0:
-            break
-        chosen.append(int(gain.argmax()))
-        gap = np.minimum(gap, shortfall[chosen[-1]])
-    return np.array(chosen, dtype=np.int64)
-
-
-def _shortfall(these: Matrix, those: Matrix) -> Matrix:
-    """The distance of IGD+, by which each of these falls short of each of those."""
-    squares = (np.maximum(mine[:, None] - theirs, 0) ** 2 for mine, theirs in zip(these.T, those.T, strict=True))
-    return np.asarray(np.sqrt(sum(squares)))

@@ -4,7 +4,7 @@ import moocore
 import numpy as np
 
 from frontrace.algorithms.evolution.nsga2 import NSGA2, NSGA2Search
-from frontrace.algorithms.pareto import normalised, ranks
+from frontrace.algorithms.pareto import least_crowded, normalised, ranks
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Context
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
@@ -45,7 +45,4 @@ def greatest_contributors(f: Matrix, size: int) -> Indices:
     """The rows left by dropping the one that adds the least hypervolume, until `size` remain."""
     if f.shape[1] == 1:
         return np.argsort(f[:, 0], kind="stable")[:size]
-    scaled, kept = normalised(f), np.arange(len(f))
-    while len(kept) > size:
-        kept = np.delete(kept, moocore.hv_contributions(scaled[kept], ref=_REFERENCE).argmin())
-    return kept
+    return least_crowded(normalised(f), size, lambda rows: moocore.hv_contributions(rows, ref=_REFERENCE))

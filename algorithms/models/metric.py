@@ -62,10 +62,8 @@ class Metric:
     @classmethod
     def usual(cls, encoding: Encoding) -> Self:
         count = len(encoding.ordered) if len(encoding.ordered) <= _MOST_SHEARED else 0
-        log_lengths, shears = (
-            np.full(encoding.variables, np.log(_usual_length(encoding.variables))),
-            np.zeros((count,) * 2),
-        )
+        log_lengths = np.full(encoding.variables, np.log(_usual_length(encoding.variables)))
+        shears = np.zeros((count, count))
         return cls(encoding.owner, log_lengths, shears, np.zeros_like(log_lengths), shears)
 
     def __call__(self, points: Matrix) -> Matrix:

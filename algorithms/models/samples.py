@@ -47,18 +47,15 @@ class Samples:
 
     def middle(self, values: Vector) -> Vector:
         """Each design's median; of an even number, the worse of the two in the middle."""
-        return self._ranked(values, self.counts // 2)
-
-    def least(self, values: Vector) -> Indices:
-        """Each design's sample with the least of these values."""
-        return np.asarray(np.lexsort((values, self.row))[self.counts.cumsum() - self.counts])
+        return values[self.ranked(values, self.counts // 2)]
 
     def bounds(self, values: Vector) -> tuple[Vector, Vector]:
         """Where a sign test puts each design's median. Fewer than five samples bound nothing."""
         depth = np.ceil(self.counts / 2 - np.sqrt(self.counts)).astype(np.int64)
         rank = np.maximum(depth - 1, 0)
-        low, high = self._ranked(values, np.stack([rank, self.counts - 1 - rank]))
+        low, high = values[self.ranked(values, np.stack([rank, self.counts - 1 - rank]))]
         return np.where(depth > 0, low, -np.inf), np.where(depth > 0, high, np.inf)
 
-    def _ranked(self, values: Vector, rank: Indices) -> Vector:
-        return np.asarray(values[np.lexsort((values, self.row))][self.counts.cumsum() - self.counts + rank])
+    def ranked(self, values: Vector, rank: Indices | int) -> Indices:
+        """Each design's sample that has this rank among its values, from 0 for the least."""
+        return np.asarray(np.lexsort((values, self.row))[self.counts.cumsum() - self.counts + rank])

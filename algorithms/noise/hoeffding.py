@@ -45,10 +45,6 @@ class HoeffdingRace:
         self._proximity = proximity
         self._by_last_round = by_last_round
 
-    @property
-    def over(self) -> bool:
-        return not self.racing.any()
-
     def record(self, chosen: Mask) -> None:
         """Take one round's selection, and let those leave whose fate it decides."""
         self.rounds += 1

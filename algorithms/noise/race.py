@@ -118,7 +118,7 @@ class _RunningRace:
         self._samples = [store.samples[each] if first is None else store.since_stream(each, first) for each in designs]
         while True:
             race.record(self._select())
-            if race.over:
+            if not race.racing.any():
                 entrants = policy.refresh(contest.entrants)
                 contest.settle(entrants, self._open_winners(entrants) if contest.quota is None else race.selected)
                 return

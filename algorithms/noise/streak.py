@@ -33,10 +33,6 @@ class StreakRace:
         self.rounds = 0
         self._length = length
 
-    @property
-    def over(self) -> bool:
-        return not self.racing.any()
-
     def record(self, chosen: Mask) -> None:
         """Take one round's selection."""
         self.rounds += 1

@@ -8,6 +8,7 @@ import math
 from collections import deque
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from frontrace.algorithms.samples.noise_evidence import REPEATS_TO_RULE_OUT_NOISE
 from frontrace.algorithms.samples.store import SampleStore
@@ -116,11 +117,8 @@ class Probes:
 
 def _nearest(x: Matrix, count: int) -> tuple[Indices, Matrix]:
     """Each design's neighbours, and how far they are."""
-    squares = (x**2).sum(axis=1)
-    distance = np.sqrt(np.abs(squares[:, None] + squares - 2 * x @ x.T)) + 1e-6
-    np.fill_diagonal(distance, np.inf)
-    nearest = np.argpartition(distance, count - 1, axis=1)[:, :count]
-    return nearest, np.take_along_axis(distance, nearest, axis=1)
+    distance, nearest = KDTree(x).query(x, range(2, count + 2))
+    return nearest, distance + 1e-6
 
 
 def _slopes(x: Matrix, values: Matrix) -> Matrix:

@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import PositiveFloat
 from scipy.spatial.distance import cdist
 
-from frontrace.algorithms.pareto import spans
+from frontrace.algorithms.pareto import crowding, spans
 from frontrace.algorithms.protocol import Context
 from frontrace.algorithms.swarms.flight import fading_mutation, roulette
 from frontrace.algorithms.swarms.swarm import Swarm, SwarmSettings
-from frontrace.common.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.arrays import Indices, Mask, Matrix
 from frontrace.common.settings import ADDED_LATER
 
 
@@ -33,7 +33,8 @@ class MOPSOCDR(SwarmSettings):
 
 class MOPSOCDRSearch(Swarm[MOPSOCDR]):
     def guides(self) -> Indices:
-        return roulette(self.rng, finite_crowding(self.elite.f), len(self.x))
+        """A roulette cannot use an infinite distance, so an end counts 1 more than the gap to its one neighbour."""
+        return roulette(self.rng, crowding(self.elite.f, beyond=1), len(self.x))
 
     def move(self) -> None:
         if self.settings.mutate == "before":
@@ -44,23 +45,11 @@ class MOPSOCDRSearch(Swarm[MOPSOCDR]):
 
     def prefers_new(self, particles: Indices) -> Mask:
         nearest = nearest_members(np.concatenate([self.f[particles], self.best_f[particles]]), self.elite.f)
-        new, old = finite_crowding(self.elite.f)[nearest].reshape(2, -1)
+        new, old = crowding(self.elite.f, beyond=1)[nearest].reshape(2, -1)
         return np.asarray(new > old)
 
     def _mutate(self) -> None:
         self.x = fading_mutation(self.rng, self.x, rate=self.settings.mutation_rate, progress=self.context.progress)
-
-
-def finite_crowding(f: Matrix) -> Vector:
-    """Crowding distance that a roulette can use: an end counts 1 more than the gap to its one neighbour."""
-    distance = np.zeros(len(f))
-    for column in f.T:
-        order = column.argsort(kind="stable")
-        ordered = column[order]
-        if span := ordered[-1] - ordered[0]:
-            padded = np.concatenate([ordered[:1] - span, ordered, ordered[-1:] + span])
-            distance[order] += (padded[2:] - padded[:-2]) / span
-    return distance
 
 
 def nearest_members(f: Matrix, archive: Matrix) -> Indices:

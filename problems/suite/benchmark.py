@@ -49,6 +49,12 @@ def size(name: str, what: str, given: int | None, *, usual: int, least: int | No
     raise SettingsError(f"{name} takes {allowed} {what}, got {given}")
 
 
+def one_size(benchmark: Benchmark, variables: int | None, objectives: int | None) -> Benchmark:
+    size(benchmark.name, "variables", variables, usual=len(benchmark.variables))
+    size(benchmark.name, "objectives", objectives, usual=benchmark.objectives)
+    return benchmark
+
+
 @dataclass(frozen=True)
 class ExactFunction:
     """A benchmark as the function of a `Problem`."""

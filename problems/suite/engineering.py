@@ -10,7 +10,7 @@ import numpy as np
 
 from frontrace.common.arrays import Matrix
 from frontrace.problems.space.kinds.real import Real
-from frontrace.problems.suite.benchmark import Benchmark, Family, size
+from frontrace.problems.suite.benchmark import Benchmark, Family, one_size
 
 _ROOT_2 = math.sqrt(2)
 
@@ -53,16 +53,10 @@ def _crashworthiness(x: Matrix) -> Matrix:
     return np.column_stack([mass, acceleration, intrusion])
 
 
-def _one_size(benchmark: Benchmark, variables: int | None, objectives: int | None) -> Benchmark:
-    size(benchmark.name, "variables", variables, usual=len(benchmark.variables))
-    size(benchmark.name, "objectives", objectives, usual=benchmark.objectives)
-    return benchmark
-
-
 _BEAM = [Real(0.125, 5), Real(0.1, 10), Real(0.1, 10), Real(0.125, 5)]
 
 FAMILIES: dict[str, Family] = {
-    benchmark.name: partial(_one_size, benchmark)
+    benchmark.name: partial(one_size, benchmark)
     for benchmark in (
         Benchmark("re21", [Real(1, 3), Real(_ROOT_2, 3), Real(_ROOT_2, 3), Real(1, 3)], 2, _truss),
         Benchmark("re32", _BEAM, 3, _unconstrained_beam),

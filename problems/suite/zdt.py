@@ -5,13 +5,14 @@ Zitzler, Deb and Thiele (2000), "Comparison of multiobjective evolutionary algor
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from frontrace.common.arrays import Matrix, Vector
 from frontrace.problems.space.kinds.integer import Integer
 from frontrace.problems.space.kinds.real import Real
-from frontrace.problems.suite.benchmark import Benchmark, Family, size
+from frontrace.problems.suite.benchmark import Benchmark, Family, one_size, size
 
 
 def _mean_distance(tail: Matrix) -> Vector:
@@ -80,16 +81,11 @@ def _deceptive_front() -> Matrix:
     return np.column_stack([f1, 10 / f1])
 
 
-def _zdt5(variables: int | None, objectives: int | None) -> Benchmark:
-    bits = [Integer(0, 1)] * size("zdt5", "variables", variables, usual=80)
-    return Benchmark("zdt5", bits, size("zdt5", "objectives", objectives, usual=2), _deceptive, _deceptive_front)
-
-
 FAMILIES: dict[str, Family] = {
     "zdt1": _ZDT("zdt1", 30, _mean_distance, _convex),
     "zdt2": _ZDT("zdt2", 30, _mean_distance, _concave),
     "zdt3": _ZDT("zdt3", 30, _mean_distance, _disconnected),
     "zdt4": _ZDT("zdt4", 10, _rastrigin_distance, _convex, tail_bounds=(-5, 5)),
-    "zdt5": _zdt5,
+    "zdt5": partial(one_size, Benchmark("zdt5", [Integer(0, 1)] * 80, 2, _deceptive, _deceptive_front)),
     "zdt6": _ZDT("zdt6", 10, _root_distance, _concave, f1=_skewed),
 }

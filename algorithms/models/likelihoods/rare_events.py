@@ -42,7 +42,7 @@ class _Misses(NamedTuple):
     @classmethod
     def of(cls, likelihood: Likelihood, samples: Samples, forecast: Forecast) -> Self:
         values, rows, foreseen = samples.values, samples.row, likelihood.value(forecast.level)[samples.row]
-        nearest = samples.least(np.abs(values - foreseen))[rows]
+        nearest = samples.ranked(np.abs(values - foreseen), 0)[rows]
         of_repeat = nearest != np.arange(len(rows))
         expected = np.where(of_repeat, values[nearest], foreseen)
         sd = likelihood.slope(likelihood.level(expected)) * np.sqrt(forecast.scatter.whole + forecast.variance)[rows]

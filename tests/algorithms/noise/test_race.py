@@ -23,14 +23,14 @@ def test_even_a_certain_result_takes_this_many_rounds(confidence, rounds, quota)
     for _ in range(rounds):
         assert race.racing.all()
         race.record(chosen)
-    assert race.over
+    assert not race.racing.any()
     assert (race.selected == chosen).all()
 
 
 @pytest.mark.parametrize(("proximity", "rounds"), [(0.5, 2), (0, 20)])
 def test_the_proximity_threshold_ends_a_tie(proximity, rounds):
     race = HoeffdingRace(np.ones(2, bool), 1, confidence=0.25, max_rounds=20, proximity=proximity)
-    while not race.over:
+    while race.racing.any():
         race.record(np.arange(2) == race.rounds % 2)
     assert (race.rounds, race.selected.sum()) == (rounds, 1)
 

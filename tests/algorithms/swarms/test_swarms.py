@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import frontrace as fr
+from frontrace.algorithms.pareto import crowding
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Context
 from frontrace.algorithms.samples.queue import SampleQueue
@@ -12,7 +13,6 @@ from frontrace.algorithms.swarms.css_mopso import angle_guides, cleared, crossin
 from frontrace.algorithms.swarms.flight import fading_mutation, turbulence
 from frontrace.algorithms.swarms.m_dnpso import neighbourhood_guides
 from frontrace.algorithms.swarms.mopso import Grid, thin_fullest
-from frontrace.algorithms.swarms.mopso_cdr import finite_crowding
 
 ARCHIVE = np.array([[0, 10], [1, 9], [2, 8], [6, 4], [10, 0]], dtype=float)
 
@@ -45,7 +45,7 @@ def shares(search, draws=1500):
 
 def test_cdr_spins_a_roulette_on_finite_crowding_distances(swarm):
     room = np.array([2.2, 0.4, 1.0, 1.6, 2.8])
-    assert finite_crowding(ARCHIVE) == pytest.approx(room)
+    assert crowding(ARCHIVE, beyond=1) == pytest.approx(room)
     assert shares(swarm(fr.MOPSOCDR(particles=5), ARCHIVE)) == pytest.approx(room / 8, abs=0.02)
 
 
