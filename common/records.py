@@ -1,6 +1,6 @@
 """Plain data about a run, which the master writes and the analysis reads."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
@@ -38,6 +38,8 @@ class Request(NamedTuple):
 
 Outputs = tuple[float, ...]
 """A finite value for each objective and then each constraint."""
+Curve = Sequence[Outputs]
+"""What an evaluation has reported after each of its steps."""
 
 
 @dataclass(frozen=True, slots=True)

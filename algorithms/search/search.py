@@ -4,6 +4,7 @@ Its state depends only on the order of the calls made to it, so a run can be rep
 """
 
 import copy
+import math
 from collections import deque
 from functools import partial
 from typing import Literal
@@ -22,7 +23,7 @@ from frontrace.algorithms.samples.queue import Sample, SampleBatch, SampleQueue
 from frontrace.algorithms.samples.store import SampleStore
 from frontrace.common.arrays import Indices, Matrix, Vector
 from frontrace.common.errors import SettingsError
-from frontrace.common.records import UNNUMBERED, Forecasts, Outputs, Request
+from frontrace.common.records import FULL, UNNUMBERED, Curve, Forecasts, Outputs, Request
 from frontrace.problems.outputs.goals import Goals
 from frontrace.problems.space.space import Space
 
@@ -52,7 +53,9 @@ class Search:
     ) -> None:
         """With no policy, it repeats a few designs and races only if they differ."""
         self._algorithm_rng, self._policy_rng, self._rng = np.random.default_rng(seed).spawn(3)
-        self.space, self.horizon, self.spent = space, horizon, 0
+        self.space, self.horizon = space, horizon
+        self.cost, self.spent = 0.0, 0
+        """What has been handed out, in full evaluations, and that rounded up."""
         self.store = SampleStore(goals)
         self._settings, self._has_model = algorithm, algorithm.has_model
         self._policy_settings = policy or (Single() if algorithm.handles_noise else Race(only_if_noisy=True))
@@ -98,7 +101,7 @@ class Search:
     def next(self) -> Sample | None:
         """A sample to evaluate, or None if there is none until more results are in."""
         if sample := (self.store.noisy and self._to_confirm()) or self._from_queue():
-            self._spend()
+            self._spend(self.store.goals.cost(sample.request.level))
             self._in_flight += 1
             return sample
         return None
@@ -107,10 +110,20 @@ class Search:
         """Say how long a proposal may take."""
         self._context.spare_seconds = seconds
 
-    def tell(self, sample: Sample, outputs: Outputs | None, *, retried: bool = False) -> None:
-        """Take a sample's signed outputs, or None if it failed. One that was `retried` ran on another seed."""
+    def should_stop(self, sample: Sample, curve: Curve) -> bool:
+        """Whether a running evaluation is no longer worth its further steps. Asking changes nothing."""
+        return False
+
+    def tell(self, sample: Sample, outputs: Outputs | None, *, retried: bool = False, curve: Curve = ()) -> None:
+        """Take a sample's signed outputs, or None if it failed. One that was `retried` ran on another seed.
+
+        With outputs and a `curve` that lacks steps, it was stopped early.
+        """
         self._in_flight -= 1
         request, design = sample.request, sample.request.design
+        if self._is_partial(request, outputs, curve):
+            self._queue.complete(sample)
+            return
         if retried:
             self.store.retries[design] += 1
         self._enter(request, outputs, None if retried else sample.stream)
@@ -126,10 +139,12 @@ class Search:
         if not self._in_flight and self.spent >= self.horizon:
             self._report()
 
-    def adopt(self, request: Request, outputs: Outputs | None, stream: int | None = None) -> Request:
+    def adopt(self, request: Request, outputs: Outputs | None, stream: int | None = None, curve: Curve = ()) -> Request:
         """Take a result that this search did not ask for, and return the request with its design's number."""
         request = self._recall(request, stream)
         design, packed, purpose = request.design, request.packed, request.purpose
+        if self._is_partial(request, outputs, curve):
+            return request
         self._enter(request, outputs, stream)
         x = self._position(packed)
         if purpose == "initial":
@@ -178,8 +193,15 @@ class Search:
         self._algorithm = self._settings.start(self._context)
         self._first_ticket = self._tickets
 
-    def _spend(self) -> None:
-        self._context.spent = self.spent = self.spent + 1
+    def _spend(self, cost: float = 1.0) -> None:
+        self.cost += cost
+        self._context.spent = self.spent = math.ceil(self.cost - 1e-6)
+
+    def _is_partial(self, request: Request, outputs: Outputs | None, curve: Curve) -> bool:
+        goals = self.store.goals
+        if stopped := outputs is not None and 0 < len(curve) < goals.steps:
+            self._spend(goals.cost(request.level, len(curve)) - goals.cost(request.level))
+        return stopped or request.level != FULL
 
     def _enter(self, request: Request, outputs: Outputs | None, stream: int | None) -> None:
         """Put a result in the store, and act on what that has learnt from it."""
@@ -205,7 +227,7 @@ class Search:
         design, _ = self.store.identify(request.packed, None if request.design == UNNUMBERED else request.design)
         request = request._replace(design=design)
         if request.purpose != "initial":
-            self._spend()
+            self._spend(self.store.goals.cost(request.level))
         self._confirmation.recall(request, self.spent)
         if self._queue.common_seeds and stream is not None:
             self._queue.common_seeds.recall(design, stream)

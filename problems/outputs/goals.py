@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from frontrace.common.arrays import Matrix, Vector
+from frontrace.common.records import FULL
 from frontrace.problems.outputs.statistics import Statistic
 
 
@@ -21,10 +22,18 @@ class Goals:
     """A row of the least possible value of each output, and a row of the greatest. They may be infinite."""
     noisy: bool | None = None
     """What the user said, if anything."""
+    costs: tuple[float, ...] = ()
+    """Of each cheaper level, in the user's order, as a share of a full evaluation."""
+    steps: int = 0
+    """How many steps an evaluation reports, if it can be stopped early."""
 
     @property
     def outputs(self) -> int:
         return len(self.signs)
+
+    def cost(self, level: int, stopped_after: int | None = None) -> float:
+        """An evaluation's share of a full one."""
+        return (1.0 if level == FULL else self.costs[level]) * (stopped_after / self.steps if stopped_after else 1)
 
     def violation(self, outputs: Matrix, limits: Vector | None = None) -> Vector:
         """The sum of each row's excesses, as shares of their limits; 0 when feasible."""
