@@ -108,7 +108,7 @@ def curve(result: ResultData) -> Curve | None:
         ends = np.unique(np.linspace(first + 1, len(rows), _POINTS).astype(int))
         gap = np.mean([np.fmin.accumulate((points - target).max(axis=1))[ends - 1] for target in targets], axis=0)
     last = rows[ends - 1]
-    return Curve(np.cumsum(log.worker >= 0)[last], np.maximum.accumulate(log.end)[last], gap, noisy)
+    return Curve(np.ceil(log.spent[last].round(6)).astype(np.int64), np.maximum.accumulate(log.end)[last], gap, noisy)
 
 
 def positions(result: ResultData, rows: Indices) -> tuple[Matrix, Matrix]:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from frontrace.algorithms.pareto import dominates, normalised
 from frontrace.analysis.choosing import choose
+from frontrace.analysis.result_costs import cost_columns, cost_headings, curve_table
 from frontrace.analysis.result_extras import extra_columns, means_by_design
 from frontrace.analysis.verification.summary import Verification
 from frontrace.analysis.wording import counted
@@ -89,32 +90,47 @@ class ResultData:
         """A design as it is stored, by its number. It may be any that was evaluated or proposed."""
         if len(rows := np.flatnonzero(self._numbers == design)):
             return np.asarray(self.estimates.coded[rows[0]])
-        if len(rows := np.flatnonzero(self.log.design == design)):
-            return np.asarray(self.log.read_coded(rows[:1])[0])
+        if len(rows := np.flatnonzero(self.log.history.design == design)):
+            return np.asarray(self.log.history.read_coded(rows[:1])[0])
         raise SettingsError(f"the run has no design {design}: use a number from the column `{self.column('design')}`")
 
     @cached_property
     def evaluations(self) -> pd.DataFrame:
-        """A row per evaluation, in the order of finishing."""
-        log, failures = self.log, self.log.failures
-        columns = self._variables(log.coded)
+        """A row per evaluation, in the order of finishing. If the problem has cheaper levels or steps, each has its
+        `fidelity`, `steps` and `cost`, and one that was stopped early has the status "stopped"."""
+        log = self.log.history
+        failures, columns = log.failures, self._variables(log.coded)
         for name, k in self.definition.reported_columns(log.outputs).items():
             columns.setdefault(name, log.outputs[np.arange(len(log)), k])
         rows = range(len(log))
         bookkeeping = {
-            "status": ["failed" if row in failures else "ok" for row in rows],
+            "status": ["failed" if row in failures else "stopped" if log.stopped_after[row] else "ok" for row in rows],
             "error": [failures[row].message if row in failures else None for row in rows],
             **{name: getattr(log, name) for name in _FROM_THE_LOG},
+            **cost_columns(self.definition, log),
         }
-        return pd.DataFrame(columns | {self.column(name): each for name, each in bookkeeping.items()} | self.extras)
+        extras = self.extras if log is self.log else self._extras(log)
+        return pd.DataFrame(columns | {self.column(name): each for name, each in bookkeeping.items()} | extras)
+
+    @cached_property
+    def curves(self) -> pd.DataFrame:
+        """For a problem with steps, a row for each step of each evaluation, with the outputs that it reported."""
+        return curve_table(self.definition, self.log.history)
+
+    @property
+    def spent(self) -> float:
+        """How much of the budget has been spent, in full evaluations."""
+        return float(self.log.history.spent.max(initial=0).round(6))
 
     @cached_property
     def extras(self) -> dict[str, "pd.Series[Any]"]:
         """The further outputs, under headings that are free in `evaluations` and in the front."""
-        if not self.log.extras:
+        return self._extras(self.log)
+
+    def _extras(self, log: Log) -> dict[str, "pd.Series[Any]"]:
+        if not log.extras:
             return {}
-        taken = {*self.definition.variables, *self._added_columns}
-        return extra_columns(self.log, self._variables(self.log.coded), taken)
+        return extra_columns(log, self._variables(log.coded), {*self.definition.variables, *self._added_columns})
 
     @cached_property
     def corrections(self) -> pd.DataFrame:
@@ -157,10 +173,13 @@ class ResultData:
             notes.insert(0, "No feasible design was found: none was shown to meet the constraints.")
         if self.focus and not self.front.empty and not self.front[self.column("in_focus")].any():
             notes.insert(0, f"No design is within the focus ({self.focus.words}). The suggested design is the nearest.")
-        if failures := self.log.failures:
+        history = self.log.history
+        if failures := history.failures:
             first = next(iter(failures.values())).message
-            notes.append(f"{len(failures)} of {len(self.log)} evaluations failed; the first with: {first}")
-        if excused := self.log.machines_faults:
+            cheaper = len(failures) - len(self.log.failures)
+            where = f", {cheaper} of them at a cheaper level" if cheaper else ""
+            notes.append(f"{len(failures)} of {len(history)} evaluations failed{where}; the first with: {first}")
+        if excused := history.machines_faults:
             notes.append(
                 f"{counted(len(excused), 'attempt')} failed through a worker or an outage, and spent no budget; "
                 f"the first with: {excused[0].cause}"
@@ -187,7 +206,8 @@ class ResultData:
             max(min(end if session.left is None else session.left, end) - max(session.joined, start), 0)
             for session in self.log.worker_sessions
         )
-        return min(float((self.log.end - self.log.start).sum()) / available, 1.0) if available else 0.0
+        history = self.log.history
+        return min(float((history.end - history.start).sum()) / available, 1.0) if available else 0.0
 
     def pick(
         self, weights: Mapping[str, float] | None = None, limits: Mapping[str, str] | None = None, *, sure: bool = False
@@ -219,7 +239,8 @@ class ResultData:
     def _added_columns(self) -> list[str]:
         """The headings that are neither variables nor further outputs."""
         outputs = (*self.definition.outputs, *self.definition.limited_statistics)
-        return [*(name + end for name in outputs for end in _INTERVAL), *map(self.column, BOOKKEEPING)]
+        own = (*BOOKKEEPING, *cost_headings(self.definition))
+        return [*(name + end for name in outputs for end in _INTERVAL), *map(self.column, own)]
 
     @cached_property
     def _numbers(self) -> Indices:
@@ -244,10 +265,11 @@ class ResultData:
 
     @property
     def _span(self) -> tuple[float, float]:
-        run_here = self.log.worker >= 0
+        log = self.log.history
+        run_here = log.worker >= 0
         if not run_here.any():
             return 0.0, 0.0
-        return float(self.log.start[run_here].min()), float(self.log.end[run_here].max())
+        return float(log.start[run_here].min()), float(log.end[run_here].max())
 
     def _minimised(self, outputs: Matrix) -> Matrix:
         goals = self.definition.goals()

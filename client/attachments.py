@@ -15,7 +15,7 @@ from frontrace.master.storage.reader import reading
 def logs_of(folder: Path, evaluation: int | None) -> Iterator[str]:
     """A heading and the log of one evaluation, or of each that printed anything or failed."""
     with reading(folder) as reader:
-        log, logs = reader.log(), reader.logs()
+        log, logs = reader.log().history, reader.logs()
     rows = {number: row for row, number in enumerate(log.evaluation.tolist())}
     if evaluation is not None and evaluation not in rows:
         known = f"they are numbered from {min(rows)} to {max(rows)}" if rows else "it has none yet"

@@ -132,7 +132,7 @@ def _samples(reader: Reader) -> list[Recorded]:
     rows = reader.rows(after=reader.metadata.comparable_after)
     best, picked = set(reader.metadata.best_designs), dict[bool, list[Recorded]]({True: [], False: []})
     for row in rows:
-        if row.worker >= 0 and not isinstance(row.outcome, Failure):
+        if row.worker >= 0 and not row.stopped_after and not isinstance(row.outcome, Failure):
             picked[row.request.design in best].append((row.evaluation, row.request, row.outcome))
     of_the_best = _spread(picked[True], max(2, _SAMPLES - len(picked[False])))
     return of_the_best + _spread(picked[False], _SAMPLES - len(of_the_best))

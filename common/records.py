@@ -1,8 +1,8 @@
 """Plain data about a run, which the master writes and the analysis reads."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -39,7 +39,7 @@ class Request(NamedTuple):
 Outputs = tuple[float, ...]
 """A finite value for each objective and then each constraint."""
 Curve = Sequence[Outputs]
-"""What an evaluation has reported after each of its steps."""
+"""What an evaluation has reported after each of its steps. As it is recorded, a step that had no value is NaN."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -121,9 +121,16 @@ class Correction:
     packed: bytes
 
 
+_ARRAYS = ("evaluation", "outputs", "attempts", "worker", "start", "end", "cost", "stopped_after")
+
+
 @dataclass(frozen=True, eq=False)
 class Log:
-    """Every evaluation, in the order of finishing, with an array per field."""
+    """Evaluations in the order of finishing, with an array per field.
+
+    A run's log has only those that ran at the last level and were not stopped, so no reported value can rest on
+    any other. Its `history` has them all.
+    """
 
     evaluation: Indices
     """Numbered in the order of being asked for."""
@@ -137,6 +144,10 @@ class Log:
     worker: Indices
     start: Vector
     end: Vector
+    cost: Vector
+    """As a share of a full evaluation."""
+    stopped_after: Indices
+    """Its last step if it was stopped early, and else 0."""
     read_coded: Callable[[Indices], Matrix]
     """Fetches some rows' designs, which stay on disk until wanted when there are hundreds of variables."""
     worker_sessions: tuple[WorkerSession, ...] = ()
@@ -150,9 +161,46 @@ class Log:
     """Whether it is a study's, whose times are real though it has no backend."""
     notes: tuple[str, ...] = ()
     """What the user was told of the warm start and of each resume."""
+    curves: dict[int, Matrix] = field(default_factory=dict)
+    """By evaluation, a row of outputs for each step."""
+    part_of: "Log | None" = None
 
     def __len__(self) -> int:
         return len(self.evaluation)
+
+    @property
+    def history(self) -> "Log":
+        """Every evaluation, whatever its level and wherever it stopped."""
+        return self if self.part_of is None else self.part_of
+
+    @property
+    def is_complete(self) -> Mask:
+        return np.asarray((self.level == FULL) & (self.stopped_after == 0))
+
+    def complete(self) -> "Log":
+        """The evaluations that ran at the last level and were not stopped."""
+        rows = np.flatnonzero(self.is_complete)
+        if len(rows) == len(self):
+            return self
+        return replace(
+            self,
+            **{name: getattr(self, name)[rows] for name in _ARRAYS},
+            requests={name: column[rows] for name, column in self.requests.items()},
+            failures={new: self.failures[old] for new, old in enumerate(rows.tolist()) if old in self.failures},
+            read_coded=partial(_read_among, self.read_coded, rows),
+            part_of=self,
+        )
+
+    @property
+    def spent(self) -> Vector:
+        """How much of the budget had been spent when each row came in."""
+        history = self.history
+        spent = np.cumsum(history.cost * (history.worker >= 0))
+        return spent if history is self else spent[history.is_complete]
+
+    @property
+    def level(self) -> Indices:
+        return self.requests["level"]
 
     @property
     def design(self) -> Indices:
@@ -176,6 +224,10 @@ class Log:
     @cached_property
     def coded(self) -> Matrix:
         return self.read_coded(np.arange(len(self)))
+
+
+def _read_among(read_coded: Callable[[Indices], Matrix], among: Indices, rows: Indices) -> Matrix:
+    return read_coded(among[rows])
 
 
 Basis = Literal["exact", "confirmed", "modelled", "unconfirmed", "predicted"]

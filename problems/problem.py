@@ -2,14 +2,15 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from frontrace.common.arrays import Indices, Matrix
 from frontrace.common.errors import SettingsError
-from frontrace.common.settings import Settings
+from frontrace.common.settings import ADDED_LATER, Settings
+from frontrace.problems.fidelities import Fidelities, Fidelity
 from frontrace.problems.foreign import advice_for_foreign
 from frontrace.problems.from_pymoo import parts_of
 from frontrace.problems.outputs.criteria import Constraint, ConstraintOrText, Objective, ObjectiveOrText
@@ -34,6 +35,15 @@ class Definition(Settings):
     vectorized: bool = False
     noisy: bool | None = None
     rules: Rules = ()
+    fidelities: Annotated[Fidelities | None, ADDED_LATER] = None
+    steps: Annotated[int | None, ADDED_LATER] = Field(default=None, ge=1)
+
+    @field_validator("steps", mode="before")
+    @classmethod
+    def _refuse_a_switch(cls, given: Any) -> Any:
+        if isinstance(given, bool):
+            raise ValueError(f"should be the number of steps in a full evaluation, got {given}")
+        return given
 
     @model_validator(mode="after")
     def _check_counts_and_columns(self) -> Self:
@@ -41,6 +51,8 @@ class Definition(Settings):
             raise ValueError("variables: needs at least one")
         if not 1 <= len(self.objectives) <= MOST_OBJECTIVES:
             raise ValueError(f"objectives: needs from 1 to {MOST_OBJECTIVES}, got {len(self.objectives)}")
+        if self.vectorized and self.has_costs:
+            raise ValueError("a vectorized function cannot have fidelities or steps, which are chosen for each design")
         names = {*self.variables, *self.outputs}
         if not all(name.strip() for name in names):
             raise ValueError("a variable, an objective or a constraint has a blank name")
@@ -80,8 +92,10 @@ class Definition(Settings):
         given, earlier = (", ".join(map(label, each.rules)) or "none" for each in (own, stored))
         if given != earlier:
             raise SettingsError(f"the problem's rules differ from the run's: {given} against {earlier}. {_ANEW}")
-        if own.noisy != stored.noisy:
-            raise SettingsError(f"the problem has noisy={own.noisy}, and the run has noisy={stored.noisy}. {_ANEW}")
+        for part in ("noisy", "fidelities", "steps"):
+            given, earlier = getattr(own, part), getattr(stored, part)
+            if given != earlier or (part == "fidelities" and own.levels != stored.levels):
+                raise SettingsError(f"the problem has {part}={given}, and the run has {part}={earlier}. {_ANEW}")
         return own
 
     def _as_stored(self, fields: Mapping[str, Mapping[str, Any]]) -> Self:
@@ -115,6 +129,16 @@ class Definition(Settings):
         name = self.criteria[self.limited_statistics[name]][0] if name in self.limited_statistics else name
         parts = (self.variables.get(name), self.objectives.get(name), self.constraints.get(name))
         return list(dict.fromkeys(each.unit for each in parts if each and each.unit))
+
+    @property
+    def levels(self) -> list[Fidelity]:
+        """What the function gets as `fidelity`, by a request's level. FULL is the position of the last."""
+        return list(self.fidelities or ())
+
+    @property
+    def has_costs(self) -> bool:
+        """Whether it declares a way for an evaluation to cost less than a full one."""
+        return bool(self.fidelities or self.steps)
 
     @property
     def has_predicates(self) -> bool:
@@ -164,6 +188,7 @@ class Definition(Settings):
     def goals(self) -> Goals:
         """The objectives and constraints as algorithms see them: without names, and all minimised."""
         criteria = [criterion for _, criterion in self.criteria]
+        *cheaper, full = self.fidelities.values() if self.fidelities else [1]
         return Goals(
             objectives=len(self.objectives),
             signs=tuple(each.sign for each in criteria),
@@ -171,6 +196,8 @@ class Definition(Settings):
             limits=np.array([each.sign * each.bound for _, each in self._limits]),
             bounds=np.sort([np.multiply(each.sign, self._possible(name)) for name, each in self.criteria]).T,
             noisy=self.noisy,
+            costs=tuple(cost / full for cost in cheaper),
+            steps=self.steps or 0,
         )
 
     def _possible(self, output: str) -> tuple[float, float]:
@@ -194,6 +221,10 @@ class Problem(Definition):
 
     `rules` are met by every design before it is evaluated. Each is linear text, such as "a + b + c == 1" or
     "low < high", or a function of x that returns whether the design is allowed.
+
+    `fidelities` are levels with their relative costs, such as {"coarse": 1, "fine": 30} or [30, 90, 360], and the last
+    is the truth. The function gets one as `fidelity`. With `steps=N` it is a generator, which yields its outputs after
+    each of N steps and may be closed early. A cheaper or stopped evaluation takes only its share of the budget.
 
     A run finds out whether the function is noisy by repeating some designs. `noisy=True` or `False` tells it.
     """
@@ -236,15 +267,22 @@ class Problem(Definition):
             if kind.when:
                 raise ValueError(f"{name!r} is not in every design, so it cannot be an objective or limited")
         if isinstance(self.function, Command):
-            self.function.check(self.variables)
+            self.function.check(self.variables, has_levels=bool(self.fidelities))
             if self.vectorized:
                 raise ValueError("a Command runs one design at a time, so it cannot be vectorized")
         if self.vectorized and "workdir" in self.extras:
             raise ValueError("a workdir is for one design, so a vectorized function cannot take one")
         signature = _signature(self.function)
+        if self.fidelities and "fidelity" not in self.extras:
+            raise ValueError(
+                f"the function takes {signature}, but with fidelities= it needs a parameter `fidelity`, "
+                "as in (x, fidelity)"
+            )
         try:
             signature.bind({}, **dict.fromkeys(self.extras))
         except TypeError:
+            if "fidelity" in signature.parameters.keys() - self.extras:
+                raise ValueError("the function takes `fidelity`, so the problem needs fidelities=") from None
             raise ValueError(
                 f"the function takes {signature}, but should take (x), (x, rng) or (x, seed), "
                 "where x is a dict of the variables' values"
@@ -255,11 +293,11 @@ class Problem(Definition):
 
     @property
     def extras(self) -> frozenset[str]:
-        """Which of `rng`, `seed` and `workdir` the function declares. A `workdir` that has a value is its own."""
+        """Which of `rng`, `seed`, `workdir` and `fidelity` the function gets. A `workdir` with a value is its own."""
         parameters = list(_signature(self.function).parameters.values())[1:]
         wants_folder = any(each.name == "workdir" and each.default in (each.empty, None) for each in parameters)
-        offered = {"rng", "seed", "workdir"} if wants_folder else {"rng", "seed"}
-        return frozenset(each.name for each in parameters) & offered
+        offered = {"rng": True, "seed": True, "workdir": wants_folder, "fidelity": bool(self.fidelities)}
+        return frozenset(each.name for each in parameters if offered.get(each.name))
 
     @property
     def definition(self) -> Definition:

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import settings
 
 import frontrace as fr
+from frontrace.algorithms.search.search import Search
 from frontrace.master.drivers.ray.runtime import local_ray
 
 settings.register_profile("seeded", derandomize=True, max_examples=50, deadline=None, database=None)
@@ -58,6 +59,23 @@ def inline():
 def swarm(inline):
     """As `inline`, with a cheap algorithm, for tests that are not about the search."""
     return partial(inline, algorithm="pmopso")
+
+
+@pytest.fixture
+def thrifty(monkeypatch):
+    """Makes any inline search buy every level in turn, and stop what is poor in its last output at step 2."""
+
+    def from_queue(search, plain=Search._from_queue):
+        if (sample := plain(search)) and sample.request.purpose == "search":
+            level = sample.request.design % (len(search.store.goals.costs) + 1) - 1
+            sample.request = sample.request._replace(level=level)
+        return sample
+
+    def should_stop(search, sample, curve):
+        return sample.request.purpose == "search" and len(curve) >= 2 and curve[-1][-1] > 1
+
+    monkeypatch.setattr(Search, "_from_queue", from_queue)
+    monkeypatch.setattr(Search, "should_stop", should_stop)
 
 
 @pytest.fixture(scope="module")

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol
 from threadpoolctl import threadpool_limits
 
 from frontrace.common.errors import ObjectiveError
-from frontrace.common.records import Attachments, Failure, Keep, Outcome, Request
+from frontrace.common.records import Attachments, Curve, Failure, Keep, Outcome, Request
 from frontrace.problems.programs.logs import read_log
 from frontrace.problems.programs.process_tree import ProcessTree
 from frontrace.workers.attempts import Attempted, AttemptRunner, WorkingFolders
@@ -46,8 +46,8 @@ class WorkerConfig(NamedTuple):
     keep: Keep = "failed"
 
 
-Answer = tuple[int, Outcome, float, float, Attachments | None]
-"""An attempt, its outcome, its start and end on the worker's clock, and what it left."""
+Answer = tuple[int, Outcome, float, float, Attachments | None, Curve]
+"""An attempt, its outcome, its start and end on the worker's clock, what it left, and its steps."""
 
 
 class Worker:
@@ -112,8 +112,8 @@ def timed_answers(
     step = (end - start) / len(tasks)
     spans = pairwise([*(start + row * step for row in range(len(tasks))), end])
     return [
-        (attempt, outcome, *span, attachments)
-        for (attempt, _), (outcome, attachments), span in zip(tasks, results, spans, strict=True)
+        (attempt, outcome, *span, attachments, curve)
+        for (attempt, _), (outcome, attachments, curve), span in zip(tasks, results, spans, strict=True)
     ]
 
 

@@ -14,13 +14,14 @@ from pathlib import Path
 
 import numpy as np
 
-from frontrace.common.records import Attachments, Failure, Keep, Outcome, Request
+from frontrace.common.records import Attachments, Curve, Failure, Keep, Outcome, Request
 from frontrace.problems.problem import Problem
 from frontrace.problems.programs.command import programs_log
 from frontrace.problems.programs.folders import ATTEMPT_PREFIX, ATTEMPTS
 from frontrace.workers.capture import Capture
 from frontrace.workers.evaluator import Evaluator, describe
 from frontrace.workers.returns import as_json
+from frontrace.workers.steps import StopCheck
 from frontrace.workers.timeouts import time_limited
 
 _LARGEST_ARCHIVE = 100 * 2**20
@@ -30,7 +31,7 @@ _MOST_LEFT_ON_A_NODE = 3
 _SECONDS_BETWEEN_COPIES = 0.01
 """Copying the environment after every evaluation would halve the rate of an instant objective."""
 
-Attempted = tuple[Outcome, Attachments | None]
+Attempted = tuple[Outcome, Attachments | None, Curve]
 
 
 class WorkingFolders:
@@ -100,16 +101,16 @@ class AttemptRunner:
         self._capture, self._folders = capture, folders
         self._process = _ProcessState()
 
-    def run(self, requests: Sequence[Request]) -> list[Attempted]:
+    def run(self, requests: Sequence[Request], should_stop: StopCheck | None = None) -> list[Attempted]:
         """One call of the function. A vectorised one takes several designs, and its log goes with the first."""
         capture, evaluator = self._capture, self._evaluator
         try:
             place = self._folders.make(requests[0].seed) if evaluator.needs_folder else None
         except OSError as error:
-            return [(describe(error), None)]
+            return [(describe(error), None, ())]
         capture.recording = True
         try:
-            outcomes = self._evaluate(requests, place)
+            outcomes = self._evaluate(requests, place, should_stop)
         finally:
             capture.recording = False
         if isinstance(outcomes, Failure):
@@ -118,9 +119,10 @@ class AttemptRunner:
         self._process.restore(failed)
         extras = [as_json(further) if further else "" for further in evaluator.further]
         if place:
-            return [(outcomes[0], self._folders.close(place, extras[0], log, failed=failed))]
+            return [(outcomes[0], self._folders.close(place, extras[0], log, failed=failed), evaluator.curve)]
         left = [Attachments(further, "" if row else log) for row, further in enumerate(extras)]
-        return [(outcome, each if any(each) else None) for outcome, each in zip(outcomes, left, strict=True)]
+        pairs = zip(outcomes, left, strict=True)
+        return [(outcome, each if any(each) else None, evaluator.curve) for outcome, each in pairs]
 
 
 class _ProcessState:

@@ -7,6 +7,7 @@ import tempfile
 import traceback
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,11 +15,12 @@ from typing import Any
 import numpy as np
 
 from frontrace.common.errors import unknown
-from frontrace.common.records import Failure, Outcome, Request
+from frontrace.common.records import Curve, Failure, Outcome, Request
 from frontrace.problems.problem import Problem
 from frontrace.problems.programs.command import Command
 from frontrace.workers.outputs import OutputLayout, number_of
 from frontrace.workers.returns import storable, unwrapped
+from frontrace.workers.steps import GeneratorSteps, ProgramSteps, StopCheck
 from frontrace.workers.vectorized import as_arrays, as_rows
 
 _LONGEST_MESSAGE = 1000
@@ -36,44 +38,73 @@ class Evaluator:
         self._layout = OutputLayout(problem)
         self._names = self._layout.returned
         self._arguments = problem.extras
-        if isinstance(problem.function, Command):
-            defaults = {name: kind.default for name, kind in problem.variables.items() if kind.when}
-            attempt = partial(problem.function.attempt, defaults=defaults, names=self._layout.names)
-            self._function = lambda x, seed, workdir: attempt(x, seed, partial(self.read, x=x), place=workdir)
-            self._arguments = frozenset(["seed", "workdir"])
-        self.needs_folder = "workdir" in self._arguments
+        self._levels, self._steps, self._width = problem.levels, problem.steps, len(problem.criteria)
+        self._defaults = {name: kind.default for name, kind in problem.variables.items() if kind.when}
+        self._program = problem.function if isinstance(problem.function, Command) else None
+        self.needs_folder = "workdir" in self._arguments or self._program is not None
+        self.curve: Curve = ()
+        """The steps of the last call."""
         self.further: list[Mapping[Any, Any] | None] = [None]
         """For each design of the last call, what it returned beside the objectives and constraints."""
 
     def __call__(self, request: Request) -> Outcome:
         return self.together([request])[0]
 
-    def together(self, requests: Sequence[Request], workdir: Path | None = None) -> list[Outcome]:
+    def together(
+        self, requests: Sequence[Request], workdir: Path | None = None, should_stop: StopCheck | None = None
+    ) -> list[Outcome]:
         """Evaluate designs in one call. Only a vectorised function takes several, and if it raises they all fail."""
         if not self.vectorized:
             (request,) = requests
-            return [self._alone(request, workdir)]
+            return [self._alone(request, workdir, should_stop)]
         square = len(requests) == len(self._names) > 1  # A square table could be read by rows or by columns.
         parts = (slice(1), slice(1, None)) if square else (slice(None),)
         pairs = [pair for part in parts for pair in self._in_one_call(requests[part])]
         self.further = [further for _, further in pairs]
         return [outcome for outcome, _ in pairs]
 
-    def _alone(self, request: Request, workdir: Path | None) -> Outcome:
+    def _alone(self, request: Request, workdir: Path | None, should_stop: StopCheck | None) -> Outcome:
         if self.needs_folder and workdir is None:
             with tempfile.TemporaryDirectory(prefix="frontrace-", ignore_cleanup_errors=True) as scratch:
-                return self._alone(request, Path(scratch))
-        packed, seed = request.packed, request.seed
-        _seed_global_generators(seed)
-        self.further[0] = None
-        arguments: dict[str, Any] = {}
-        for name in self._arguments:
-            arguments[name] = seed if name == "seed" else np.random.default_rng(seed) if name == "rng" else workdir
+                return self._alone(request, Path(scratch), should_stop)
+        _seed_global_generators(request.seed)
+        self.further[0], self.curve = None, ()
         try:
-            returned = _awaited(self._function(self._space.values(packed), **arguments))
-            return self.read(returned, self._variables(packed))
+            if self._program:
+                return self._run(self._program, request, workdir, should_stop)
+            return self._call(request, workdir, should_stop)
         except BaseException as error:  # Not even sys.exit() in the objective may end the run.
             return describe(error)
+
+    def _call(self, request: Request, workdir: Path | None, should_stop: StopCheck | None) -> Outcome:
+        arguments = {name: self._argument(name, request, workdir) for name in self._arguments}
+        returned = _awaited(self._function(self._space.values(request.packed), **arguments))
+        x = self._variables(request.packed)
+        if self._steps:
+            steps = GeneratorSteps(self._steps, self._width, partial(self.read, x=x), should_stop)
+            self.curve = steps.curve
+            return steps.outcome(returned)
+        outcome = self.read(returned, x)
+        if isinstance(outcome, Failure) and outcome.kind == "malformed" and inspect.isgenerator(returned):
+            hint = "If it yields its outputs after each of N steps, give the problem steps=N"
+            return replace(outcome, message=f"{outcome.message}. {hint}")
+        return outcome
+
+    def _argument(self, name: str, request: Request, workdir: Path | None) -> Any:
+        if name == "rng":
+            return np.random.default_rng(request.seed)
+        if name == "fidelity":
+            return self._levels[request.level]
+        return request.seed if name == "seed" else workdir
+
+    def _run(self, program: Command, request: Request, workdir: Path | None, should_stop: StopCheck | None) -> Outcome:
+        x, names, steps = self._space.values(request.packed), self._layout.names, None
+        read = partial(self.read, x=x)
+        if self._steps:
+            steps = ProgramSteps(names, self._steps, self._width, read, should_stop)
+            self.curve = steps.curve
+        given = x | {"fidelity": self._levels[request.level]} if self._levels else x
+        return read(program.attempt(given, request.seed, read, self._defaults, place=workdir, names=names, steps=steps))
 
     def _in_one_call(self, requests: Sequence[Request]) -> list[tuple[Outcome, Any]]:
         count, designs, seeds = len(requests), [each.packed for each in requests], [each.seed for each in requests]

@@ -17,7 +17,17 @@ from frontrace.problems.programs.command import Command
 from frontrace.problems.suite import FAMILIES, builtin
 from frontrace.workers.evaluator import describe
 
-_DEFINITION_KEYS = ("name", "variables", "objectives", "constraints", "rules", "vectorized", "noisy")
+_DEFINITION_KEYS = (
+    "name",
+    "variables",
+    "objectives",
+    "constraints",
+    "rules",
+    "vectorized",
+    "noisy",
+    "fidelities",
+    "steps",
+)
 _SOURCE_KEYS = ("function", "command", "problem")
 _COMMAND_KEYS = ("templates", "files", "output")
 _BUILTIN_KEYS = ("variables", "objectives", "noise", "statistic")
@@ -86,8 +96,8 @@ def _refuse_stray_options(entries: Mapping[str, Any]) -> None:
     """In TOML, a line added at the end of the file lands in the last table."""
     for table, members in entries.items():
         for key, value in members.items() if isinstance(members, Mapping) else ():
-            is_rules = key == "rules" and isinstance(value, list)
-            if is_rules or (key in _OPTION_KEYS and isinstance(value, int | float)):
+            is_list = key in ("rules", "fidelities") and isinstance(value, list)
+            if is_list or (key in (*_OPTION_KEYS, "steps") and isinstance(value, int | float)):
                 raise SettingsError(f"{key} is inside [{table}]: move it above the first [table]")
 
 

@@ -40,7 +40,7 @@ class Attempts:
         self._excusing = False
         self._has_one_worker = len(options.workers or ()) == 1
         self._time_limit = options.time_limit
-        self._first_result: tuple[float, int] | None = None
+        self._first_result: tuple[float, float, int] | None = None
 
     def ended(self, evaluation: Evaluation, done: messages.Done, worker: int, now: float) -> None:
         evaluation.holders.remove(worker)
@@ -123,13 +123,13 @@ class Attempts:
         self._cancel_copies(evaluation, now)
 
     def _forecast(self, limit: float, now: float) -> int | None:
-        """How many evaluations the run will have by its time limit, at the rate seen so far."""
+        """How many full evaluations the run will have by its time limit, at the rate seen so far."""
         state = self._state
-        began, finished_before = self._first_result = self._first_result or (now, state.finished)
-        seen = state.finished - finished_before
-        if now <= began or seen < self._registry.present:
+        began, cost, finished = self._first_result = self._first_result or (now, state.cost, state.finished)
+        if now <= began or state.finished - finished < self._registry.present:
             return None
-        forecast = max(round(state.finished + seen / (now - began) * (limit - now)), state.search.spent + 1)
+        rate = (state.cost - cost) / (now - began)
+        forecast = max(round(state.cost + rate * (limit - now)), state.search.spent + 1)
         return min(forecast, state.budget or forecast)
 
     def _may_retry(self, evaluation: Evaluation, failure: Failure) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from frontrace.common.records import Attachments, DiscardedAttempt, Outcome, Request, WorkerSession
+from frontrace.common.records import Attachments, Curve, DiscardedAttempt, Outcome, Request, WorkerSession
 
 StopReason = Literal["budget", "time_limit", "exhausted", "interrupted", "cancelled", "callback", "failed"]
 PLANNED_ENDS = ("budget", "time_limit")
@@ -25,6 +25,7 @@ class Done(NamedTuple):
     start: float
     end: float
     attachments: Attachments | None = None
+    curve: Curve = ()
 
 
 class Row(NamedTuple):
@@ -42,6 +43,11 @@ class Row(NamedTuple):
     """How often the search had been asked for a sample when this came in. With `horizon`, all that a replay
     needs to repeat the run's calls in their order."""
     horizon: int = 0
+    cost: float = 1.0
+    """As a share of a full evaluation."""
+    stopped_after: int | None = None
+    """Its last step, if it was stopped early. The outcome is then that step's."""
+    curve: Curve = ()
 
 
 class Pending(NamedTuple):
@@ -71,6 +77,14 @@ class Finished(NamedTuple):
 
     worker: int
     results: Sequence[Done]
+
+
+class Step(NamedTuple):
+    """What a running attempt has reported so far. It gets a decision, from `Scheduler.should_stop`."""
+
+    worker: int
+    attempt: int
+    curve: Curve
 
 
 class Lost(NamedTuple):

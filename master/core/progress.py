@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from frontrace.master.core.blame import Doubt
 from frontrace.master.core.scheduler import Scheduler
 from frontrace.master.core.workers import WorkerState
+from frontrace.problems.outputs.goals import whole_evaluations
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Progress:
     """How a run stands. A `callback` is given one as the run goes."""
 
     evaluations: int
+    """What the finished ones have taken of the budget: a cheaper or stopped one counts by its cost."""
     budget: int | None
     elapsed: float
     """On the run's clock, which is virtual for the inline backend."""
@@ -51,8 +53,8 @@ def progress_of(scheduler: Scheduler, now: float, time_limit: float | None) -> P
     goals, best = state.search.store.goals, state.search.front()
     front = (best.f[best.violation == 0] * goals.signs[: goals.objectives]).tolist()
     workers = [_worker_progress(each, doubts.get(each.id), now) for each in scheduler.registry.workers.values()]
-    failures = dict(state.failures)
-    return Progress(state.finished, state.budget, now, time_limit, failures, front, workers, scheduler.stop_reason)
+    spent, failures = whole_evaluations(state.cost), dict(state.failures)
+    return Progress(spent, state.budget, now, time_limit, failures, front, workers, scheduler.stop_reason)
 
 
 def _worker_progress(worker: WorkerState, doubt: Doubt | None, now: float) -> WorkerProgress:

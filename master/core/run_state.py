@@ -3,6 +3,7 @@
 This is the state that a snapshot holds. It knows nothing of workers, so it outlives them.
 """
 
+import math
 import operator
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
@@ -13,7 +14,7 @@ from frontrace.algorithms.samples.queue import Sample
 from frontrace.algorithms.search.focused import FocusedSearch
 from frontrace.algorithms.search.plan import PlannedSearch, SamplePlan
 from frontrace.algorithms.search.search import Search
-from frontrace.common.records import UNNUMBERED, Failure, Outcome, Outputs, Request
+from frontrace.common.records import FULL, UNNUMBERED, Curve, Failure, Outcome, Outputs, Request
 from frontrace.master.core.messages import Done, Pending, Row
 from frontrace.master.core.options import Options
 from frontrace.master.core.pace import Pace
@@ -59,7 +60,7 @@ class RunState:
         """With another count of `restarts`, the search draws other numbers."""
         goals, seed = definition.goals(), options.seed or 0
         self.budget = options.evaluation_limit
-        self.vectorized = definition.vectorized
+        self.goals, self.vectorized = goals, definition.vectorized
         space, horizon = definition.space(), self.budget or _UNKNOWN_HORIZON
         kind: Callable[..., Search] = PlannedSearch if isinstance(options.algorithm, SamplePlan) else Search
         self.focus = options.focus
@@ -81,15 +82,18 @@ class RunState:
         self.rows = 0
         """How many results it has taken in, those given by the user included."""
         self.finished = 0
+        self.cost = 0.0
+        """Of those that have finished, in full evaluations."""
         self.failures: Counter[str] = Counter()
+        self.full_failures: Counter[str] = Counter()
+        """Those at the last level. A cheaper one may fail on designs, or on all, that the last can run."""
         self.starved = False
         """Whether the search had nothing to give when last asked, and has had no result since."""
-        self._signs = goals.signs
         self._seeds = Seeds(seed)
         self.asks = 0
         self._next_id = 0
-        self.has_succeeded = False
-        """Whether any evaluation of its own has."""
+        self.has_succeeded = self.has_succeeded_in_full = False
+        """Whether any evaluation of its own has run to its end; and whether one has at the last level."""
         self._successes: deque[Row] = deque(maxlen=_CONTROLS)
         self.refunded = 0
         """How many evaluations failed in earlier starts in which nothing succeeded."""
@@ -100,7 +104,8 @@ class RunState:
 
     @property
     def all_failed(self) -> bool:
-        return bool(self.failures) and not self.search.store.samples
+        failures = self.full_failures if self.has_succeeded else self.failures
+        return bool(failures) and not self.search.store.samples
 
     def restart(self, options: Options) -> None:
         """Go on under a new master, which may have been given a larger budget or a mended objective."""
@@ -120,10 +125,16 @@ class RunState:
         """Open the next evaluation, if the budget allows one and the search has one."""
         return None if self.budget_spent else self._ask()
 
+    def should_stop(self, evaluation: Evaluation, curve: Curve) -> bool:
+        """The decision is not replayed, but the curve that it leaves is."""
+        return not evaluation.is_control and self.search.should_stop(evaluation.sample, self._signed_curve(curve))
+
     def close(self, evaluation: Evaluation, done: Done, worker: int, horizon: int | None = None) -> Row:
         """Give the search a final result, and a new forecast of the run's length if there is one."""
         search, what = self.search, (evaluation.id, evaluation.request, done.outcome)
-        row = Row(*what, evaluation.attempts, worker, done.start, done.end, self.asks, search.horizon)
+        stopped_after = self.goals.stopped_after(done.outcome, done.curve)
+        how_far = self.goals.cost(evaluation.request.level, stopped_after), stopped_after, done.curve
+        row = Row(*what, evaluation.attempts, worker, done.start, done.end, self.asks, search.horizon, *how_far)
         self._tell(evaluation, row)
         if horizon is not None and horizon != search.horizon:
             search.plan(horizon)
@@ -161,7 +172,7 @@ class RunState:
                 sample = self.search.expect(request, stream)
                 self.open[row.evaluation] = Evaluation(row.evaluation, sample, request, request.seed)
             else:
-                self.search.adopt(request, self._signed(row.outcome), stream)
+                self.search.adopt(request, self._signed(row.outcome), stream, self._signed_curve(row.curve))
                 self._count(row)
             self._seeds.reserve(request.design, request.seed)
             self._next_id = row.evaluation + 1
@@ -195,22 +206,34 @@ class RunState:
         self.starved = False
         self._count(row)
         self.search.allow(self._pace.spare_seconds(row))
-        self.search.tell(
-            evaluation.sample, self._signed(row.outcome), retried=row.request.seed != evaluation.first_seed
-        )
+        retried, curve = row.request.seed != evaluation.first_seed, self._signed_curve(row.curve)
+        self.search.tell(evaluation.sample, self._signed(row.outcome), retried=retried, curve=curve)
 
     def _count(self, row: Row) -> None:
         self.rows += 1
         if row.request.purpose == "initial":
             return
         self.finished += 1
+        self.cost += row.cost
+        is_full = row.request.level == FULL
         if isinstance(row.outcome, Failure):
             self.failures[row.outcome.kind] += 1
-        else:
+            if is_full:
+                self.full_failures[row.outcome.kind] += 1
+        elif not row.stopped_after:
             self.has_succeeded = True
+            self.has_succeeded_in_full |= is_full
             self._successes.append(row)
 
     def _signed(self, outcome: Outcome) -> Outputs | None:
         if isinstance(outcome, Failure):
             return None
-        return tuple(map(operator.mul, outcome, self._signs))
+        return tuple(map(operator.mul, outcome, self.goals.signs))
+
+    def _signed_curve(self, curve: Curve) -> Curve:
+        """A search takes only numbers, so a step that had no value gets that of the next one that did."""
+        signed: list[Outputs] = []
+        for step, outputs in enumerate(curve, 1):
+            if not math.isnan(outputs[0]):
+                signed += [tuple(map(operator.mul, outputs, self.goals.signs))] * (step - len(signed))
+        return signed

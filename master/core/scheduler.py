@@ -78,6 +78,13 @@ class Scheduler:
         calls = self.registry.workers[worker].calls
         return bool(calls) and attempt in calls[0]
 
+    def should_stop(self, step: messages.Step) -> bool:
+        """Whether this attempt should end where it is. Its step may come before the answer to an earlier call."""
+        for call in self.registry.workers[step.worker].calls:
+            if step.attempt in call:
+                return self.state.should_stop(call[step.attempt], step.curve)
+        return False
+
     def _next_timeout(self) -> float:
         if not (self._options.timeout and self.registry.running):
             return math.inf
@@ -98,11 +105,12 @@ class Scheduler:
         if not worker.calls or not event.results or event.results[0].attempt not in worker.calls[0]:
             return  # Late or repeated: its evaluations have been counted or reissued.
         call = worker.calls[0]
-        count, seconds = 0, 0.0
+        count, seconds, cost, goals = 0, 0.0, 0.0, self.state.goals
         for done in event.results:
             if not (isinstance(done.outcome, Failure) and self.state.has_succeeded):  # Failing at once is not speed.
                 count, seconds = count + 1, seconds + done.end - done.start
-        self.registry.release(worker, now, count, seconds)
+                cost += goals.cost(call[done.attempt].request.level, goals.stopped_after(done.outcome, done.curve))
+        self.registry.release(worker, now, count, seconds, cost)
         if self._costs.call:
             self._recently_served.append(worker)
         for done in event.results:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from functools import partial
 
+from frontrace.common.records import FULL
 from frontrace.master.core.messages import StopReason
 from frontrace.master.core.options import Options
 from frontrace.master.core.run_state import RunState
@@ -19,7 +20,7 @@ how an objective marks a region as having no value, and such a region may be mos
 def stop_rules(state: RunState, options: Options) -> list[StopRule]:
     """The rules for a run that starts or resumes in this state. The first that gives a reason decides."""
     return [
-        partial(nothing_works, state.failures.copy()),
+        partial(nothing_works, state.full_failures.copy()),
         budget_spent,
         partial(time_is_up, options.time_limit),
         space_exhausted,
@@ -27,13 +28,15 @@ def stop_rules(state: RunState, options: Options) -> list[StopRule]:
 
 
 def nothing_works(earlier: Counter[str], state: RunState, now: float) -> StopReason | None:
-    """No evaluation has succeeded, none is still running, and enough have failed to stop trying.
+    """No evaluation of the last level has succeeded, none is still running, and enough have failed to stop trying.
 
     The `earlier` failures, from before a resume, do not count, since the user may have mended the objective.
     """
-    if state.has_succeeded or not state.failures or any(each.holders or each.held for each in state.open.values()):
+    if state.has_succeeded_in_full or not state.full_failures:
         return None
-    failures = (state.failures - earlier).items()
+    if any(each.holders or each.held for each in state.open.values() if each.request.level == FULL):
+        return None
+    failures = (state.full_failures - earlier).items()
     return "failed" if any(count >= _FAILURES_ALLOWED[kind] + state.refunded for kind, count in failures) else None
 
 

@@ -25,7 +25,7 @@ class WorkerState:
     """When the first call began."""
     present: bool = True
     pace: float | None = None
-    """Seconds per evaluation."""
+    """Seconds per full evaluation."""
     evaluations: int = 0
     busy: float = 0.0
     earlier_presence: float = 0.0
@@ -89,12 +89,12 @@ class WorkerRegistry:
             worker.since = now
         worker.calls.append(call)
 
-    def release(self, worker: WorkerState, now: float, evaluations: int, seconds: float) -> None:
-        """Note that a worker has answered its oldest call, having spent `seconds` on `evaluations`."""
+    def release(self, worker: WorkerState, now: float, evaluations: int, seconds: float, cost: float) -> None:
+        """Note that a worker has answered its oldest call, having spent `seconds` on `evaluations` of this cost."""
         worker.calls.popleft()
         worker.since = now
         if evaluations:
-            pace = seconds / evaluations
+            pace = seconds / cost
             worker.evaluations += evaluations
             worker.busy += seconds
             if pace != worker.pace:

@@ -8,8 +8,9 @@ from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+from frontrace.common.records import Curve
 from frontrace.master.core.dispatch import Costs
-from frontrace.master.core.messages import Done, Evaluate, Event, Finished, Joined, Stop, Task, Tick
+from frontrace.master.core.messages import Done, Evaluate, Event, Finished, Joined, Step, Stop, Task, Tick
 from frontrace.master.core.progress import Watcher
 from frontrace.master.drivers.interrupts import interrupt_main_thread, on_ctrl_c, on_stop_signals
 from frontrace.master.drivers.session import Session
@@ -19,6 +20,7 @@ from frontrace.workers.actor import GROUPED_BELOW, timed_answers
 from frontrace.workers.attempts import AttemptRunner, WorkingFolders
 from frontrace.workers.capture import StreamCapture
 from frontrace.workers.evaluator import global_generators_kept
+from frontrace.workers.steps import StopCheck
 
 _SECONDS_BETWEEN_REPORTS = 0.2
 _LONGEST_SLEEP = 5.0
@@ -57,6 +59,9 @@ class _Simulation:
         self._running: list[tuple[float, int, float, Sequence[Task]]] = []
         """A heap of (end, worker, start, tasks). The objective is called only at a task's end, so that
         its result is recorded at once."""
+        self._goals = self._scheduler.state.goals
+        self._free_since: dict[int, float] = {}
+        """An evaluation that is stopped turns out to have ended before now, and its worker goes on from then."""
         self._evaluating = False
         self._interrupted = False
 
@@ -81,6 +86,7 @@ class _Simulation:
     def _advance(self) -> None:
         """Move the clock to the next moment at which anything happens, and finish all that ends then."""
         running = self._running
+        self._free_since.clear()
         moment = max(self._now, min(running[0][0] if running else math.inf, self._scheduler.next_deadline()))
         if self._doubts and self._scheduler.controls.outage():
             self._sleep(min(moment - self._now, _LONGEST_SLEEP))
@@ -92,20 +98,38 @@ class _Simulation:
             began = time.monotonic()
             try:
                 self._evaluating = True
-                attempted = self._attempts.run([task.request for task in tasks])
+                attempted = self._attempts.run([task.request for task in tasks], self._check(worker, tasks[0]))
                 self._evaluating = False
             except KeyboardInterrupt:
                 self._evaluating, self._interrupted = False, True
                 return
             ended = time.monotonic()
+            if self._goals.steps:
+                ((outcome, _, curve),) = attempted
+                if steps := self._goals.stopped_after(outcome, curve):
+                    end = start + (end - start) * steps / self._goals.steps
+                self._free_since[worker] = end
             results = list(map(Done._make, timed_answers(tasks, attempted, start, end)))
             if self._time_limit and ended - self._origin > self._now:
                 self._now = ended - self._origin
                 results[-1] = results[-1]._replace(end=self._now)
+                self._free_since.pop(worker, None)
                 if self._now >= self._time_limit:
                     moment = -math.inf
             self._handle(Finished(worker, results))
             self._session.save(at_once=ended - began >= GROUPED_BELOW)
+
+    def _check(self, worker: int, task: Task) -> StopCheck | None:
+        if not self._goals.steps:
+            return None
+        asked = 0
+
+        def should_stop(curve: Curve) -> bool:
+            nonlocal asked
+            is_new, asked = len(curve) > asked, len(curve)
+            return is_new and self._scheduler.should_stop(Step(worker, task.attempt, curve))
+
+        return should_stop
 
     def _sleep(self, seconds: float) -> None:
         until = time.monotonic() + seconds
@@ -116,9 +140,11 @@ class _Simulation:
         for command in self._session.handle(event, self._now):
             slowdown = self._slowdowns[command.worker]
             if isinstance(command, Evaluate):
+                start = self._free_since.pop(command.worker, self._now)
+                cost = sum(self._goals.cost(task.request.level) for task in command.tasks)
                 # Rounding lets evaluations of 3 x 0.1 s and 1 x 0.3 s end together.
-                end = round(1e9 * (self._now + self._eval_time * slowdown * len(command.tasks))) / 1e9
-                heapq.heappush(self._running, (end, command.worker, self._now, command.tasks))
+                end = round(1e9 * (start + self._eval_time * slowdown * cost)) / 1e9
+                heapq.heappush(self._running, (end, command.worker, start, command.tasks))
             else:
                 self._handle(Joined(command.worker, slowdown))
 

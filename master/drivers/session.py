@@ -76,7 +76,7 @@ class Session:
     def _refund_failed_start(self, folder: Path) -> None:
         """With no success to compare them with, its failures cannot be put down to the designs."""
         with reading(folder) as reader:
-            metadata, failures = reader.metadata, reader.spent if not reader.any_success else 0
+            metadata, failures = reader.metadata, reader.finished if not reader.any_success else 0
         if failures and metadata.stop_reason == "failed" and metadata.kind == "run":
             self._writer.commit(Metadata(refunded=metadata.refunded + failures), {"snapshot": b""}, excuse_failures)
             logger.info("the %d evaluations that failed before any had succeeded will run again", failures)

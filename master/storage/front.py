@@ -67,4 +67,4 @@ def _read_proposals(definition: Definition, metadata: Metadata) -> Estimates:
 
 
 def _extent(log: Log) -> list[int]:
-    return [len(log), len(log.corrections)]
+    return [len(log.history), len(log.corrections)]

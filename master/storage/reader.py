@@ -14,16 +14,19 @@ import numpy as np
 
 from frontrace.common.arrays import Indices, Matrix
 from frontrace.common.errors import RunError, SettingsError
-from frontrace.common.records import Correction, DiscardedAttempt, Failure, Log, Outcome, Request, WorkerSession
+from frontrace.common.records import FULL, Correction, DiscardedAttempt, Failure, Log, Outcome, Request, WorkerSession
 from frontrace.master.core.messages import Pending, Row
 from frontrace.master.storage import database, schema
 from frontrace.master.storage.metadata import parse_pending
+from frontrace.problems.outputs.goals import whole_evaluations
 from frontrace.problems.problem import Definition
 from frontrace.problems.programs.folders import ATTEMPTS
 
 _LARGEST_EAGER_BYTES = 32 * 2**20
 """Designs that take more memory than this stay on disk until they are wanted."""
-_ROW_TYPES = {"evaluation": np.int64, "attempts": np.int64, "worker": np.int64, "start": float, "end": float}
+_ROW_TYPES = dict.fromkeys(("evaluation", "attempts", "worker"), np.int64) | dict.fromkeys(
+    ("start", "end", "cost"), float
+)
 _REQUEST_TYPES = {
     name: {int: np.int64, float: float}.get(kind, object)
     for name, kind in Request.__annotations__.items()
@@ -69,7 +72,13 @@ class Reader:
 
     @property
     def spent(self) -> int:
-        """How many evaluations have counted against the budget."""
+        """How much of the budget has been spent, rounded up."""
+        query = "SELECT total(cost) FROM evaluations WHERE worker >= 0"
+        return whole_evaluations(self._connection.execute(query).fetchone()[0])
+
+    @property
+    def finished(self) -> int:
+        """How many evaluations the run has made itself."""
         return int(self._connection.execute("SELECT count(*) FROM evaluations WHERE worker >= 0").fetchone()[0])
 
     @property
@@ -86,7 +95,8 @@ class Reader:
         """Refuse a damaged run, before anything is written to it."""
         (integrity,) = self._connection.execute("PRAGMA quick_check(1)").fetchone()
         sizes = [8 * len(self.definition.criteria), 8 * len(self.definition.variables)]
-        query = "SELECT count(*) FROM evaluations WHERE length(outputs) != ? OR length(variables) != ?"
+        wrong = "length(outputs) != ?1 OR length(curve) % ?1 OR length(variables) != ?2"
+        query = f"SELECT count(*) FROM evaluations WHERE {wrong}"
         if integrity != "ok":
             raise RunError(f"the run in {self.folder} is damaged: {integrity}")
         if self._connection.execute(query, sizes).fetchone()[0]:
@@ -100,10 +110,11 @@ class Reader:
         """The evaluations in the order of finishing, or of being asked for."""
         columns, size = ", ".join([*schema.REQUEST_COLUMNS, *schema.ROW_COLUMNS]), len(Request._fields)
         order = "evaluation" if as_asked else "position"
-        query = f"SELECT outputs, failure, {columns} FROM evaluations WHERE position > ? ORDER BY {order}"
-        for outputs, failure, *fields in self._connection.execute(query, [after]):
+        query = f"SELECT outputs, failure, curve, {columns} FROM evaluations WHERE position > ? ORDER BY {order}"
+        for outputs, failure, curve, *fields in self._connection.execute(query, [after]):
             evaluation, *others = fields[size:]
-            yield Row(evaluation, Request._make(fields[:size]), self._outcome(outputs, failure), *others)
+            row = Row(evaluation, Request._make(fields[:size]), self._outcome(outputs, failure), *others)
+            yield row._replace(curve=list(self._outputs.iter_unpack(curve))) if curve else row
 
     def _outcome(self, outputs: bytes, failure: str | None) -> Outcome:
         return Failure(**json.loads(failure)) if failure else self._outputs.unpack(outputs)
@@ -124,31 +135,39 @@ class Reader:
             return None
         if cause := self.metadata.stop_cause:
             return (
-                f"the run has stopped after {self.spent} evaluations, since every worker kept failing, even on designs "
-                f"that had worked. That has spent no budget: mend the cause, and resume.\n{cause}"
+                f"the run has stopped after {self.finished} evaluations, since every worker kept failing, even on "
+                f"designs that had worked. That has spent no budget: mend the cause, and resume.\n{cause}"
             )
         query = """
             SELECT failure, name FROM evaluations LEFT JOIN folders USING (evaluation)
-            WHERE failure IS NOT NULL ORDER BY position"""
+            WHERE failure IS NOT NULL ORDER BY level, position"""
         failures = [(Failure(**json.loads(text)), name) for text, name in self._connection.execute(query)]
         if not failures:
             return None
         counts = Counter(failure.kind for failure, _ in failures)
         first, name = max(failures, key=lambda each: counts[each[0].kind])  # The first of the commonest kind.
         kept = f"\nkept on {socket.gethostname()}: {self.folder / ATTEMPTS / name}" if name else ""
+        if self.any_success and self.definition.fidelities:
+            level = self.definition.levels[FULL]
+            return f"no evaluation at the last level, {level!r}, succeeded:\n{first.in_full}{kept}"
         if cause_first:
             return f"every evaluation failed: {first.message}\n{first.details}".rstrip() + kept
-        return f"all {self.spent} evaluations failed, so the run has stopped:\n{first.in_full}{kept}"
+        return f"all {self.finished} evaluations failed, so the run has stopped:\n{first.in_full}{kept}"
 
     def log(self) -> Log:
+        """The complete evaluations of the last level, which is all that a reported value may rest on."""
+        return self._history().complete()
+
+    def _history(self) -> Log:
         execute, width = self._connection.execute, len(self.definition.criteria)
         dimensions = len(self.definition.variables)
         eager = 8 * dimensions * self.count <= _LARGEST_EAGER_BYTES
-        layout = _ROW_TYPES | _REQUEST_TYPES | {"outputs": object, "failure": object}
+        layout = _ROW_TYPES | _REQUEST_TYPES | dict.fromkeys(("outputs", "failure", "stopped_after"), object)
         if eager:
             layout["variables"] = object
         query = f"SELECT {', '.join(layout)} FROM evaluations ORDER BY position"
         table = np.fromiter(execute(query), list(layout.items()))
+        curves = execute("SELECT evaluation, curve FROM evaluations WHERE curve IS NOT NULL")
         undefined = np.full(width, np.nan).astype("<f8").tobytes()
 
         read_coded = partial(_read_coded, self.folder.absolute(), dimensions)
@@ -159,6 +178,8 @@ class Reader:
             requests={name: table[name].copy() for name in _REQUEST_TYPES},
             outputs=_matrix([blob or undefined for blob in table["outputs"]], width),
             failures={row: Failure(**json.loads(text)) for row, text in enumerate(table["failure"]) if text},
+            stopped_after=np.array([steps or 0 for steps in table["stopped_after"]], np.int64),
+            curves={evaluation: np.frombuffer(blob, "<f8").reshape(-1, width) for evaluation, blob in curves},
             read_coded=read_coded,
             ruled_out=tuple(self.metadata.ruled_out),
             worker_sessions=tuple(

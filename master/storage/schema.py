@@ -8,8 +8,8 @@ from frontrace.master.core.messages import Row
 
 APPLICATION_ID = int.from_bytes(b"FRNT")
 REQUEST_COLUMNS = tuple("variables" if name == "packed" else name for name in Request._fields)
-ROW_COLUMNS = tuple(name for name in Row._fields if name not in ("request", "outcome"))
-"""With `outputs` and `failure`, these are the columns of `evaluations` that a Row is written to and read from."""
+ROW_COLUMNS = tuple(name for name in Row._fields if name not in ("request", "outcome", "curve"))
+"""With `outputs`, `failure` and `curve`, these are the columns of `evaluations` that hold a Row."""
 
 
 class Column(NamedTuple):
@@ -70,21 +70,12 @@ STEPS = (
         columns=(Column("setbacks", "excused", "INTEGER NOT NULL", 0),),
     ),
     Step(
-        tables=(
-            """steps (  -- what evaluations reported as they ran, in the order of coming in
-                evaluation INTEGER NOT NULL,
-                step INTEGER NOT NULL,  -- from 1, and from 1 again in another attempt
-                outputs BLOB NOT NULL,
-                time REAL NOT NULL,
-                finished INTEGER NOT NULL,  -- how many rows had come in; with asks, its place in a replay
-                asks INTEGER NOT NULL
-            )""",
-        ),
         columns=(
             Column("evaluations", "level", "INTEGER NOT NULL", FULL),
             Column("evaluations", "scenario", "INTEGER NOT NULL", NO_SCENARIO),
             Column("evaluations", "cost", "REAL NOT NULL", 1),  # As a share of a full evaluation
             Column("evaluations", "stopped_after", "INTEGER", "NULL"),  # Its last step, if it was stopped early
+            Column("evaluations", "curve", "BLOB", "NULL"),  # Each step's outputs, one after another
             Column("corrections", "level", "INTEGER NOT NULL", FULL),
             Column("corrections", "scenario", "INTEGER NOT NULL", NO_SCENARIO),
         ),

@@ -11,11 +11,12 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, astuple
 from functools import partial
+from itertools import chain
 from operator import attrgetter
 from pathlib import Path
 
 from frontrace.common.errors import RunError
-from frontrace.common.records import DiscardedAttempt, Failure, Outcome, WorkerSession
+from frontrace.common.records import Curve, DiscardedAttempt, Failure, Outcome, WorkerSession
 from frontrace.master.core.messages import Attach, Record, Row
 from frontrace.master.storage import database, schema
 from frontrace.master.storage.attachments import AttachmentStore
@@ -25,7 +26,7 @@ logger = logging.getLogger(__name__)
 
 _GROUP_SECONDS = 0.1
 """Quick evaluations are committed together this often. A commit for each would cost more than they do."""
-_COLUMNS = ("outputs", "failure", *schema.REQUEST_COLUMNS, *schema.ROW_COLUMNS)
+_COLUMNS = ("outputs", "failure", "curve", *schema.REQUEST_COLUMNS, *schema.ROW_COLUMNS)
 _row_fields = attrgetter(*schema.ROW_COLUMNS)
 
 Change = Callable[[sqlite3.Connection], object]
@@ -129,7 +130,9 @@ class Writer:
 
     def _insert(self, entries: list[Record]) -> None:
         insert, rows = partial(database.insert, self._connection), [each for each in entries if isinstance(each, Row)]
-        values = [(*outcome_columns(row.outcome), *row.request, *_row_fields(row)) for row in rows]
+        values = [
+            (*outcome_columns(row.outcome), _curve_column(row.curve), *row.request, *_row_fields(row)) for row in rows
+        ]
         insert(f"INSERT INTO evaluations ({', '.join(_COLUMNS)})", values)
         self._attachments.insert([each for each in entries if isinstance(each, Attach)])
         insert("INSERT OR REPLACE INTO shifts", [astuple(each) for each in entries if isinstance(each, WorkerSession)])
@@ -160,3 +163,7 @@ def outcome_columns(outcome: Outcome) -> tuple[bytes | None, str | None]:
     if isinstance(outcome, Failure):
         return None, json.dumps(asdict(outcome))
     return struct.pack(f"<{len(outcome)}d", *outcome), None
+
+
+def _curve_column(curve: Curve) -> bytes | None:
+    return struct.pack(f"<{len(curve) * len(curve[0])}d", *chain.from_iterable(curve)) if curve else None

@@ -1,12 +1,18 @@
 """Objectives and constraints as algorithms see them: without names, and all minimised."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from frontrace.common.arrays import Matrix, Vector
-from frontrace.common.records import FULL
+from frontrace.common.records import FULL, Curve, Failure, Outcome
 from frontrace.problems.outputs.statistics import Statistic
+
+
+def whole_evaluations(cost: float) -> int:
+    """A sum of costs rounded up, but for the error of its additions."""
+    return math.ceil(cost - 1e-6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +40,10 @@ class Goals:
     def cost(self, level: int, stopped_after: int | None = None) -> float:
         """An evaluation's share of a full one."""
         return (1.0 if level == FULL else self.costs[level]) * (stopped_after / self.steps if stopped_after else 1)
+
+    def stopped_after(self, outcome: Outcome, curve: Curve) -> int | None:
+        """An evaluation's last step, if it was stopped early. One that failed was not."""
+        return len(curve) if 0 < len(curve) < self.steps and not isinstance(outcome, Failure) else None
 
     def violation(self, outputs: Matrix, limits: Vector | None = None) -> Vector:
         """The sum of each row's excesses, as shares of their limits; 0 when feasible."""

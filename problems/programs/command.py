@@ -7,8 +7,9 @@ import socket
 import tempfile
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path, PurePath
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Protocol, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
@@ -17,6 +18,7 @@ from frontrace.common.files import encoding_of, read_text, user_path
 from frontrace.common.platforms import quoted
 from frontrace.common.records import Failure
 from frontrace.common.settings import Settings
+from frontrace.problems.fidelities import Fidelity
 from frontrace.problems.programs.folders import ATTEMPT_PREFIX
 from frontrace.problems.programs.logs import read_log, readable
 from frontrace.problems.programs.process import STDERR, STDIN, STDOUT, run_program
@@ -41,11 +43,19 @@ _Word = Annotated[
 _Inside = Annotated[_Word, AfterValidator(_inside)]
 
 
+class StepReader(Protocol):
+    """Follows the file to which a program writes a line for each step."""
+
+    def should_stop(self, path: Path) -> bool: ...
+    def results(self, path: Path) -> Any: ...
+
+
 class Command(Settings):
     """A program to run for each evaluation, with no shell, in a new folder that is kept if it fails.
 
     It gets the variables and the seed as JSON on standard input, and wherever `args` or a template has {name}.
     It gives its results as JSON or numbers on its last line, or in the file `output`.
+    With the problem's `fidelities`, it gets `fidelity` as it does the seed. With `steps`, it gives a line for each.
     """
 
     args: tuple[_Word, ...] = Field(min_length=1)
@@ -100,17 +110,19 @@ class Command(Settings):
             if path.is_absolute() and os.path.isfile(path):  # noqa: PTH113 (never raises)
                 yield path.name, path
 
-    def check(self, variables: Collection[str]) -> None:
-        """Refuse a placeholder that stands for nothing."""
-        names = [*variables, "seed", "folder"]
+    def check(self, variables: Collection[str], *, has_levels: bool = False) -> None:
+        """Refuse a placeholder that stands for nothing, or for two things."""
+        if has_levels and "fidelity" in variables:
+            raise ValueError("a program gets its level as `fidelity`, so the variable of that name needs another")
+        names = [*variables, "seed", "folder", *(["fidelity"] if has_levels else [])]
         for word in self.args:
             check_placeholders(word, names, "the command")
         for template in self.templates.values():
             check_placeholders(read_text(self.folder / template, "replace"), names, template)
 
-    def __call__(self, x: Mapping[str, Any], seed: int = 0) -> Any:
+    def __call__(self, x: Mapping[str, Any], seed: int = 0, fidelity: Fidelity | None = None) -> Any:
         """Run the program once, and return what it reports."""
-        results = self.attempt(x, seed)
+        results = self.attempt(x if fidelity is None else {**x, "fidelity": fidelity}, seed)
         if isinstance(results, Failure):
             raise ObjectiveError(f"{results.message}\n{results.details}")
         return results
@@ -124,6 +136,7 @@ class Command(Settings):
         *,
         place: Path | None = None,
         names: Sequence[str] = (),
+        steps: StepReader | None = None,
     ) -> Any:
         """The program's results, or a Failure: its own, or the one that `judge` makes of its results.
 
@@ -132,7 +145,7 @@ class Command(Settings):
         """
         if place is None:
             place = Path(tempfile.mkdtemp(prefix=f"{ATTEMPT_PREFIX}{seed}-"))
-            results = self.attempt(x, seed, judge, defaults, place=place, names=names)
+            results = self.attempt(x, seed, judge, defaults, place=place, names=names, steps=steps)
             if isinstance(results, Failure):
                 return replace(results, details=f"{results.details}\nkept on {socket.gethostname()}: {place}")
             shutil.rmtree(place, ignore_errors=True)
@@ -142,7 +155,11 @@ class Command(Settings):
         try:
             self._write_inputs(place, values)
             (place / STDIN).write_text(as_json({"seed": seed, **x}) + "\n", "utf-8")
-            results = run_program(words, place) or self._results(place, names)
+            if steps:
+                path = place / (self.output or STDOUT)
+                results = run_program(words, place, partial(steps.should_stop, path)) or steps.results(path)
+            else:
+                results = run_program(words, place) or self._results(place, names)
         except OSError as error:
             results = Failure("exception", f"the program cannot be run: {error}")
         failure = results if isinstance(results, Failure) else judge(results)

@@ -6,7 +6,10 @@ import signal
 import subprocess
 import sys
 import threading
+import time
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from frontrace.common.records import Failure
@@ -16,11 +19,13 @@ STDIN, STDOUT, STDERR = "frontrace.stdin", "frontrace.stdout", "frontrace.stderr
 """Files rather than pipes, which a process left in the background would hold open."""
 _FIRST_WINDOWS_FAULT = 0xC0000000
 """A status from here to 0xCFFFFFFF is the code of the fault that ended a program, such as an access violation."""
+_FIRST_PAUSE, _LONGEST_PAUSE, _PAUSE_SHARE = 0.005, 0.2, 0.01
+"""A program that is watched is looked at after pauses of this share of its time so far, within these seconds."""
 _starting = threading.Lock()
 """`ProcessTree` marks the whole process while a program starts, so only one thread may start one at a time."""
 
 
-def run_program(words: list[str], place: Path) -> Failure | None:
+def run_program(words: list[str], place: Path, should_stop: Callable[[], bool] | None = None) -> Failure | None:
     """Run it in the folder `place`, which holds its standard streams, and say how it failed if it did."""
     with (
         (place / STDIN).open("rb") as stdin,
@@ -29,16 +34,21 @@ def run_program(words: list[str], place: Path) -> Failure | None:
         _starting,
         ProcessTree() as tree,
     ):
+        # Python would hold back the lines by which a program is watched.
+        environment = os.environ | {"PYTHONUNBUFFERED": "1"} if should_stop else None
+        start = partial(subprocess.Popen, words, cwd=place, stdin=stdin, stdout=out, stderr=err, env=environment)
         if sys.platform == "win32":  # In a group of its own, it does not get the terminal's Ctrl-C.
             _check_batch_file(words)
-            apart = subprocess.CREATE_NEW_PROCESS_GROUP
-            program = subprocess.Popen(words, cwd=place, stdin=stdin, stdout=out, stderr=err, creationflags=apart)
+            program = start(creationflags=subprocess.CREATE_NEW_PROCESS_GROUP)
         else:
-            program = subprocess.Popen(words, cwd=place, stdin=stdin, stdout=out, stderr=err, process_group=0)
+            program = start(process_group=0)
     try:
-        while sys.platform == "win32" and program.returncode is None:  # There, no signal ends a wait.
+        began = time.monotonic()
+        while (should_stop or sys.platform == "win32") and program.poll() is None:  # There, no signal ends a wait.
+            if should_stop and should_stop():
+                return None
             with suppress(subprocess.TimeoutExpired):
-                program.wait(0.2)
+                program.wait(min(_FIRST_PAUSE + _PAUSE_SHARE * (time.monotonic() - began), _LONGEST_PAUSE))
         return failure_of(program.wait())
     finally:
         if sys.platform != "win32":

@@ -144,8 +144,8 @@ class WorkerPool:
     def _on_our_clock(process: WorkerProcess, answer: list[Any], now: float) -> list[Done]:
         offset = process.offset = min(process.offset, now - answer[-1][3])
         results = []
-        for attempt, outcome, start, end, attachments in answer:
+        for attempt, outcome, start, end, *left in answer:
             start = max(start + offset, process.last_end)
             process.last_end = max(end + offset, start)
-            results.append(Done(attempt, outcome, start, process.last_end, attachments))
+            results.append(Done(attempt, outcome, start, process.last_end, *left))
         return results

@@ -95,12 +95,12 @@ def test_the_next_format_is_refused_and_left_as_it_is(swarm, plane, open_it):
 
 @pytest.fixture
 def levels_and_scenarios(monkeypatch):
-    """No problem can declare them, so the search is made to ask for them by the design's number."""
+    """The search is made to ask for them by the design's number."""
 
     def next_sample(search, plain=Search.next):
         if sample := plain(search):
             design = sample.request.design
-            sample.request = sample.request._replace(level=design % 3, scenario=design % 5)
+            sample.request = sample.request._replace(level=design % 3 - 1, scenario=design % 5)
         return sample
 
     monkeypatch.setattr(Search, "next", next_sample)
@@ -108,18 +108,18 @@ def levels_and_scenarios(monkeypatch):
 
 @pytest.mark.usefixtures("levels_and_scenarios")
 def test_level_and_scenario_reach_the_worker_the_log_and_a_replay(swarm, plane, monkeypatch, caplog):
-    def evaluate(evaluator, requests, workdir):
+    def evaluate(evaluator, requests, *_):
         return [(float(request.level), float(request.scenario)) for request in requests]
 
     monkeypatch.setattr(Evaluator, "together", evaluate)
     caplog.set_level(logging.INFO, "frontrace")
-    swarm(plane(), budget=30, workers=1, run_dir="run")
+    swarm(plane(lambda x, fidelity: None, fidelities=[1, 2, 3]), budget=30, workers=1, run_dir="run")
     Path("run/snapshot").unlink()
-    log = fr.resume("run", 40, progress=False).log
-    asked = [[design % 3, design % 5] for design in log.design]
+    log = fr.resume("run", 40, progress=False).log.history
+    asked = [[design % 3 - 1, design % 5] for design in log.design]
     assert log.outputs.tolist() == asked
     assert [list(pair) for pair in zip(log.requests["level"], log.requests["scenario"], strict=True)] == asked
-    assert len(asked) == 40
+    assert len(asked) >= 40
     assert "does not repeat" not in caplog.text
 
 

@@ -1,0 +1,40 @@
+"""The levels, steps and costs of a run's evaluations, as columns."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from frontrace.common.records import Log
+from frontrace.problems.problem import Definition
+
+
+def cost_headings(definition: Definition) -> list[str]:
+    """A problem gets only those that it has a use for, so that the names stay free for its further outputs."""
+    wanted = {"fidelity": definition.fidelities, "steps": definition.steps, "cost": definition.has_costs}
+    return [name for name, is_wanted in wanted.items() if is_wanted]
+
+
+def cost_columns(definition: Definition, log: Log) -> dict[str, Any]:
+    if not definition.has_costs:
+        return {}
+    levels, is_given, failed = definition.levels or [""], log.worker < 0, np.isnan(log.outputs[:, 0])
+    taken = np.array([len(log.curves.get(evaluation, ())) for evaluation in log.evaluation.tolist()], np.int64)
+    columns = {
+        "fidelity": [levels[level] for level in log.level.tolist()],
+        "steps": np.where(log.stopped_after, log.stopped_after, np.where(failed, taken, definition.steps or 0)),
+        "cost": np.where(is_given, 0.0, log.cost),
+    }
+    return {name: columns[name] for name in cost_headings(definition)}
+
+
+def curve_table(definition: Definition, log: Log) -> pd.DataFrame:
+    curves = [log.curves.get(evaluation, log.outputs[:0]) for evaluation in log.evaluation.tolist()]
+    rows = np.repeat(np.arange(len(log)), [len(curve) for curve in curves])
+    own: dict[str, Any] = {"evaluation": log.evaluation[rows], "design": log.design[rows]}
+    if levels := definition.levels:
+        own["fidelity"] = [levels[level] for level in log.level[rows].tolist()]
+    own["step"] = np.arange(len(rows)) - np.searchsorted(rows, rows) + 1
+    outputs = np.vstack([log.outputs[:0], *curves])
+    reported = {name: outputs[np.arange(len(rows)), k] for name, k in definition.reported_columns(outputs).items()}
+    return pd.DataFrame({definition.column(name): each for name, each in own.items()} | reported)
