@@ -85,8 +85,8 @@ class RunState:
         self.cost = 0.0
         """Of those that have finished, in full evaluations."""
         self.failures: Counter[str] = Counter()
-        self.full_failures: Counter[str] = Counter()
-        """Those at the last level. A cheaper one may fail on designs, or on all, that the last can run."""
+        self.opening_failures: list[tuple[int, str]] = []
+        """The number and kind of each failure at the last level, until an evaluation has succeeded there."""
         self.starved = False
         """Whether the search had nothing to give when last asked, and has had no result since."""
         self._seeds = Seeds(seed)
@@ -104,7 +104,7 @@ class RunState:
 
     @property
     def all_failed(self) -> bool:
-        failures = self.full_failures if self.has_succeeded else self.failures
+        failures = self.opening_failures if self.has_succeeded else self.failures
         return bool(failures) and not self.search.store.samples
 
     def restart(self, options: Options) -> None:
@@ -218,8 +218,8 @@ class RunState:
         is_full = row.request.level == FULL
         if isinstance(row.outcome, Failure):
             self.failures[row.outcome.kind] += 1
-            if is_full:
-                self.full_failures[row.outcome.kind] += 1
+            if is_full and not self.has_succeeded_in_full:
+                self.opening_failures.append((row.evaluation, row.outcome.kind))
         elif not row.stopped_after:
             self.has_succeeded = True
             self.has_succeeded_in_full |= is_full

@@ -1,5 +1,6 @@
 """The rules that end a run. docs/architecture.md lists the steps for adding one."""
 
+import math
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
@@ -20,23 +21,26 @@ how an objective marks a region as having no value, and such a region may be mos
 def stop_rules(state: RunState, options: Options) -> list[StopRule]:
     """The rules for a run that starts or resumes in this state. The first that gives a reason decides."""
     return [
-        partial(nothing_works, state.full_failures.copy()),
+        partial(nothing_works, len(state.opening_failures)),
         budget_spent,
         partial(time_is_up, options.time_limit),
         space_exhausted,
     ]
 
 
-def nothing_works(earlier: Counter[str], state: RunState, now: float) -> StopReason | None:
+def nothing_works(earlier: int, state: RunState, now: float) -> StopReason | None:
     """No evaluation of the last level has succeeded, none is still running, and enough have failed to stop trying.
 
     The `earlier` failures, from before a resume, do not count, since the user may have mended the objective.
     """
-    if state.has_succeeded_in_full or not state.full_failures:
+    if state.has_succeeded_in_full or not state.opening_failures:
         return None
-    if any(each.holders or each.held for each in state.open.values() if each.request.level == FULL):
+    running = [each.id for each in state.open.values() if (each.holders or each.held) and each.request.level == FULL]
+    if running and not state.has_succeeded:
         return None
-    failures = (state.full_failures - earlier).items()
+    # While a cheaper level works the workers never pause, so what was asked for before all that still runs decides.
+    oldest = min(running, default=math.inf)
+    failures = Counter(kind for number, kind in state.opening_failures[earlier:] if number < oldest).items()
     return "failed" if any(count >= _FAILURES_ALLOWED[kind] + state.refunded for kind, count in failures) else None
 
 

@@ -181,6 +181,7 @@ class Reader:
             stopped_after=np.array([steps or 0 for steps in table["stopped_after"]], np.int64),
             curves={evaluation: np.frombuffer(blob, "<f8").reshape(-1, width) for evaluation, blob in curves},
             read_coded=read_coded,
+            part_of=None,
             ruled_out=tuple(self.metadata.ruled_out),
             worker_sessions=tuple(
                 WorkerSession(*fields) for fields in execute("SELECT * FROM shifts ORDER BY worker, joined")
