@@ -71,6 +71,8 @@ class Study:
         common_seeds: bool = UNCHANGED,
         focus: Mapping[str, str] | None = UNCHANGED,
         noisy: bool | None = None,
+        fidelities: Mapping[Any, float] | Iterable[float] | None = None,
+        steps: int | None = None,
         **unknown_options: Never,
     ) -> None:
         for name in unknown_options:
@@ -85,7 +87,7 @@ class Study:
         settings = Options(backend="inline", retries=0, duplicate_stragglers=False, **options)
         problem = None
         if variables or objectives or constraints:
-            parts = {"name": folder.name, "noisy": noisy, "rules": rules}
+            parts = {"name": folder.name, "noisy": noisy, "rules": rules, "fidelities": fidelities, "steps": steps}
             problem = Problem(_run_by_the_user, variables, objectives, constraints, **parts)
         if not (folder / database.FILE_NAME).exists():
             notes = []
@@ -243,5 +245,5 @@ def _stored_problem(definition: Definition, rules: Iterable[Rule] | None, noisy:
     return Problem(_run_by_the_user, **parts)
 
 
-def _run_by_the_user(x: dict[str, Any]) -> None:
+def _run_by_the_user(x: dict[str, Any], fidelity: object = None) -> None:
     """Stands where a Problem has its function, and is never called."""

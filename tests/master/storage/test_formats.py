@@ -126,7 +126,8 @@ def test_level_and_scenario_reach_the_worker_the_log_and_a_replay(swarm, plane, 
 @pytest.mark.usefixtures("levels_and_scenarios")
 def test_level_and_scenario_stay_with_a_trial_that_is_pending_withdrawn_and_rebuilt(plane):
     problem = plane()
-    study = fr.Study("study", variables=problem.variables, objectives=problem.objectives, algorithm="nsga2")
+    parts = {"variables": problem.variables, "objectives": problem.objectives, "fidelities": [1, 2, 3]}
+    study = fr.Study("study", **parts, algorithm="nsga2")
     *_, trial = study.ask_many(5)
     study.tell(trial, (1, 2))
     study.withdraw(trial)
@@ -135,8 +136,8 @@ def test_level_and_scenario_stay_with_a_trial_that_is_pending_withdrawn_and_rebu
     fr.Study("study").tell(trial, (3, 4))
     with reading(Path("study")) as reader:
         requests = [each.request for each in (*reader.pending(), *reader.rows())]
-    assert [(each.level, each.scenario) for each in requests] == [(0, 0), (1, 1), (2, 2), (0, 3), (1, 4)]
-    assert execute("study", "SELECT level, scenario FROM corrections") == [(1, 4)]
+    assert [(each.level, each.scenario) for each in requests] == [(-1, 0), (0, 1), (1, 2), (-1, 3), (0, 4)]
+    assert execute("study", "SELECT level, scenario FROM corrections") == [(0, 4)]
 
 
 class Heavy(fr.NSGA2):
