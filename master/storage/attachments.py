@@ -4,7 +4,6 @@ import io
 import shutil
 import zipfile
 from collections.abc import Collection, Sequence
-from functools import cached_property
 from pathlib import Path
 from sqlite3 import Connection
 
@@ -28,19 +27,18 @@ class AttachmentStore:
 
     def __init__(self, folder: Path, connection: Connection) -> None:
         self._attempts = folder / ATTEMPTS
-        self._connection = connection
         self._logged = int(connection.execute("SELECT total(length(CAST(text AS BLOB))) FROM logs").fetchone()[0])
         (self._failed_folders,) = connection.execute(f"{_FAILED} IN (SELECT evaluation FROM folders)").fetchone()
-        self._drop_unrecorded()
+        self._drop_unrecorded(connection)
 
-    def insert(self, entries: Sequence[Attach]) -> None:
+    def insert(self, connection: Connection, entries: Sequence[Attach]) -> None:
         tables: dict[str, list[tuple[int, str]]] = {"extras": [], "logs": [], "folders": []}
         for evaluation, (extras, log, folder, archive) in entries:
             if evaluation is None:
                 if folder:
                     self._drop(folder)
                 continue
-            if folder and not self._may_keep(evaluation):
+            if folder and not self._may_keep(connection, evaluation):
                 self._drop(folder)
                 log += (
                     f'[its files are not kept: the run has those of {_MOST_FAILED_FOLDERS} failures. See keep="all"]\n'
@@ -52,23 +50,21 @@ class AttachmentStore:
                 if text:
                     rows.append((evaluation, text))
         for table, rows in tables.items():
-            database.insert(self._connection, f"INSERT OR REPLACE INTO {table}", rows)
+            database.insert(connection, f"INSERT OR REPLACE INTO {table}", rows)
 
-    def _may_keep(self, evaluation: int) -> bool:
-        (failed,) = self._connection.execute(f"{_FAILED} = ?", [evaluation]).fetchone()
+    def _may_keep(self, connection: Connection, evaluation: int) -> bool:
+        (failed,) = connection.execute(f"{_FAILED} = ?", [evaluation]).fetchone()
         self._failed_folders += failed
-        return not failed or self._failed_folders <= _MOST_FAILED_FOLDERS or self._keeps_all
-
-    @cached_property
-    def _keeps_all(self) -> bool:
-        return database.read_metadata(self._connection).options.get("keep") == "all"
+        if not failed or self._failed_folders <= _MOST_FAILED_FOLDERS:
+            return True
+        return database.read_metadata(connection).options.get("keep") == "all"
 
     def _drop(self, name: str) -> None:
         shutil.rmtree(folder_in(self._attempts, name), ignore_errors=True)
 
-    def _drop_unrecorded(self) -> None:
+    def _drop_unrecorded(self, connection: Connection) -> None:
         """The folders of attempts that were under way when the run last stopped."""
-        recorded = {name for (name,) in self._connection.execute("SELECT name FROM folders")}
+        recorded = {name for (name,) in connection.execute("SELECT name FROM folders")}
         for place in () if self._attempts.is_symlink() else self._attempts.glob(f"{ATTEMPT_PREFIX}*"):
             if place.name not in recorded:
                 shutil.rmtree(place, ignore_errors=True)

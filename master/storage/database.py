@@ -2,18 +2,18 @@
 
 It has a rollback journal, since SQLite's write-ahead log needs memory that all its users share, which hosts do not.
 A reader never writes to the folder. Where it cannot rely on SQLite's locks, it reads a private copy.
+Where it can, and keeps the writer waiting, the writer goes on in a new file.
 """
 
 import json
 import shutil
 import sqlite3
 import tempfile
-import time
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import chain
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
@@ -21,17 +21,14 @@ from pydantic import ValidationError
 from frontrace.common.errors import RunError
 from frontrace.common.platforms import once_closed
 from frontrace.master.storage import schema
-from frontrace.master.storage.locks import is_held_elsewhere
+from frontrace.master.storage.copying import open_copy
+from frontrace.master.storage.files import FILE_NAME as FILE_NAME
+from frontrace.master.storage.files import JOURNAL, UNLOCKED, WAL, connect
+from frontrace.master.storage.locks import is_held_elsewhere, lacks_locks
 from frontrace.master.storage.locks import locked as locked
 from frontrace.master.storage.metadata import Metadata
 
-FILE_NAME = "run.db"
-JOURNAL, WAL = f"{FILE_NAME}-journal", f"{FILE_NAME}-wal"
-"""Only format 1 has a write-ahead log."""
-_HEADER_BYTES = 100
-"""A database's header counts its commits, and a journal's or a log's changes whenever it starts anew."""
-_SECONDS_FOR_A_LOCK = 2.0
-_SECONDS_FOR_A_COPY = 30.0
+_DRAFT = f"{FILE_NAME}.new"
 _LARGEST_IDLE_JOURNAL = 2**18
 _VALUES_PER_INSERT = 4000
 
@@ -44,6 +41,8 @@ def explained(folder: Path) -> Iterator[None]:
     except sqlite3.OperationalError as error:
         if "no such" in str(error):
             raise RunError(f"the run in {folder} is damaged: {error}") from None
+        if error.sqlite_errorname == "SQLITE_READONLY_DBMOVED":
+            raise RunError(f"the run in {folder} has been moved, or taken over by another process") from None
         if "readonly" in str(error):
             raise RunError(f"the run in {folder} is read-only for this user: copy the folder to resume it") from None
         raise RunError(
@@ -60,7 +59,7 @@ def explained(folder: Path) -> Iterator[None]:
 
 def create(folder: Path, metadata: Metadata, pickles: Mapping[str, bytes], *, exist_ok: bool = False) -> None:
     """Make a run's database, which appears whole or not at all."""
-    draft, path = folder / f"{FILE_NAME}.new", folder / FILE_NAME
+    draft, path = folder / _DRAFT, folder / FILE_NAME
     with explained(folder), ExitStack() as held:
         folder.mkdir(parents=True, exist_ok=True)
         if not path.exists():
@@ -72,7 +71,7 @@ def create(folder: Path, metadata: Metadata, pickles: Mapping[str, bytes], *, ex
         held.callback(draft.unlink, missing_ok=True)
         for leftover in (draft, folder / JOURNAL, folder / WAL):
             leftover.unlink(missing_ok=True)
-        with closing(_open(draft, "mode=rwc&nolock=1")) as connection:
+        with closing(connect(draft, "mode=rwc&nolock=1")) as connection:
             connection.executescript("PRAGMA journal_mode = MEMORY; BEGIN")
             schema.migrate(connection)
             write_metadata(connection, metadata.for_new_run())
@@ -83,22 +82,42 @@ def create(folder: Path, metadata: Metadata, pickles: Mapping[str, bytes], *, ex
 
 def connect_to_write(folder: Path) -> sqlite3.Connection:
     """Open a run's database, whose folder the caller holds. What a kill left half written is rolled back."""
-    path = _existing(folder)
-    try:
-        connection = _open(path, "mode=rw")
-    except sqlite3.OperationalError as error:
-        if error.sqlite_errorname not in ("SQLITE_IOERR_LOCK", "SQLITE_IOERR_RDLOCK"):
-            raise
-        connection = _open(path, "mode=rw&nolock=1")  # A file system with no locks at all.
+    connection = connect(_existing(folder), UNLOCKED if lacks_locks(folder) else "mode=rw")
     try:
         _check_format(folder, connection)
         connection.execute("PRAGMA journal_mode = PERSIST")  # Making and deleting a file is slow over a network.
+        connection.execute("PRAGMA locking_mode = NORMAL")  # Or readers could not tell one commit from the next.
         connection.execute(f"PRAGMA journal_size_limit = {_LARGEST_IDLE_JOURNAL}")
         connection.execute("PRAGMA synchronous = NORMAL")
     except BaseException:
         connection.close()
         raise
     return connection
+
+
+def begin(connection: sqlite3.Connection) -> bool:
+    """Start a transaction that nothing can hold up. False if another process is in the way."""
+    try:
+        connection.execute("BEGIN EXCLUSIVE")
+    except sqlite3.OperationalError as error:
+        if error.sqlite_errorname != "SQLITE_BUSY":
+            raise
+    return connection.in_transaction
+
+
+def leave_to_readers(folder: Path, check: Callable[[sqlite3.Connection], None]) -> None:
+    """Put a copy in the database's place, unless `check` raises. Those who are reading it keep the file as it was."""
+    draft, path = folder / _DRAFT, folder / FILE_NAME
+    with closing(connect(path, "mode=rw")) as guard, ExitStack() as held:
+        guard.execute("BEGIN IMMEDIATE")  # This waits only for writers.
+        check(guard)
+        held.callback(draft.unlink, missing_ok=True)
+        draft.unlink(missing_ok=True)
+        with closing(connect(path, "mode=ro")) as source, closing(connect(draft, "mode=rwc")) as target:
+            target.execute("PRAGMA journal_mode = OFF")
+            source.backup(target)
+        shutil.copymode(path, draft)
+        draft.replace(path)
 
 
 @contextmanager
@@ -108,7 +127,7 @@ def connect_to_read(folder: Path) -> Iterator[sqlite3.Connection]:
     with ExitStack() as held:
         connection = _open_in_place(path)
         if connection is None:
-            connection = _open_copy(folder, Path(held.enter_context(tempfile.TemporaryDirectory(prefix="frontrace-"))))
+            connection = open_copy(folder, Path(held.enter_context(tempfile.TemporaryDirectory(prefix="frontrace-"))))
         held.enter_context(closing(connection))
         _check_format(folder, connection)
         schema.show_as_current(connection)
@@ -128,38 +147,18 @@ def _check_format(folder: Path, connection: sqlite3.Connection) -> None:
         raise RunError(f"the run in {folder} is damaged: {FILE_NAME} is not a frontrace database")
 
 
-def uri_of(path: PurePath) -> str:
-    """SQLite refuses a host's name in its usual place, so that of a Windows share goes into the path."""
-    uri = path.as_uri()
-    return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
-
-
-def _open(path: Path, flags: str, *, frozen: bool = False) -> sqlite3.Connection:
-    """A `frozen` connection sees no later commit."""
-    address = f"{uri_of(path.absolute())}?{flags}"
-    connection = sqlite3.connect(address, _SECONDS_FOR_A_LOCK, uri=True, check_same_thread=False)
-    try:
-        if frozen:
-            connection.execute("BEGIN")
-        connection.execute("SELECT count(*) FROM sqlite_master").fetchall()
-    except sqlite3.Error:
-        connection.close()
-        raise
-    return connection
-
-
 def _open_in_place(path: Path) -> sqlite3.Connection | None:
     if is_held_elsewhere(path.parent) or path.with_name(WAL).exists():
         return None
-    with suppress(sqlite3.OperationalError):  # A kill left a journal to roll back, or the writer is paused.
+    with suppress(sqlite3.OperationalError):  # A journal to roll back, a paused writer, or a disk with no locks.
         # Opened in any other way, a database of format 1 would get a log and an index beside it.
-        connection = _open(path, "immutable=1") if not path.with_name(JOURNAL).exists() else None
+        connection = connect(path, "immutable=1") if not path.with_name(JOURNAL).exists() else None
         if connection and schema.format_of(connection) == 1:
             _warn_if_log_is_missing(path, connection)
             return connection
         if connection:
             connection.close()
-        return _open(path, "mode=ro", frozen=True)
+        return connect(path, "mode=ro", frozen=True)
     return None
 
 
@@ -168,33 +167,6 @@ def _warn_if_log_is_missing(path: Path, connection: sqlite3.Connection) -> None:
         if (metadata := read_metadata(connection)).kind == "run" and not metadata.stop_reason:
             advice = f"If it is a copy, its latest evaluations are in the original's {WAL}: copy the whole folder"
             warnings.warn(f"the run in {path.parent} never ended, and has no {WAL}. {advice}", stacklevel=2)
-
-
-def _open_copy(folder: Path, private: Path) -> sqlite3.Connection:
-    """Copy the files until a copy is made between two commits, or within one that its journal can undo."""
-    names, deadline = (FILE_NAME, JOURNAL, WAL), time.monotonic() + _SECONDS_FOR_A_COPY
-    damaged_at = None
-    while time.monotonic() < deadline:
-        before = [_header(folder / name) for name in names]
-        for name in names:
-            (private / name).unlink(missing_ok=True)
-            with suppress(FileNotFoundError):
-                shutil.copyfile(folder / name, private / name)
-        if before[::-1] == [_header(folder / name) for name in reversed(names)]:
-            try:
-                return _open(private / FILE_NAME, "mode=rw")
-            except sqlite3.DatabaseError:
-                if damaged_at == before:
-                    raise
-                damaged_at = before
-                time.sleep(1)  # This host may have cached the file's earlier size.
-    raise RunError(f"the run in {folder} changes faster than this host can copy it: read it on the host that runs it")
-
-
-def _header(path: Path) -> bytes:
-    with suppress(FileNotFoundError), path.open("rb", buffering=0) as file:
-        return file.read(_HEADER_BYTES)
-    return b""
 
 
 def insert(connection: sqlite3.Connection, command: str, rows: Sequence[tuple[Any, ...]]) -> None:

@@ -48,6 +48,7 @@ class Writer:
         self._closing = threading.Event()
         # A master that has been replaced may linger. Only the holder of the latest token can write.
         self.token = secrets.token_hex(8)
+        self._has_taken_over = False
 
         def take_over(connection: sqlite3.Connection) -> None:
             schema.migrate(connection)
@@ -65,6 +66,7 @@ class Writer:
         except BaseException:
             self._connection.close()
             raise
+        self._has_taken_over = True
         self._watchdog = threading.Thread(target=self._commit_when_overdue, daemon=True)
         self._watchdog.start()
 
@@ -81,8 +83,6 @@ class Writer:
         """Store all entries so far, with this metadata, these pickles and any other change, in one transaction."""
 
         def write(connection: sqlite3.Connection) -> None:
-            if not self._holds_token():
-                raise RunError(f"the run in {self._folder} has been taken over by another process")
             self._insert(entries)
             database.write_metadata(connection, metadata or Metadata())
             connection.executemany("INSERT OR REPLACE INTO pickles VALUES (?, ?)", (pickles or {}).items())
@@ -105,28 +105,38 @@ class Writer:
     def close(self, *, holding_folder: bool = True) -> None:
         self._closing.set()
         self._watchdog.join()
-        with suppress(sqlite3.Error):
-            if holding_folder and self._holds_token():  # Or else the journal may be in another's use.
+        with suppress(sqlite3.Error, RunError):
+            if holding_folder:  # Or else the journal may be in another's use.
+                self._check_token(self._connection)
                 self._connection.execute("PRAGMA journal_mode = DELETE")
         self._connection.close()
 
-    def _holds_token(self) -> bool:
-        ((token,),) = self._connection.execute("SELECT json FROM facts WHERE name = 'writer'").fetchall()
-        return bool(json.loads(token) == self.token)
+    def _check_token(self, connection: sqlite3.Connection) -> None:
+        if self._has_taken_over:
+            ((token,),) = connection.execute("SELECT json FROM facts WHERE name = 'writer'").fetchall()
+            if json.loads(token) != self.token:
+                raise RunError(f"the run in {self._folder} has been taken over by another process")
 
     def _transact(self, change: Change) -> None:
-        with database.explained(self._folder), self._connection as connection:
-            waits = 0
-            while not connection.in_transaction:
-                try:
-                    connection.execute("BEGIN EXCLUSIVE")
-                except sqlite3.OperationalError as error:
-                    if error.sqlite_errorname != "SQLITE_BUSY":
-                        raise
-                    waits += 1
-                    if waits == 5:
-                        logger.warning("the run waits for a process that is reading %s, or is paused", self._folder)
-            change(connection)
+        with database.explained(self._folder):
+            self._begin()
+            with self._connection as connection:
+                self._check_token(connection)
+                change(connection)
+
+    def _begin(self) -> None:
+        """A reader may be slow, or suspended for good, so it is left behind."""
+        warned = False
+        while not database.begin(self._connection):
+            try:
+                database.leave_to_readers(self._folder, self._check_token)
+            except (OSError, sqlite3.OperationalError) as error:  # As on Windows, or on a full disk.
+                if not warned:
+                    logger.warning("the run waits for a process that has %s open: %s", self._folder, error)
+                warned = True
+            else:
+                self._connection.close()
+                self._connection = database.connect_to_write(self._folder)
 
     def _insert(self, entries: list[Record]) -> None:
         insert, rows = partial(database.insert, self._connection), [each for each in entries if isinstance(each, Row)]
@@ -134,7 +144,7 @@ class Writer:
             (*outcome_columns(row.outcome), _curve_column(row.curve), *row.request, *_row_fields(row)) for row in rows
         ]
         insert(f"INSERT INTO evaluations ({', '.join(_COLUMNS)})", values)
-        self._attachments.insert([each for each in entries if isinstance(each, Attach)])
+        self._attachments.insert(self._connection, [each for each in entries if isinstance(each, Attach)])
         insert("INSERT OR REPLACE INTO shifts", [astuple(each) for each in entries if isinstance(each, WorkerSession)])
         insert("INSERT INTO setbacks", [astuple(each) for each in entries if isinstance(each, DiscardedAttempt)])
 

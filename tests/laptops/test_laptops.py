@@ -10,7 +10,7 @@ import pytest
 from laptops.pretending import run_checks
 
 import frontrace as fr
-from frontrace.master.storage.database import uri_of
+from frontrace.master.storage.files import uri_of
 from frontrace.problems.programs.process import failure_of
 from frontrace.workers.packaging.bundle import pack
 
