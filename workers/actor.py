@@ -2,8 +2,9 @@
 
 import os
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, suppress
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -12,11 +13,13 @@ from threadpoolctl import threadpool_limits
 
 from frontrace.common.errors import ObjectiveError
 from frontrace.common.records import Attachments, Curve, Failure, Keep, Outcome, Request
+from frontrace.problems.programs.command import Command
 from frontrace.problems.programs.logs import read_log
 from frontrace.problems.programs.process_tree import ProcessTree
 from frontrace.workers.attempts import Attempted, AttemptRunner, WorkingFolders
 from frontrace.workers.capture import Capture, SpoolCapture
 from frontrace.workers.node_files import MARKER, node_folder
+from frontrace.workers.steps import StopCheck
 from frontrace.workers.stop_signals import StopSignals
 
 GROUPED_BELOW = 0.01
@@ -56,9 +59,14 @@ class Worker:
     def ping(self) -> None:
         """Its answer shows that Ray has found room for the process, however long the objective takes to load."""
 
-    def prepare(self, config: WorkerConfig, slowdown: float, name: str = "") -> str | Attachments | None:
-        """Load the objective. Returns the reason why it could not, or what the last process of this `name` left."""
-        self._slowdown, self._eval_time = slowdown, config.eval_time
+    def prepare(
+        self, config: WorkerConfig, slowdown: float, name: str = "", checks: Callable[[int], StopCheck] | None = None
+    ) -> str | Attachments | None:
+        """Load the objective. Returns the reason why it could not, or what the last process of this `name` left.
+
+        `checks` makes, for an attempt, the function that says after each step whether to stop.
+        """
+        self._slowdown, self._eval_time, self._checks = slowdown, config.eval_time, checks
         self._signals = StopSignals()
         self._context = ExitStack()
         self._context.enter_context(ProcessTree())
@@ -79,9 +87,11 @@ class Worker:
             threadpool_limits(threads)
         try:
             self._context.enter_context(config.objective.in_its_folder())
-            self._attempts = AttemptRunner(config.objective.unpack(), capture, folders)
+            problem = config.objective.unpack()
         except ObjectiveError as error:
             return str(error)
+        self._attempts, self._goals = AttemptRunner(problem, capture, folders), problem.goals()
+        self._pauses_between_steps = not isinstance(problem.function, Command)  # A program would run on meanwhile.
         capture.take()  # What loading printed belongs to no evaluation.
         return left
 
@@ -90,19 +100,35 @@ class Worker:
         answers: list[Answer] = []
         first = end = time.monotonic()
         for call in [tasks] if self._attempts.vectorized else ([task] for task in tasks):
-            start = end
-            results = self._attempts.run([request for _, request in call])
-            end = time.monotonic()
-            seconds = self._eval_time * len(call) if self._eval_time else end - start
-            if (pause := seconds * self._slowdown - (end - start)) > 0:
-                time.sleep(pause)
-                end = time.monotonic()
+            start, self._paused = end, 0.0
+            (attempt, first_request), requests = call[0], [request for _, request in call]
+            check = self._checks and partial(self._after_step, self._checks(attempt), first_request.level, start)
+            results = self._attempts.run(requests, check)
+            outcome, _, curve = results[0]
+            cost = self._goals.cost(first_request.level, self._goals.stopped_after(outcome, curve))
+            end = self._slow_down(start, cost * len(call))
             answers += timed_answers(call, results, start, end)
             if end - start >= GROUPED_BELOW or end - first >= _LONGEST_BATCH:
                 break
         if any(isinstance(answer[1], Failure) for answer in answers):
             self._signals.wait_for_the_master()
         return answers
+
+    def _after_step(self, should_stop: StopCheck, level: int, start: float, curve: Curve) -> bool:
+        if self._pauses_between_steps:
+            self._slow_down(start, self._goals.cost(level, len(curve)))
+        return should_stop(curve)
+
+    def _slow_down(self, start: float, cost: float) -> float:
+        """Pause until the work since `start` has taken as long as this worker's slowdown says, and return the time."""
+        now = time.monotonic()
+        seconds = self._eval_time * cost if self._eval_time else now - start - self._paused
+        if (pause := start + seconds * self._slowdown - now) <= 0:
+            return now
+        time.sleep(pause)
+        end = time.monotonic()
+        self._paused += end - now
+        return end
 
 
 def timed_answers(

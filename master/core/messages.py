@@ -85,6 +85,8 @@ class Step(NamedTuple):
     worker: int
     attempt: int
     curve: Curve
+    judged: int
+    """How many of these steps have had their decision."""
 
 
 class Lost(NamedTuple):

@@ -125,9 +125,12 @@ class RunState:
         """Open the next evaluation, if the budget allows one and the search has one."""
         return None if self.budget_spent else self._ask()
 
-    def should_stop(self, evaluation: Evaluation, curve: Curve) -> bool:
-        """The decision is not replayed, but the curve that it leaves is."""
-        return not evaluation.is_control and self.search.should_stop(evaluation.sample, self._signed_curve(curve))
+    def should_stop(self, evaluation: Evaluation, curve: Curve, judged: int) -> bool:
+        """The search sees every step, though several may come at once. What is replayed is the curve, not this."""
+        signed = () if evaluation.is_control else self._signed_curve(curve)
+        return any(
+            self.search.should_stop(evaluation.sample, signed[: step + 1]) for step in range(judged, len(signed))
+        )
 
     def close(self, evaluation: Evaluation, done: Done, worker: int, horizon: int | None = None) -> Row:
         """Give the search a final result, and a new forecast of the run's length if there is one."""

@@ -82,7 +82,7 @@ class Scheduler:
         """Whether this attempt should end where it is. Its step may come before the answer to an earlier call."""
         for call in self.registry.workers[step.worker].calls:
             if step.attempt in call:
-                return self.state.should_stop(call[step.attempt], step.curve)
+                return self.state.should_stop(call[step.attempt], step.curve, step.judged)
         return False
 
     def _next_timeout(self) -> float:

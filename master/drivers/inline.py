@@ -122,12 +122,12 @@ class _Simulation:
     def _check(self, worker: int, task: Task) -> StopCheck | None:
         if not self._goals.steps:
             return None
-        asked = 0
+        judged = 0
 
         def should_stop(curve: Curve) -> bool:
-            nonlocal asked
-            is_new, asked = len(curve) > asked, len(curve)
-            return is_new and self._scheduler.should_stop(Step(worker, task.attempt, curve))
+            nonlocal judged
+            step, judged = Step(worker, task.attempt, curve, judged), len(curve)
+            return self._scheduler.should_stop(step)
 
         return should_stop
 

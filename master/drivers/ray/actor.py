@@ -7,6 +7,7 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import Future
 from contextlib import ExitStack, closing, suppress
+from functools import partial
 from logging.handlers import QueueHandler
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -16,6 +17,7 @@ from threadpoolctl import threadpool_limits
 from frontrace.master.core.dispatch import Costs
 from frontrace.master.core.messages import Drain, Event, Finished, Stop, StopReason, Tick
 from frontrace.master.core.progress import Progress
+from frontrace.master.drivers.ray.decisions import StepDecisions
 from frontrace.master.drivers.ray.pool import WorkerPool, WorkerSlot
 from frontrace.master.drivers.salvage import Salvaged
 from frontrace.master.drivers.session import Session
@@ -29,6 +31,9 @@ _LONGEST_SLEEP = 0.25
 _STALL = 1.0
 """A step that is this late shows that the process was paused, or starved."""
 
+_Message = int | Stop | Future[Progress] | None
+"""A worker that has answered, a caller's request, or None for steps that await a decision."""
+
 
 class Master:
     """The Ray actor that runs a job.
@@ -37,9 +42,10 @@ class Master:
     """
 
     def __init__(self) -> None:
-        self._inbox: SimpleQueue[int | Stop | Future[Progress]] = SimpleQueue()
+        self._inbox: SimpleQueue[_Message] = SimpleQueue()
         self._outcome: Future[Progress] = Future()
         self._last_tick = math.inf
+        self._decisions: StepDecisions | None = None
         self._drain: Drain | None = None
         """On this process's clock, since the run's may be standing still."""
 
@@ -75,6 +81,9 @@ class Master:
     def _run(self, folder: Path, job: Job, config: WorkerConfig, slots: Sequence[WorkerSlot]) -> None:
         try:
             with closing(self._pool), threadpool_limits(1), ExitStack() as stack:
+                if job.definition.steps:
+                    self._decisions = stack.enter_context(closing(StepDecisions(partial(self._inbox.put, None))))
+                    self._pool.relay = self._decisions.relay
                 for slot in slots:
                     self._pool.open(slot)
                 if job.definition.has_predicates:  # Only then does the master load the user's code.
@@ -106,7 +115,7 @@ class Master:
                     urgent |= isinstance(event, Finished) and _took_long(event)
             elif isinstance(message, Stop):
                 self._handle(message)
-            else:
+            elif message:
                 requests.append(message)
         # Proposing can take a while, and a result must not wait for that.
         self._session.save(at_once=urgent)
@@ -116,10 +125,12 @@ class Master:
         else:
             self._handle(Tick(starting=self._pool.starting))
             self._last_tick = time.monotonic()
+        if self._decisions:  # An idle worker loses more by waiting than a busy one does.
+            self._decisions.answer(self._session.scheduler.should_stop)
         for request in requests if not self._session.scheduler.stop_reason else ():
             request.set_result(self._session.progress(self._now()))
 
-    def _receive(self) -> list[int | Stop | Future[Progress]]:
+    def _receive(self) -> list[_Message]:
         timeout = min(self._session.scheduler.next_deadline() - self._now(), _LONGEST_SLEEP)
         try:
             messages = [self._inbox.get(timeout=max(timeout, 0))]

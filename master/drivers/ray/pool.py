@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import ray
@@ -16,6 +17,7 @@ from frontrace.common.errors import ObjectiveError
 from frontrace.master.core.messages import Done, Evaluate, Event, Finished, Joined, Kill, Lost
 from frontrace.master.drivers.salvage import Salvaged
 from frontrace.workers.actor import Worker, WorkerConfig
+from frontrace.workers.relay import RelayedCheck
 
 logger = logging.getLogger(__name__)
 
@@ -63,6 +65,8 @@ class WorkerPool:
         self._name = secrets.token_hex(8)
         self._cut_short: dict[int, int] = {}
         """By worker, the seed that its last process was evaluating."""
+        self.relay: Any = None
+        """The actor to which workers send their steps, if the problem has any."""
 
     @property
     def starting(self) -> frozenset[str]:
@@ -108,7 +112,8 @@ class WorkerPool:
 
     def _prepare(self, process: WorkerProcess) -> None:
         slot = process.slot
-        self._await(process, process.actor.prepare.remote(self._config, slot.slowdown, f"{self._name}-{slot.worker}"))
+        name, checks = f"{self._name}-{slot.worker}", self.relay and partial(RelayedCheck, self.relay, slot.worker)
+        self._await(process, process.actor.prepare.remote(self._config, slot.slowdown, name, checks))
 
     def _await(self, process: WorkerProcess, reference: Any) -> None:
         future = reference.future()

@@ -1,0 +1,65 @@
+"""Stopping evaluations early on real Ray workers."""
+
+import os
+import queue
+import time
+
+import numpy as np
+import pytest
+
+from frontrace.common.records import Request
+from frontrace.master.core.messages import Evaluate, Finished, Joined, Task
+from frontrace.workers.actor import WorkerConfig
+from frontrace.workers.packaging.pickling import PickledObject
+
+pytestmark = [pytest.mark.ray, pytest.mark.usefixtures("started_ray")]
+STEPS = 2000
+
+
+def test_a_worker_stops_when_told_goes_on_when_not_answered_and_is_never_restarted(plane, tmp_path):
+    from frontrace.master.drivers.ray.decisions import StepDecisions
+    from frontrace.master.drivers.ray.pool import WorkerPool, WorkerSlot
+
+    def train(x):
+        try:
+            for step in range(STEPS):
+                time.sleep(x["x"])
+                yield step, os.getpid()
+        finally:
+            with (tmp_path / "closed").open("a") as file:
+                file.write("+")
+
+    def events(count, should_stop=None):
+        found = []
+        while len(found) < count:
+            woken.get(timeout=120)
+            found += pool.poll(0, 0.0)
+            if should_stop:
+                decisions.answer(should_stop)
+        return found
+
+    def send(attempt, seconds):
+        pool.execute(Evaluate(0, [Task(attempt, Request(0, np.array([seconds, 0.0]).tobytes(), "search"))]))
+
+    woken = queue.SimpleQueue()
+    decisions = StepDecisions(lambda: woken.put(None))
+    pool = WorkerPool(WorkerConfig(PickledObject.pack(plane(train, steps=STEPS)), None, {}), woken.put)
+    pool.relay = decisions.relay
+    try:
+        pool.open(WorkerSlot(0, 1.0, "", {"num_cpus": 0}))
+        assert [type(each) for each in events(1)] == [Joined]
+        send(1, 0.0)
+        answers = events(1)  # The master decides nothing.
+        woken.put(None)
+        send(2, 0.05)
+        send(3, 0.05)  # It is queued behind the second.
+        answers += events(2, lambda step: step.judged < 3 <= len(step.curve))
+    finally:
+        pool.close()
+        decisions.close()
+    assert {type(each) for each in answers} == {Finished}
+    whole, *stopped = (each.results[0] for each in answers)
+    assert len(whole.curve) == STEPS
+    assert all(3 <= len(each.curve) < STEPS and each.outcome == each.curve[-1] for each in stopped)
+    assert {each.outcome[1] for each in stopped} == {whole.outcome[1]}
+    assert (tmp_path / "closed").read_text() == "+++"
