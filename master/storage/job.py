@@ -11,6 +11,7 @@ import numpy as np
 
 from frontrace.algorithms.protocol import AlgorithmSettings
 from frontrace.algorithms.registry import ALGORITHMS
+from frontrace.algorithms.search.plan import SamplePlan
 from frontrace.common.arrays import Matrix
 from frontrace.common.errors import RunError, SettingsError
 from frontrace.master.core.options import Options
@@ -77,7 +78,11 @@ class Job:
                 "they can all draw the same numbers. Give the function a parameter `rng`, and draw from that",
                 stacklevel=3,
             )
-        return cls(problem.definition, options, objective, initial, fingerprint=fingerprint(problem.function))
+        notes = _unused_savings(problem, options.algorithm)
+        for note in notes:
+            warnings.warn(note, stacklevel=3)
+        digests = fingerprint(problem.function)
+        return cls(problem.definition, options, objective, initial, fingerprint=digests, notes=notes)
 
     @classmethod
     def read(cls, reader: Reader, *, trusted: bool, algorithm: object = None) -> Self:
@@ -153,6 +158,13 @@ class Job:
     def slowdowns(self) -> tuple[float, ...]:
         """The workers of a run on this machine."""
         return self.options.workers or (1.0,) * usable_cpus()
+
+
+def _unused_savings(definition: Definition, algorithm: AlgorithmSettings) -> tuple[str, ...]:
+    goals = definition.goals()
+    if algorithm.has_model or isinstance(algorithm, SamplePlan) or not (goals.costs or goals.steps > 1):
+        return ()
+    return (f'{algorithm.name} runs only full evaluations. To use cheaper levels and stop early, choose "auto".',)
 
 
 def usable_cpus() -> int:
