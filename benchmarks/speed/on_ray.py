@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import psutil
 from pymoo.parallelization.ray import RayParallelization
 
@@ -30,6 +31,25 @@ def short(repeats):
 def hundred(repeats, workers=PAPERS_WORKERS * 5):
     """The same for auto on 100 workers, whose evaluations take 2, 4 or 6 s."""
     _busy(repeats, 2.0, workers, budget=40 * len(workers), algorithm="auto")
+
+
+def stopping(repeats, eval_time=3.0, steps=9, budget=400):
+    """The share of 20 unequal workers' capacity that auto uses when it stops evaluations early, at T1 = 3 s."""
+    zdt, durations = fr.builtin("zdt1", variables=10, noise="gaussian"), eval_time * np.array(PAPERS_WORKERS)
+
+    def converging(x, rng):
+        final = np.array(zdt.function(x, rng))
+        for step in range(1, steps + 1):
+            yield final + 1 / step - 1 / steps
+
+    problem = fr.Problem(converging, zdt.variables, zdt.objectives, steps=steps)
+    with local_ray():
+        for seed in range(repeats):
+            options = {"workers": PAPERS_WORKERS, "eval_time": eval_time, "budget": budget, "seed": seed}
+            rows = fr.optimize(problem, **options, progress=False).evaluations
+            share, stopped = _share_of_capacity(rows.worker, rows.end, durations, rows.cost), rows.status == "stopped"
+            taken = rows.steps[stopped]
+            print(f"  {share:.1%}; {len(taken)} of {len(rows)} were stopped, after {taken.mean():.1f} steps")
 
 
 def _busy(repeats, eval_time, workers=PAPERS_WORKERS, *, budget, **options):
@@ -70,11 +90,11 @@ def _find_master():
     return next(each for each in reversed(masters) if psutil.Process() in each.parents())
 
 
-def _share_of_capacity(workers, ends, durations):
-    """Evaluations finished against the most possible, from when all workers have begun until the first stops."""
-    own = [np.sort(np.asarray(ends)[np.asarray(workers) == worker]) for worker in range(len(durations))]
-    first, last = max(each[0] for each in own), min(each[-1] for each in own)
-    finished = sum(np.diff(np.interp([first, last], each, np.arange(len(each))))[0] for each in own)
+def _share_of_capacity(workers, ends, durations, costs=1.0):
+    """The cost finished against the most possible, from when all workers have begun until the first stops."""
+    rows = pd.DataFrame({"worker": workers, "end": ends, "cost": costs}).sort_values("end").groupby("worker")
+    first, last = rows.end.min().max(), rows.end.max().min()
+    finished = sum(np.diff(np.interp([first, last], own.end, own.cost.cumsum()))[0] for _, own in rows)
     return finished / ((last - first) * (1 / durations).sum())
 
 

@@ -11,6 +11,7 @@ from benchmarks.speed import inline, on_ray
 
 ROWS = {
     "capacity": on_ray.capacity,
+    "stopping": on_ray.stopping,
     "short": on_ray.short,
     "hundred": on_ray.hundred,
     "ray": on_ray.instant,
