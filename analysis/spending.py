@@ -60,7 +60,8 @@ def agreements(definition: Definition, history: Log) -> Iterator[Agreement]:
     outputs = pd.DataFrame(reported, index=history.design)
 
     def means(level: int) -> pd.DataFrame:
-        return outputs[(history.level == level) & (history.stopped_after == 0)].dropna().groupby(level=0).mean()
+        rows = np.flatnonzero((history.level == level) & (history.stopped_after == 0))
+        return outputs.iloc[rows].dropna().groupby(level=0).mean()
 
     for level in range(len(definition.levels) - 1):
         cheap, truth = means(level).align(means(FULL), join="inner", axis=0)

@@ -66,6 +66,14 @@ def test_a_resume_refuses_other_levels_or_steps(plane, swarm, change):
         fr.resume(result, 5, problem=plane(solve, **{"fidelities": [1, 2, 4]} | change))
 
 
+def test_an_algorithm_that_cannot_use_them_says_so_once(plane, swarm, recwarn):
+    result = fr.resume(swarm(plane(solve, fidelities=[1, 2]), budget=3), 6, progress=False)
+    fr.verify(result, progress=False)
+    assert result.evaluations.fidelity.tolist() == [2] * 6
+    for said in (result.notes, [str(each.message) for each in recwarn]):
+        assert sum("runs only full evaluations" in each for each in said) == 1
+
+
 def test_a_job_file_has_the_same_names():
     tables = '[variables]\nx = {type = "real", low = 0, high = 1}\n[objectives]\nf = "min"\n'
     Path("job.toml").write_text(f'command = ["echo", "{{fidelity}}"]\nsteps = 4\n{tables}[fidelities]\nb = 1\na = 5')

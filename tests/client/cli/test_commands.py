@@ -111,6 +111,15 @@ def test_the_forest_example_trades_error_for_size():
     assert result.front.error.min() < 0.1
 
 
+@pytest.mark.slow
+def test_the_network_example_reports_every_epoch():
+    example = Path(__file__).parents[3] / "examples" / "tune_network.py"
+    frontrace("run", f"{example}:problem", "--backend=inline", "--workers=1", "--budget=3", "--seed=1", "--run-dir=run")
+    result = fr.load("run")
+    assert (result.curves.step.max(), result.log.history.failures) == (27, {})
+    assert result.curves.error.min() < 0.2
+
+
 @pytest.mark.parametrize(("width", "kept"), [(200, "samples"), (70, "staff_on_duty"), (56, "[")])
 def test_the_printed_front_fits_the_terminal(swarm, capsys, monkeypatch, width, kept):
     def noisy(v, rng):
