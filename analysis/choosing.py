@@ -1,20 +1,21 @@
 """Choosing one design from a front."""
 
 import math
-import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from numbers import Real
+from typing import NamedTuple
 
 import moocore
 import numpy as np
 import pandas as pd
 
 from frontrace.algorithms.pareto import normalised, spans
-from frontrace.common.arrays import Mask, Matrix, Vector
+from frontrace.analysis.verification.current import INTERVAL
+from frontrace.analysis.wording import listed
+from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 from frontrace.common.digits import cell
 from frontrace.common.errors import SettingsError, as_dict, unknown
-from frontrace.problems.focus import Focus
-from frontrace.problems.outputs.criteria import Constraint
+from frontrace.problems.focus import Focus, sides_of, spelt
 from frontrace.problems.problem import Definition
 
 _LEAST_BULGE = 0.05
@@ -25,6 +26,13 @@ _ERRORS_PER_INTERVAL = 2 * 1.96
 """The width of a 95% interval, in standard errors."""
 
 
+class Choice(NamedTuple):
+    """A row of the front, by position, and why it was chosen, as a clause."""
+
+    row: int
+    reason: str
+
+
 def choose(
     front: pd.DataFrame,
     definition: Definition,
@@ -33,26 +41,56 @@ def choose(
     focus: Focus | None = None,
     *,
     sure: bool = False,
-) -> int:
-    """The position of the chosen row, by the rules given at Result.pick."""
+    ranked: pd.DataFrame | None = None,
+    binding: Collection[str] = (),
+) -> Choice:
+    """By the rules given at Result.pick. Limits apply to the `front`, and the rest to the values that are `ranked`."""
     names = list(definition.objectives)
     importance = None if weights is None else _importance(weights, names)
     limits = as_dict("limits", {} if limits is None else limits, "{'wait': '<= 20'}")
     rows = np.flatnonzero(_within(front, definition, limits, sure=sure))
-    f = front[names].to_numpy(float) * [objective.sign for objective in definition.objectives.values()]
-    width = front[[f"{name}_high" for name in names]].to_numpy(float) - front[[f"{name}_low" for name in names]]
-    error = np.nan_to_num(width.to_numpy(float)) / _ERRORS_PER_INTERVAL
-
     if focus and not limits:
-        distance = focus.distance(f)
-        rows = np.flatnonzero(distance == distance.min())
+        distance = focus.distance(minimised(front, definition)[0])
+        rows, limited = np.flatnonzero(distance == distance.min()), focus.objectives
+        if distance.min() > 0:
+            return Choice(int(rows[0]), f"it comes nearest to {focus.words}")
+        among = focus.words
+    else:
+        limits = limits or {name: definition.constraints[name].limit for name in names if name in binding}
+        limited = np.array([name in limits for name in names])
+        among = " and ".join(f"{name} {spelt(limit)}" for name, limit in limits.items())
+
+    f, low, high = minimised(front if ranked is None else ranked, definition)
     # A confirmed front keeps designs that look beaten but may not be. They must not stretch the scale.
     rows = rows[moocore.is_nondominated(f[rows], keep_weakly=True)]
-    position, error = normalised(f[rows]), error[rows] / spans(f[rows])
+    position, error = normalised(f[rows]), np.nan_to_num(high - low)[rows] / _ERRORS_PER_INTERVAL / spans(f[rows])
     if importance is not None:
-        return int(rows[_balanced(position, importance)])
-    free = np.array([name not in limits for name in names])
-    return int(rows[_knee(position, error, free if free.any() else ~free)])
+        return Choice(int(rows[_balanced(position, importance)]), "it does best by the weights")
+    counts = limited if limited.all() else ~limited
+    knee = _knee(position, error, counts)
+    best = knee if len(knee) else np.arange(len(rows))
+    row = int(rows[best[_balanced(position[best], counts.astype(float))]])
+    reason = _reason(definition, counts, has_rivals=bool(position.any()), has_knee=bool(len(knee)))
+    return Choice(row, f"of the designs with {among}, {reason}" if among else reason)
+
+
+def minimised(table: pd.DataFrame, definition: Definition) -> tuple[Matrix, Matrix, Matrix]:
+    """The objectives' values, low ends and high ends, all turned into ones to minimise."""
+    signs = [objective.sign for objective in definition.objectives.values()]
+    f, *ends = (table[[name + end for name in definition.objectives]].to_numpy(float) * signs for end in INTERVAL)
+    return f, np.minimum(*ends), np.maximum(*ends)
+
+
+def _reason(definition: Definition, counts: Mask, *, has_rivals: bool, has_knee: bool) -> str:
+    names = [name for name, counted in zip(definition.objectives, counts, strict=True) if counted]
+    titles = [definition.title(name) for name in names]
+    if len(names) == 1:
+        return f"it has the {'lowest' if definition.objectives[names[0]].sign > 0 else 'highest'} {titles[0]}"
+    if not has_rivals:
+        return "no other design is better in any objective"
+    if has_knee:
+        return f"improving either {' or '.join(titles)} any further costs much in the other"
+    return f"it is the most even compromise between {listed(titles) if len(names) <= 3 else 'the objectives'}"
 
 
 def _balanced(position: Matrix, importance: Vector) -> int:
@@ -60,16 +98,15 @@ def _balanced(position: Matrix, importance: Vector) -> int:
     return int(((position * importance).max(axis=1) + _TIE_BREAK * position.sum(axis=1)).argmin())
 
 
-def _knee(position: Matrix, error: Matrix, counts: Mask) -> int:
-    """Where the front bulges most. Of rows that noise cannot tell from that one, the most balanced.
+def _knee(position: Matrix, error: Matrix, counts: Mask) -> Indices:
+    """Where the front bulges most, and the rows that noise cannot tell from that one. No rows if it has no knee.
 
-    Beyond two objectives, one stray design tilts the plane enough for a corner to pass as a knee, so balance decides.
+    Beyond two objectives, one stray design tilts the plane enough for a corner to pass as a knee, so there is none.
     """
     bulge = 1 - position[:, counts].sum(axis=1)
     noise = 2 * float(np.median(np.linalg.norm(error[:, counts], axis=1)))
     has_knee = counts.sum() == 2 and bulge.max() > _LEAST_BULGE + noise
-    rows = np.flatnonzero(bulge >= (bulge.max() - noise if has_knee else -np.inf))
-    return int(rows[_balanced(position[rows], counts.astype(float))])
+    return np.flatnonzero(has_knee & (bulge >= bulge.max() - noise))
 
 
 def _importance(weights: Mapping[str, float], names: list[str]) -> Vector:
@@ -86,31 +123,31 @@ def _importance(weights: Mapping[str, float], names: list[str]) -> Vector:
 
 def _within(front: pd.DataFrame, definition: Definition, limits: Mapping[str, str], *, sure: bool) -> Mask:
     numeric = [name for name, kind in definition.variables.items() if kind.is_numeric]
-    allowed, met = [*definition.outputs, *numeric], []
+    outputs, met = [*definition.outputs, *definition.limited_statistics], []
     within = np.ones(len(front), dtype=bool)
-    for name, limit, strict in [side for given in limits.items() for side in _sides(*given)]:
-        if name not in allowed:
+    for name, text in limits.items():
+        if name not in (allowed := [*outputs, *numeric]):
             raise SettingsError(f"limits: {unknown('output or numeric variable', name, allowed)}")
-        worse_end = f"{name}_high" if limit.sign > 0 else f"{name}_low"
-        values = limit.sign * front[worse_end if sure and name in definition.outputs else name].to_numpy(float)
-        if np.isnan(values[within]).all() and name in numeric:
-            raise SettingsError(f"limits: {name} is inactive in every design that is left")
-        if np.isnan(values[within]).all():
-            raise SettingsError(f"sure needs intervals, and {name} has none in this result")
-        nearest = limit.sign * np.nanmin(values[within])
-        within &= (np.less if strict else np.less_equal)(values, limit.sign * limit.bound)
-        met.append(f"{name} {limit.limit.replace('=', '') if strict else limit.limit}")
-        if not within.any():
-            wanted = f"{'surely has' if sure else 'has'} {' and '.join(met)}"
-            raise SettingsError(f"no design on the front {wanted}: the nearest has {name} {cell(nearest)}")
+        sides = _sides(name, text)
+        met.append(f"{name} {spelt(text)}")
+        for sign, edge in sides:
+            worse_end = f"{name}_high" if sign > 0 else f"{name}_low"
+            values = sign * front[worse_end if sure and name in outputs else name].to_numpy(float)
+            if np.isnan(values[within]).all() and name in numeric:
+                raise SettingsError(f"limits: {name} is inactive in every design that is left")
+            if np.isnan(values[within]).all():
+                raise SettingsError(f"sure needs intervals, and {name} has none in this result")
+            nearest = sign * np.nanmin(values[within])
+            within &= values <= edge
+            if not within.any():
+                wanted = f"{'surely has' if sure else 'has'} {' and '.join(met)}"
+                raise SettingsError(f"no design on the front {wanted}: the nearest has {name} {cell(nearest)}")
     return within
 
 
-def _sides(name: str, text: str) -> list[tuple[str, Constraint, bool]]:
-    """With each, whether it is strict. Among a front's values, unlike in a search, "<" and "<=" can differ."""
-    closed, strict = re.subn(r"^\s*([<>])(?!=)", r"\1=", str(text))
+def _sides(name: str, text: str) -> list[tuple[int, float]]:
     try:
-        return [(name, side, bool(strict)) for side in Constraint(closed).sides]
+        return [(side.sign, edge) for side, edge in sides_of(text)]
     except SettingsError:
         raise SettingsError(
             f"limits: {name} should be '<= NUMBER' or '>= NUMBER', or 'between LOW and HIGH', got {text!r}"

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from frontrace.analysis.result_data import SHARES, ResultData
-from frontrace.analysis.wording import notation
+from frontrace.analysis.result_data import ResultData
+from frontrace.analysis.run_tables import SHARES
+from frontrace.analysis.verification.current import INTERVAL
+from frontrace.analysis.wording import counted, interval, listed, notation
 from frontrace.common.arrays import Matrix
 from frontrace.common.digits import cell, digits_for
 from frontrace.problems.problem import Definition
@@ -23,6 +25,10 @@ class Cell:
     interval: str = ""
     number: float | None = None
     """What sorting and filtering go by."""
+    width: float = 0.0
+    """Of its interval."""
+    run: str = ""
+    """Of a verified design, what the run had."""
 
     def __str__(self) -> str:
         return f"{self.text} {self.interval}".rstrip()
@@ -37,47 +43,76 @@ class Column:
     """ "objective", "constraint", "variable", "further" or "other"."""
     cells: list[Cell]
     unit: str = ""
+    matters: bool = True
+    """False for a constraint that does not bind, a variable that does not vary, and other columns that say little."""
+    statistic: str = ""
+    """What follows the name in a heading, if the values are not means."""
+
+    @property
+    def title(self) -> str:
+        return self.name + self.statistic
 
     @property
     def label(self) -> str:
-        return f"{self.name} ({self.unit})" if self.unit else self.name
+        return f"{self.title} ({self.unit})" if self.unit else self.title
 
     def in_words(self, row: int) -> str:
-        return " ".join(filter(None, [self.name, self.cells[row].text, self.unit, self.cells[row].interval]))
+        return " ".join(filter(None, [self.title, self.cells[row].text, self.unit, self.cells[row].interval]))
 
 
 _NO_NUMBER = Cell("", number=math.nan)
 
 
 def columns(result: ResultData, designs: pd.DataFrame, most_variables: int) -> list[Column]:
-    """The outputs, the first variables, and then the samples or, for predictions, how far to trust them."""
-    definition, table = result.definition, []
-    for name in (*definition.outputs, *definition.limited_statistics):
-        values, widths = designs[name], designs[f"{name}_high"] - designs[f"{name}_low"]
-        narrow = float(widths[widths > 0].quantile(0.25))
-        write = notation(narrow, values.abs().max(), digits_for(values.min(), values.max()))
-        rows = designs[[name, f"{name}_low", f"{name}_high"]].to_numpy(float).tolist()
-        cells = [
-            Cell(write(value), f"[{write(low)}, {write(high)}]" if low < high else "", value)
-            for value, low, high in rows
-        ]
-        kind_of_output = "objective" if name in definition.objectives else "constraint"
-        table.append(Column(name, kind_of_output, cells, definition.unit(name)))
-    coded = np.array([result.coded(number) for number in designs[result.column("design")]])
-    variables = variable_columns(definition, coded, most_variables)
-    table += [each for each in variables if each.name not in definition.outputs]
-    for share in SHARES:
+    """The outputs, the variables, and then the samples or, for predictions, how far to trust them.
+
+    Of too many variables, it gives the first that vary.
+    """
+    definition, numbers = result.definition, designs[result.column("design")].tolist()
+    table = [_output_column(result, designs, name) for name in (*definition.outputs, *definition.limited_statistics)]
+    variables = variable_columns(definition, np.array([result.coded(number) for number in numbers]))
+    kept = {each.name for each in sorted(variables, key=lambda each: not each.matters)[:most_variables]}
+    table += [each for each in variables if each.name in kept and each.name not in definition.outputs]
+    for share, usual in zip(SHARES, ("100%", "0%"), strict=True):
         if getattr(result.estimates, share) is not None:
             cells = [Cell(f"{each:.0%}" if each >= 0 else "", number=each) for each in designs[result.column(share)]]
-            table.append(Column(result.column(share), "other", cells))
+            table.append(Column(result.column(share), "other", cells, matters=any(c.text != usual for c in cells)))
+    if result.findings:
+        cells = [Cell(result.verdicts.get(number, "")) for number in numbers]
+        table.append(Column(result.column("verdict"), "other", cells, matters=any(each.text for each in cells)))
     if result.basis == "predicted":
         marks = (name for name in ("measured", "far_from_data") if getattr(result.estimates, name) is not None)
-        return table + [
-            Column(name, "other", [Cell("yes" if marked else "no") for marked in designs[name]])
-            for name in map(result.column, marks)
-        ]
+        for name in map(result.column, marks):
+            cells = [Cell("yes" if marked else "no") for marked in designs[name]]
+            table.append(Column(name, "other", cells, matters=bool(designs[name].any())))
+        return table
     name = result.column("samples")
-    return [*table, Column(name, "other", [Cell(str(count), number=count) for count in designs[name]])]
+    return [*table, Column(name, "other", [Cell(str(count), number=count) for count in designs[name]], matters=False)]
+
+
+def _output_column(result: ResultData, designs: pd.DataFrame, name: str) -> Column:
+    """The digits are those of the whole front, so that a value reads the same wherever it is shown."""
+    definition, headings = result.definition, [name + end for end in INTERVAL]
+    values, lows, highs = (result.designs[heading] for heading in headings)
+    narrow, digits = float((highs - lows)[highs > lows].quantile(0.25)), digits_for(values.min(), values.max())
+    write = notation(narrow, values, digits - 1 if narrow > 0 else digits)
+
+    def shown(value: float, low: float, high: float) -> Cell:
+        return Cell(write(value), interval(low, high, write), value, high - low if high > low else 0.0)
+
+    cells = [shown(*row) for row in designs[headings].to_numpy(float).tolist()]
+    found = [result.findings.get(number) for number in designs[result.column("design")]]
+    for place in np.flatnonzero([each is not None for each in found]):
+        cells[place] = replace(cells[place], run=str(shown(*result.front.loc[designs.index[place], headings])))
+    limited = definition.criteria[definition.limited_statistics[name]][0] if name not in definition.outputs else name
+    matters = name in definition.objectives or limited in result.binding or any(each and each.fault for each in found)
+    kind = "objective" if name in definition.objectives else "constraint"
+    return Column(name, kind, cells, definition.unit(name), matters, definition.title(name).removeprefix(name))
+
+
+def _varies(cells: list[Cell]) -> bool:
+    """A lone design has nothing to differ from, and is shown whole."""
+    return len({each.text for each in cells}) > 1 or len(cells) == 1
 
 
 def further_columns(result: ResultData, designs: pd.DataFrame) -> list[Column]:
@@ -91,23 +126,34 @@ def further_columns(result: ResultData, designs: pd.DataFrame) -> list[Column]:
     return table
 
 
-def variable_columns(definition: Definition, coded: Matrix, most: int | None = None) -> list[Column]:
+def variable_columns(definition: Definition, coded: Matrix) -> list[Column]:
     """A variable's cell is empty where it is inactive."""
     coded, table = coded.reshape(-1, len(definition.variables)), []
     is_active = definition.space().conditions.active(coded)
-    for column, (name, kind) in enumerate(list(definition.variables.items())[:most]):
+    for column, (name, kind) in enumerate(definition.variables.items()):
         pairs = zip(map(kind.value, coded[:, column].tolist()), is_active[:, column], strict=True)
         if kind.is_quantity:
             cells = [Cell(kind.text(value), number=value) if active else _NO_NUMBER for value, active in pairs]
         else:
             cells = [Cell(kind.text(value) if active else "") for value, active in pairs]
-        table.append(Column(name, "variable", cells, definition.unit(name)))
+        table.append(Column(name, "variable", cells, definition.unit(name), matters=_varies(cells)))
     return table
 
 
 def suggested_rows(result: ResultData) -> list[Any]:
-    """The row of the front that `pick` gives, or none if the front is empty."""
-    return [] if result.front.empty else [result.pick().name]
+    """The row of the front that `pick` gives, or none if there is none to give."""
+    return [result.suggestion.row] if result.suggestion else []
+
+
+def shortlist_words(result: ResultData, shortlist: pd.DataFrame) -> str:
+    """How much of the front a short list is, and what the rest are."""
+    rest = result.front.drop(index=shortlist.index)[result.column("design")]
+    rejected = rest.map(result.verdicts) == "rejected"
+    beaten, rejected = int((rest.isin(result.beaten_by) & ~rejected).sum()), int(rejected.sum())
+    kinds = [f"{beaten} {'looks' if beaten == 1 else 'look'} beaten"] if beaten else []
+    kinds += [f"{rejected} {'was' if rejected == 1 else 'were'} rejected"] if rejected else []
+    share = f"{len(shortlist)} of the front's {counted(len(result.front), 'design')}."
+    return f"{share} Of the rest, {listed(kinds)}." if kinds else share
 
 
 def evenly(total: int, count: int, kept: Collection[int] = ()) -> list[int]:

@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,8 +13,10 @@ import pandas as pd
 
 from frontrace.analysis.exporting import export
 from frontrace.analysis.given_designs import as_rows, coded_designs
-from frontrace.analysis.result_data import ResultData, table_of_checks
+from frontrace.analysis.result_data import ResultData
+from frontrace.analysis.run_tables import table_of_checks
 from frontrace.analysis.text import fitted
+from frontrace.analysis.verification.summary import Verification
 from frontrace.analysis.wording import counted
 from frontrace.common.errors import SettingsError, prefixed
 from frontrace.common.files import user_path, write_whole
@@ -49,8 +51,9 @@ class Result(ResultData):
     ) -> pd.DataFrame:
         """For these designs, each output's NAME, NAME_low and NAME_high (95%) by a model, and `far_from_data`."""
         models, columns = self._models, dict[str, Any]()
+        shown = [*self.front.columns, *self.current.columns]
         with prefixed("rows:"):
-            coded = coded_designs(self.definition, as_rows(rows), {*self._added_columns, *self.extras})
+            coded = coded_designs(self.definition, as_rows(rows), {*self._added_columns, *self.extras, *shown})
         for name, table in models.predict(coded).items():
             columns |= zip((name, f"{name}_low", f"{name}_high"), table, strict=True)
         broken = ~models.space.allows(coded)
@@ -85,6 +88,12 @@ class Result(ResultData):
         with suppress(SettingsError):  # There are too few results.
             models = self._models
         return write_whole(path, page(self, models).encode(errors="replace"))
+
+    def _learn(self, verifications: Sequence[Verification]) -> None:
+        """Take these in place of its own, and forget all that was worked out from those."""
+        now = vars(replace(self, verifications=tuple(verifications)))
+        vars(self).clear()
+        vars(self).update(now)
 
     @cached_property
     def _models(self) -> "Models":

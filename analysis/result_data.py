@@ -1,169 +1,93 @@
-"""A run's front and evaluations as tables."""
+"""What is now known of a run's front, and the choices that follow from that."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import astuple, dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from frontrace.algorithms.pareto import dominates, normalised
-from frontrace.analysis.choosing import choose
-from frontrace.analysis.result_costs import cost_columns, cost_headings, curve_table
-from frontrace.analysis.result_extras import extra_columns, means_by_design
-from frontrace.analysis.verification.summary import Verification
+from frontrace.analysis.binding import binding
+from frontrace.analysis.choosing import Choice, choose, minimised
+from frontrace.analysis.run_tables import RunTables, nearest_rivals
+from frontrace.analysis.shortlist import hardly_conflict, shortlisted
+from frontrace.analysis.verification.current import beside, findings, in_place, ranked
+from frontrace.analysis.verification.summary import Finding
 from frontrace.analysis.wording import counted
-from frontrace.common.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.arrays import Mask
 from frontrace.common.errors import SettingsError
-from frontrace.common.records import Basis, Estimates, Failure, Log, ModelCheck
-from frontrace.problems.focus import Focus
-from frontrace.problems.problem import Definition
 
-_FROM_THE_LOG = ("attempts", "worker", "seed", "start", "end", "design", "purpose", "evaluation")
-SHARES = "feasible_chance", "failure_rate"
-_OF_A_DESIGN = ("measured", "far_from_data", *SHARES)
-BOOKKEEPING = ("status", "error", "samples", "looks_beaten", "in_focus", *_FROM_THE_LOG, *_OF_A_DESIGN)
-"""The columns that frontrace adds to the evaluations or to the front."""
-_INTERVAL = ("", "_low", "_high")
-_BLOCK = 2000
+SHORTLIST = 6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ResultData:
+class ResultData(RunTables):
     """The tables and figures of a `Result`: all that plots, reports and exports read."""
-
-    definition: Definition
-    estimates: Estimates
-    log: Log
-    stop_reason: str
-    """"budget", "time_limit", "exhausted", "interrupted", "cancelled", "callback", "failed", or
-    "unfinished" for a run that is live or was killed."""
-    settings: Mapping[str, Any]
-    """The options, the versions of the main packages, and when the run was made."""
-    run_dir: Path | None = None
-    verifications: tuple[Verification, ...] = ()
-    """What `verify` has found, the oldest first."""
 
     @cached_property
     def front(self) -> pd.DataFrame:
         """The variables; NAME, NAME_low and NAME_high (95%) for each output; the samples behind them; and `design`,
-        the number that each row has in `evaluations` and everywhere else."""
-        return self._designs(self.estimates.feasible)
+        the number that each row has in `evaluations` and everywhere else.
+
+        The values are the run's. Once a design is verified, `verdict` and NAME_verified stand beside them.
+        """
+        return beside(self.definition, self._of_the_run, self.findings) if self.findings else self._of_the_run
 
     @cached_property
-    def least_violating(self) -> pd.DataFrame:
-        """When no design met the constraints, those that came nearest, with the front's columns."""
-        return self._designs(~self.estimates.feasible)
+    def current(self) -> pd.DataFrame:
+        """The front as it is now known: a verified design has its verified values, and the run's as NAME_run."""
+        if not self.findings:
+            return self.front
+        current = in_place(self.definition, self._of_the_run, self.findings)
+        if (name := self.column("looks_beaten")) in current:
+            current[name] = current[self.column("design")].isin(self._beaten_by(current))
+        if self.focus:
+            current[self.column("in_focus")] = self.focus.distance(minimised(current, self.definition)[0]) == 0
+        return current
+
+    @cached_property
+    def findings(self) -> dict[int, Finding]:
+        """What was found of each of the front's designs that was verified."""
+        return findings(self.verifications, self._numbers[self.estimates.feasible].tolist())
+
+    @property
+    def verdicts(self) -> dict[int, str]:
+        """For each of those: "holds", "doubtful" if its estimate is outside a limit, or "rejected"."""
+        return {number: each.verdict for number, each in self.findings.items()}
+
+    @cached_property
+    def eligible(self) -> Mask:
+        """The rows that may be suggested: none that was rejected, and a doubtful one only for want of others."""
+        verdicts = self._of_the_run[self.column("design")].map(self.verdicts)
+        sound = ~verdicts.isin(["doubtful", "rejected"]).to_numpy()
+        return sound if sound.any() else (verdicts == "doubtful").to_numpy()
+
+    @cached_property
+    def ranked(self) -> pd.DataFrame:
+        """The objectives that the front is ranked by: the run's, unless a verification contradicts them."""
+        return ranked(self.definition, self._of_the_run, self.current)
+
+    @cached_property
+    def binding(self) -> set[str]:
+        """The constraints that the front comes up against."""
+        return binding(self.definition, self.estimates, self.log)
+
+    @cached_property
+    def suggestion(self) -> Choice | None:
+        """The row that `pick()` gives, and why. None if there is none to give."""
+        return self._choose(None, None, sure=False) if self.eligible.any() else None
 
     @property
     def designs(self) -> pd.DataFrame:
-        """The front, or if that is empty, the designs that came nearest to feasible."""
-        return self.least_violating if self.front.empty else self.front
-
-    @cached_property
-    def focus(self) -> Focus | None:
-        """The part of the front that the run was last steered to."""
-        limits = self.settings.get("options", {}).get("focus")
-        return Focus.of(self.definition, limits) if limits else None
+        """The front as it is now known, or if that is empty, the designs that came nearest to feasible."""
+        return self.least_violating if self.front.empty else self.current
 
     @cached_property
     def beaten_by(self) -> dict[int, int]:
         """The front's designs whose estimates another's dominate, each with the nearest such design."""
-        rows = np.flatnonzero(self.estimates.feasible)
-        f, numbers = self._minimised(self.estimates.value[rows]), self._numbers[rows].tolist()
-        beats, beaten = dominates(f[:, None], 0, f, 0), {}
-        for row in np.flatnonzero(beats.any(axis=0)):
-            rivals = np.flatnonzero(beats[:, row] & ~beats.any(axis=0))
-            scaled = normalised(f)
-            beaten[numbers[row]] = numbers[rivals[np.abs(scaled[rivals] - scaled[row]).sum(axis=1).argmin()]]
-        return beaten
-
-    @cached_property
-    def measured(self) -> frozenset[int]:
-        """For a table, the numbers of the designs whose values were measured, not predicted."""
-        marks = self.estimates.measured
-        return frozenset(() if marks is None else self._numbers[marks].tolist())
-
-    def coded(self, design: int) -> Vector:
-        """A design as it is stored, by its number. It may be any that was evaluated or proposed."""
-        if len(rows := np.flatnonzero(self._numbers == design)):
-            return np.asarray(self.estimates.coded[rows[0]])
-        if len(rows := np.flatnonzero(self.log.history.design == design)):
-            return np.asarray(self.log.history.read_coded(rows[:1])[0])
-        raise SettingsError(f"the run has no design {design}: use a number from the column `{self.column('design')}`")
-
-    @cached_property
-    def evaluations(self) -> pd.DataFrame:
-        """A row per evaluation, in the order of finishing. If the problem has cheaper levels or steps, each has its
-        `fidelity`, `steps` and `cost`, and one that was stopped early has the status "stopped"."""
-        log = self.log.history
-        failures, columns = log.failures, self._variables(log.coded)
-        for name, k in self.definition.reported_columns(log.outputs).items():
-            columns.setdefault(name, log.outputs[np.arange(len(log)), k])
-        rows = range(len(log))
-        bookkeeping = {
-            "status": ["failed" if row in failures else "stopped" if log.stopped_after[row] else "ok" for row in rows],
-            "error": [failures[row].message if row in failures else None for row in rows],
-            **{name: getattr(log, name) for name in _FROM_THE_LOG},
-            **cost_columns(self.definition, log),
-        }
-        extras = self.extras if log is self.log else self._extras(log)
-        return pd.DataFrame(columns | {self.column(name): each for name, each in bookkeeping.items()} | extras)
-
-    @cached_property
-    def curves(self) -> pd.DataFrame:
-        """For a problem with steps, a row for each step of each evaluation, with the outputs that it reported."""
-        return curve_table(self.definition, self.log.history)
-
-    @property
-    def spent(self) -> float:
-        """How much of the budget has been spent, in full evaluations."""
-        return float(self.log.history.spent.max(initial=0).round(6))
-
-    @cached_property
-    def extras(self) -> dict[str, "pd.Series[Any]"]:
-        """The further outputs, under headings that are free in `evaluations` and in the front."""
-        return self._extras(self.log)
-
-    def _extras(self, log: Log) -> dict[str, "pd.Series[Any]"]:
-        if not log.extras:
-            return {}
-        return extra_columns(log, self._variables(log.coded), {*self.definition.variables, *self._added_columns})
-
-    @cached_property
-    def corrections(self) -> pd.DataFrame:
-        """A study's results as they were before each change, with its `time` and `reason`."""
-        changes, width = self.log.corrections, len(self.definition.criteria)
-        coded = np.frombuffer(b"".join(each.packed for each in changes), dtype="<f8")
-        columns = self._variables(coded.reshape(-1, len(self.definition.variables)))
-        outcomes = [each.outcome for each in changes]
-        outputs = np.reshape(
-            [(np.nan,) * width if isinstance(each, Failure) else each for each in outcomes], (-1, width)
-        )
-        for name, k in self.definition.reported_columns(outputs).items():
-            columns.setdefault(name, outputs[np.arange(len(changes)), k])
-        columns[self.column("error")] = [each.message if isinstance(each, Failure) else None for each in outcomes]
-        for name in ("evaluation", "time", "reason"):
-            columns[self.column(name)] = [getattr(each, name) for each in changes]
-        return pd.DataFrame(columns)
-
-    @cached_property
-    def models(self) -> pd.DataFrame:
-        """For a table, each modelled output's cross-validated `rmse`, `r2` and `coverage`, and its fitted `noise`."""
-        return table_of_checks(self.estimates.models)
-
-    @cached_property
-    def next_experiments(self) -> pd.DataFrame:
-        """For a table, the designs that are most worth trying, the best first. `Study(initial=result)` starts there."""
-        coded = self.estimates.next_experiments
-        return pd.DataFrame(self._variables(self.estimates.coded[:0] if coded is None else coded))
-
-    @property
-    def basis(self) -> Basis:
-        """What the front's values are: "exact", "confirmed", "modelled", "unconfirmed" or "predicted"."""
-        return self.estimates.basis
+        return self._beaten_by(self.current)
 
     @property
     def notes(self) -> list[str]:
@@ -171,8 +95,12 @@ class ResultData:
         notes = [*self.estimates.notes, *self.log.notes]
         if self.front.empty and not self.least_violating.empty:
             notes.insert(0, "No feasible design was found: none was shown to meet the constraints.")
-        if self.focus and not self.front.empty and not self.front[self.column("in_focus")].any():
+        if self.focus and self.eligible.any() and not self.current[self.column("in_focus")][self.eligible].any():
             notes.insert(0, f"No design is within the focus ({self.focus.words}). The suggested design is the nearest.")
+        if self._hardly_conflict:
+            notes.append("The objectives hardly conflict here: the best designs are about equally good in all of them.")
+        faulty = [each for each in self.findings.values() if each.fault]
+        notes[:0] = [f"Design {each.design} is {each.verdict}: when verified, it {each.fault}." for each in faulty]
         history = self.log.history
         if failures := history.failures:
             first = next(iter(failures.values())).message
@@ -186,29 +114,6 @@ class ResultData:
             )
         return notes
 
-    @property
-    def elapsed(self) -> float:
-        """Seconds from the first start to the last end, on the backend's clock."""
-        start, end = self._span
-        return end - start
-
-    @property
-    def is_simulated(self) -> bool:
-        """Whether its times are those of the inline backend's virtual clock."""
-        is_inline = self.settings.get("options", {}).get("backend") == "inline" and not self.log.is_told
-        return is_inline and any(not session.host for session in self.log.worker_sessions)
-
-    @property
-    def utilization(self) -> float:
-        """The share of the workers' time, while they were there, that went into recorded evaluations."""
-        start, end = self._span
-        available = sum(
-            max(min(end if session.left is None else session.left, end) - max(session.joined, start), 0)
-            for session in self.log.worker_sessions
-        )
-        history = self.log.history
-        return min(float((history.end - history.start).sum()) / available, 1.0) if available else 0.0
-
     def pick(
         self, weights: Mapping[str, float] | None = None, limits: Mapping[str, str] | None = None, *, sure: bool = False
     ) -> "pd.Series[Any]":
@@ -217,96 +122,46 @@ class ResultData:
         `limits`, such as {"wait": "<= 20"}, leave out the designs whose estimates break them, or with `sure`,
         whose intervals do. The objectives that have no limit then decide. `weights`, such as {"cost": 2, "wait": 1},
         decide instead: cost is kept twice as near its best as wait is, each measured over its range.
-        Without `limits`, a run with a focus picks within that, or as near to it as it can.
+        Without `limits`, a focus stands in for them, or else a constraint that cuts off an objective.
+        A verified design has its verified values, as in `current`, and one that was rejected is never picked.
         """
-        if self.front.empty:
-            raise SettingsError(" ".join(["there is no design to pick: the front is empty.", *self.notes]))
-        return self.front.astype(object).iloc[
-            choose(self.front, self.definition, weights, limits, self.focus, sure=sure)
-        ]
+        if not self.eligible.any():
+            why = "the front is empty" if self.front.empty else "all of the front's were rejected"
+            raise SettingsError(" ".join([f"there is no design to pick: {why}.", *self.notes]))
+        return self.current.iloc[[self._choose(weights, limits, sure=sure).row]].astype(object).iloc[0]
 
-    def column(self, name: str) -> str:
-        """The heading of a column that frontrace adds: `name`, with underscores after it if the problem uses it."""
-        return self.definition.column(name)
+    def shortlist(self, n: int = SHORTLIST) -> pd.DataFrame:
+        """At most `n` rows of the front that differ in ways that matter, spread along it, the suggested one among them.
 
-    def __fspath__(self) -> str:
-        """A result stands for its folder wherever one is wanted, as in `resume(result)`."""
-        if self.run_dir is None:
-            raise SettingsError("this result has no run folder")
-        return str(self.run_dir)
+        None looks beaten, was rejected, or gives up much for a gain that its intervals do not show.
+        A verified design has its verified values, as in `current`.
+        """
+        if not isinstance(n, Integral) or isinstance(n, bool) or n < 1:
+            raise SettingsError(f"n should be a whole number, 1 or more, got {n!r}")
+        if self.suggestion is None:
+            return self.current.iloc[:0].copy()
+        rows = np.flatnonzero(self.eligible)
+        preferred = self.current[self.column("in_focus")].to_numpy() if self.focus else self.eligible
+        suggested = int(rows.searchsorted(self.suggestion.row))
+        preferred = preferred[rows] | (rows == self.suggestion.row)
+        chosen = shortlisted(*minimised(self.ranked.iloc[rows], self.definition), suggested, preferred, n)
+        return self.current.iloc[rows[chosen]].copy()
 
-    @property
-    def _added_columns(self) -> list[str]:
-        """The headings that are neither variables nor further outputs."""
-        outputs = (*self.definition.outputs, *self.definition.limited_statistics)
-        own = (*BOOKKEEPING, *cost_headings(self.definition))
-        return [*(name + end for name in outputs for end in _INTERVAL), *map(self.column, own)]
+    def _choose(self, weights: Mapping[str, float] | None, limits: Mapping[str, str] | None, *, sure: bool) -> Choice:
+        rows = np.flatnonzero(self.eligible)
+        front, values = self.current.iloc[rows], self.ranked.iloc[rows]
+        row, reason = choose(
+            front, self.definition, weights, limits, self.focus, sure=sure, ranked=values, binding=self.binding
+        )
+        return Choice(int(rows[row]), reason)
 
-    @cached_property
-    def _numbers(self) -> Indices:
-        """Each reported design's number among the evaluations. A table's new proposal gets one after its rows'."""
-        log, estimates = self.log, self.estimates
-        wanted = [row.tobytes() for row in estimates.coded.astype("<f8")]
-        found = dict.fromkeys(wanted, -1)
-        # A long run's designs may be on the disk, so the likeliest rows are read first, and a block at a time.
-        likely = np.isin(log.outputs[:, 0], estimates.value[:, 0]) | (np.array(log.purpose, dtype=object) == "confirm")
-        rows = np.argsort(~likely[::-1], kind="stable")
-        rows = len(log) - 1 - rows
-        for start in range(0, len(rows), _BLOCK):
-            if min(found.values(), default=0) >= 0:
-                break
-            block = rows[start : start + _BLOCK]
-            for coded, design in zip(log.read_coded(block).astype("<f8"), log.design[block].tolist(), strict=True):
-                if coded.tobytes() in found:
-                    found[coded.tobytes()] = design
-        numbers = np.array([found[each] for each in wanted], dtype=np.int64)
-        numbers[numbers < 0] = log.design.max(initial=-1) + 1 + np.arange(np.sum(numbers < 0))
-        return numbers
+    def _beaten_by(self, current: pd.DataFrame) -> dict[int, int]:
+        f = minimised(ranked(self.definition, self._of_the_run, current), self.definition)[0]
+        return nearest_rivals(f, current[self.column("design")].tolist(), self.eligible)
 
     @property
-    def _span(self) -> tuple[float, float]:
-        log = self.log.history
-        run_here = log.worker >= 0
-        if not run_here.any():
-            return 0.0, 0.0
-        return float(log.start[run_here].min()), float(log.end[run_here].max())
-
-    def _minimised(self, outputs: Matrix) -> Matrix:
-        goals = self.definition.goals()
-        return np.asarray((outputs * goals.signs)[:, : goals.objectives])
-
-    def _variables(self, coded: Matrix) -> dict[str, Any]:
-        columns = self.definition.space().columns(coded)
-        for name, kind in self.definition.variables.items():
-            if kind.dtype:
-                columns[name] = pd.Series(columns[name], dtype=kind.dtype)
-        return columns
-
-    def _designs(self, wanted: Mask) -> pd.DataFrame:
-        estimates, rows = self.estimates, np.flatnonzero(wanted)
-        if estimates.feasible[rows].all():
-            sign = next(iter(self.definition.objectives.values())).sign
-            rows = rows[np.argsort(sign * estimates.value[rows, 0], kind="stable")]
-        columns = self._variables(estimates.coded[rows])
-        shown: dict[str, Any] = {
-            **self.definition.reported_columns(estimates.value[rows]),
-            **self.definition.limited_statistics,
-        }
-        for name, k in shown.items():
-            for suffix, table in zip(_INTERVAL, (estimates.value, estimates.low, estimates.high), strict=True):
-                columns.setdefault(name + suffix, table[rows, k])
-        columns[self.column("samples")] = estimates.samples[rows]
-        for name in _OF_A_DESIGN:
-            if (values := getattr(estimates, name)) is not None:
-                columns[self.column(name)] = values[rows]
-        if self.basis in ("confirmed", "modelled"):
-            columns[self.column("looks_beaten")] = np.isin(self._numbers[rows], list(self.beaten_by))
-        if self.focus:
-            columns[self.column("in_focus")] = self.focus.distance(self._minimised(estimates.value[rows])) == 0
-        columns[self.column("design")] = self._numbers[rows]
-        return pd.DataFrame(columns | means_by_design(self.log, self.extras, estimates.coded[rows]))
-
-
-def table_of_checks(checks: Iterable[ModelCheck]) -> pd.DataFrame:
-    columns = [field.name for field in fields(ModelCheck)]
-    return pd.DataFrame(map(astuple, checks), columns=columns).set_index("output")
+    def _hardly_conflict(self) -> bool:
+        """A constraint or a focus can shrink a front too."""
+        if len(self.definition.objectives) < 2 or self.front.empty or self.binding or self.focus:
+            return False
+        return hardly_conflict(*minimised(self.ranked, self.definition), self._minimised(self.log.outputs))

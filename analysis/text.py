@@ -3,68 +3,96 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from frontrace.analysis.designs import Column, columns, evenly, suggested_rows
-from frontrace.analysis.result_data import SHARES, ResultData
-from frontrace.analysis.wording import BEATEN, MEANING, counted, wrapped
+from frontrace.analysis.designs import Column, columns, evenly, shortlist_words, suggested_rows
+from frontrace.analysis.recommendation import recommend
+from frontrace.analysis.result_data import SHORTLIST, ResultData
+from frontrace.analysis.run_tables import SHARES
+from frontrace.analysis.wording import MEANING, VERDICTS, counted, wrapped
 
-_FEWEST_ROWS, _MOST_ROWS = 3, 40
-_LEAST_TABLE_ROOM = 14
-"""The lines that a front of about eight designs needs."""
+_FEWEST_ROWS = 3
+_MOST_VERIFIED = 3
+"""The verified designs that are shown besides the short list."""
+_LEAST_TABLE_ROOM = 12
+"""The lines that a front needs for its short list."""
 _MOST_SUGGESTED_VARIABLES = 12
 _GAP = "  "
-_MARKS = {"~": BEATEN, "=": "A row of the table, with its measured values.", "-": "Outside the focus."}
+_VERDICT_MARKS = {"holds": "v", "doubtful": "?", "rejected": "x"}
+_MARKS = {"=": "A row of the table, with its measured values.", "-": "Outside the focus."} | {
+    mark: VERDICTS[verdict] for verdict, mark in _VERDICT_MARKS.items()
+}
 
 
-def fitted(result: ResultData, width: int, height: int, before: Sequence[str] = (), after: Sequence[str] = ()) -> str:
-    """The front, the notes and the suggested design, between the caller's lines. The front gets the rows left over.
+def fitted(
+    result: ResultData,
+    width: int,
+    height: int,
+    before: Sequence[str] = (),
+    after: Sequence[str] = (),
+    size: int = SHORTLIST,
+) -> str:
+    """The short list, the notes and the suggested design, between the caller's lines.
 
-    The suggestion comes late, so that it is on the screen even if the notes alone would fill that. A table has many
-    notes: if they would crowd its front, all but the warnings come first, and may scroll off the top.
+    The suggestion comes late, so that it is on the screen even if the notes alone would fill that. The list gets the
+    rows left over, and the suggestion's reasons those that the list leaves. A table has many notes: if they would
+    crowd its list, all but the warnings come first, and may scroll off the top.
     """
 
     def room(*lines: str) -> int:
         return height - sum(-(-len(line) // width) or 1 for line in lines)
 
-    head, last = wrapped(before, width), [*_suggestion(result, width), *after]
-    tail = [*wrapped(result.notes, width), *last]
-    if result.basis != "predicted" or result.designs.empty or room(*head, *tail) >= _LEAST_TABLE_ROOM:
-        return "\n".join([*head, *_front(result, width, room(*head, *tail)), *tail])
-    warnings = [note for note in result.notes if note.startswith("Warning")]
-    others = [note for note in result.notes if note not in warnings]
-    tail = [*wrapped([*warnings, f"See also the {counted(len(others), 'note')} above the front."], width), *last]
-    return "\n".join([*head, *wrapped(others, width), "", *_front(result, width, room(*tail)), *tail])
+    head, off_screen = wrapped(before, width), list[str]()
+    notes, suggestion = wrapped(result.notes, width), _suggestion(result, width)
+    crowded = room(*head, *notes, *suggestion, *after) < _LEAST_TABLE_ROOM
+    if result.basis == "predicted" and crowded and not result.designs.empty:
+        warnings = [note for note in result.notes if note.startswith("Warning")]
+        others = [note for note in result.notes if note not in warnings]
+        notes = wrapped([*warnings, f"See also the {counted(len(others), 'note')} above the front."], width)
+        head, off_screen = [], [*head, *wrapped(others, width), ""]
+    front = _front(result, width, size)
+    while size > _FEWEST_ROWS and room(*head, *front, *notes, *suggestion, *after) < 0:
+        size = min(size, len(front)) - 1
+        front = _front(result, width, size)
+    lines = [*head, *front, *notes, *suggestion]
+    for reason in _reasons(result, width):
+        if room(*lines, *reason, *after) >= 0:
+            lines += reason
+    return "\n".join([*off_screen, *lines, *after])
 
 
 def one_design(result: ResultData, design: "pd.Series[Any]") -> str:
     """Every value of a row of the front, a line each."""
-    table = columns(result, result.front, len(result.definition.variables))
-    row, width = result.front.index.get_loc(design.name), max(len(column.label) for column in table)
-    assert isinstance(row, int)
-    number = design[result.column("design")]
+    table = columns(result, result.current.loc[[design.name]], len(result.definition.variables))
+    number, width = design[result.column("design")], max(len(column.label) for column in table)
     meaning = "as measured, with 95% intervals" if number in result.measured else MEANING[result.basis]
-    lines = [f"Design {number} of the front ({meaning}):"]
+    lines = [
+        f"Design {number} of the front ({'verified, with 95% intervals' if number in result.findings else meaning}):"
+    ]
     for column in sorted(table, key=lambda column: column.kind != "variable"):
-        lines.append(f"  {column.label:<{width}}  {column.cells[row]}".rstrip())
+        (cell,) = column.cells
+        lines.append(f"  {column.label:<{width}}  {cell}{f'  (the run had {cell.run})' if cell.run else ''}".rstrip())
     return "\n".join([*lines, *result.notes])
 
 
 def _suggestion(result: ResultData, width: int) -> list[str]:
-    if result.front.empty:
+    if not result.suggestion:
         return []
-    (row,), table = suggested_rows(result), columns(result, result.front, _MOST_SUGGESTED_VARIABLES)
-    number = result.front[result.column("design")][row]
+    shortlist = result.shortlist()
+    row, table = (
+        list(shortlist.index).index(result.suggestion.row),
+        columns(result, shortlist, _MOST_SUGGESTED_VARIABLES),
+    )
+    number = shortlist[result.column("design")].iloc[row]
     lines = [f"* Suggested: design {number}{', a row of the table' if number in result.measured else ''}"]
+    lines[0] += ", verified" if number in result.findings else ""
     lines[0] += f", for the focus {result.focus.words}" if result.focus else ""
     shares = [each for each in table if each.name in map(result.column, SHARES)]
-    for kinds in (("objective", "constraint"), ("variable",)):
-        parts = [each.in_words(row) for each in table if each.kind in kinds and each.cells[row].text]
-        if "constraint" in kinds:
-            parts += [each.in_words(row) for each in shares if each.cells[row].text]
-        elif (more := len(result.definition.variables) - _MOST_SUGGESTED_VARIABLES) > 0:
-            parts.append(f"and {more} more: see pick")
+    outputs = [each for each in table if each.kind in ("objective", "constraint") and each.matters] + shares
+    variables = [each.in_words(row) for each in table if each.kind == "variable" and each.cells[row].text]
+    if (more := len(result.definition.variables) - _MOST_SUGGESTED_VARIABLES) > 0:
+        variables.append(f"and {more} more: see pick")
+    for parts in ([each.in_words(row) for each in outputs if each.cells[row].text], variables):
         for k, part in enumerate(parts):
             if k and len(lines[-1]) + len(part) + 3 <= width:
                 lines[-1] += f", {part}"
@@ -73,52 +101,93 @@ def _suggestion(result: ResultData, width: int) -> list[str]:
     return lines
 
 
-def _front(result: ResultData, width: int, height: int) -> list[str]:
-    designs = result.designs
+def _reasons(result: ResultData, width: int) -> list[list[str]]:
+    """The lines of each, the most telling first."""
+    if not (advice := recommend(result)):
+        return []
+    sentences = filter(
+        None, [f"Chosen because {advice.reason}.", advice.baseline, *advice.neighbours, advice.certainty]
+    )
+    return [[f"  {line}" for line in wrapped([sentence], width - 2)] for sentence in sentences]
+
+
+def _front(result: ResultData, width: int, size: int) -> list[str]:
+    """The short list and the verified designs, or else those that are nearest to feasible."""
+    designs, heading = result.designs, result.column("design")
     if designs.empty:
         return []
-    title = "The designs nearest to feasible" if result.front.empty else f"Front of {counted(len(designs), 'design')}"
+    if result.front.empty:
+        title, shown = "The designs nearest to feasible", designs.iloc[evenly(len(designs), size)]
+        share = f"{len(shown)} of {counted(len(designs), 'design')}."
+    else:
+        title, shortlist = f"Front of {counted(len(designs), 'design')}", result.shortlist(size)
+        verified = designs[heading].isin(list(result.findings)[-_MOST_VERIFIED:])
+        shown = designs[verified | designs.index.isin(shortlist.index)]
+        share = shortlist_words(result, shortlist)
+    table, marks = columns(result, shown, len(result.definition.variables)), _marks(result, shown)
+    first = [f"{mark} {text}" for mark, text in _first_column(heading, shown[heading].tolist(), marks, table[0])]
+    fitting = _within([each for each in table if each.name != result.column("verdict")], width - len(first[0]))
     lines = wrapped([f"{title} ({MEANING[result.basis]}):"], width)
-    marked = dict.fromkeys(result.beaten_by, "~") | dict.fromkeys(result.measured, "=")
+    lines += [_GAP.join(cells).rstrip() for cells in zip(first, *fitting.values(), strict=True)]
+    left_out = [f"Short list: {share}"] if len(shown) < len(designs) else []
+    if hidden := sum(each.kind != "other" and each.name not in fitting for each in table):
+        left_out.append(f"{counted(hidden, 'more column')}.")
+    lines += wrapped([" ".join([*left_out, "See all with frontrace export."])] if left_out else [], width)
+    return [*lines, *wrapped([f"{mark} {words}" for mark, words in _MARKS.items() if mark in marks], width), ""]
+
+
+def _marks(result: ResultData, shown: pd.DataFrame) -> list[str]:
+    numbers, marked = shown[result.column("design")], dict.fromkeys(result.measured, "=")
     if result.focus and not result.front.empty:
-        marked |= dict.fromkeys(result.front[result.column("design")][~result.front[result.column("in_focus")]], "-")
-    keys = {mark: wrapped([f"{mark} {words}"], width) for mark, words in _MARKS.items() if mark in marked.values()}
-    suggested = suggested_rows(result)
-    # Three lines go to the heading, to what is left out, and to a gap.
-    count = int(np.clip(height - len(lines) - sum(map(len, keys.values())) - 3, _FEWEST_ROWS, _MOST_ROWS))
-    rows = evenly(len(designs), count, suggested)
-    numbers = designs[result.column("design")].to_numpy()[rows].tolist()
-    marks = ["*" if row in suggested else marked.get(number, " ") for row, number in zip(rows, numbers, strict=True)]
-    first = _aligned([result.column("design"), *map(str, numbers)])
-    first = [f"{mark} {text}" for mark, text in zip([" ", *marks], first, strict=True)]
-    table = columns(result, designs, len(result.definition.variables))
-    shown = _within(table, rows, width - len(first[0]))
-    lines += [_GAP.join(cells) for cells in zip(first, *shown, strict=True)]
-    if len(rows) < len(designs) or len(shown) < len(table):
-        size = f"{len(rows)} of {len(designs)} designs, {len(shown)} of {len(table)} columns"
-        lines += wrapped([f"Shown: {size}. See all with frontrace export."], width)
-    return [*lines, *(line for mark, key in keys.items() if mark in marks for line in key), ""]
+        marked |= dict.fromkeys(numbers[~shown[result.column("in_focus")]], "-")
+    marked |= {number: _VERDICT_MARKS[verdict] for number, verdict in result.verdicts.items()}
+    return ["*" if row in suggested_rows(result) else marked.get(number, " ") for row, number in numbers.items()]
 
 
-def _within(table: list[Column], rows: list[int], width: int) -> list[list[str]]:
-    """The objectives, and then as many other columns as fit. Intervals go before an objective does."""
+def _first_column(heading: str, numbers: list[int], marks: list[str], output: Column) -> list[tuple[str, str]]:
+    """Each line's mark and design. Under a verified design is a line of what the run had."""
+    lines = [(" ", heading)]
+    for number, mark, cell in zip(numbers, marks, output.cells, strict=True):
+        lines += [(mark, str(number)), (" ", "(run)")] if cell.run else [(mark, str(number))]
+    return list(zip([mark for mark, _ in lines], _aligned([text for _, text in lines]), strict=True))
 
-    def texts(column: Column, intervals: bool) -> list[str]:
-        return _aligned(
-            [column.label, *(str(column.cells[row]) if intervals else column.cells[row].text for row in rows)]
-        )
 
-    def fits(shown: list[list[str]]) -> bool:
-        return sum(len(_GAP + each[0]) for each in shown) <= width
+def _within(table: list[Column], width: int) -> dict[str, list[str]]:
+    """The lines of each column that matters, as far as they fit.
 
-    ordered = sorted(table, key=lambda column: ("objective", "variable", "constraint", "other").index(column.kind))
-    if fits(whole := [texts(column, True) for column in ordered]):
-        return whole
-    intervals = fits([texts(column, True) for column in ordered if column.kind == "objective"])
-    shown = [texts(column, intervals and column.kind == "objective") for column in ordered]
-    while len(shown) > 1 and not fits(shown):
+    To make room, intervals go before any output does, the least telling first.
+    """
+    verified = [bool(cell.run) for cell in table[0].cells]
+
+    def lines(column: Column) -> list[str]:
+        texts = [column.label]
+        for cell, has_run in zip(column.cells, verified, strict=True):
+            both = [str(cell), cell.run] if column in with_intervals else [cell.text, cell.run.partition(" ")[0]]
+            texts += both if has_run else both[:1]
+        return _aligned(texts)
+
+    def fit(these: list[Column]) -> bool:
+        return sum(len(_GAP + lines(each)[0]) for each in these) <= width
+
+    def of_kind(*kinds: str) -> list[Column]:
+        return [each for kind in kinds for each in table if each.kind == kind and each.matters]
+
+    objectives, constraints, rest = of_kind("objective"), of_kind("constraint"), of_kind("variable", "other")
+    with_intervals = [*sorted(objectives, key=_uncertainty, reverse=True), *constraints]
+    while with_intervals[len(objectives) :] and not fit([*objectives, *constraints, *rest]):
+        with_intervals.pop()
+    while with_intervals and not fit([*objectives, *constraints[:1]]):
+        with_intervals.pop()
+    shown = [*objectives, *constraints, *rest]
+    while len(shown) > 1 and not fit(shown):
         shown.pop()
-    return shown
+    return {each.name: lines(each) for each in shown}
+
+
+def _uncertainty(column: Column) -> float:
+    """The width of its intervals, as a share of the range of its values."""
+    values = [cell.number or 0.0 for cell in column.cells]
+    return max(cell.width for cell in column.cells) / (max(values) - min(values) or 1)
 
 
 def _aligned(texts: list[str]) -> list[str]:

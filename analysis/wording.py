@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 from frontrace.common.digits import cell
@@ -16,6 +16,11 @@ MEANING: dict[Basis, str] = {
     "predicted": "predictions, with 95% intervals",
 }
 BEATEN = "Looks beaten by another design, but their intervals overlap, so it stays."
+VERDICTS = {
+    "holds": "Verified: its values are from fresh seeds.",
+    "doubtful": "Verified, and probably outside a limit.",
+    "rejected": "Rejected when it was verified.",
+}
 
 
 def duration(seconds: float) -> str:
@@ -26,11 +31,31 @@ def duration(seconds: float) -> str:
     return f"{seconds * 1e6:.0f} µs" if seconds else "0 s"
 
 
-def notation(width: float, largest: float, digits: int) -> Callable[[float], str]:
-    """As many decimals as an interval of this width can bear, or without one, these significant digits."""
-    if width > 1e-5 and largest < 1e12:
-        return f"{{:z.{max(1 - math.floor(math.log10(width)), 0)}f}}".format
-    return partial(cell, digits=digits)
+def notation(width: float, values: Iterable[float], digits: int = 4) -> Callable[[float], str]:
+    """Rounds as far as an interval of this width can bear, and to no more than these significant digits."""
+    sizes = [abs(value) for value in values if abs(value) > 0]
+    if not (width > 1e-5 and max(sizes, default=0) < 1e12):
+        return partial(cell, digits=digits)
+    useful = max(digits - 1 - math.floor(math.log10(min(sizes))), 0) if sizes else math.inf
+    decimals = int(min(1 - math.floor(math.log10(width)), useful))
+    return lambda value: f"{round(value, decimals):z.{max(decimals, 0)}f}"
+
+
+def interval(low: float, high: float, write: Callable[[float], str], form: str = "[{}, {}]") -> str:
+    """Empty if there is none, or if it is too narrow to show in these digits."""
+    return form.format(write(low), write(high)) if low < high and write(low) != write(high) else ""
+
+
+def percent(share: float) -> str:
+    """Rounding must not make a chance look like a certainty."""
+    return "over 99%" if 0.995 <= share < 1 else "under 1%" if 0 < share <= 0.005 else f"{share:.0%}"
+
+
+def listed(parts: Sequence[str], most: int | None = None) -> str:
+    """As "a, b and c", or past `most` as "a, b, c and 2 more"."""
+    if most and len(parts) > most:
+        parts = [*parts[:most], f"{len(parts) - most} more"]
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
 def shortened(text: str, longest: int) -> str:

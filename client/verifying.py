@@ -57,6 +57,7 @@ def verify(
     """Run designs and a baseline on fresh seeds that they all share, and say how they differ.
 
     The samples are stored with the run. A second call with the same designs and baseline goes on from them.
+    What they show governs `pick`, the short list and the report, in a `Result` that is given or loaded later.
     An option that is left out is as it was in the run, whatever its default.
     Unless `problem` is given, this runs code that is stored in the folder, so verify only runs that you trust.
 
@@ -106,7 +107,10 @@ def verify(
             job.create(folder, exist_ok=True)
             with database.locked(folder):
                 run_job(folder, job, problem, progress, None)
-    return load_verification(folder, result.log)
+    check = load_verification(folder, result.log)
+    if isinstance(run_dir, Result):
+        run_dir._learn([*(each for each in result.verifications if each is not earlier), check])
+    return check
 
 
 def _definition(result: Result, problem: Problem | None) -> Definition:
@@ -120,8 +124,10 @@ def _definition(result: Result, problem: Problem | None) -> Definition:
 
 def _plan(result: Result, definition: Definition, designs: Any, baseline: Any) -> SamplePlan:
     column = result.column("design")
-    if designs is None or (isinstance(designs, pd.Series) and column in designs.index):
-        designs = (result.pick() if designs is None else designs)[column]
+    if designs is None:
+        designs = _by_default(result)
+    elif isinstance(designs, pd.Series) and column in designs.index:
+        designs = designs[column]
     designs = designs[column] if isinstance(designs, pd.DataFrame) and column in designs else designs
     numbers: list[Any] = list(designs) if isinstance(designs, Iterable) and not isinstance(designs, str) else [designs]
     if not numbers or not all(map(_is_number, numbers)):
@@ -140,9 +146,16 @@ def _plan(result: Result, definition: Definition, designs: Any, baseline: Any) -
                 f"baseline should be a dict of the variables' values, or a design's number; got {baseline!r:.80}"
             )
         with prefixed("baseline:"):
-            coded += coded_designs(definition, [dict(baseline)], list(result.designs.columns)).tolist()
+            coded += coded_designs(definition, [dict(baseline)], [*result.front, *result.designs]).tolist()
         numbers.append(None)
     return SamplePlan(coded=coded, numbers=numbers, has_baseline=baseline is not None)
+
+
+def _by_default(result: Result) -> int:
+    """The suggested design. The first samples of an unfinished verification may have changed which that is."""
+    if result.verifications and result.verifications[-1].stop_reason != "budget":
+        result = replace(result, verifications=result.verifications[:-1])
+    return int(result.pick()[result.column("design")])
 
 
 def _is_number(given: object) -> bool:

@@ -1,5 +1,6 @@
 """The part of the front that a user cares about: limits on objectives that steer a run, and rule nothing out."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,10 +9,25 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator
 
-from frontrace.common.arrays import Matrix, Vector
+from frontrace.common.arrays import Mask, Matrix, Vector
 from frontrace.common.errors import SettingsError, unknown
 from frontrace.problems.outputs.criteria import Constraint
 from frontrace.problems.problem import Definition
+
+
+def sides_of(limit: object) -> list[tuple[Constraint, float]]:
+    """Each side of a limit, with the greatest value times its sign that meets it. Here "<" and ">" are allowed."""
+    closed, is_strict = re.subn(r"^\s*([<>])(?!=)", r"\1=", str(limit))
+    edges = [(side, side.sign * side.bound) for side in Constraint(closed).sides]
+    return [(side, math.nextafter(edge, -math.inf) if is_strict else edge) for side, edge in edges]
+
+
+def spelt(limit: object) -> str:
+    """A limit in its usual form."""
+    (side, edge), *others = sides_of(limit)
+    if others:
+        return Constraint(str(limit)).limit
+    return side.limit if edge == side.sign * side.bound else side.limit.replace("=", "")
 
 
 def _read(given: Any) -> dict[str, str] | None:
@@ -19,8 +35,8 @@ def _read(given: Any) -> dict[str, str] | None:
         raise ValueError(f"should be a dict such as {{'wait': '<= 10'}}, got {given!r}")
     limits = {}
     for name, text in (given or {}).items():
-        try:  # For a search, "<" and "<=" are the same.
-            limits[name] = Constraint(re.sub(r"^\s*([<>])(?!=)", r"\1=", str(text))).limit
+        try:
+            limits[name] = spelt(text)
         except SettingsError as error:
             raise ValueError(f"{name}: {str(error).removeprefix('limit: ')}") from None
     return limits or None
@@ -48,8 +64,8 @@ class Focus:
                 fault = f"{name!r} is not an objective: {other} instead" if known else unknown("objective", name, names)
                 raise SettingsError(f"focus: {fault}")
             sign = definition.objectives[name].sign
-            for side in Constraint(limit).sides:
-                (high if side.sign == sign else low)[names.index(name)] = sign * side.bound
+            for side, edge in sides_of(limit):
+                (high if side.sign == sign else low)[names.index(name)] = sign * side.sign * edge
         return cls(" and ".join(f"{name} {limit}" for name, limit in limits.items()), low, high)
 
     def distance(self, f: Matrix, extent: Vector | None = None) -> Vector:
@@ -57,4 +73,10 @@ class Focus:
         if extent is None:
             extent = np.ptp(f, axis=0) if len(f) else np.ones(len(self.low))
         outside = np.maximum(np.maximum(self.low - f, f - self.high), 0)
-        return np.asarray((outside / np.where(extent > 0, extent, 1)).sum(axis=1))
+        shares = (outside / np.where(extent > 0, extent, 1)).sum(axis=1)
+        return np.where(outside.any(axis=1), np.maximum(shares, np.finfo(float).tiny), 0)  # A share can underflow.
+
+    @property
+    def objectives(self) -> Mask:
+        """Those that it limits."""
+        return np.asarray(np.isfinite(self.low) | np.isfinite(self.high))

@@ -125,6 +125,15 @@ class Definition(Settings):
         """A name with its unit, for a heading or an axis."""
         return f"{name} ({unit})" if (unit := self.unit(name)) else name
 
+    def title(self, name: str) -> str:
+        """An output's name, with its statistic unless that is the mean."""
+        criterion = self.objectives.get(name) or self.constraints.get(name)
+        return f"{name} {criterion.statistic}" if criterion and criterion.statistic != "mean" else name
+
+    def heading(self, name: str) -> str:
+        """The same with its unit, for a table of designs."""
+        return self.title(name) + self.label(name).removeprefix(name)
+
     def _units(self, name: str) -> list[str]:
         name = self.criteria[self.limited_statistics[name]][0] if name in self.limited_statistics else name
         parts = (self.variables.get(name), self.objectives.get(name), self.constraints.get(name))

@@ -3,13 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtr
 
-from frontrace.algorithms.models.interface import Z95
 from frontrace.algorithms.models.likelihoods.linked import piles
 from frontrace.algorithms.pareto import normalised
 from frontrace.analysis.estimation.evidence import Evidence
-from frontrace.analysis.estimation.intervals import intervals
+from frontrace.analysis.estimation.intervals import chance_within, intervals
 from frontrace.analysis.estimation.means import Background, mean_intervals, modelled_intervals
 from frontrace.analysis.possible import possible
 from frontrace.common.arrays import Indices, Matrix, Vector, magnitude
@@ -83,17 +81,12 @@ class Finalists:
         return possible(values, self._evidence.goals.bounds[:, k], noisy=True)
 
     def _feasible_chance(self, columns: list[Matrix]) -> Vector:
-        """The constraints are taken to be independent. Each interval's arm stands for 1.96 standard errors."""
+        """The constraints are taken to be independent."""
         evidence, goals, chance = self._evidence, self._evidence.goals, np.ones(len(self._designs))
         for k, (column, limit) in enumerate(zip(columns, goals.limits, strict=True), goals.objectives):
-            value, low, high = column.T
             if limit == self._values[:, k].min():
                 # "Never any": no mean can be shown to be exactly that, so each design's own samples decide.
                 chance *= [max(each[k] for each in evidence.store.samples[d]) <= limit for d in self._designs.tolist()]
                 continue
-            near, far = np.where(value <= limit, [high - value, value - low], [value - low, high - value])
-            # On a skewed interval's long side, the standard error grows with the distance from the estimate.
-            short, way = np.minimum(near, far), np.minimum(np.abs(limit - value), near) / (near + 1e-300)
-            arm = np.hypot(np.sqrt(1 - way) * short, np.sqrt(way) * near)
-            chance *= np.where(arm == 0, value <= limit, ndtr(Z95 * (limit - value) / np.where(arm == 0, 1, arm)))
+            chance *= chance_within(column, limit)
         return chance

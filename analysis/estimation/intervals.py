@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import betainc
+from scipy.special import betainc, ndtr
 
+from frontrace.algorithms.models.interface import Z95
 from frontrace.analysis.estimation.variance import moderated_variance
 from frontrace.common.arrays import Matrix, Vector
 from frontrace.problems.outputs.statistics import Statistic
@@ -31,6 +32,16 @@ def intervals(samples: Sequence[Vector], statistic: Statistic, positions: Sequen
             errors = _simulated_errors(rng, shape, statistic, len(each), freedom[row]) * np.sqrt(variance[row])
             rows[row] = estimates[row] - np.quantile(errors, [0.5, 1 - _TAIL, _TAIL])
     return rows
+
+
+def chance_within(rows: Matrix, limit: float) -> Vector:
+    """For rows of (estimate, low, high), the chance of being at most the limit. An arm is 1.96 standard errors."""
+    value, low, high = rows.T
+    near, far = np.where(value <= limit, [high - value, value - low], [value - low, high - value])
+    # On a skewed interval's long side, the standard error grows with the distance from the estimate.
+    short, way = np.minimum(near, far), np.minimum(np.abs(limit - value), near) / (near + 1e-300)
+    arm = np.hypot(np.sqrt(1 - way) * short, np.sqrt(way) * near)
+    return np.where(arm == 0, value <= limit, ndtr(Z95 * (limit - value) / np.where(arm == 0, 1, arm)))
 
 
 def _between_order_statistics(samples: Vector, level: float) -> Vector:

@@ -33,7 +33,7 @@ def sketch(result: ResultData) -> Sketch:
     shares = np.where(most > least, (table - least) / np.where(most > least, most - least, 1), 0.5)
     ends = [[cell(float(end), digits_for(*pair)) for end in pair] for pair in zip(least, most, strict=True)]
     titles = [result.definition.label(name) for name in names]
-    suggested = None if result.front.empty else result.pick()[result.column("design")]
+    suggested = result.suggestion and result.pick()[result.column("design")]
     colours = dict.fromkeys(result.beaten_by, FAINT_FRONT) | dict.fromkeys(result.measured, MEASURED)
     looks = [
         (PICK if number == suggested else colours.get(number, FRONT), f"design {number}")

@@ -26,7 +26,7 @@ def front_data(result: ResultData, shown: pd.DataFrame, table: list[Column]) -> 
     return {
         "designs": numbers,
         "columns": [_column(result, shown, column) for column in table],
-        "suggested": None if result.front.empty else result.pick()[result.column("design")],
+        "suggested": result.suggestion and result.pick()[result.column("design")],
         "focus": result.focus and result.focus.words,
         "beaten_by": result.beaten_by,
         "samples": {

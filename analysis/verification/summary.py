@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from frontrace.algorithms.search.plan import SamplePlan
+from frontrace.analysis.estimation.intervals import chance_within
 from frontrace.analysis.possible import possible
 from frontrace.analysis.verification.intervals import Estimate, Reach, difference, estimate
-from frontrace.analysis.verification.verdicts import in_brackets, verdict
+from frontrace.analysis.verification.verdicts import Verdict, in_brackets, judged, verdict
 from frontrace.analysis.wording import counted, wrapped
 from frontrace.common.arrays import Indices, Vector
 from frontrace.common.digits import cell
@@ -22,6 +23,22 @@ from frontrace.problems.problem import Definition
 
 BASELINE = "baseline"
 _COLUMNS = 80
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """What a verification shows of one design."""
+
+    design: int | None
+    """None for a baseline that was given by its values."""
+    is_baseline: bool
+    verdict: Verdict
+    fault: str
+    """Unless it holds, what follows "it" in the reason."""
+    values: "pd.Series[Any]"
+    samples: int
+    feasible_chance: float
+    failure_rate: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,6 +87,24 @@ class Verification:
         return sentences
 
     @cached_property
+    def findings(self) -> list[Finding]:
+        """Of the designs that have been run at least twice."""
+        goals, findings = self.definition.goals(), []
+        for k, (label, number) in enumerate(zip(self.labels, self.plan.numbers, strict=True)):
+            runs, samples = int(np.sum(self.log.design == k)), len(self._rows[k])
+            if runs < 2:
+                continue
+            standing, fault = judged(self.definition, self._values[k])
+            signed = np.array([own.times(sign) for own, sign in zip(self._values[k], goals.signs, strict=True)])
+            chances = [chance_within(signed[[j]], limit) for j, limit in enumerate(goals.limits, goals.objectives)]
+            chance = 0.0 if standing == "rejected" else float(np.prod(chances))
+            values = self.values.iloc[k]
+            findings.append(
+                Finding(number, label == BASELINE, standing, fault, values, samples, chance, 1 - samples / runs)
+            )
+        return findings
+
+    @cached_property
     def notes(self) -> list[str]:
         """What to know before relying on the verdicts."""
         notes = []
@@ -99,7 +134,7 @@ class Verification:
     def cells(self) -> list[list[str]]:
         """The outputs as text: a heading, and a row for each design."""
         shown = self._shown(self._values)
-        rows = [["design", *(self.definition.label(name) for name in shown)]]
+        rows = [["design", *map(self.definition.heading, shown)]]
         for k, label in enumerate(self.labels):
             rows.append([str(label), *(in_brackets(self._values[k][columns[k]]) for columns in shown.values())])
         return rows

@@ -2,16 +2,32 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Literal, NamedTuple
 
 from frontrace.analysis.verification.intervals import Estimate
-from frontrace.analysis.wording import notation
-from frontrace.problems.outputs.criteria import Constraint
+from frontrace.analysis.wording import interval, listed, notation
+from frontrace.problems.outputs.statistics import Statistic
 from frontrace.problems.problem import Definition
 
 _POWER = 2.0
 """Twice the samples that would just decide give an 80% chance of deciding: ((1.96 + 0.84) / 1.96)^2."""
 _HOPELESS = 100
 """A gap that needs this many times the samples so far is too poorly known to plan by."""
+
+Verdict = Literal["holds", "doubtful", "rejected"]
+
+
+class _Side(NamedTuple):
+    """A design against one side of a limit, as an upper one."""
+
+    own: Estimate
+    bound: float
+    allows_none: bool
+    """Whether the limit is the least possible value, as 0 is of a count. Then one sample beyond it breaks it."""
+
+    @property
+    def is_broken(self) -> bool:
+        return (self.own.value if self.allows_none else self.own.low) > self.bound
 
 
 def verdict(definition: Definition, values: Sequence[Estimate], differences: Sequence[Estimate], samples: int) -> str:
@@ -23,15 +39,27 @@ def verdict(definition: Definition, values: Sequence[Estimate], differences: Seq
     for k, name in enumerate(objectives):
         unit = f" {definition.unit(name)}".rstrip()
         parts.append(_change(name, unit, differences[k], samples) if compared else _level(name, unit, values[k]))
-    limits, standings = iter(values[len(objectives) :]), []
-    for name, constraint in definition.constraints.items():
-        standing, words = _limit(name, constraint, [next(limits) for _ in constraint.sides], samples)
+    standings = []
+    for what, sides in _limits(definition, values).items():
+        standing, words = _limit(what, sides, samples)
         standings.append(standing)
         parts.append(words)
     if not compared:
         return f"has these results: {'; '.join(parts)}."
     gains = [each.times(-objective.sign) for each, objective in zip(differences, objectives.values(), strict=False)]
     return f"{_overall(gains, min(standings, default=1))}: {'; '.join(parts)}."
+
+
+def judged(definition: Definition, values: Sequence[Estimate]) -> tuple[Verdict, str]:
+    """Whether a design stands, and if not, what follows "it" in the reason."""
+    if math.isnan(values[0].value):
+        return "rejected", "failed in every sample"
+    limits = _limits(definition, values)
+    if broken := [what for what, sides in limits.items() if any(side.is_broken for side in sides)]:
+        return "rejected", f"breaks {listed(broken)}"
+    if outside := [what for what, sides in limits.items() if any(side.own.value > side.bound for side in sides)]:
+        return "doubtful", f"probably breaks {listed(outside)}"
+    return "holds", ""
 
 
 def _overall(gains: list[Estimate], standing: int) -> str:
@@ -62,20 +90,28 @@ def _level(name: str, unit: str, own: Estimate) -> str:
 
 
 def _span(own: Estimate, form: str = " ({} to {})") -> str:
-    write = _notation(own)
-    return form.format(write(own.low), write(own.high)) if own.low < own.high else ""
+    return interval(own.low, own.high, _notation(own), form)
 
 
-def _limit(name: str, constraint: Constraint, sides: list[Estimate], samples: int) -> tuple[int, str]:
+def _limits(definition: Definition, values: Sequence[Estimate]) -> dict[str, list[_Side]]:
+    estimates, limits = iter(values[len(definition.objectives) :]), {}
+    for name, constraint in definition.constraints.items():
+        pairs = [(next(estimates).times(side.sign), side.sign * side.bound) for side in constraint.sides]
+        is_mean = Statistic.parse(constraint.statistic).kind != "quantile"
+        # An interval ends exactly on a limit only if it was cut off at the least possible value.
+        sides = [_Side(own, bound, is_mean and own.low == bound < own.high) for own, bound in pairs]
+        limits[f"the {name} limit ({constraint.limit})"] = sides
+    return limits
+
+
+def _limit(what: str, sides: list[_Side], samples: int) -> tuple[int, str]:
     """1 if it is met, -1 if it is broken and 0 if that is open; and the words."""
-    what = f"the {name} limit ({constraint.limit})"
-    pairs = [(own.times(side.sign), side.sign * side.bound) for own, side in zip(sides, constraint.sides, strict=True)]
-    if any(own.low > bound for own, bound in pairs):
+    if any(side.is_broken for side in sides):
         return -1, f"it breaks {what}"
-    for own, bound in pairs:
-        if not own.high <= bound:
+    for own, bound, allows_none in sides:
+        if not (own.high <= bound or allows_none):
             return 0, f"cannot tell whether it meets {what}: {_more(own, bound, samples)}"
-    return 1, f"it meets {what}"
+    return 1, f"it meets {what}{' in every sample' if any(side.allows_none for side in sides) else ''}"
 
 
 def _more(own: Estimate, threshold: float, samples: int) -> str:
@@ -84,9 +120,12 @@ def _more(own: Estimate, threshold: float, samples: int) -> str:
         return "there are too few samples for an interval"
     arm = own.high - own.value if own.value < threshold else own.value - own.low
     if abs(own.value - threshold) * math.sqrt(_HOPELESS / _POWER) <= arm:
-        return "it is too close to settle with any likely number of samples"
-    more = samples * (_POWER * (arm / (own.value - threshold)) ** 2 - 1)
-    return f"about {math.ceil(float(f'{more:.2g}')):,} more samples of each design would tell"
+        # A tie in few samples may hide a real gap, so plan for one of half the size that they would have shown.
+        gap, proviso = arm / 2, f", unless the gap is under {arm / 2:.2g}"
+    else:
+        gap, proviso = own.value - threshold, ""
+    more = samples * (_POWER * (arm / gap) ** 2 - 1)
+    return f"about {math.ceil(float(f'{more:.2g}')):,} more samples of each design would tell{proviso}"
 
 
 def in_brackets(own: Estimate) -> str:
@@ -94,4 +133,4 @@ def in_brackets(own: Estimate) -> str:
 
 
 def _notation(own: Estimate) -> Callable[[float], str]:
-    return notation(1.01 * (own.high - own.low), abs(own.value), digits=4)
+    return notation(1.01 * (own.high - own.low), [own.value])

@@ -25,6 +25,21 @@ def report(
 
 
 @commands.command()
+def shortlist(
+    run_dir: flags.RunFolder,
+    n: Annotated[int, Argument(metavar="[N]", min=1, help="The most designs to show.")] = 6,
+    as_json: Annotated[bool, Option("--json", help="Print the designs as JSON.")] = False,
+) -> None:
+    """Show the few designs that differ in ways that matter, and why one is suggested."""
+    from frontrace.analysis.exporting import records
+    from frontrace.analysis.text import fitted
+    from frontrace.terminal.printing import UNLIMITED, screen_size
+
+    result = fr.load(run_dir)
+    print(json.dumps(records(result.shortlist(n))) if as_json else fitted(result, screen_size()[0], UNLIMITED, size=n))
+
+
+@commands.command()
 def pick(
     run_dir: flags.RunFolder,
     weight: Annotated[list[str] | None, Option(metavar="NAME=NUMBER", help="How much an objective matters.")] = None,

@@ -11,7 +11,7 @@ from frontrace.analysis.text import fitted
 from frontrace.analysis.wording import wrapped
 from frontrace.common.platforms import quoted
 
-_UNLIMITED = 10**6
+UNLIMITED = 10**6
 _PROMPT_LINES = 1
 
 
@@ -41,7 +41,7 @@ def screen_size() -> tuple[int, int]:
     """A file or a pipe has no size, unless COLUMNS gives it one."""
     if sys.stdout.isatty() or "COLUMNS" in os.environ:
         return shutil.get_terminal_size()
-    return _UNLIMITED, _UNLIMITED
+    return UNLIMITED, UNLIMITED
 
 
 def _near(folder: Path) -> Path:

@@ -5,14 +5,14 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from frontrace.analysis.result_data import BOOKKEEPING
+from frontrace.analysis.run_tables import BOOKKEEPING
 from frontrace.common.errors import SettingsError, unknown
 from frontrace.problems.problem import Definition
 from frontrace.problems.tables import Table, match_name
 from frontrace.problems.tables.names import key
 
 _MOST_LISTED = 12
-_ADDED = rf"({'|'.join(BOOKKEEPING)})_*|Unnamed: \d+|number|state|duration|datetime_(start|complete)"
+_ADDED = rf"({'|'.join(BOOKKEEPING)})_*|Unnamed: \d+|verdict_*|number|state|duration|datetime_(start|complete)"
 """What frontrace, pandas and Optuna add to a table of results."""
 
 
@@ -51,7 +51,7 @@ class Matches:
         self._spelt = self._found | dict(columns)
         self.missing = [name for name in names if name not in table]
         of_outputs = "|".join(map(re.escape, definition.outputs))
-        ours = re.compile(rf"{_ADDED}|({of_outputs})(_(q|cvar)[\d.]+)?(_low|_high)?")
+        ours = re.compile(rf"{_ADDED}|({of_outputs})(_(q|cvar)[\d.]+)?(_verified|_run)?(_low|_high)?")
         self.unused = [each for each in table.columns if each not in self._found.values() and not ours.fullmatch(each)]
         self._outputs = [name for name in definition.outputs if name not in definition.variables]
         self.lacks_outputs = [name for name in self._outputs if name in self.missing]

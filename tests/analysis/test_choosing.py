@@ -18,7 +18,7 @@ def chosen(*objectives, reach=0.0, directions=None, **how):
     for name, values in zip(names, objectives, strict=True):
         front[name], front[f"{name}_low"], front[f"{name}_high"] = values, values - reach, values + reach
     goals = dict(zip(names, directions or ["min"] * len(names), strict=True))
-    return front.x[choose(front, Definition(variables={"x": fr.Real(0, 1)}, objectives=goals), **how)]
+    return front.x[choose(front, Definition(variables={"x": fr.Real(0, 1)}, objectives=goals), **how).row]
 
 
 def test_the_knee_is_where_the_front_bulges_whatever_the_units_and_directions():

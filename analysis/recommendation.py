@@ -1,0 +1,163 @@
+"""The suggested design in plain words, for the terminal, a notebook and the report."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from frontrace.algorithms.pareto import spans
+from frontrace.analysis.designs import columns
+from frontrace.analysis.result_data import ResultData
+from frontrace.analysis.verification.current import INTERVAL
+from frontrace.analysis.verification.intervals import Estimate
+from frontrace.analysis.verification.summary import BASELINE
+from frontrace.analysis.wording import counted, listed, notation, percent
+from frontrace.common.records import Basis
+
+_MOST_NAMED = 3
+"""Objectives in one clause, so that a sentence about eight can still be read."""
+_MOST_NEIGHBOURS = 2
+_SAME = 0.05
+"""A gap of this share of its interval is not worth a number."""
+_SOURCES: dict[Basis, str] = {
+    "exact": "No noise was seen, so its values are exact.",
+    "confirmed": "Its values rest on fresh samples, taken once the search had ended.",
+    "modelled": "Its values are a model's estimates, which have not been verified.",
+    "unconfirmed": "Its values come from the samples that selected it, so they are probably too good.",
+    "predicted": "Its values are predicted from the table, and it has not been tried.",
+}
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    """Whole sentences, which name no flag or argument."""
+
+    design: int
+    reason: str
+    """What follows "because" in the headline."""
+    headline: str
+    neighbours: list[str]
+    """What it gains and gives up against each of the nearest on the short list."""
+    baseline: str | None
+    """The same against the baseline that was last verified."""
+    certainty: str
+    settings: list[tuple[str, str]]
+    """The label and value of every active variable."""
+
+    @property
+    def sentences(self) -> list[str]:
+        return [self.headline, *self.neighbours, *filter(None, [self.baseline]), self.certainty]
+
+
+def recommend(result: ResultData) -> Recommendation | None:
+    """None if no design can be suggested. The result's notes then say why."""
+    if result.suggestion is None:
+        return None
+    (row, reason), shortlist = result.suggestion, result.shortlist()
+    place, number = list(shortlist.index).index(row), int(shortlist[result.column("design")][row])
+    table = columns(result, shortlist, len(result.definition.variables))
+    objectives = [each for each in table if each.kind == "objective"]
+    values = [f"{each.title} {each.cells[place].text} {each.unit}".rstrip() for each in objectives]
+    neighbours = [
+        _compared(result, f"design {shortlist[result.column('design')][other]}", _gaps(result, shortlist.loc[other]))
+        for other in _neighbours(result, shortlist, place)
+    ]
+    margins = [
+        " ".join(f"{each.cells[place].interval.strip('[]').replace(',', ' to')} {each.unit} for {each.title}".split())
+        for each in objectives
+        if each.cells[place].interval
+    ]
+    return Recommendation(
+        design=number,
+        reason=reason,
+        headline=f"Design {number} is recommended, with {listed(values, _MOST_NAMED)}, because {reason}.",
+        neighbours=neighbours,
+        baseline=_against_baseline(result, number),
+        certainty=" ".join(_certainty(result, number, margins)),
+        settings=[
+            (each.label, each.cells[place].text) for each in table if each.kind == "variable" and each.cells[place].text
+        ],
+    )
+
+
+def _neighbours(result: ResultData, shortlist: pd.DataFrame, place: int) -> list[Any]:
+    """For each objective, the nearest design that is better in it."""
+    objectives = result.definition.objectives
+    f = shortlist[list(objectives)].to_numpy(float) * [each.sign for each in objectives.values()]
+    gaps = (f - f[place]) / spans(f)
+    order = np.argsort(np.abs(gaps).sum(axis=1), kind="stable")
+    nearest = {order[better[order]][0] for better in (gaps < 0).T if better.any()}
+    return [shortlist.index[other] for other in order if other in nearest][:_MOST_NEIGHBOURS]
+
+
+def _estimate(design: "pd.Series[Any]", name: str) -> Estimate:
+    return Estimate(*(float(design.get(name + end, math.nan)) for end in INTERVAL))
+
+
+def _gaps(result: ResultData, other: "pd.Series[Any]") -> dict[str, Estimate]:
+    """The suggested design less another, whose errors are taken to be independent of its own."""
+    gaps, design = {}, result.pick()
+    for name in result.definition.objectives:
+        own, its = _estimate(design, name), _estimate(other, name)
+        gap = own.value - its.value
+        below, above = (own.value - own.low, its.high - its.value), (own.high - own.value, its.value - its.low)
+        gaps[name] = Estimate(gap, gap - math.hypot(*below), gap + math.hypot(*above))
+    return gaps
+
+
+def _compared(result: ResultData, other: str, gaps: dict[str, Estimate]) -> str:
+    definition, design = result.definition, result.pick()
+    gains, losses, level = list[str](), list[str](), list[str]()
+    for name, gap in gaps.items():
+        if not abs(gap.value) > np.nan_to_num(gap.high - gap.low) * _SAME:
+            level += [] if math.isnan(gap.value) else [definition.title(name)]
+            continue
+        size, base = abs(gap.value), design[name] - gap.value
+        amount = f"{notation(max(gap.high - gap.low, size / 10), [size], 3)(size)} {definition.unit(name)}".rstrip()
+        share = f" ({size / base:.0%})" if min(base, design[name]) > 0 and 0.01 <= size / base < 10 else ""
+        verb = "seems" if gap.low <= 0 <= gap.high else "is"
+        words = f"{definition.title(name)} {verb} {amount}{share} {'higher' if gap.value > 0 else 'lower'}"
+        (gains if definition.objectives[name].sign * gap.value < 0 else losses).append(words)
+    parts = [", but ".join(listed(each, _MOST_NAMED) for each in (gains, losses) if each)]
+    parts += [f"{listed(level, _MOST_NAMED)} {'are' if level[1:] else 'is'} about the same"] if level else []
+    return f"Against {other}, {'; '.join(filter(None, parts))}."
+
+
+def _against_baseline(result: ResultData, number: int) -> str | None:
+    """On shared seeds, if the two were verified together."""
+    checks = [each for each in result.verifications if each.plan.has_baseline and each.values.iloc[-1].notna().any()]
+    checks = [each for each in checks if each.plan.coded[-1] == checks[-1].plan.coded[-1]]
+    if not checks:
+        return None
+    if checks[-1].plan.numbers[-1] == number:
+        return "It is the baseline itself."
+    gaps = _gaps(result, checks[-1].values.loc[BASELINE])
+    for check in (each for each in checks if number in each.differences.index):
+        gaps = {name: _estimate(check.differences.loc[number], name) for name in gaps}
+    if all(math.isnan(gap.value) for gap in gaps.values()):
+        return None
+    faults = [each.fault for each in checks[-1].findings if each.is_baseline and each.verdict == "rejected"]
+    return " ".join([_compared(result, "the baseline", gaps), *(f"The baseline {fault}." for fault in faults)])
+
+
+def _certainty(result: ResultData, number: int, margins: list[str]) -> list[str]:
+    design, finding = result.pick(), result.findings.get(number)
+    if finding:
+        sentences = [f"It was verified on {counted(finding.samples, 'fresh seed')}."]
+        if not result.ranked.loc[design.name].equals(
+            result.front.loc[design.name, result.ranked.columns].astype(float)
+        ):
+            sentences.append("That gave other values than the run had, and those are the ones shown.")
+    else:
+        sentences = ["It is a row of the table, as measured." if number in result.measured else _SOURCES[result.basis]]
+    if margins:
+        sentences.append(f"The 95% interval{'s are' if margins[1:] else ' is'} {listed(margins, _MOST_NAMED)}.")
+    if finding and finding.verdict == "doubtful":
+        sentences.append(f"It {finding.fault}.")
+    elif result.estimates.feasible_chance is not None and (chance := design[result.column("feasible_chance")]) >= 0:
+        sentences.append(f"The chance that it meets the limits is {percent(chance)}.")
+    if result.estimates.failure_rate is not None and (rate := design[result.column("failure_rate")]) > 0:
+        sentences.append(f"It failed in {percent(rate)} of its runs.")
+    return sentences

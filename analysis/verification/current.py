@@ -1,0 +1,79 @@
+"""The front as it is now known: what verifications found, beside or in place of the run's values."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from frontrace.analysis.verification.summary import Finding, Verification
+from frontrace.problems.problem import Definition
+
+INTERVAL = ("", "_low", "_high")
+
+
+def findings(verifications: Sequence[Verification], designs: Iterable[int]) -> dict[int, Finding]:
+    """For each of these designs that was verified, what counts: a rejection, or else the most samples."""
+    wanted = set(designs)
+    found = [each for check in verifications for each in check.findings if each.design in wanted]
+    return {each.design: each for each in sorted(found, key=lambda each: (each.verdict == "rejected", each.samples))}
+
+
+def beside(definition: Definition, front: pd.DataFrame, found: Mapping[int, Finding]) -> pd.DataFrame:
+    """The front, with `verdict` and NAME_verified."""
+    return _marked(definition, front, found, "verified", _verified(definition, front, found))
+
+
+def in_place(definition: Definition, front: pd.DataFrame, found: Mapping[int, Finding]) -> pd.DataFrame:
+    """The front with its verified values, with `verdict`, and with the values that those replace as NAME_run."""
+    verified, current = _verified(definition, front, found), front.copy()
+    for name in _outputs(definition):
+        interval = [name + end for end in INTERVAL]
+        rows = verified.index[verified[name].notna()]
+        current.loc[rows, interval] = verified.loc[rows, interval]
+    for row in verified.index:
+        finding = found[front[definition.column("design")][row]]
+        for name in ("samples", "feasible_chance", "failure_rate"):
+            if definition.column(name) in front:
+                current.loc[row, definition.column(name)] = getattr(finding, name)
+    return _marked(definition, current, found, "run", front.loc[verified.index])
+
+
+def ranked(definition: Definition, front: pd.DataFrame, current: pd.DataFrame) -> pd.DataFrame:
+    """The objectives that designs are ranked by: the run's, unless a verification contradicts them.
+
+    Fresh samples always move a value a little. Ranked by that, a sound design would give way to a luckier neighbour
+    after every verification.
+    """
+    columns = {}
+    for name in definition.objectives:
+        interval = [name + end for end in INTERVAL]
+        run, now = front[interval].to_numpy(float), current[interval].to_numpy(float)
+        agree = (np.nanmin(now, axis=1) <= run[:, 2]) & (run[:, 1] <= np.nanmax(now, axis=1))
+        columns |= dict(zip(interval, np.where(agree, run.T, now.T), strict=True))
+    return pd.DataFrame(columns, index=front.index)
+
+
+def _outputs(definition: Definition) -> list[str]:
+    return [name for name in (*definition.outputs, *definition.limited_statistics) if name not in definition.variables]
+
+
+def _verified(definition: Definition, front: pd.DataFrame, found: Mapping[int, Finding]) -> pd.DataFrame:
+    """The verified rows. A table may have been verified with a problem that lacks some of its outputs."""
+    numbers = front[definition.column("design")]
+    rows = {row: found[number].values for row, number in numbers.items() if number in found}
+    headings = [name + end for name in _outputs(definition) for end in INTERVAL]
+    return pd.DataFrame(rows.values(), index=list(rows)).reindex(columns=headings).astype(float)
+
+
+def _marked(
+    definition: Definition, table: pd.DataFrame, found: Mapping[int, Finding], source: str, values: pd.DataFrame
+) -> pd.DataFrame:
+    verdicts = [found[number].verdict if number in found else "" for number in table[definition.column("design")]]
+    added = {"verdict": pd.Series(verdicts, table.index)}
+    added |= {f"{name}_{source}{end}": values[name + end] for name in _outputs(definition) for end in INTERVAL}
+    table = table.copy()
+    for heading, column in added.items():
+        while heading in table:
+            heading += "_"
+        table[heading] = column
+    return table
