@@ -102,8 +102,8 @@ def _output_column(result: ResultData, designs: pd.DataFrame, name: str) -> Colu
 
     cells = [shown(*row) for row in designs[headings].to_numpy(float).tolist()]
     found = [result.findings.get(number) for number in designs[result.column("design")]]
-    for place in np.flatnonzero([each is not None for each in found]):
-        cells[place] = replace(cells[place], run=str(shown(*result.front.loc[designs.index[place], headings])))
+    for place in (place for place, each in enumerate(found) if each):
+        cells[place] = replace(cells[place], run=str(shown(*result.front[headings].iloc[designs.index[place]])))
     limited = definition.criteria[definition.limited_statistics[name]][0] if name not in definition.outputs else name
     matters = name in definition.objectives or limited in result.binding or any(each and each.fault for each in found)
     kind = "objective" if name in definition.objectives else "constraint"
@@ -148,8 +148,8 @@ def suggested_rows(result: ResultData) -> list[Any]:
 def shortlist_words(result: ResultData, shortlist: pd.DataFrame) -> str:
     """How much of the front a short list is, and what the rest are."""
     rest = result.front.drop(index=shortlist.index)[result.column("design")]
-    rejected = rest.map(result.verdicts) == "rejected"
-    beaten, rejected = int((rest.isin(result.beaten_by) & ~rejected).sum()), int(rejected.sum())
+    rejected = sum(verdict == "rejected" for verdict in result.verdicts.values())
+    beaten = sum(number in result.beaten_by and result.verdicts.get(number) != "rejected" for number in rest)
     kinds = [f"{beaten} {'looks' if beaten == 1 else 'look'} beaten"] if beaten else []
     kinds += [f"{rejected} {'was' if rejected == 1 else 'were'} rejected"] if rejected else []
     share = f"{len(shortlist)} of the front's {counted(len(result.front), 'design')}."

@@ -12,7 +12,6 @@ from frontrace.analysis.designs import columns
 from frontrace.analysis.result_data import ResultData
 from frontrace.analysis.verification.current import INTERVAL
 from frontrace.analysis.verification.intervals import Estimate
-from frontrace.analysis.verification.summary import BASELINE
 from frontrace.analysis.wording import counted, listed, notation, percent
 from frontrace.common.records import Basis
 
@@ -75,7 +74,7 @@ def recommend(result: ResultData) -> Recommendation | None:
         headline=f"Design {number} is recommended, with {listed(values, _MOST_NAMED)}, because {reason}.",
         neighbours=neighbours,
         baseline=_against_baseline(result, number),
-        certainty=" ".join(_certainty(result, number, margins)),
+        certainty=" ".join(_certainty(result, row, margins)),
         settings=[
             (each.label, each.cells[place].text) for each in table if each.kind == "variable" and each.cells[place].text
         ],
@@ -133,23 +132,22 @@ def _against_baseline(result: ResultData, number: int) -> str | None:
         return None
     if checks[-1].plan.numbers[-1] == number:
         return "It is the baseline itself."
-    gaps = _gaps(result, checks[-1].values.loc[BASELINE])
+    gaps = _gaps(result, checks[-1].values.iloc[-1])
     for check in (each for each in checks if number in each.differences.index):
-        gaps = {name: _estimate(check.differences.loc[number], name) for name in gaps}
+        gaps = {name: _estimate(check.differences.iloc[check.labels.index(number)], name) for name in gaps}
     if all(math.isnan(gap.value) for gap in gaps.values()):
         return None
     faults = [each.fault for each in checks[-1].findings if each.is_baseline and each.verdict == "rejected"]
     return " ".join([_compared(result, "the baseline", gaps), *(f"The baseline {fault}." for fault in faults)])
 
 
-def _certainty(result: ResultData, number: int, margins: list[str]) -> list[str]:
-    design, finding = result.pick(), result.findings.get(number)
-    if finding:
+def _certainty(result: ResultData, row: int, margins: list[str]) -> list[str]:
+    design = result.pick()
+    number, names = design[result.column("design")], list(result.definition.objectives)
+    if finding := result.findings.get(number):
         sentences = [f"It was verified on {counted(finding.samples, 'fresh seed')}."]
-        if not result.ranked.loc[design.name].equals(
-            result.front.loc[design.name, result.ranked.columns].astype(float)
-        ):
-            sentences.append("That gave other values than the run had, and those are the ones shown.")
+        if not np.allclose(result.ranked[names].iloc[row], result.front[names].iloc[row], atol=0):
+            sentences.append("Its values are from those, and differ from the run's.")
     else:
         sentences = ["It is a row of the table, as measured." if number in result.measured else _SOURCES[result.basis]]
     if margins:

@@ -12,14 +12,14 @@ import pandas as pd
 from frontrace.analysis.binding import binding
 from frontrace.analysis.choosing import Choice, choose, minimised
 from frontrace.analysis.run_tables import RunTables, nearest_rivals
-from frontrace.analysis.shortlist import hardly_conflict, shortlisted
+from frontrace.analysis.shortlist import shortlisted
 from frontrace.analysis.verification.current import beside, findings, in_place, ranked
 from frontrace.analysis.verification.summary import Finding
 from frontrace.analysis.wording import counted
 from frontrace.common.arrays import Mask
 from frontrace.common.errors import SettingsError
 
-SHORTLIST = 6
+SHORTLIST = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,8 +97,6 @@ class ResultData(RunTables):
             notes.insert(0, "No feasible design was found: none was shown to meet the constraints.")
         if self.focus and self.eligible.any() and not self.current[self.column("in_focus")][self.eligible].any():
             notes.insert(0, f"No design is within the focus ({self.focus.words}). The suggested design is the nearest.")
-        if self._hardly_conflict:
-            notes.append("The objectives hardly conflict here: the best designs are about equally good in all of them.")
         faulty = [each for each in self.findings.values() if each.fault]
         notes[:0] = [f"Design {each.design} is {each.verdict}: when verified, it {each.fault}." for each in faulty]
         history = self.log.history
@@ -158,10 +156,3 @@ class ResultData(RunTables):
     def _beaten_by(self, current: pd.DataFrame) -> dict[int, int]:
         f = minimised(ranked(self.definition, self._of_the_run, current), self.definition)[0]
         return nearest_rivals(f, current[self.column("design")].tolist(), self.eligible)
-
-    @property
-    def _hardly_conflict(self) -> bool:
-        """A constraint or a focus can shrink a front too."""
-        if len(self.definition.objectives) < 2 or self.front.empty or self.binding or self.focus:
-            return False
-        return hardly_conflict(*minimised(self.ranked, self.definition), self._minimised(self.log.outputs))

@@ -13,8 +13,6 @@ _MUCH, _POOR_TRADE = 0.05, 5
 for a gain that its intervals do not show."""
 _MOST_CANDIDATES = 400
 """Bounds the cost, which grows with their square."""
-_SLIGHT = 0.05
-"""A front that spans less than this share of the values that the run saw is no trade-off."""
 
 
 def shortlisted(f: Matrix, low: Matrix, high: Matrix, suggested: int, preferred: Mask, size: int) -> Indices:
@@ -28,14 +26,6 @@ def shortlisted(f: Matrix, low: Matrix, high: Matrix, suggested: int, preferred:
     chosen = first[_covering(f[first], 1, size)]
     rows = np.append(chosen, rows[~preferred[rows]])
     return np.sort(rows[_covering(f[rows], len(chosen), size)])
-
-
-def hardly_conflict(f: Matrix, low: Matrix, high: Matrix, seen: Matrix) -> bool:
-    """Whether the front is one point, but for noise or next to the values that were `seen`."""
-    rows = moocore.is_nondominated(f)
-    width = np.median(np.nan_to_num(high - low)[rows], axis=0)
-    spread = np.subtract(*np.nanquantile(seen, (0.9, 0.1), axis=0))
-    return bool(spread.all() and (np.ptp(f[rows], axis=0) <= np.clip(width, _SLIGHT * spread, spread)).all())
 
 
 def _worthwhile(f: Matrix, low: Matrix, high: Matrix) -> Indices:

@@ -14,7 +14,7 @@ from frontrace.analysis.wording import MEANING, VERDICTS, counted, wrapped
 _FEWEST_ROWS = 3
 _MOST_VERIFIED = 3
 """The verified designs that are shown besides the short list."""
-_LEAST_TABLE_ROOM = 12
+_LEAST_TABLE_ROOM = 14
 """The lines that a front needs for its short list."""
 _MOST_SUGGESTED_VARIABLES = 12
 _GAP = "  "

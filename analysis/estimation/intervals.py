@@ -41,7 +41,7 @@ def chance_within(rows: Matrix, limit: float) -> Vector:
     # On a skewed interval's long side, the standard error grows with the distance from the estimate.
     short, way = np.minimum(near, far), np.minimum(np.abs(limit - value), near) / (near + 1e-300)
     arm = np.hypot(np.sqrt(1 - way) * short, np.sqrt(way) * near)
-    return np.where(arm == 0, value <= limit, ndtr(Z95 * (limit - value) / np.where(arm == 0, 1, arm)))
+    return np.asarray(np.where(arm == 0, value <= limit, ndtr(Z95 * (limit - value) / np.where(arm == 0, 1, arm))))
 
 
 def _between_order_statistics(samples: Vector, level: float) -> Vector:

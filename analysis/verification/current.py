@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from frontrace.analysis.verification.summary import Finding, Verification
+from frontrace.common.arrays import Vector
 from frontrace.problems.problem import Definition
 
 INTERVAL = ("", "_low", "_high")
@@ -14,8 +15,9 @@ INTERVAL = ("", "_low", "_high")
 def findings(verifications: Sequence[Verification], designs: Iterable[int]) -> dict[int, Finding]:
     """For each of these designs that was verified, what counts: a rejection, or else the most samples."""
     wanted = set(designs)
-    found = [each for check in verifications for each in check.findings if each.design in wanted]
-    return {each.design: each for each in sorted(found, key=lambda each: (each.verdict == "rejected", each.samples))}
+    found = [each for check in verifications for each in check.findings]
+    found.sort(key=lambda each: (each.verdict == "rejected", each.samples))
+    return {each.design: each for each in found if each.design is not None and each.design in wanted}
 
 
 def beside(definition: Definition, front: pd.DataFrame, found: Mapping[int, Finding]) -> pd.DataFrame:
@@ -44,7 +46,7 @@ def ranked(definition: Definition, front: pd.DataFrame, current: pd.DataFrame) -
     Fresh samples always move a value a little. Ranked by that, a sound design would give way to a luckier neighbour
     after every verification.
     """
-    columns = {}
+    columns: dict[str, Vector] = {}
     for name in definition.objectives:
         interval = [name + end for end in INTERVAL]
         run, now = front[interval].to_numpy(float), current[interval].to_numpy(float)

@@ -27,7 +27,7 @@ def report(
 @commands.command()
 def shortlist(
     run_dir: flags.RunFolder,
-    n: Annotated[int, Argument(metavar="[N]", min=1, help="The most designs to show.")] = 6,
+    n: Annotated[int, Argument(metavar="[N]", min=1, help="The most designs to show.")] = 8,
     as_json: Annotated[bool, Option("--json", help="Print the designs as JSON.")] = False,
 ) -> None:
     """Show the few designs that differ in ways that matter, and why one is suggested."""

@@ -58,7 +58,7 @@ def test_a_table_s_new_proposals_are_numbered_after_its_rows_and_keep_to_the_bou
 
 
 def test_a_table_s_measured_rows_are_told_from_its_predictions(capsys, monkeypatch):
-    monkeypatch.setenv("LINES", "100")  # So that every row is printed.
+    monkeypatch.setenv("LINES", "100")  # So that the whole short list is printed.
     rng = np.random.default_rng(0)
     x, y = rng.random((2, 25))
     table = pd.DataFrame({"x": x, "y": y, "f": rng.normal(x, 0.05), "g": rng.normal((1 - x) ** 2 + y, 0.05)})
@@ -73,7 +73,9 @@ def test_a_table_s_measured_rows_are_told_from_its_predictions(capsys, monkeypat
     others = set(front.design[front.measured]) - {result.pick().design}
     dots = re.findall(rf'fill="{MEASURED}"><title>design (\d+)', result._repr_html_())
     print_result(result)
-    assert set(map(int, dots)) == set(map(int, re.findall(r"(?m)^= +(\d+)", capsys.readouterr().out))) == others
+    assert set(map(int, dots)) == others
+    marked = set(map(int, re.findall(r"(?m)^= +(\d+)", capsys.readouterr().out)))
+    assert marked == others & set(result.shortlist().design) != set()
 
 
 @pytest.mark.parametrize(("objectives", "variables"), [(1, 2), (2, 30), (3, 6), (8, 12)])
@@ -96,7 +98,7 @@ def test_the_answer_fits_80_by_24(swarm, capsys, monkeypatch, objectives, variab
         assert any(re.match(rf"\* +{result.pick().design} ", line) for line in screen)
 
 
-def test_designs_that_look_beaten_are_marked_with_the_reason(swarm, plane, capsys):
+def test_designs_that_look_beaten_are_counted_and_not_printed(swarm, plane, capsys):
     result = swarm(plane(noisy, objectives={"f": "min", "g": "min"}), budget=1500, resampling="single")
     f = result.front.set_index("design")[["f", "g"]]
     beaten = [number for number, row in f.iterrows() if (f < row).all(axis=1).any()]
@@ -105,8 +107,10 @@ def test_designs_that_look_beaten_are_marked_with_the_reason(swarm, plane, capsy
     assert all((f.loc[rival] < f.loc[number]).all() for number, rival in result.beaten_by.items())
     print_result(result)
     printed = capsys.readouterr().out
-    assert {int(number) for number in re.findall(r"^~ +(\d+)", printed, re.MULTILINE)} <= set(beaten)
-    assert "~ Looks beaten by another design, but their intervals overlap" in printed
+    rows = [int(number) for number in re.findall(r"(?m)^[ *] +(\d+)  ", printed)]
+    assert rows == list(result.shortlist().design)
+    assert not set(rows) & set(beaten)
+    assert f"Of the rest, {len(beaten)} look beaten." in printed
 
 
 def test_units_label_what_is_shown_and_cannot_change(swarm, plane):

@@ -75,8 +75,8 @@ def test_the_samples_that_it_asks_for_mostly_settle_a_difference_of_the_size_see
 
     for _ in range(400):
         gaps = rng.normal(0.2, 1, 40)
-        if more := re.search(r"cannot tell .* about ([\d,]+) more samples", judged(gaps)):
-            again = rng.normal(gaps.mean(), gaps.std(ddof=1), 40 + int(more[1].replace(",", "")))
+        if more := re.search(r"cannot tell .* about ([\d,]+) more samples(.* is under ([\d.]+\d))?", judged(gaps)):
+            again = rng.normal(float(more[3] or gaps.mean()), gaps.std(ddof=1), 40 + int(more[1].replace(",", "")))
             settled.append("cannot tell" not in judged(again))
     assert len(settled) > 150
     assert 0.72 < np.mean(settled) < 0.92
