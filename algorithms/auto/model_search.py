@@ -66,10 +66,12 @@ class ModelSearch:
         context, models = self._context, self._models
         rng, space, expected = context.rng, context.space, self._drawn(summary, 0)
         x, _, _ = self._evolve(data, summary, self._drawn(summary, _LEAST_SCALE), _POPULATION)
-        pool = np.vstack([x, space.spread(rng.random((_POPULATION, space.dimensions)))])
+        has_run = context.store.counts(data.design.tolist()) > 0
+        to_promote = data.x[summary.leaders[~has_run[summary.leaders]]]
+        pool = np.vstack([x, space.spread(rng.random((_POPULATION, space.dimensions))), to_promote])
         front = data[summary.front]
         found = summary.scaled(front.value[:, : context.goals.objectives])
-        reference = (1 + _BEYOND_NADIR) * np.maximum(found.max(axis=0), 1)
+        reference = (1 + _BEYOND_NADIR) * found.max(axis=0, initial=1)
         exploration, margin = self._exploration(pending), 0.0
         if rng.random() < _WIDE_SHARE * exploration:
             worst = (1 + _BEYOND_NADIR) * expected(np.vstack([pool, data.x]))[0].max(axis=0)
@@ -83,7 +85,7 @@ class ModelSearch:
         improvement.hold(found[context.store.violation(front.value) == 0] - margin)
 
         def gain(x: Matrix, outlooks: Outlooks) -> Vector:
-            settled = pending if context.store.noisy else np.vstack([data.x, pending])
+            settled = pending if context.store.noisy else np.vstack([data.x[has_run], pending])
             needless = (x[:, None] == settled).all(axis=2).any(axis=1) | (models.risk(x) > 0)
             if focus and focus.has_floor:  # No reference point can rule out what is better than a range.
                 needless |= focus.excess(models.draw(0)(x)) > 0

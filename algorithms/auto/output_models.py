@@ -8,6 +8,7 @@ import numpy as np
 from frontrace.algorithms.auto.training_set import TrainingSet, samples_of
 from frontrace.algorithms.models.encoding import Encoding
 from frontrace.algorithms.models.failures import MOST_DESIGNS, FailureModel, excess
+from frontrace.algorithms.models.guide import Belief, Guide
 from frontrace.algorithms.models.interface import Prediction
 from frontrace.algorithms.models.likelihoods.interface import Output
 from frontrace.algorithms.models.samples import Samples
@@ -28,6 +29,8 @@ _ROWS_PER_CALL = 1500
 """What one call may fit at the least effort, since workers wait for it."""
 _ROWS_PER_FIT = 200
 """A fit's fixed cost, in the same unit."""
+_FIRST_STEPS = 8
+"""Of a guided model's first fit, since the bias may be of any size."""
 
 
 class OutputModels:
@@ -47,6 +50,26 @@ class OutputModels:
     def ready(self) -> bool:
         return all(surrogate.fits for surrogate in self.surrogates)
 
+    @property
+    def guided(self) -> bool:
+        """Whether they build on those of a cheaper rung, and so can predict before they are ready."""
+        return self.surrogates[0].guide is not None
+
+    def follow(self, below: "OutputModels", data: TrainingSet, *, refitted: bool) -> None:
+        """Take as guides the models of a cheaper rung, with their estimates of its designs."""
+        if refitted or not self.guided:
+            self._due[:] = 0
+        rows = {point.tobytes(): row for row, point in enumerate(self.encoding(data.x))}
+        for k, output in enumerate(self._outputs):
+            guide = Guide(below.surrogates[k], rows, Belief(data.value[:, k].copy(), data.error[:, k].copy()))
+            self.surrogates[k] = self.surrogates[k].following(guide, output)
+
+    def predict(self, x: Matrix) -> tuple[Matrix, Matrix]:
+        """The outputs of designs that have no sample, and their errors."""
+        points = self.encoding(x)
+        value, error = np.stack([surrogate.predict(points) for surrogate in self.surrogates], axis=-1)
+        return value.clip(*self._context.goals.bounds), error
+
     def learn(self, data: TrainingSet, results: int, best: Indices, effort: float) -> bool:
         """Refit the outputs that are most overdue, revise their estimates, and say whether there were any."""
         affordable, wait = _affordable(data, effort), min(max(_GROWTH * results, 3), _LONGEST_WAIT)
@@ -54,7 +77,7 @@ class OutputModels:
         if results >= self._failures_due and self._fit_failures(data):
             self._failures_due = results + wait
         steps = 2 if len(data) <= INDUCING_POINTS and affordable >= 2 * len(overdue) else 1
-        self._fit(data, overdue, best, steps)
+        self._fit(data, overdue, best, _FIRST_STEPS if self.guided and not self.ready else steps)
         self._due[overdue] = results + max(wait * (1 - effort), 1)
         return bool(overdue)
 
@@ -99,6 +122,8 @@ class OutputModels:
             each.outlook(pending, rivals if k < context.goals.objectives else rivals[:0])
             for k, each in enumerate(self.surrogates)
         ]
+
+        data = data[context.store.counts(data.design.tolist()) > 0]
 
         def outlooks(x: Matrix) -> list[Prediction]:
             points, (known, rows) = self.encoding(x), (x[:, None] == data.x).all(axis=2).nonzero()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from frontrace.algorithms.models.encoding import Encoding
-from frontrace.common.arrays import Indices, Matrix
+from frontrace.common.arrays import Indices, Matrix, Vector
 
 
 class MainEffects:
@@ -21,6 +21,11 @@ class MainEffects:
         owners = np.concatenate([[0], encoding.owner[: self._linear], np.tile(np.arange(self._ordered), len(octaves))])
         pairs, self.groups = np.unique(np.column_stack([tiers, owners]), axis=0, return_inverse=True)
         self.tiers: Indices = pairs[:, 0]
+
+    @property
+    def prior_mean(self) -> Vector:
+        """Of the features' weights."""
+        return np.zeros(len(self.groups))
 
     def __call__(self, points: Matrix) -> Matrix:
         u = np.ascontiguousarray(2 * points.T)  # The polynomials live between -1 and 1.
@@ -46,3 +51,18 @@ class SharedCurvature(MainEffects):
     def __call__(self, points: Matrix) -> Matrix:
         squares = ((2 * points[:, : self._ordered]) ** 2 - 0.5).sum(axis=1)
         return np.column_stack([super().__call__(points), squares / np.sqrt(max(self._ordered, 1))])
+
+
+class GuidedEffects(SharedCurvature):
+    """The last feature is a `Guide`'s level, which comes as one more coordinate, and whose weight should be near 1."""
+
+    def __init__(self, encoding: Encoding, degree: int) -> None:
+        super().__init__(encoding, degree)
+        self.groups, self.tiers = np.append(self.groups, len(self.tiers)), np.append(self.tiers, self.tiers.max() + 1)
+
+    @property
+    def prior_mean(self) -> Vector:
+        return np.append(np.zeros(len(self.groups) - 1), 1)
+
+    def __call__(self, points: Matrix) -> Matrix:
+        return np.column_stack([super().__call__(points), points[:, -1]])

@@ -68,7 +68,7 @@ class Metric:
 
     def __call__(self, points: Matrix) -> Matrix:
         (logs, axes), count = self._eigen, len(self.shears)
-        scaled = points * np.exp(-self.log_lengths)[self.owner]
+        scaled = points[:, : len(self.owner)] * np.exp(-self.log_lengths)[self.owner]
         scaled[:, :count] = points[:, :count] @ ((axes * np.exp(-logs)) @ axes.T)
         return np.asarray(scaled)
 

@@ -17,7 +17,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from frontrace.algorithms.models.basis import MainEffects, SharedCurvature
+from frontrace.algorithms.models.basis import GuidedEffects, MainEffects, SharedCurvature
 from frontrace.algorithms.models.encoding import Encoding
 from frontrace.algorithms.models.interface import Prediction
 from frontrace.algorithms.models.kernels import matern, matern_and_slope
@@ -39,6 +39,8 @@ _DECAY_PER_OCTAVE = 0.07
 """The first guess at how much smaller each octave of degrees is than the one before."""
 _MATERN_VARIANCE = 2.0
 """The first guess. With long lengths, most of it is a constant."""
+_BIAS_SHARE = 0.1
+"""Beside a guide, the first guesses are this share of the usual, since only its bias is left to explain."""
 
 
 class _Projection(NamedTuple):
@@ -67,15 +69,25 @@ class SparseGP:
     """The hyperparameters for the next fit."""
 
     @classmethod
-    def unfitted(cls, encoding: Encoding) -> Self:
+    def unfitted(cls, encoding: Encoding, *, guided: bool = False) -> Self:
         variables = max(encoding.variables, 1)
         degree = min(max(_MAIN_EFFECTS // variables, 1), _HIGHEST_DEGREE)
-        effects = SharedCurvature(encoding, degree if len(encoding.owner) <= _MOST_LINEAR_TERMS else 0)
+        degree = degree if len(encoding.owner) <= _MOST_LINEAR_TERMS else 0
+        effects = SharedCurvature(encoding, degree)
         octaves = _MAIN_VARIANCE / variables * _DECAY_PER_OCTAVE ** np.arange(effects.tiers.max())
-        ridge = Ridge.of(np.append(effects.tiers, len(octaves) + 1), np.array([1.0, *octaves, _MATERN_VARIANCE]))
+        guesses = np.array([1.0, *octaves, _MATERN_VARIANCE])
+        if guided:
+            effects, guesses = GuidedEffects(encoding, degree), _BIAS_SHARE * np.insert(guesses, -1, 1.0)
+        ridge = Ridge.of(np.append(effects.tiers, len(guesses) - 1), guesses)
         metric, none = Metric.usual(encoding), np.empty((0, len(encoding.owner)))
-        weights = ridge.unfitted(effects.groups)
-        return cls(effects, metric, none, np.empty((0, 0)), weights, _MATERN_VARIANCE, metric, ridge)
+        weights = replace(ridge.unfitted(effects.groups), mean=effects.prior_mean)
+        return cls(effects, metric, none, np.empty((0, 0)), weights, guesses[-1], metric, ridge)
+
+    @property
+    def last_effect(self) -> tuple[float, float]:
+        """The mean and the variance of its weight."""
+        row = len(self.effects.groups) - 1
+        return self.weights.mean[row], self.weights.root[row] @ self.weights.root[row]
 
     def fit(
         self, points: Matrix, targets: Vector, precision: Vector, inducing: Matrix, noise: CorrelatedNoise | None = None
@@ -89,11 +101,14 @@ class SparseGP:
         local = between @ whitener
         features = np.hstack([self.effects(points), local])
         groups = np.append(self.effects.groups, np.full(len(inducing), len(self.effects.tiers)))
+        expected = np.append(self.effects.prior_mean, np.zeros(len(inducing)))
+        surprises = targets - features @ expected
         if noise:
-            independent = noise.whiten(scale * np.column_stack([features, targets]))
+            independent = noise.whiten(scale * np.column_stack([features, surprises]))
             weights, next_ridge = ridge.fit(independent[:, :-1], groups, independent[:, -1], np.ones(len(points)))
         else:
-            weights, next_ridge = ridge.fit(features, groups, targets, precision)
+            weights, next_ridge = ridge.fit(features, groups, surprises, precision)
+        weights = replace(weights, mean=expected + weights.mean)
         residuals, whitened = targets - features @ weights.mean, weights.whitened(features)
 
         # The evidence's gradient (their eq. 5.9) by the chain rule: by the kernel's features, then by its two

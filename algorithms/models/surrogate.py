@@ -25,6 +25,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from frontrace.algorithms.models.guide import Belief, Guide
 from frontrace.algorithms.models.interface import Prediction
 from frontrace.algorithms.models.likelihoods import likelihood_for
 from frontrace.algorithms.models.likelihoods.interface import Forecast, Likelihood, Output, Working
@@ -67,6 +68,15 @@ class Estimate(NamedTuple):
     """If only a repeat can tell whether a sample was an outlier, the best that the value may be; or else infinity."""
 
 
+class Variances(NamedTuple):
+    """What is unknown of a new design's level."""
+
+    own: Vector
+    inherited: Vector
+    """From the guide's uncertainty."""
+    noise: Vector
+
+
 class _Regression(NamedTuple):
     """The smooth function, and what it leaves of the working values."""
 
@@ -97,11 +107,20 @@ class Surrogate:
     skewness: float = 0.0
     least: float = np.inf
     """Of all samples. A smooth function would overshoot a floor, such as a wait of zero."""
+    guide: Guide | None = None
+    calibration: tuple[float, float] = (0.0, 1.0)
 
     @classmethod
     def unfitted(cls, output: Output) -> Self:
         encoding = output.encoding
         return cls(Warped(Warp(0, 0, 1, 0)), SparseGP.unfitted(encoding), ScatterModel.unfitted(encoding), Pairing())
+
+    def following(self, guide: Guide, output: Output) -> Self:
+        """With this guide. Until it has been fitted with one, it takes the guide at its word."""
+        if self.guide and self.fits:
+            return replace(self, guide=guide)
+        gp, warp = SparseGP.unfitted(output.encoding, guided=True), Warp.of(output, guide.known.value)
+        return replace(self.unfitted(output), likelihood=Warped(warp), gp=gp, guide=guide)
 
     def fit(self, snapshot: Snapshot, seed: int, steps: int = 1) -> tuple[Self, Matrix]:
         """The model after so many more steps, and its forecasts of the snapshot's designs. It changes nothing."""
@@ -114,7 +133,21 @@ class Surrogate:
         return model, forecasts
 
     def forecast(self, points: Matrix) -> Matrix:
-        return np.column_stack(self.gp.predict(points))
+        inputs, inherited = self._inputs(points)
+        level, variance = self.gp.predict(inputs)
+        return np.column_stack([level, variance + inherited])
+
+    def predict(self, points: Matrix, guide: Belief | None = None) -> Belief:
+        """Of designs that have no sample. What the `guide` says of them can be given."""
+        level, (own, inherited, _) = self.levels(points, guide)
+        return Belief(self.likelihood.statistic(points, level), self._error(level, np.sqrt(own + inherited)))
+
+    def levels(self, points: Matrix, guide: Belief | None = None) -> tuple[Vector, Variances]:
+        """The same as levels."""
+        inputs, inherited = self._inputs(points, guide)
+        level, variance = self.gp.predict(inputs)
+        whole, noise = self._scatter_at(points, level)
+        return level, Variances((variance + whole - noise) * bool(self.fits), inherited, noise)
 
     def estimate(self, samples: Samples, forecasts: Matrix) -> Estimate:
         if not self.noisy:
@@ -130,12 +163,11 @@ class Surrogate:
         t = prior / (prior + own_variance)
         level, sd = m + t * (_means(samples, working) - m), np.sqrt(t * own_variance + counted)
 
-        error = (likelihood.value(level + sd) - likelihood.value(level - sd)) / 2
         value, hoped = (
             np.maximum(likelihood.statistic(points, each), min(self.least, samples.values.min()))
             for each in (level, np.minimum(working.hoped, level))
         )
-        error = np.hypot(error, np.sqrt(likelihood.statistic_variance(points, level)))
+        error = np.hypot(self._error(level, sd), np.sqrt(likelihood.statistic_variance(points, level)))
         return Estimate(value, error, np.where(np.isfinite(working.hoped), hoped, np.inf))
 
     def noise(self, points: Matrix, level: Vector) -> tuple[Vector, Vector]:
@@ -158,13 +190,15 @@ class Surrogate:
         The change is that against the `rivals`. An error that a point shares with them, as all share the luck of
         common seeds, cannot bring it ahead of them.
         """
-        pending_scatter = self._scatter_at(pending, self.gp.mean(pending)).whole
-        predict = self.gp.given(pending, self.unshared * pending_scatter, rivals)
+        inputs = self._inputs(pending)[0]
+        pending_scatter = self._scatter_at(pending, self.gp.mean(inputs)).whole
+        predict = self.gp.given(inputs, self.unshared * pending_scatter, self._inputs(rivals)[0])
 
         def outlook(points: Matrix) -> Prediction:
-            (level, variance), shared = predict(points)
+            inputs, inherited = self._inputs(points)
+            (level, variance), shared = predict(inputs)
             whole, noise = self._scatter_at(points, level)
-            doubt = variance - shared + (whole - noise) * self.unshared
+            doubt = variance - shared + (whole - noise) * self.unshared + inherited
             level = self.likelihood.level(self.likelihood.statistic(points, level))
             return Prediction(level, doubt**2 / (doubt + self.unshared * noise + 1e-300))
 
@@ -173,7 +207,28 @@ class Surrogate:
     def draw(self, rng: np.random.Generator, posterior_scale: float) -> Callable[[Matrix], Vector]:
         """A plausible function from points to the statistic."""
         level = self.gp.draw(rng, posterior_scale)
-        return lambda points: self.likelihood.statistic(points, level(points))
+        guide = self.guide.draw(rng, posterior_scale) if self.guide else None
+
+        def statistic(points: Matrix) -> Vector:
+            inputs = np.column_stack([points, self._guide_level(guide(points))]) if guide else points
+            return self.likelihood.statistic(points, level(inputs))
+
+        return statistic
+
+    def _inputs(self, points: Matrix, guide: Belief | None = None) -> tuple[Matrix, Vector]:
+        """The points with the guide's level, and the variance that its error adds."""
+        if not self.guide:
+            return points, np.zeros(len(points))
+        value, error = guide or self.guide(points)
+        sd = self.gp.last_effect[0] * (self._guide_level(value + error) - self._guide_level(value - error)) / 2
+        return np.column_stack([points, self._guide_level(value)]), sd**2
+
+    def _guide_level(self, values: Vector) -> Vector:
+        shift, scale = self.calibration
+        return self.likelihood.level(shift + scale * values)
+
+    def _error(self, level: Vector, sd: Vector) -> Vector:
+        return (self.likelihood.value(level + sd) - self.likelihood.value(level - sd)) / 2
 
     def _step(self, snapshot: Snapshot, forecasts: Matrix, inducing: Matrix) -> tuple[Self, Matrix]:
         samples, (m, s), before = snapshot.samples, forecasts.T, self.likelihood if self.fits else None
@@ -185,10 +240,15 @@ class Surrogate:
         tempering = np.maximum(1 + min(_FEW_SAMPLES / len(rows), 1) * noise / whole, _inefficiency(likelihood))
 
         groups = likelihood.correlated(samples.groups, m[rows]) if samples.groups and samples.noisy else None
+        inputs, calibration = samples, self.calibration
+        if self.guide:
+            guide = self.guide(points).value
+            shift, scale = calibration = likelihood.calibration(guide, samples.sums(samples.values) / samples.counts)
+            inputs = replace(samples, points=np.column_stack([points, likelihood.level(shift + scale * guide)]))
         if groups and self.pairing.shown:
-            found = self._regress_on_samples(samples, working, tempering, inducing, groups)
+            found = self._regress_on_samples(inputs, working, tempering, inducing, groups)
         else:
-            found = self._regress_on_means(samples, working, tempering, inducing, likelihood.freedom)
+            found = self._regress_on_means(inputs, working, tempering, inducing, likelihood.freedom)
         level, residuals = found.forecast.mean, found.residuals
 
         scatter = likelihood.fit_scatter(self.scatter, points, level, found.squares)
@@ -210,6 +270,7 @@ class Surrogate:
             unshared=found.unshared,
             skewness=float(np.mean(residuals**3) / (np.mean(residuals**2) ** 1.5 + 1e-300)),
             least=min(self.least, samples.values.min()),
+            calibration=calibration,
         )
         return fitted, np.column_stack(found.forecast)
 

@@ -27,6 +27,8 @@ class Sample:
     batch: SampleBatch | None = None
     stream: int | None = None
     """Which of the common seeds it gets; None for a seed of its own."""
+    last_step: int | None = None
+    """If only its first steps are wanted."""
 
 
 class SampleQueue:

@@ -45,23 +45,30 @@ class SampleStore:
         """The limits that the search aims for: inside the user's where a constraint is noisy. See `margins`."""
         self.soft_limit: SoftLimit | None = None
         """In a run with a focus, what adds that to the outputs' violations."""
+        self.partial: set[int] = set()
+        """Designs that have a number, but have been run only at a cheaper level or stopped early. They count as new."""
         self._given: dict[int, int] = {}
         self._designs: dict[bytes, int] = {}
         self._next_design = 0
 
     def __len__(self) -> int:
-        return len(self._designs)
+        return len(self._designs) - len(self.partial)
 
     def __contains__(self, packed: bytes) -> bool:
-        return _digest(packed) in self._designs
+        design = self._designs.get(_digest(packed))
+        return design is not None and design not in self.partial
 
-    def identify(self, packed: bytes, known_as: int | None = None) -> tuple[int, bool]:
-        """The number of a coded design, and whether it is new."""
-        before = len(self._designs)
+    def identify(self, packed: bytes, known_as: int | None = None, *, in_full: bool = True) -> tuple[int, bool]:
+        """The number of a coded design that is to be run, and whether it is new."""
+        before = len(self)
         design = self._designs.setdefault(_digest(packed), self._next_design if known_as is None else known_as)
         if design >= self._next_design:
             self._next_design = design + 1
-        return design, len(self._designs) > before
+        if in_full:
+            self.partial.discard(design)
+        elif len(self) > before:
+            self.partial.add(design)
+        return design, len(self) > before
 
     @property
     def noisy(self) -> bool | None:

@@ -80,6 +80,12 @@ class Likelihood(ABC):
         """How uncertain that is, beyond the level's own uncertainty."""
         return np.zeros(len(level))
 
+    def calibration(self, guide: Vector, means: Vector) -> tuple[float, float]:
+        """The shift and the scale that bring a `Guide`'s values of some designs to the range of their means."""
+        (low, middle, high), (guide_low, guide_middle, guide_high) = np.quantile([means, guide], (0.25, 0.5, 0.75), 1).T
+        scale = (high - low) / (guide_high - guide_low) if high > low and guide_high > guide_low else 1.0
+        return middle - scale * guide_middle, scale
+
     def variance_factor(self, level: Vector) -> Vector:
         """How the working noise's variance depends on the level."""
         return np.ones(len(level))

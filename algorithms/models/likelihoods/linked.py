@@ -85,6 +85,10 @@ class Linked(Likelihood):
         values, variance = self._on_tangent(level[samples.row], samples.values), whole * self.variance_factor(level)
         return Working(values, np.ones(len(values)), Scatter(variance, variance), np.full(len(level), np.inf))
 
+    def calibration(self, guide: Vector, means: Vector) -> tuple[float, float]:
+        """A shift would cross the bound, and another scale is only a constant in the level."""
+        return 0.0, 1.0
+
     def variance_factor(self, level: Vector) -> Vector:
         m = self._m(level)
         return 1 / (4 * m * (1 - m)) if self.two_sided else 1 + self.piled / m
