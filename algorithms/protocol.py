@@ -8,8 +8,10 @@ from typing import Protocol
 import numpy as np
 
 from frontrace.algorithms.population import Population
+from frontrace.algorithms.samples.rungs import Rung
 from frontrace.algorithms.samples.store import SampleStore
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.records import Outputs
 from frontrace.common.settings import Settings
 from frontrace.problems.outputs.goals import Goals
 from frontrace.problems.space.space import Space
@@ -77,6 +79,8 @@ class Context:
     """The evaluations handed out so far, finished or not."""
     spare_seconds: float = 0.0
     """How long a proposal may take without keeping workers waiting; 0 if that is not known."""
+    rungs: tuple[Rung, ...] = ()
+    """The evaluation's cheaper forms, cheapest first. Only a `MultiFidelity` algorithm can ask for them."""
 
     @property
     def store(self) -> SampleStore:
@@ -131,6 +135,21 @@ class Algorithm(ABC):
     def forecast(self, finalists: Population) -> Matrix | None:
         """If it has a model: for each finalist, rows of every output's estimate, standard error, noise sd and skew."""
         return None
+
+
+class MultiFidelity(Algorithm):
+    """An algorithm that can use cheaper forms of the evaluation. It is told of full ones as any other is."""
+
+    rung: Rung | None = None
+    """Where the positions of the last `ask` are to be run, if not in full."""
+
+    @abstractmethod
+    def tell_rungs(self, tickets: Indices, designs: Indices, x: Matrix) -> None:
+        """Learn of evaluations that have ended, whose samples are in the stores of the rungs that they reached."""
+
+    @abstractmethod
+    def is_hopeless(self, x: Vector, rung: Rung, outputs: Outputs) -> bool:
+        """Whether a design with these outputs at a rung is very unlikely to reach the front. It changes nothing."""
 
 
 class AlgorithmSettings(Settings, ABC):

@@ -9,7 +9,7 @@ import numpy as np
 from frontrace.algorithms.auto.selection import FrontSummary, chebyshev
 from frontrace.algorithms.auto.training_set import TrainingSet
 from frontrace.algorithms.protocol import Context
-from frontrace.common.arrays import Indices
+from frontrace.common.arrays import Indices, Matrix
 
 SHARE = 0.06
 """Of the proposals: the most that go to outliers, and what the leaders get."""
@@ -19,12 +19,12 @@ _NEARLY = 0.1
 """How far behind the front a design in doubt may be at its best, in extents of the front."""
 
 
-def repeats(context: Context, data: TrainingSet, summary: FrontSummary, count: int, share: float) -> Indices:
+def repeats(context: Context, data: TrainingSet, summary: FrontSummary, count: int, share: float) -> Matrix:
     """The designs to sample again, out of `count` proposals, of which the leaders get this share."""
     routine, checks, _ = context.rng.multinomial(count, [share, SHARE, 1 - share - SHARE]).tolist()
     # One in doubt is followed up until it is settled, and the leaders take turns.
     leaders = _by_samples(context, data, summary.leaders)[:routine]
-    return np.union1d(leaders, _by_samples(context, data, _in_doubt(context, data, summary))[::-1][:checks])
+    return data.x[np.union1d(leaders, _by_samples(context, data, _in_doubt(context, data, summary))[::-1][:checks])]
 
 
 def _in_doubt(context: Context, data: TrainingSet, summary: FrontSummary) -> Indices:

@@ -3,7 +3,6 @@
 A rung is a cheaper level, or the first steps of a full evaluation.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from frontrace.algorithms.samples.store import SampleStore
@@ -26,35 +25,20 @@ class Rung:
     cost: float
     store: SampleStore
 
-
-class Rungs:
-    """Cheapest first."""
-
-    def __init__(self, goals: Goals) -> None:
-        self._rungs: list[Rung] = []
-        plain = replace(goals, costs=(), steps=0)
-        for level, step in reversed(_forms(goals)):
-            self._rungs.append(Rung(level, step, goals.cost(level, step), SampleStore(plain)))
-            # The repeats of the cheapest speak for all, since the others' are dear.
-            self._rungs[-1].store.evidence = self._rungs[0].store.evidence
-
-    def __iter__(self) -> Iterator[Rung]:
-        return iter(self._rungs)
-
-    def __len__(self) -> int:
-        return len(self._rungs)
-
-    def at(self, level: int, step: int | None) -> Rung | None:
-        return next((rung for rung in self if (rung.level, rung.step) == (level, step)), None)
-
     def add(self, request: Request, outputs: Outputs | None, stream: int | None, curve: Curve) -> None:
-        """Enter a result in every rung that it reached. A full evaluation that failed tells them nothing."""
-        given = request.purpose == "initial"
-        for rung in self:
-            if rung.level == request.level != FULL:
-                rung.store.add(request.design, outputs, stream, given=given)
-            elif rung.level == request.level and outputs is not None and rung.step and rung.step <= len(curve):
-                rung.store.add(request.design, curve[rung.step - 1], stream, given=given)
+        """Enter a result if it reached this rung. A full evaluation that failed tells nothing of its early steps."""
+        if request.level == self.level and (not self.step or (outputs and self.step <= len(curve))):
+            outputs = curve[self.step - 1] if self.step else outputs
+            self.store.add(request.design, outputs, stream, given=request.purpose == "initial")
+
+
+def rungs_of(goals: Goals) -> tuple[Rung, ...]:
+    """Cheapest first."""
+    plain = replace(goals, costs=(), steps=0)
+    rungs = tuple(Rung(*form, goals.cost(*form), SampleStore(plain)) for form in reversed(_forms(goals)))
+    for rung in rungs:  # The repeats of the cheapest speak for all, since the others' are dear.
+        rung.store.evidence = rungs[0].store.evidence
+    return rungs
 
 
 def _forms(goals: Goals) -> list[tuple[int, int | None]]:

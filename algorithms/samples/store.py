@@ -77,6 +77,7 @@ class SampleStore:
 
     def add(self, design: int, outputs: Outputs | None, stream: int | None = None, *, given: bool = False) -> None:
         """Enter a sample; None is a failed one. Those `given` come before all others."""
+        self.partial.discard(design)
         if outputs and self.screen.learn(outputs, lambda: chain.from_iterable(self.samples.values())):
             self._retract_markers()
         if outputs is None or self.screen.marks(outputs):

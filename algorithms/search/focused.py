@@ -50,7 +50,7 @@ class FocusedSearch(Search):
         return self._with_forecasts((inside[representatives(inside.f, count - len(others))] + others).unique())
 
     def _report(self) -> None:
-        arrived = [answer for answer in self._answers if answer[1] in self.store.samples]
+        arrived = [answer for answer in self._answers if answer.in_full and answer.design in self.store.samples]
         super()._report()
         self._reported += len(arrived)
         if arrived and not self._has_model:

@@ -4,10 +4,10 @@ Its state depends only on the order of the calls made to it, so a run can be rep
 """
 
 import copy
-import math
 from collections import deque
+from dataclasses import replace
 from functools import partial
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -15,25 +15,31 @@ from frontrace.algorithms.noise.policy import PolicySettings, Single
 from frontrace.algorithms.noise.race import Race
 from frontrace.algorithms.pareto import representatives
 from frontrace.algorithms.population import UNASKED, Population
-from frontrace.algorithms.protocol import AlgorithmSettings, Context
+from frontrace.algorithms.protocol import AlgorithmSettings, Context, MultiFidelity
 from frontrace.algorithms.samples.common_seeds import CommonSeeds
 from frontrace.algorithms.samples.confirmation import LARGEST_FRONT, USEFUL_FRONT, Confirmation
 from frontrace.algorithms.samples.probes import Probes
 from frontrace.algorithms.samples.queue import Sample, SampleBatch, SampleQueue
+from frontrace.algorithms.samples.rungs import Rung, rungs_of
 from frontrace.algorithms.samples.store import SampleStore
 from frontrace.common.arrays import Indices, Matrix, Vector
 from frontrace.common.errors import SettingsError
 from frontrace.common.records import FULL, UNNUMBERED, Curve, Forecasts, Outputs, Request
-from frontrace.problems.outputs.goals import Goals
+from frontrace.problems.outputs.goals import Goals, whole_evaluations
 from frontrace.problems.space.space import Space
 
 _STALL = 30
 """After this many known designs in a row, an untried one is drawn at random, so that the run moves on."""
-_REMEMBERED = 200
+_REMEMBERED = 2000
 """The latest results, which are told to a new algorithm if the old one was misled. That can only happen early."""
 
-_Answer = tuple[int, int, Vector]
-"""A ticket, its design, and the design's position."""
+
+class _Answer(NamedTuple):
+    ticket: int
+    design: int
+    x: Vector
+    in_full: bool = True
+    """Whether a full evaluation was asked for, though it may have been stopped."""
 
 
 class Search:
@@ -56,7 +62,7 @@ class Search:
         self.space, self.horizon = space, horizon
         self.cost, self.spent = 0.0, 0
         """What has been handed out, in full evaluations, and that rounded up."""
-        self.store = SampleStore(goals)
+        self.store, self._rungs = SampleStore(goals), rungs_of(goals)
         self._settings, self._has_model = algorithm, algorithm.has_model
         self._policy_settings = policy or (Single() if algorithm.handles_noise else Race(only_if_noisy=True))
         self._policy_settings.check(algorithm)
@@ -112,7 +118,18 @@ class Search:
 
     def should_stop(self, sample: Sample, curve: Curve) -> bool:
         """Whether a running evaluation is no longer worth its further steps. Asking changes nothing."""
-        return False
+        request, algorithm = sample.request, self._algorithm
+        if sample.last_step:
+            return len(curve) >= sample.last_step
+        # Stopping the unlucky repeats of a design would leave only the lucky ones.
+        if request.purpose != "search" or self._policy.samples > 1 or not isinstance(algorithm, MultiFidelity):
+            return False
+        # If the design has been at a rung before, it was chosen in spite of what it showed there.
+        return any(
+            algorithm.is_hopeless(self._position(request.packed), rung, curve[-1])
+            for rung in self._rungs
+            if (rung.level, rung.step) == (request.level, len(curve)) and not rung.store.count(request.design)
+        )
 
     def tell(self, sample: Sample, outputs: Outputs | None, *, retried: bool = False, curve: Curve = ()) -> None:
         """Take a sample's signed outputs, or None if it failed. One that was `retried` ran on another seed.
@@ -121,20 +138,17 @@ class Search:
         """
         self._in_flight -= 1
         request, design = sample.request, sample.request.design
-        if self._is_partial(request, outputs, curve):
-            self._queue.complete(sample)
-            return
-        if retried:
+        in_full = self._enter(request, outputs, None if retried else sample.stream, curve)
+        if retried and in_full:
             self.store.retries[design] += 1
-        self._enter(request, outputs, None if retried else sample.stream)
-        if self._queue.common_seeds and sample.stream is not None:
+        if self._queue.common_seeds and sample.stream is not None and request.level == FULL:
             worked = outputs is not None and not (retried or self.store.screen.marks(outputs))
             self._queue.common_seeds.report(sample.stream, worked=worked)
         self._queue.complete(sample)
         if held := self._held.pop(design, None):
             self._repeats.update(held)
             self._queue.waiting.extendleft(held)
-        if request.purpose == "search" and self._probes.observe(request) and self._policy.samples == 1:
+        if in_full and request.purpose == "search" and self._probes.observe(request) and self._policy.samples == 1:
             self._repeat_next(request)
         if not self._in_flight and self.spent >= self.horizon:
             self._report()
@@ -143,17 +157,14 @@ class Search:
         """Take a result that this search did not ask for, and return the request with its design's number."""
         request = self._recall(request, stream)
         design, packed, purpose = request.design, request.packed, request.purpose
-        if self._is_partial(request, outputs, curve):
-            return request
-        self._enter(request, outputs, stream)
-        x = self._position(packed)
+        in_full, x = self._enter(request, outputs, stream, curve), self._position(packed)
         if purpose == "initial":
             self._queue.keep_exact(x[None], [packed])
             if self.space.rules and not self.space.allows(np.frombuffer(packed, dtype="<f8")[None])[0]:
                 self.store.ruled_out.add(design)
                 if not self._has_model:
                     return request
-        self._answers.append((UNASKED, design, x))
+        self._answers.append(_Answer(UNASKED, design, x, in_full))
         if len(self._answers) >= 1000:
             self._report()
         return request
@@ -162,7 +173,7 @@ class Search:
         """Take over a sample that an earlier search handed out, and whose result is still to come."""
         request = self._recall(request, stream)
         self._in_flight += 1
-        answer = (UNASKED, request.design, self._position(request.packed))
+        answer = _Answer(UNASKED, request.design, self._position(request.packed), request.level == FULL)
         return Sample(request, SampleBatch(1, partial(self._answers.append, answer)), stream)
 
     def suggest(self, coded: Matrix) -> None:
@@ -189,31 +200,40 @@ class Search:
     def _start_algorithm(self) -> None:
         store, budget = self.store, self._confirmation.start(self.horizon)
         self._policy = self._policy_settings.start(store, self._queue, self._policy_rng)
-        self._context = Context(self.space, store.goals, store, self._policy, self._algorithm_rng, budget, self.spent)
+        self._context = Context(
+            self.space, store.goals, store, self._policy, self._algorithm_rng, budget, self.spent, rungs=self._rungs
+        )
         self._algorithm = self._settings.start(self._context)
         self._first_ticket = self._tickets
 
     def _spend(self, cost: float = 1.0) -> None:
         self.cost += cost
-        self._context.spent = self.spent = math.ceil(self.cost - 1e-6)
+        self._context.spent = self.spent = whole_evaluations(self.cost)
 
-    def _is_partial(self, request: Request, outputs: Outputs | None, curve: Curve) -> bool:
-        goals = self.store.goals
-        if stopped := outputs is not None and 0 < len(curve) < goals.steps:
+    @property
+    def _stores(self) -> list[SampleStore]:
+        return [self.store, *(rung.store for rung in self._rungs)]
+
+    def _enter(self, request: Request, outputs: Outputs | None, stream: int | None, curve: Curve) -> bool:
+        """Put a result in the stores, act on what they have learnt from it, and say whether it was a full one."""
+        store, goals, was_noisy = self.store, self.store.goals, self.store.noisy
+        retractions = sum(each.retractions for each in self._stores)
+        for rung in self._rungs:
+            rung.add(request, outputs, stream, curve)
+        if is_stopped := outputs is not None and 0 < len(curve) < goals.steps:
             self._spend(goals.cost(request.level, len(curve)) - goals.cost(request.level))
-        return stopped or request.level != FULL
-
-    def _enter(self, request: Request, outputs: Outputs | None, stream: int | None) -> None:
-        """Put a result in the store, and act on what that has learnt from it."""
-        store, was_noisy, retractions = self.store, self.store.noisy, self.store.retractions
-        store.add(request.design, outputs, stream, given=request.purpose == "initial")
-        if store.retractions > retractions:
+            if not (store.count(request.design) or store.failures[request.design]):
+                store.partial.add(request.design)
+        elif request.level == FULL:
+            store.add(request.design, outputs, stream, given=request.purpose == "initial")
+        if sum(each.retractions for each in self._stores) > retractions:
             self._probes.open()  # Repeats of a marker agree, and say nothing of noise.
             if self._told:
                 self._restart()
         if store.noisy and not was_noisy:
             self.exhausted = False
             self.plan(self.horizon)
+        return request.level == FULL and not is_stopped
 
     def _restart(self) -> None:
         """No algorithm can take a result back, so a new one hears them all again."""
@@ -224,7 +244,8 @@ class Search:
         self._report()
 
     def _recall(self, request: Request, stream: int | None) -> Request:
-        design, _ = self.store.identify(request.packed, None if request.design == UNNUMBERED else request.design)
+        number = None if request.design == UNNUMBERED else request.design
+        design, _ = self.store.identify(request.packed, number, in_full=request.level == FULL)
         request = request._replace(design=design)
         if request.purpose != "initial":
             self._spend(self.store.goals.cost(request.level))
@@ -302,15 +323,17 @@ class Search:
             seeds.noisy_limit = bool(self.store.evidence.varies[self.store.goals.objectives :].any())
             seeds.advance()
         # With no result to go by, proposals are meant to cover the space.
-        x = self.space.snap(proposed) if self.store.samples else self.space.spread(proposed)
+        x = self.space.snap(proposed) if any(each.samples for each in self._stores) else self.space.spread(proposed)
+        rung = self._algorithm.rung if isinstance(self._algorithm, MultiFidelity) else None
+        admit = partial(self._admit_at, rung) if rung else self._admit
         for position, packed in zip(x, self._queue.pack(x), strict=True):
-            self._admit(self._tickets, position, packed)
+            admit(self._tickets, position, packed)
             self._tickets += 1
         return True
 
     def _admit(self, ticket: int, x: Vector, packed: bytes) -> None:
         design, new = self.store.identify(packed)
-        answer = (ticket, design, x)
+        answer = _Answer(ticket, design, x)
         self._stall = 0 if new else self._stall + 1
         if not new and self.store.is_settled(design):
             self._answers.append(answer)
@@ -325,21 +348,33 @@ class Search:
             if not new and not self.store.noisy:
                 self._repeats.update(repeats)
 
+    def _admit_at(self, rung: Rung, ticket: int, x: Vector, packed: bytes) -> None:
+        design, _ = self.store.identify(packed, in_full=False)
+        answer = partial(self._answers.append, _Answer(ticket, design, x, in_full=False))
+        if rung.store.is_settled(design):
+            answer()
+            return
+        request = Request(design, packed, "resample" if rung.store.count(design) else "search", level=rung.level)
+        self._queue.waiting.append(replace(self._queue.sample(request, SampleBatch(1, answer)), last_step=rung.step))
+
     def _report(self) -> None:
         """Tell the algorithm all that has come back. Waiting until it is asked keeps the batches large."""
         answers = self._answers.copy()
         self._answers.clear()
         self._told += answers
-        if failed := [answer for answer in answers if answer[1] not in self.store.samples]:
+        if answers and isinstance(self._algorithm, MultiFidelity):
+            self._algorithm.tell_rungs(*self._columns(answers))
+        answers = [answer for answer in answers if answer.in_full and answer.design not in self.store.partial]
+        if failed := [answer for answer in answers if answer.design not in self.store.samples]:
             tickets, _, x = self._columns(failed)
             self._algorithm.fail(tickets, x)
-        if succeeded := [answer for answer in answers if answer[1] in self.store.samples]:
+        if succeeded := [answer for answer in answers if answer.design in self.store.samples]:
             tickets, designs, x = self._columns(succeeded)
             self._algorithm.tell(self._policy.population(x, designs, tickets))
 
     def _columns(self, answers: list[_Answer]) -> tuple[Indices, Indices, Matrix]:
         """An algorithm counts its tickets from 0."""
-        tickets, designs, x = map(np.array, zip(*answers, strict=True))
+        tickets, designs, x, _ = map(np.array, zip(*answers, strict=True))
         return np.where(tickets < self._first_ticket, UNASKED, tickets - self._first_ticket), designs, x
 
     def _untried(self) -> tuple[Vector, bytes] | None:

@@ -38,15 +38,15 @@ def _no_rivals(models, data, pending, rivals, outlooks=OutputModels.outlooks):
 
 
 SWITCHES = {
-    "expected improvement": ("auto.optimiser._CAREFUL_EFFORTS", (10, 20)),
+    "expected improvement": ("auto.steady_state._CAREFUL_EFFORTS", (10, 20)),
     "exploration": ("auto.model_search.ModelSearch._exploration", lambda *_: 0),
     "wide searches": ("auto.model_search._WIDE_SHARE", 0),
     "gain is judged against the front": ("auto.output_models.OutputModels.outlooks", _no_rivals),
-    "sources earn their shares": ("auto.optimiser.earned_shares", lambda *_: np.array([0.6, 0.2, 0.2])),
+    "sources earn their shares": ("auto.steady_state.earned_shares", lambda *_: np.array([0.6, 0.2, 0.2])),
     "differential steps": ("auto.breeding.differentials", mutants),
     "the front's unit allows for errors": ("auto.selection._ERRORS_PER_UNIT", 0),
     "runners-up breed": ("auto.selection._FEWEST_LEADERS", 0),
-    "runners-up fill the finalists": ("auto.optimiser.padded", lambda f, rows, *_: rows),
+    "runners-up fill the finalists": ("auto.steady_state.padded", lambda f, rows, *_: rows),
     "racing": ("auto.racing.SHARE", 0),
     "repeats of unexplained leaders": ("auto.output_models.OutputModels.unexplained", lambda *_: 0),
     "margin inside a limit": ("samples.margins._MARGIN", 0),

@@ -1,0 +1,200 @@
+"""`auto` for an evaluation that has cheaper forms: it searches on those, and runs in full what may be on the front.
+
+Each rung's models build on those of the rung below (see `Guide`), so every design that has been run at any rung has a
+prediction of its full values. A cheap rung tries to improve the front of those predictions. Full evaluations try to
+improve the front of the designs that have had one, since only that is reported.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from frontrace.algorithms.auto import breeding
+from frontrace.algorithms.auto.rung_search import FEWEST_WITH_A_GUIDE, RungSearch
+from frontrace.algorithms.auto.rung_worth import information
+from frontrace.algorithms.auto.selection import FrontSummary
+from frontrace.algorithms.auto.sources import Source
+from frontrace.algorithms.auto.steady_state import FEWEST_TO_FIT, one_thread
+from frontrace.algorithms.auto.training_set import TrainingSet
+from frontrace.algorithms.models.guide import Belief
+from frontrace.algorithms.models.samples import Samples
+from frontrace.algorithms.pareto import dominates, nondominated
+from frontrace.algorithms.population import UNASKED, Population
+from frontrace.algorithms.protocol import Context, MultiFidelity
+from frontrace.algorithms.samples.noise_evidence import REPEATS_TO_RULE_OUT_NOISE
+from frontrace.algorithms.samples.rungs import Rung
+from frontrace.common.arrays import Indices, Matrix, Vector
+from frontrace.common.records import Outputs
+from frontrace.problems.outputs.goals import whole_evaluations
+
+_CHEAP_SHARE = 0.35
+"""The most of the budget that goes to the rungs. The front needs the rest."""
+_PACE = 0.15
+"""Most of that share is spent by the time that full evaluations have had this share of the budget."""
+_LEAST_COST = 0.02
+"""No evaluation counts as cheaper, so that the master's work stays in proportion to the budget."""
+_SPREAD_PARTS = 3
+"""One of so many parts of the usual opening is run in full. Designs on the front cannot show that the bias changes
+away from it."""
+_PROBES = 40
+"""Children of the leaders, at which the rungs are compared."""
+_BENEFIT_OF_DOUBT = 1.5
+"""In standard errors. An evaluation is stopped if it would not be on the front even if it were this much better."""
+
+
+class MultiFidelitySearch(RungSearch, MultiFidelity):
+    """It is itself the search of full evaluations."""
+
+    def __init__(self, context: Context, *, racing: bool) -> None:
+        super().__init__(context, model=True, racing=racing)
+        self._contexts = {rung: replace(context, ledger=rung.store, rungs=()) for rung in context.rungs}
+        self._cheaper = {
+            rung: RungSearch(each, model=True, racing=racing, predictor=self._models)
+            for rung, each in self._contexts.items()
+        }
+        self._cheap_cost = 0.0
+        self._leaders = self._data.design
+        self._paired: set[tuple[Rung, int]] = set()
+        self._has_repeated = False
+
+    def ask(self) -> Matrix:
+        with one_thread():
+            self._share_context()
+            self.rung, proposals = self._choose()
+        x = (self._cheaper[self.rung] if self.rung else self).hand_out(proposals, self._tickets)
+        if self.rung:
+            self._tickets += len(x)
+            self._cheap_cost += len(x) * _cost(self.rung)
+        return x
+
+    def tell_rungs(self, tickets: Indices, designs: Indices, x: Matrix) -> None:
+        for rung, search in self._cheaper.items():
+            before = len(search.data)
+            search.hear(tickets, designs, x)
+            if (tickets == UNASKED).all() and not rung.step:  # A resumed run has paid for these.
+                self._cheap_cost += (len(search.data) - before) * _cost(rung)
+        self._link()
+        self.release(tickets[[design not in self._context.store.samples for design in designs.tolist()]])
+
+    def finalists(self, count: int) -> Population:
+        with one_thread():
+            self._link(learn=True)
+        return super().finalists(count)
+
+    def is_hopeless(self, x: Vector, rung: Rung, outputs: Outputs) -> bool:
+        chain = [search.models for search in self._cheaper.values() if search.models.ready]
+        own, goals = self._cheaper[rung].models, self._context.goals
+        if own not in chain or not self._models.ready or len(self._data) < FEWEST_TO_FIT:
+            return False
+        points, best = own.encoding(x[None]), np.empty((1, goals.outputs))
+        for k, surrogate in enumerate(own.surrogates):
+            sample = Samples(points, np.array([outputs[k]]), np.zeros(1, dtype=np.int64), surrogate.noisy)
+            belief = Belief(*surrogate.estimate(sample, surrogate.forecast(points))[:2])
+            for models in (*chain[chain.index(own) + 1 :], self._models):
+                belief = models.surrogates[k].predict(points, belief)
+            best[:, k] = belief.value - _BENEFIT_OF_DOUBT * belief.error
+        front, violation = self.front(), self._context.store.violation(best)
+        return bool(dominates(front.f, front.violation, best[:, : goals.objectives], violation).any())
+
+    def _choose(self) -> tuple[Rung | None, dict[Source, Matrix]]:
+        """The rung to run next, or None for full evaluations, and the designs."""
+        if (unopened := max(self._opening // _SPREAD_PARTS, FEWEST_WITH_A_GUIDE) - self.tried) > 0:
+            return None, self.opening(unopened, min(unopened, self._part))
+        cheapest, search = next(iter(self._cheaper.items()))
+        if (unopened := min(search.unopened, self._affordable(cheapest))) > 0:
+            return cheapest, search.opening(search.unopened, min(unopened, FEWEST_TO_FIT))
+        if cheapest.store.noisy is None and not self._has_repeated and len(search.data) and self._affordable(cheapest):
+            self._has_repeated = True
+            return cheapest, {Source.OTHER: search.data.x[:REPEATS_TO_RULE_OUT_NOISE]}
+        if len(unpaired := self._unpaired(cheapest)) and not self._models.ready:
+            return cheapest, self._pair(cheapest, unpaired)
+        self._link(learn=True)
+        known = self._known()
+        if not len(known):
+            return None, self.opening(1, 1)
+        f, violation = self._scores(known)
+        summary = FrontSummary.of(f, violation, known.error[:, : f.shape[1]])
+        self._leaders = known.design[summary.leaders]
+        if rung := self._best_buy(known.x[summary.leaders]):
+            if len(unpaired := self._unpaired(rung)):
+                return rung, self._pair(rung, unpaired)
+            return rung, self._cheaper[rung].propose(known, summary, self._affordable(rung))
+        held = np.flatnonzero(nondominated(f[: len(self._data)], violation[: len(self._data)]))
+        return None, self.propose(known, replace(summary, front=held), self._part)
+
+    def _share_context(self) -> None:
+        """A rung plans for as many evaluations as its share could buy."""
+        full = self._context
+        for rung, context in self._contexts.items():
+            context.budget = round(_CHEAP_SHARE * full.budget / _cost(rung))
+            context.spent = round(self._cheap_cost / _cost(rung))
+            context.spare_seconds = full.spare_seconds * rung.cost
+            rung.store.limits, rung.store.soft_limit = full.store.limits, full.store.soft_limit
+
+    def _link(self, *, learn: bool = False) -> None:
+        """Make each rung the guide of the next, passing over those that have no models yet."""
+        below, refitted = None, False
+        for search in (*self._cheaper.values(), self):
+            if below:
+                search.models.follow(below.models, below.data, refitted=refitted)
+            if learn:
+                refitted |= search.learn(self._leaders if search is not self else self._leaders[:0])
+            if search.models.ready:
+                below = search
+        if learn:
+            self._share_context()
+
+    def _known(self) -> TrainingSet:
+        """The designs that have been run in full, and then the others, whose predictions are taken at their worse end.
+
+        So those lead only as far as the rungs can be trusted.
+        """
+        known, failed = self._data, list(self._context.store.failures)
+        for search in self._cheaper.values() if self._models.guided else ():
+            others = search.data[~np.isin(search.data.design, np.append(known.design, failed))]
+            value, error = self._models.predict(others.x)
+            known += replace(others, value=value + error, error=error, unreliable=self._models.risk(others.x))
+        return known
+
+    def _affordable(self, rung: Rung) -> int:
+        """How many evaluations of a rung can be had now. They get whole units, since the last fraction buys nothing."""
+        budget = self._context.budget
+        allowed = math.floor(_CHEAP_SHARE * budget * -math.expm1(-self.tried / (_PACE * budget)))
+        is_ending = self._context.spent + 1 >= budget
+        return 0 if is_ending else max(math.floor((allowed - self._cheap_cost) / _cost(rung) + 1e-6), 0)
+
+    def _best_buy(self, leaders: Matrix) -> Rung | None:
+        """The rung that tells most for its cost, unless a full evaluation is worth more."""
+        context, rungs = self._context, [rung for rung in self._cheaper if self._affordable(rung)]
+        if not (rungs and self._models.guided):
+            return None
+        probes = breeding.children(context.rng, leaders, context.space, _PROBES)
+        chain = [search.models for search in (*self._cheaper.values(), self)]
+        *cheap, full = information(chain, probes, context.goals)
+        # A full evaluation also adds a design to the front, whose gaps are about one part in the budget.
+        full = full + 1 / context.budget**2
+        gains = dict(zip(self._cheaper, cheap, strict=True))
+        worth = {rung: np.median(gains[rung] / full) * _success_rate(rung) / _cost(rung) for rung in rungs}
+        best = max(rungs, key=worth.__getitem__)
+        is_paid_for = whole_evaluations(self._cheap_cost + _cost(best)) == whole_evaluations(self._cheap_cost)
+        return best if worth[best] > 1 or is_paid_for else None
+
+    def _unpaired(self, rung: Rung) -> Indices:
+        """The rows that have been run in full and not at this rung. Running them there shows the bias exactly."""
+        designs, store = self._data.design.tolist(), rung.store
+        rows = [row for row, each in enumerate(designs) if not (store.count(each) or (rung, each) in self._paired)]
+        return np.array(rows[::-1][: min(self._affordable(rung), FEWEST_TO_FIT)], dtype=np.int64)
+
+    def _pair(self, rung: Rung, rows: Indices) -> dict[Source, Matrix]:
+        self._paired.update((rung, design) for design in self._data.design[rows].tolist())
+        return {Source.OTHER: self._data.x[rows]}
+
+
+def _cost(rung: Rung) -> float:
+    return max(rung.cost, _LEAST_COST)
+
+
+def _success_rate(rung: Rung) -> float:
+    worked = len(rung.store.samples) + 1
+    return worked / (worked + len(rung.store.failures))

@@ -1,0 +1,1 @@
+"""What cheaper levels and early stops gain at equal cost."""
