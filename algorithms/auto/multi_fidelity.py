@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from frontrace.algorithms.auto import breeding
-from frontrace.algorithms.auto.rung_search import FEWEST_WITH_A_GUIDE, RungSearch
+from frontrace.algorithms.auto.rung_search import RungSearch
 from frontrace.algorithms.auto.rung_worth import information
 from frontrace.algorithms.auto.selection import FrontSummary
 from frontrace.algorithms.auto.sources import Source
@@ -30,13 +30,15 @@ from frontrace.problems.outputs.goals import whole_evaluations
 
 _CHEAP_SHARE = 0.35
 """The most of the budget that goes to the rungs. The front needs the rest."""
-_PACE = 0.15
+_PACE = 0.25
 """Most of that share is spent by the time that full evaluations have had this share of the budget."""
 _LEAST_COST = 0.02
 """No evaluation counts as cheaper, so that the master's work stays in proportion to the budget."""
 _SPREAD_PARTS = 3
 """One of so many parts of the usual opening is run in full. Designs on the front cannot show that the bias changes
 away from it."""
+_FEWEST_SPREAD = 2
+_HOLDING = 10
 _PROBES = 40
 """Children of the leaders, at which the rungs are compared."""
 _BENEFIT_OF_DOUBT = 1.5
@@ -99,7 +101,7 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
 
     def _choose(self) -> tuple[Rung | None, dict[Source, Matrix]]:
         """The rung to run next, or None for full evaluations, and the designs."""
-        if (unopened := max(self._opening // _SPREAD_PARTS, FEWEST_WITH_A_GUIDE) - self.tried) > 0:
+        if (unopened := self._spread_in_full - self.tried) > 0:
             return None, self.opening(unopened, min(unopened, self._part))
         cheapest, search = next(iter(self._cheaper.items()))
         if (unopened := min(search.unopened, self._affordable(cheapest))) > 0:
@@ -123,12 +125,16 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
         held = np.flatnonzero(nondominated(f[: len(self._data)], violation[: len(self._data)]))
         return None, self.propose(known, replace(summary, front=held), self._part)
 
+    @property
+    def _spread_in_full(self) -> int:
+        return max(self._opening // _SPREAD_PARTS, _FEWEST_SPREAD)
+
     def _share_context(self) -> None:
-        """A rung plans for as many evaluations as its share could buy."""
+        """The rungs plan for as many evaluations as their share could buy."""
         full = self._context
         for rung, context in self._contexts.items():
-            context.budget = round(_CHEAP_SHARE * full.budget / _cost(rung))
-            context.spent = round(self._cheap_cost / _cost(rung))
+            context.budget = round(_CHEAP_SHARE * full.budget / _cost(full.rungs[0]))
+            context.spent = round(self._cheap_cost / _cost(full.rungs[0]))
             context.spare_seconds = full.spare_seconds * rung.cost
             rung.store.limits, rung.store.soft_limit = full.store.limits, full.store.soft_limit
 
@@ -160,7 +166,9 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
     def _affordable(self, rung: Rung) -> int:
         """How many evaluations of a rung can be had now. They get whole units, since the last fraction buys nothing."""
         budget = self._context.budget
-        allowed = math.floor(_CHEAP_SHARE * budget * -math.expm1(-self.tried / (_PACE * budget)))
+        allowed = math.floor(
+            _CHEAP_SHARE * budget * -math.expm1(-max(self._results, self._spread_in_full) / (_PACE * budget))
+        )
         is_ending = self._context.spent + 1 >= budget
         return 0 if is_ending else max(math.floor((allowed - self._cheap_cost) / _cost(rung) + 1e-6), 0)
 
@@ -173,7 +181,7 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
         chain = [search.models for search in (*self._cheaper.values(), self)]
         *cheap, full = information(chain, probes, context.goals)
         # A full evaluation also adds a design to the front, whose gaps are about one part in the budget.
-        full = full + 1 / context.budget**2
+        full = full + _HOLDING / context.budget**2
         gains = dict(zip(self._cheaper, cheap, strict=True))
         worth = {rung: np.median(gains[rung] / full) * _success_rate(rung) / _cost(rung) for rung in rungs}
         best = max(rungs, key=worth.__getitem__)

@@ -16,6 +16,9 @@ import numpy as np
 
 from frontrace.common.arrays import Indices, Matrix, Vector
 
+_PROPORTIONAL = 3
+"""Outputs are taken to be in proportion if the ratios of their spreads and of their sizes agree within this factor."""
+
 
 class Belief(NamedTuple):
     """A statistic in the output's own units, and its standard error."""
@@ -57,3 +60,17 @@ class Guide:
 
     def _rows(self, points: Matrix) -> Indices:
         return np.array([self.rows.get(point.tobytes(), -1) for point in points], dtype=np.int64)
+
+
+def calibration(guide: Vector, means: Vector) -> tuple[float, float]:
+    """The shift and the scale that bring a guide's values of some designs to the range of their means.
+
+    A bias is most often a factor. Unlike a line through a few poor designs, that also holds for far better ones.
+    """
+    (low, middle, high), (guide_low, guide_middle, guide_high) = np.quantile([means, guide], (0.25, 0.5, 0.75), 1).T
+    spreads = (high - low) / (guide_high - guide_low) if high > low and guide_high > guide_low else 1.0
+    if (np.sign(guide) * np.sign(means) > 0).all():
+        sizes = float(np.median(means / guide))
+        if spreads / _PROPORTIONAL < sizes < spreads * _PROPORTIONAL:
+            return 0.0, sizes
+    return middle - spreads * guide_middle, spreads

@@ -25,7 +25,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from frontrace.algorithms.models.guide import Belief, Guide
+from frontrace.algorithms.models.guide import Belief, Guide, calibration
 from frontrace.algorithms.models.interface import Prediction
 from frontrace.algorithms.models.likelihoods import likelihood_for
 from frontrace.algorithms.models.likelihoods.interface import Forecast, Likelihood, Output, Working
@@ -233,17 +233,21 @@ class Surrogate:
     def _step(self, snapshot: Snapshot, forecasts: Matrix, inducing: Matrix) -> tuple[Self, Matrix]:
         samples, (m, s), before = snapshot.samples, forecasts.T, self.likelihood if self.fits else None
         points, rows = samples.points, samples.row
-        likelihood = likelihood_for(snapshot.output, samples, before, self._with_scatter(points, m, s))
+        output, (shift, scale) = snapshot.output, self.calibration
+        if self.guide:
+            guide = self.guide(points).value
+            shift, scale = calibration(guide, samples.sums(samples.values) / samples.counts)
+            output = replace(output, expected=shift + scale * self.guide.known.value)
+        likelihood = likelihood_for(output, samples, before, self._with_scatter(points, m, s))
         m = likelihood.level(before.value(m)) if before else m
         working = likelihood.working(samples, self._with_scatter(points, m, s))
         whole, noise = working.scatter
         tempering = np.maximum(1 + min(_FEW_SAMPLES / len(rows), 1) * noise / whole, _inefficiency(likelihood))
 
         groups = likelihood.correlated(samples.groups, m[rows]) if samples.groups and samples.noisy else None
-        inputs, calibration = samples, self.calibration
+        inputs = samples
         if self.guide:
-            guide = self.guide(points).value
-            shift, scale = calibration = likelihood.calibration(guide, samples.sums(samples.values) / samples.counts)
+            shift, scale = (0.0, 1.0) if likelihood.is_bounded else (shift, scale)
             inputs = replace(samples, points=np.column_stack([points, likelihood.level(shift + scale * guide)]))
         if groups and self.pairing.shown:
             found = self._regress_on_samples(inputs, working, tempering, inducing, groups)
@@ -270,7 +274,7 @@ class Surrogate:
             unshared=found.unshared,
             skewness=float(np.mean(residuals**3) / (np.mean(residuals**2) ** 1.5 + 1e-300)),
             least=min(self.least, samples.values.min()),
-            calibration=calibration,
+            calibration=(shift, scale),
         )
         return fitted, np.column_stack(found.forecast)
 

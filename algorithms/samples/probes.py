@@ -10,7 +10,6 @@ from collections import deque
 import numpy as np
 from scipy.spatial import KDTree
 
-from frontrace.algorithms.samples.noise_evidence import REPEATS_TO_RULE_OUT_NOISE
 from frontrace.algorithms.samples.store import SampleStore
 from frontrace.common.arrays import Indices, Matrix, Vector
 from frontrace.common.records import Request
@@ -55,7 +54,7 @@ class Probes:
 
     def open(self) -> None:
         if self._for_noise:
-            self.opening = 1 if self._store.goals.noisy is False else REPEATS_TO_RULE_OUT_NOISE
+            self.opening = 1 if self._store.goals.noisy is False else self._store.evidence.needed
 
     def observe(self, request: Request) -> bool:
         """Note that a new design's result is in the store, and say whether to repeat it now."""

@@ -35,7 +35,7 @@ class SampleStore:
         """How many samples were tried again after an exception, by design."""
         self.streams: dict[int, tuple[int, ...]] = {}
         """With common seeds, which one each of a design's samples had. A design that has had none has no entry."""
-        self.evidence = NoiseEvidence(goals.outputs)
+        self.evidence = NoiseEvidence(goals)
         self.screen = Screen(goals.bounds)
         self.retractions = 0
         """How often values that had been let in were later found to be markers. Whoever was told them was misled."""
@@ -162,7 +162,7 @@ class SampleStore:
             return
         samples, given = self.samples, self._given
         streams = {design: self.streams_of(design) for design in samples}
-        self.samples, self.streams, self._given, self.evidence = {}, {}, {}, NoiseEvidence(self.goals.outputs)
+        self.samples, self.streams, self._given, self.evidence = {}, {}, {}, NoiseEvidence(self.goals)
         self.retractions += 1
         for design, each in samples.items():
             for number, (outputs, stream) in enumerate(zip(each, streams[design], strict=True)):

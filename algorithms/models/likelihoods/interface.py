@@ -27,6 +27,8 @@ class Output:
     limit: float | None = None
     worst_wanted: float = -np.inf
     """Of an objective, its worst value on the front."""
+    expected: Vector | None = None
+    """What a guide suggests of many designs, which shows the output's range better than a few samples do."""
 
 
 class Forecast(NamedTuple):
@@ -55,6 +57,8 @@ class Likelihood(ABC):
     """Of the Student's t distribution that the working noise follows. Infinity is normal noise."""
     has_roughness: ClassVar[bool] = True
     """Whether repeats can tell a part of the scatter from noise."""
+    is_bounded: ClassVar[bool] = False
+    """Whether its levels cover only a part of the values, so that a guide's must not be moved."""
 
     @classmethod
     @abstractmethod
@@ -79,12 +83,6 @@ class Likelihood(ABC):
     def statistic_variance(self, points: Matrix, level: Vector) -> Vector:
         """How uncertain that is, beyond the level's own uncertainty."""
         return np.zeros(len(level))
-
-    def calibration(self, guide: Vector, means: Vector) -> tuple[float, float]:
-        """The shift and the scale that bring a `Guide`'s values of some designs to the range of their means."""
-        (low, middle, high), (guide_low, guide_middle, guide_high) = np.quantile([means, guide], (0.25, 0.5, 0.75), 1).T
-        scale = (high - low) / (guide_high - guide_low) if high > low and guide_high > guide_low else 1.0
-        return middle - scale * guide_middle, scale
 
     def variance_factor(self, level: Vector) -> Vector:
         """How the working noise's variance depends on the level."""

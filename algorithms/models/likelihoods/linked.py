@@ -49,7 +49,7 @@ def piles(values: Vector) -> tuple[float, float]:
 class Linked(Likelihood):
     """Repeats at a bound often agree, so all of the scatter is taken for noise."""
 
-    has_roughness = False
+    has_roughness, is_bounded = False, True
 
     bound: float
     scale: float
@@ -84,10 +84,6 @@ class Linked(Likelihood):
         level = self._mode(forecast, means, samples.counts / whole)
         values, variance = self._on_tangent(level[samples.row], samples.values), whole * self.variance_factor(level)
         return Working(values, np.ones(len(values)), Scatter(variance, variance), np.full(len(level), np.inf))
-
-    def calibration(self, guide: Vector, means: Vector) -> tuple[float, float]:
-        """A shift would cross the bound, and another scale is only a constant in the level."""
-        return 0.0, 1.0
 
     def variance_factor(self, level: Vector) -> Vector:
         m = self._m(level)

@@ -37,6 +37,7 @@ class Warp:
     @classmethod
     def of(cls, output: Output, values: Vector, noise: float = 0.0) -> Self:
         """Keeps the bulk of the values linear, with a constraint's limit and an objective's front."""
+        values = values if output.expected is None else np.append(values, output.expected)
         # A penalty that many designs share counts once.
         low, high = np.quantile(np.unique(values), _BULK).tolist()
         if output.limit is not None:
