@@ -14,6 +14,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from frontrace.algorithms.models.likelihoods.interface import Likelihood
 from frontrace.common.arrays import Indices, Matrix, Vector
 
 _PROPORTIONAL = 3
@@ -28,6 +29,9 @@ class Belief(NamedTuple):
 
 
 class _Model(Protocol):
+    @property
+    def likelihood(self) -> Likelihood: ...
+
     def predict(self, points: Matrix) -> Belief: ...
 
     def draw(self, rng: np.random.Generator, posterior_scale: float) -> Callable[[Matrix], Vector]: ...

@@ -41,6 +41,8 @@ _MATERN_VARIANCE = 2.0
 """The first guess. With long lengths, most of it is a constant."""
 _BIAS_SHARE = 0.1
 """Beside a guide, the first guesses are this share of the usual, since only its bias is left to explain."""
+_GUIDE_VARIANCE = 0.5
+"""The first guess for the guide's weight, which may as well be 0 as 1."""
 
 
 class _Projection(NamedTuple):
@@ -77,7 +79,7 @@ class SparseGP:
         octaves = _MAIN_VARIANCE / variables * _DECAY_PER_OCTAVE ** np.arange(effects.tiers.max())
         guesses = np.array([1.0, *octaves, _MATERN_VARIANCE])
         if guided:
-            effects, guesses = GuidedEffects(encoding, degree), _BIAS_SHARE * np.insert(guesses, -1, 1.0)
+            effects, guesses = GuidedEffects(encoding, degree), np.insert(_BIAS_SHARE * guesses, -1, _GUIDE_VARIANCE)
         ridge = Ridge.of(np.append(effects.tiers, len(guesses) - 1), guesses)
         metric, none = Metric.usual(encoding), np.empty((0, len(encoding.owner)))
         weights = replace(ridge.unfitted(effects.groups), mean=effects.prior_mean)

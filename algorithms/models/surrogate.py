@@ -237,7 +237,7 @@ class Surrogate:
         if self.guide:
             guide = self.guide(points).value
             shift, scale = calibration(guide, samples.sums(samples.values) / samples.counts)
-            output = replace(output, expected=shift + scale * self.guide.known.value)
+            output = replace(output, expected=shift + scale * self.guide.known.value, like=self.guide.model.likelihood)
         likelihood = likelihood_for(output, samples, before, self._with_scatter(points, m, s))
         m = likelihood.level(before.value(m)) if before else m
         working = likelihood.working(samples, self._with_scatter(points, m, s))

@@ -29,6 +29,8 @@ class Output:
     """Of an objective, its worst value on the front."""
     expected: Vector | None = None
     """What a guide suggests of many designs, which shows the output's range better than a few samples do."""
+    like: "Likelihood | None" = None
+    """The guide's, which has had more samples to show its kind."""
 
 
 class Forecast(NamedTuple):

@@ -69,7 +69,7 @@ class Linked(Likelihood):
             return cls(bounds[0], bounds[1] - bounds[0], two_sided=True, binary=bool(np.isin(values, bounds).all()))
         if bounds:
             return cls(bounds[0], float(np.median(values[values != bounds[0]])) - bounds[0])
-        return cls(0.0, float(np.median(values)), piled=False) if _has_proportional_noise(samples) else None
+        return cls(0.0, float(np.median(values)), piled=False) if _has_proportional_noise(output, samples) else None
 
     def level(self, values: Vector) -> Vector:
         m, least = (values - self.bound) / self.scale, np.exp(-_LARGEST_LOG)
@@ -126,10 +126,10 @@ def _follows_a_variable(samples: Samples, bound: float) -> bool:
     return bool(((points == points[on_it.argmax()]) == on_it[:, None]).all(axis=0).any())
 
 
-def _has_proportional_noise(samples: Samples) -> bool:
+def _has_proportional_noise(output: Output, samples: Samples) -> bool:
     """As a wait has: one sign, and noise that is a large multiple of the mean."""
     sizes, repeats = samples.values * np.sign(samples.values[0]), samples.telling_repeats
     if sizes.min() <= 0 or len(repeats) < _FEWEST_ALIKE:
-        return False
+        return sizes.min() > 0 and isinstance(output.like, Linked) and not output.like.piled
     low, high = np.quantile(sizes, (0.1, 0.9))
     return bool(high >= _WIDE_RANGE * low and np.median(np.abs(np.diff(np.log(sizes))[repeats])) >= _LARGE_NOISE)
