@@ -103,7 +103,7 @@ class Result(ResultData):
 
     def __repr__(self) -> str:
         headline = (
-            f"Result: {counted(len(self.front), 'design')} ({self.basis}) from {len(self.log)} evaluations; "
+            f"Result: {counted(len(self.front), 'design')} ({self.basis}) from {len(self.log.history)} evaluations; "
             f"stop reason: {self.stop_reason}"
         )
         nearest = [] if self.least_violating.empty else ["least_violating holds the designs that came nearest."]

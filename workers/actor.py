@@ -49,6 +49,8 @@ class WorkerConfig(NamedTuple):
     keep: Keep = "failed"
 
 
+Task = tuple[int, Request, int | None]
+"""An attempt, its request, and the step after which it is to stop, if that is known."""
 Answer = tuple[int, Outcome, float, float, Attachments | None, Curve]
 """An attempt, its outcome, its start and end on the worker's clock, what it left, and its steps."""
 
@@ -95,17 +97,17 @@ class Worker:
         capture.take()  # What loading printed belongs to no evaluation.
         return left
 
-    def evaluate(self, tasks: Sequence[tuple[int, Request]]) -> list[Answer]:
+    def evaluate(self, tasks: Sequence[Task]) -> list[Answer]:
         """A batch that proves slow is cut short, so that finished results do not wait behind the others."""
         answers: list[Answer] = []
         first = end = time.monotonic()
         for call in [tasks] if self._attempts.vectorized else ([task] for task in tasks):
             start, self._paused = end, 0.0
-            (attempt, first_request), requests = call[0], [request for _, request in call]
-            check = self._checks and partial(self._after_step, self._checks(attempt), first_request.level, start)
+            requests = [request for _, request, _ in call]
+            check = self._checks and partial(self._after_step, call[0], self._checks(call[0][0]), start)
             results = self._attempts.run(requests, check)
             outcome, _, curve = results[0]
-            cost = self._goals.cost(first_request.level, self._goals.stopped_after(outcome, curve))
+            cost = self._goals.cost(requests[0].level, self._goals.stopped_after(outcome, curve))
             end = self._slow_down(start, cost * len(call))
             answers += timed_answers(call, results, start, end)
             if end - start >= GROUPED_BELOW or end - first >= _LONGEST_BATCH:
@@ -114,10 +116,11 @@ class Worker:
             self._signals.wait_for_the_master()
         return answers
 
-    def _after_step(self, should_stop: StopCheck, level: int, start: float, curve: Curve) -> bool:
+    def _after_step(self, task: Task, ask_master: StopCheck, start: float, curve: Curve) -> bool:
+        _, request, last_step = task
         if self._pauses_between_steps:
-            self._slow_down(start, self._goals.cost(level, len(curve)))
-        return should_stop(curve)
+            self._slow_down(start, self._goals.cost(request.level, len(curve)))
+        return len(curve) >= last_step if last_step else ask_master(curve)
 
     def _slow_down(self, start: float, cost: float) -> float:
         """Pause until the work since `start` has taken as long as this worker's slowdown says, and return the time."""
@@ -131,15 +134,13 @@ class Worker:
         return end
 
 
-def timed_answers(
-    tasks: Sequence[tuple[int, Request]], results: Sequence[Attempted], start: float, end: float
-) -> list[Answer]:
+def timed_answers(tasks: Sequence[Task], results: Sequence[Attempted], start: float, end: float) -> list[Answer]:
     """The time of one call is shared equally among its designs."""
     step = (end - start) / len(tasks)
     spans = pairwise([*(start + row * step for row in range(len(tasks))), end])
     return [
         (attempt, outcome, *span, attachments, curve)
-        for (attempt, _), (outcome, attachments, curve), span in zip(tasks, results, spans, strict=True)
+        for (attempt, _, _), (outcome, attachments, curve), span in zip(tasks, results, spans, strict=True)
     ]
 
 

@@ -91,7 +91,7 @@ def result(
         "id": id,
         "run_dir": str(fetched.run_dir),
         "stop_reason": fetched.stop_reason,
-        "evaluations": len(fetched.log),
+        "evaluations": len(fetched.log.history),
         "basis": fetched.basis,
         "notes": fetched.notes,
         "front": records(fetched.front),

@@ -19,6 +19,7 @@ from frontrace.common.records import UNNUMBERED, Failure, Request
 from frontrace.master.core.options import Options
 from frontrace.master.drivers.ray.runtime import local_ray
 from frontrace.master.storage import database
+from frontrace.problems.outputs.goals import whole_evaluations
 from frontrace.problems.outputs.statistics import summarise
 from frontrace.problems.problem import Problem
 from frontrace.problems.suite.benchmark import NoisyFunction, benchmark_behind
@@ -45,7 +46,8 @@ class InlineRun:
         if result.stop_reason == "interrupted":
             raise KeyboardInterrupt
         goals, estimates = problem.goals(), result.estimates
-        coded, pace = estimates.coded[estimates.feasible], (len(result.log), result.elapsed, result.utilization)
+        spent = whole_evaluations(result.log.history.cost.sum())
+        coded, pace = estimates.coded[estimates.feasible], (spent, result.elapsed, result.utilization)
         if benchmark := benchmark_behind(problem):
             shutil.rmtree(run_dir)  # Its evaluations cost nothing to repeat.
             return Attained(feasible_objectives(problem, benchmark.evaluate(coded)), "true", *pace)

@@ -22,9 +22,11 @@ def print_result(result: Result) -> None:
         before.append("How well each model predicts rows that it has not seen:")
         before += result.models.reset_index().to_string(index=False, float_format="{:.3g}".format).splitlines()
     if result.elapsed:
-        given = result.log.purpose.count("initial")
+        history = result.log.history
+        given = history.purpose.count("initial")
+        cost = f" at the cost of {result.spent:,.1f} full ones" if result.definition.has_costs else ""
         spent = (
-            f"{len(result.log) - given} evaluations{f' (and {given} given)' if given else ''} "
+            f"{len(history) - given} evaluations{cost}{f' (and {given} given)' if given else ''} "
             f"in {result.elapsed:,.1f} s{' of simulated time' if result.is_simulated else ''}, "
             f"workers {result.utilization:.0%} busy; stop reason: {result.stop_reason}"
         )

@@ -15,6 +15,8 @@ class Task(NamedTuple):
 
     attempt: int
     request: Request
+    last_step: int | None = None
+    """After which it is to stop, if that is known beforehand. The worker then needs no decision."""
 
 
 class Done(NamedTuple):

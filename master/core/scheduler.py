@@ -270,7 +270,7 @@ class Scheduler:
             evaluation.attempts += 1
             evaluation.holders.append(worker.id)
             call[self._sent] = evaluation
-            tasks.append(messages.Task(self._sent, evaluation.request))
+            tasks.append(messages.Task(self._sent, evaluation.request, evaluation.sample.last_step))
         self.registry.assign(worker, call, now)
         self._out.append(messages.Evaluate(worker.id, tasks))
 

@@ -107,7 +107,7 @@ class _Simulation:
             if self._goals.steps:
                 ((outcome, _, curve),) = attempted
                 if steps := self._goals.stopped_after(outcome, curve):
-                    end = start + (end - start) * steps / self._goals.steps
+                    end = start + (end - start) * min(steps / (tasks[0].last_step or self._goals.steps), 1)
                 self._free_since[worker] = end
             results = list(map(Done._make, timed_answers(tasks, attempted, start, end)))
             if self._time_limit and ended - self._origin > self._now:
@@ -141,7 +141,7 @@ class _Simulation:
             slowdown = self._slowdowns[command.worker]
             if isinstance(command, Evaluate):
                 start = self._free_since.pop(command.worker, self._now)
-                cost = sum(self._goals.cost(task.request.level) for task in command.tasks)
+                cost = sum(self._goals.cost(task.request.level, task.last_step) for task in command.tasks)
                 # Rounding lets evaluations of 3 x 0.1 s and 1 x 0.3 s end together.
                 end = round(1e9 * (start + self._eval_time * slowdown * cost)) / 1e9
                 heapq.heappush(self._running, (end, command.worker, start, command.tasks))

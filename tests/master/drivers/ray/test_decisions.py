@@ -38,8 +38,9 @@ def test_a_worker_stops_when_told_goes_on_when_not_answered_and_is_never_restart
                 decisions.answer(should_stop)
         return found
 
-    def send(attempt, seconds):
-        pool.execute(Evaluate(0, [Task(attempt, Request(0, np.array([seconds, 0.0]).tobytes(), "search"))]))
+    def send(attempt, seconds, last_step=None):
+        request = Request(0, np.array([seconds, 0.0]).tobytes(), "search")
+        pool.execute(Evaluate(0, [Task(attempt, request, last_step)]))
 
     woken = queue.SimpleQueue()
     decisions = StepDecisions(lambda: woken.put(None))
@@ -49,7 +50,8 @@ def test_a_worker_stops_when_told_goes_on_when_not_answered_and_is_never_restart
         pool.open(WorkerSlot(0, 1.0, "", {"num_cpus": 0}))
         assert [type(each) for each in events(1)] == [Joined]
         send(1, 0.0)
-        answers = events(1)  # The master decides nothing.
+        send(4, 0.0, last_step=5)
+        answers = events(2)  # The master decides nothing.
         woken.put(None)
         send(2, 0.05)
         send(3, 0.05)  # It is queued behind the second.
@@ -58,8 +60,8 @@ def test_a_worker_stops_when_told_goes_on_when_not_answered_and_is_never_restart
         pool.close()
         decisions.close()
     assert {type(each) for each in answers} == {Finished}
-    whole, *stopped = (each.results[0] for each in answers)
-    assert len(whole.curve) == STEPS
+    whole, planned, *stopped = (each.results[0] for each in answers)
+    assert (len(whole.curve), len(planned.curve)) == (STEPS, 5)
     assert all(3 <= len(each.curve) < STEPS and each.outcome == each.curve[-1] for each in stopped)
     assert {each.outcome[1] for each in stopped} == {whole.outcome[1]}
-    assert (tmp_path / "closed").read_text() == "+++"
+    assert (tmp_path / "closed").read_text() == "++++"
