@@ -1,59 +1,118 @@
-"""Designs that a user gives by their values, to be verified, predicted or recorded."""
+"""The one reader of designs that a user gives by their values. Each kind of variable reads its own cells."""
 
-import math
+import os
+import warnings
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from functools import cached_property
+from itertools import compress
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from frontrace.common.arrays import Matrix
+from frontrace.analysis.given_columns import Matches, renamed
+from frontrace.common.arrays import Mask, Matrix, Vector
 from frontrace.common.errors import SettingsError, unknown
 from frontrace.problems.problem import Definition
+from frontrace.problems.space.rounding import Rounding
 from frontrace.problems.space.variables import Variable
+from frontrace.problems.tables import Table, read_table, table_of
+
+Rows: TypeAlias = (
+    "str | os.PathLike[str] | pd.DataFrame | pd.Series[Any] | Mapping[str, Any] | Sequence[Mapping[str, Any]]"
+)
+"""A table's file, a DataFrame, one row, or a list of rows."""
+_OFF, _NOT_FIXED, _NO_VALUE = 1, 2, 3
+"""What may be wrong with a cell: it is off the bounds or steps, it differs from a fixed variable, or it is no value."""
 
 
-def as_rows(given: Any) -> list[dict[Any, Any]]:
-    """A dict for each design of a DataFrame, of a list of dicts or Series, or of one of those."""
-    if isinstance(given, pd.DataFrame):
-        if not given.columns.is_unique:
-            raise SettingsError(f"the column {given.columns[given.columns.duplicated()][0]!r} is there twice")
-        return given.astype(object).to_dict("records")
-    rows = given if isinstance(given, list | tuple) else [given]
-    if not all(isinstance(row, Mapping | pd.Series) for row in rows):
-        raise SettingsError(
-            f"should be a DataFrame, a dict of the variables' values, or a list of dicts; got {given!r:.60}"
+class GivenDesigns:
+    """Rows as coded designs. A value is kept as it was given, even if the search could not have chosen it."""
+
+    def __init__(self, source: "Rows | Table", definition: Definition, columns: Mapping[str, str] | None = None):
+        """`columns` is what the table calls some names. It is None where the user has no way to say."""
+        self.definition, self.space, self._can_map = definition, definition.space(), columns is not None
+        self.rounding = Rounding(self.space, definition.rounding)
+        mapping = columns or {}
+        table = _as_table(source, [mapping.get(name, name) for name in (*definition.variables, *definition.outputs)])
+        self.table = renamed(table, mapping, definition)
+        self.matches = Matches(self.table, definition, mapping)
+        self.notes = list(table.notes)
+        """What was assumed or left out, for the user to see."""
+        self.coded = self._read_designs()
+        """NaN where a cell holds no value of its variable."""
+        self.unreadable: Mask = np.asarray(np.isnan(self.coded).any(axis=1))
+        self._filled = self.space.canonical(np.where(np.isnan(self.coded), self.space.scales.high, self.coded))
+        off = self.rounding.gaps(self._filled, self.space.on_values(self._filled)) > 1
+        self._faults = np.select(
+            [np.isnan(self.coded), off & (self.space.levels == 1), off], [_NO_VALUE, _NOT_FIXED, _OFF]
         )
-    return [dict(row) for row in rows]
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    @cached_property
+    def unfit(self) -> Mask:
+        """The rows that are of another problem, so that their results say nothing of this one."""
+        return np.asarray(self._faults.max(axis=1) >= _NOT_FIXED)
+
+    def designs_only(self, others: Collection[str] = ()) -> Matrix:
+        """Every row's design, for a caller that wants nothing else. Columns but for `others` are warned of."""
+        if self.unreadable.any():
+            raise self.table.refusal(self.fault(self.unreadable))
+        strays = [name for name in self.matches.unused if name not in others]
+        ignored = [f"Ignored: the {unknown('variable', name, self.definition.variables)}" for name in strays]
+        for note in self.notes + ignored:
+            warnings.warn(note, stacklevel=3)
+        return self.coded
+
+    def fault(self, rows: Mask) -> str:
+        """Why the first of these rows is no design that the search could have chosen."""
+        row = int(rows.argmax())
+        if not self._faults[row].any():
+            rule = self.space.broken_rule(self.space.on_values(self.coded[[row]])[0])
+            return f"{self.where(row)}the design breaks {rule}"
+        name, kind = list(self.definition.variables.items())[self._faults[row].argmax()]
+        cell = self.table.texts(name)[row] if name in self.table else kind.default
+        return f"{self.where(row)}{name} should be {kind.allowed}, but is {'blank' if cell is None else repr(cell)}"
+
+    def where(self, row: int) -> str:
+        """The words that begin a message about a row."""
+        place = f"row {self.table.rows[row]}: "
+        return f"{self.table.origin}, {place}" if not self.table.typed else place if len(self) > 1 else ""
+
+    def _lacking(self, name: str) -> SettingsError:
+        matches, kind = self.matches, self.definition.variables.get(name)
+        if self._can_map:
+            return self.table.refusal(f"{self.table.origin}: unknown column {name!r}. {matches} {matches.advice()}")
+        stray = f" There is an {unknown('name', matches.unused[0], matches.missing)}" if matches.unused else ""
+        return self.table.refusal(f"{name} is missing: give {kind.allowed if kind else 'a number'}.{stray}")
+
+    def _read_designs(self) -> Matrix:
+        """A variable needs no column if it has a default, and no value in a row where it is inactive."""
+        table, variables = self.table, self.definition.variables
+        coded = np.column_stack([self._read_column(name, kind) for name, kind in variables.items()])
+        for (name, kind), active in zip(variables.items(), self.space.conditions.active(coded).T, strict=True):
+            if name not in table and active.any():
+                if not kind.has_default:
+                    raise self._lacking(name)
+                self.notes.append(f"There is no column {name!r}, so it is taken to be its default, {kind.default!r}.")
+            elif kind.when and name in table and (count := sum(map(bool, compress(table.texts(name), ~active)))):
+                self.notes.append(f"{name!r} has a value in {count} rows in which it is inactive, which is ignored.")
+        return self.space.canonical(coded)
+
+    def _read_column(self, name: str, kind: Variable) -> Vector:
+        if name in self.table:
+            return kind.read(self.table, name)
+        return np.full(len(self), kind.code(kind.default) if kind.has_default else np.nan, dtype=float)
 
 
-def coded_designs(
-    definition: Definition, rows: Sequence[Mapping[Any, Any]], others: Collection[str] = (), *, beyond: bool = True
-) -> Matrix:
-    """`others` are columns that may come along, as they do in a row of the front.
-
-    With `beyond`, a number that the search could not have chosen is allowed: today's design may well lie outside the
-    range, or between two steps.
-    """
-    variables, space = definition.variables, definition.space()
-    for name in (name for row in rows for name in row if name not in variables and name not in others):
-        raise SettingsError(unknown("variable", name, variables))
-    codes = [
-        _code(kind, row[name], beyond) if name in row else math.nan for row in rows for name, kind in variables.items()
-    ]
-    coded = np.array(codes, dtype=float).reshape(len(rows), len(variables))
-    for number, column in np.argwhere(np.isnan(coded) & space.conditions.active(coded))[:1].tolist():
-        (name, kind), row = list(variables.items())[column], rows[number]
-        where = f"row {number + 1}: " if len(rows) > 1 else ""
-        if name not in row:
-            raise SettingsError(f"{where}{name} is missing: give {kind.allowed}")
-        raise SettingsError(f"{where}{name} should be {kind.allowed}, but is {row[name]!r}")
-    return space.canonical(coded)
-
-
-def _code(kind: Variable, value: Any, beyond: bool) -> float:
-    value = value.item() if isinstance(value, np.generic) else tuple(value) if isinstance(value, list) else value
-    if isinstance(value, np.ndarray) or value is pd.NA:
-        return math.nan
-    own = kind.code(value)
-    return kind.code_beyond(value) if beyond and math.isnan(own) else own
+def _as_table(source: Any, expected: list[str]) -> Table:
+    if isinstance(source, Table):
+        return source
+    if isinstance(source, str | os.PathLike) or (isinstance(source, pd.DataFrame) and len(source)):
+        return read_table(source, expected)
+    rows = source if isinstance(source, list | tuple) else [] if isinstance(source, pd.DataFrame) else [source]
+    if not all(isinstance(row, Mapping | pd.Series) for row in rows):
+        raise SettingsError(f"should be a table's file, a DataFrame, a dict or a list of dicts, got {source!r:.60}")
+    return table_of(pd.DataFrame([dict(row) for row in rows], dtype=object))

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from frontrace.analysis.exporting import export
-from frontrace.analysis.given_designs import as_rows, coded_designs
+from frontrace.analysis.given_designs import GivenDesigns, Rows
 from frontrace.analysis.result_data import ResultData
 from frontrace.analysis.run_tables import table_of_checks
 from frontrace.analysis.text import fitted
@@ -46,21 +46,20 @@ class Result(ResultData):
         _warn(self._models.warnings)
         return pd.DataFrame(self._models.importance, list(self.definition.variables), self.definition.outputs)
 
-    def predict(
-        self, rows: "pd.DataFrame | pd.Series[Any] | Mapping[str, Any] | Sequence[Mapping[str, Any]]"
-    ) -> pd.DataFrame:
+    def predict(self, rows: Rows) -> pd.DataFrame:
         """For these designs, each output's NAME, NAME_low and NAME_high (95%) by a model, and `far_from_data`."""
         models, columns = self._models, dict[str, Any]()
         shown = [*self.front.columns, *self.current.columns]
         with prefixed("rows:"):
-            coded = coded_designs(self.definition, as_rows(rows), {*self._added_columns, *self.extras, *shown})
+            given = GivenDesigns(rows, self.definition.with_rules(models.space.rules))
+            coded = given.designs_only({*self._added_columns, *self.extras, *shown})
         for name, table in models.predict(coded).items():
             columns |= zip((name, f"{name}_low", f"{name}_high"), table, strict=True)
-        broken = ~models.space.allows(coded)
+        broken = ~models.space.allows(given.rounding.designs(coded)[0])
         columns[self.column("far_from_data")] = models.far(coded) | broken if len(coded) else broken
         breaks = f"{broken.sum()} of {len(coded)} rows break a rule, so the models have seen nothing like them"
         _warn([*models.warnings, breaks] if broken.any() else models.warnings)
-        return pd.DataFrame(columns, index=rows.index if isinstance(rows, pd.DataFrame) else None)
+        return pd.DataFrame(columns, index=rows.index[given.table.rows] if isinstance(rows, pd.DataFrame) else None)
 
     def model_errors(self) -> pd.DataFrame:
         """Of the models behind `importance` and `predict`: cross-validated `rmse`, `r2`, `coverage`; and `noise`."""

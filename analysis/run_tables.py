@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from frontrace.algorithms.pareto import dominates, normalised
+from frontrace.algorithms.samples.recorded import marked_failure, marked_rows
 from frontrace.analysis.result_costs import cost_columns, cost_headings, curve_table
 from frontrace.analysis.result_extras import extra_columns, means_by_design
 from frontrace.analysis.verification.current import INTERVAL
@@ -23,7 +24,7 @@ from frontrace.problems.problem import Definition
 _FROM_THE_LOG = ("attempts", "worker", "seed", "start", "end", "design", "purpose", "evaluation")
 SHARES = "feasible_chance", "failure_rate"
 _OF_A_DESIGN = ("measured", "far_from_data", *SHARES)
-BOOKKEEPING = ("status", "error", "samples", "looks_beaten", "in_focus", *_FROM_THE_LOG, *_OF_A_DESIGN)
+BOOKKEEPING = ("status", "error", "deviation", "samples", "looks_beaten", "in_focus", *_FROM_THE_LOG, *_OF_A_DESIGN)
 """The columns that frontrace adds to the evaluations or to the front."""
 _BLOCK = 2000
 
@@ -74,7 +75,9 @@ class RunTables:
         """A row per evaluation, in the order of finishing. If the problem has cheaper levels or steps, each has its
         `fidelity`, `steps` and `cost`, and one that was stopped early has the status "stopped"."""
         log = self.log.history
-        failures, columns = log.failures, self._variables(log.coded)
+        marked = np.flatnonzero(marked_rows(self.definition, log.outputs)).tolist()
+        failures = log.failures | {row: marked_failure(log.outputs[row]) for row in marked}
+        columns = self._variables(log.coded)
         for name, k in self.definition.reported_columns(log.outputs).items():
             columns.setdefault(name, log.outputs[np.arange(len(log)), k])
         rows = range(len(log))
@@ -83,6 +86,7 @@ class RunTables:
             "error": [failures[row].message if row in failures else None for row in rows],
             **{name: getattr(log, name) for name in _FROM_THE_LOG},
             **cost_columns(self.definition, log),
+            **({"deviation": [each or None for each in log.deviations.tolist()]} if any(log.deviations) else {}),
         }
         extras = self.extras if log is self.log else self._extras(log)
         return pd.DataFrame(columns | {self.column(name): each for name, each in bookkeeping.items()} | extras)

@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 from frontrace.analysis.result import Result
 from frontrace.common.errors import SettingsError, as_dict, unknown
+from frontrace.given_results import GivenResults
 from frontrace.keywords import TableJobOptions
 from frontrace.loading import load
 from frontrace.master.core.options import Options
@@ -13,7 +14,7 @@ from frontrace.master.drivers.table import TableJob, TableOptions, run_table
 from frontrace.master.storage import database
 from frontrace.problems.outputs.criteria import Objective
 from frontrace.problems.tables import Source, read_table
-from frontrace.problems.tables.experiments import Roles, as_experiments
+from frontrace.problems.tables.experiments import Roles, problem_of
 from frontrace.problems.tables.inputs import Bounds
 from frontrace.running import Folder, run_folder
 from frontrace.signatures import spelt_out
@@ -41,7 +42,7 @@ def optimize_table(
 
     Args:
         table: A CSV, TSV or xlsx file, or a DataFrame, with a row for each experiment.
-        objectives: From 2 to 10 columns, each with "min" or "max".
+        objectives: From 1 to 10 columns, each with "min" or "max".
         variables: The input columns, or a dict from each to its bounds. By default, every column that has no
             other role, apart from row numbers, dates and labels.
         **options: Those of `TableJobOptions`, which `help` lists.
@@ -81,11 +82,15 @@ def table_job(table: Source, objectives: Objectives, variables: Variables = None
         known=_names(given.pop("known", ())),
         ignore=_names(given.pop("ignore", ())),
         bounds=as_dict("bounds", given.pop("bounds", {}), "{'heat': (50, 80)}"),
-        rules=given.pop("rules", ()),
+        others={name: given.pop(name) for name in ("rules", "rounding", "failure_values") if name in given},
     )
     settings = TableOptions(**given)
-    found = as_experiments(read_table(table, roles.names, **reading), roles)
-    return TableJob(found.definition, settings, found.coded, found.outputs, tuple(found.notes))
+    definition, complete = problem_of(read_table(table, roles.names, **reading), roles)
+    rows = GivenResults(complete, definition)
+    rows.leave_out(rows.states != "done", "they failed, were given up or are pending")
+    job = TableJob(definition, settings, tuple(rows.results(rows.states == "done")), tuple(rows.notes))
+    job.check()
+    return job
 
 
 def _names(given: Any) -> list[str]:

@@ -10,8 +10,6 @@ from itertools import count
 from pathlib import Path
 from typing import Unpack
 
-import numpy as np
-
 from frontrace.analysis.result import Result
 from frontrace.common.errors import ObjectiveError, RunError, SettingsError
 from frontrace.common.files import user_path
@@ -175,7 +173,7 @@ def same_problem(problem: Problem, job: Job, folder: Path) -> Problem:
     if problem.has_predicates:  # Functions cannot be compared, but what they say of the run's designs can.
         with reading(folder) as reader:
             log = reader.log()
-        space, valid = problem.space(), log.coded[~np.isin(log.design, log.ruled_out)]
+        space, valid = problem.space(), log.coded[log.deviations == ""]
         for design in valid[~space.allows(valid)]:
             raise SettingsError(
                 f"{space.broken_rule(design)} refuses a design that this run has, so the rule has changed. "

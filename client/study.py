@@ -2,6 +2,7 @@
 
 import os
 import threading
+import warnings
 import weakref
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -9,28 +10,40 @@ from dataclasses import dataclass, replace
 from inspect import signature
 from typing import Any, Literal, Never
 
+import numpy as np
+import pandas as pd
+
 from frontrace.algorithms.noise.policy import PolicySettings
 from frontrace.algorithms.protocol import AlgorithmSettings
+from frontrace.analysis.given_designs import GivenDesigns, Rows
 from frontrace.analysis.result import Result
-from frontrace.common.errors import RunError, SettingsError, prefixed, unknown
+from frontrace.common.arrays import Matrix
+from frontrace.common.errors import RunError, SettingsError, as_dict, prefixed, unknown
 from frontrace.common.files import user_path
-from frontrace.common.records import Failure
+from frontrace.common.records import Failure, Given, Request
+from frontrace.given_results import GivenResults
 from frontrace.loading import load
 from frontrace.master.core.messages import Pending, Row
 from frontrace.master.core.options import Options
 from frontrace.master.drivers.ask_tell import AskTellDriver
-from frontrace.master.storage import database
+from frontrace.master.storage import corrections, database
 from frontrace.master.storage.front import stored_form
 from frontrace.master.storage.job import Job
+from frontrace.master.storage.metadata import Metadata
 from frontrace.master.storage.reader import reading
+from frontrace.master.storage.writer import Writer
 from frontrace.problems.outputs.criteria import Constraint, Objective
 from frontrace.problems.problem import Definition, Problem
 from frontrace.problems.space.rules.given import Rule
+from frontrace.problems.tables import match_name
 from frontrace.running import Folder, same_problem
 from frontrace.signatures import UNCHANGED
 from frontrace.told import ResultReader
 from frontrace.warm_start.from_table import relations_not_kept, rows_and_next_experiments
-from frontrace.warm_start.initial import Initial, earlier_result, with_warm_start
+from frontrace.warm_start.initial import Initial, earlier_result, is_warm_start_of, with_warm_start
+
+_MAY_CHANGE = ("rounding", "failure_values")
+"""Of the problem. They say how results are read, and a user learns what they should be from the results."""
 
 
 @dataclass(frozen=True)
@@ -45,9 +58,9 @@ class Trial:
 class Study:
     """A run that hands out trials and takes their results, in any order.
 
-    It is made in `run_dir`, or continued if it is there already; then only `budget` and `focus` may differ,
-    and the other arguments may be left out. Every call is committed before it returns. Several processes
-    may share a study, and nothing needs closing.
+    It is made in `run_dir`, or continued if it is there already; then only `budget`, `focus`, `rounding` and
+    `failure_values` may differ, and the other arguments may be left out. Every call is committed before it returns.
+    Several processes may share a study, and nothing needs closing.
 
     Given only `initial`, a result of `optimize_table`, it takes that problem and the table's rows, and first hands
     out the result's `next_experiments`.
@@ -73,6 +86,8 @@ class Study:
         noisy: bool | None = None,
         fidelities: Mapping[Any, float] | Iterable[float] | None = None,
         steps: int | None = None,
+        rounding: float | Mapping[str, float] | None = None,
+        failure_values: Any = None,
         **unknown_options: Never,
     ) -> None:
         for name in unknown_options:
@@ -85,46 +100,64 @@ class Study:
         self._close: Any = None
 
         settings = Options(backend="inline", retries=0, duplicate_stragglers=False, **options)
-        problem = None
+        said: dict[str, Any] = {"noisy": noisy, "fidelities": fidelities, "steps": steps}
+        said |= {"rounding": rounding, "failure_values": failure_values}
+        said = {name: value for name, value in said.items() if value is not None}
+        problem, notes = None, []
         if variables or objectives or constraints:
-            parts = {"name": folder.name, "noisy": noisy, "rules": rules, "fidelities": fidelities, "steps": steps}
-            problem = Problem(_run_by_the_user, variables, objectives, constraints, **parts)
-        if not (folder / database.FILE_NAME).exists():
-            notes = []
-            if problem is None and (table := earlier_result(initial)) and table.basis == "predicted":
-                problem = _stored_problem(table.definition, rules, noisy).model_copy(update={"name": folder.name})
-                initial, notes = rows_and_next_experiments(table), relations_not_kept(table, problem.definition)
-            if problem:
-                job = with_warm_start(Job.of(problem, settings), initial, initial_columns)
-                replace(job, objective=None, kind="study", notes=(*job.notes, *notes)).create(folder, exist_ok=True)
+            problem = Problem(
+                _run_by_the_user, variables, objectives, constraints, name=folder.name, rules=rules, **said
+            )
+        elif (table := earlier_result(initial)) and table.basis == "predicted":
+            problem = _stored_problem(table.definition, rules, said | {"name": folder.name})
+            initial, notes = rows_and_next_experiments(table), relations_not_kept(table, problem.definition)
+        is_new = not (folder / database.FILE_NAME).exists()
+        if problem and is_new:
+            job = with_warm_start(Job.of(problem, settings), initial, initial_columns)
+            replace(job, objective=None, kind="study", notes=(*job.notes, *notes)).create(folder, exist_ok=True)
         with reading(folder) as reader:
             if reader.metadata.kind == "run":
                 raise RunError(f"{folder} holds a run with an objective of its own, not a study: use resume")
         with database.locked(folder, wait=True):
             with reading(folder) as reader:
                 job, spent = Job.read(reader, trusted=False, algorithm=algorithm), reader.spent
-            if problem:
-                problem = problem if noisy is not None else problem.model_copy(update={"noisy": job.definition.noisy})
-            self._problem = same_problem(problem or _stored_problem(job.definition, rules, noisy), job, folder)
-            self._open(_continued(job, {name: getattr(settings, name) for name in options}, spent))
+            job = _continued(job, {name: getattr(settings, name) for name in options}, spent)
+            stored, problem = job.definition, problem or _stored_problem(job.definition, rules, said)
+            changed = {name: getattr(problem, name) for name in said if name in _MAY_CHANGE}
+            job = replace(job, definition=stored.model_copy(update=changed))
+            unsaid = {name: getattr(stored, name) for name in (*_MAY_CHANGE, "noisy") if name not in said}
+            self._problem = same_problem(problem.model_copy(update=unsaid), job, folder)
+            if job.definition.failure_values != stored.failure_values:  # What is a result has changed.
+                outdated = Metadata(front={}, best_designs=[], forecasts={})
+                Writer(folder, outdated, corrections.disown_snapshot).close(holding_folder=False)
+            self._open(job)
         self._space = job.definition.space()
-        self._read = ResultReader(self._problem)
+        if not is_new and initial is not None and not is_warm_start_of(self._job, initial, initial_columns):
+            _warn(["initial is read only when a study is made, and this one began otherwise: use study.add"])
 
-    def ask(self) -> Trial | None:
+    def ask(self, *, fixed: Mapping[str, Any] | None = None) -> Trial | None:
         """The next trial, or None if the study is finished or needs the pending results first."""
-        return next(iter(self.ask_many(1)), None)
+        return next(iter(self.ask_many(1, fixed=fixed)), None)
 
-    def ask_many(self, count: int) -> list[Trial]:
-        """Up to `count` trials to run side by side. There are fewer if the study needs pending results first."""
+    def ask_many(self, count: int, *, fixed: Mapping[str, Any] | None = None) -> list[Trial]:
+        """Up to `count` trials to run side by side. There are fewer if the study needs pending results first.
+
+        `fixed` has the values of variables that you cannot choose this time. The others are chosen to suit them.
+        """
         with self._locked_driver() as driver:
-            return [self._trial(each) for each in driver.ask(count)]
+            if not fixed:
+                return [self._trial(each) for each in driver.ask(count)]
+            with prefixed("fixed:"):
+                numbers = driver.ask_holding(count, _codes(as_dict("it", fixed, "{'batch': 'B'}"), self._problem))
+            self._after_change(up_to_date=False)
+            return [self._trial(self._driver.pending[number]) for number in numbers]
 
     def tell(self, trial: Trial | int, outputs: Any) -> None:
         """Give a trial's outputs, as an objective would return them. None or NaN records a failure.
 
         A variable among them, or changed in `trial.x`, is recorded as the value that was really used.
         """
-        number = trial.id if isinstance(trial, Trial) else trial
+        number = _number(trial)
         with self._locked_driver() as driver:
             pending = driver.pending
             if number not in pending:
@@ -134,24 +167,46 @@ class Study:
                 )
             self._check_is_ours(trial, pending[number].request.seed)
             with prefixed("the trial is still pending, since"):
-                told = self._read(outputs, pending[number].request.packed, trial.x if isinstance(trial, Trial) else {})
+                told, notes = self._read(outputs, pending[number].request, trial.x if isinstance(trial, Trial) else {})
             self._after_change(up_to_date=driver.tell(number, told))
+        _warn(notes)
+
+    def add(self, results: Rows) -> list[int]:
+        """Record results that were never asked for, and return their numbers. They spend no budget.
+
+        One is a dict of the variables and the outputs. Several are a list of those, a DataFrame or a table's file.
+        """
+        with self._locked_driver() as driver:
+            with prefixed("nothing was added, since"):
+                if isinstance(results, Mapping | pd.Series):
+                    told, notes = self._read(results, None, {})
+                    given = [told]
+                else:
+                    given, notes = self._read_table(results)
+            numbers = driver.add(given)
+            self._after_change(up_to_date=False)
+        _warn(notes)
+        return numbers
 
     def fail(self, trial: Trial | int, reason: str = "the trial failed") -> None:
         """Record that a trial gave no result. It counts against the budget."""
         self.tell(trial, Failure("undefined", str(reason)))
 
     def correct(self, trial: Trial | int, outputs: Any, reason: str = "corrected") -> None:
-        """Replace a trial's result, given as for `tell`. The old one is kept in the result's `corrections`."""
+        """Replace any result, given as for `tell`. The old one is kept in the result's `corrections`.
+
+        A row that was never a trial goes by its number in the column `evaluation`.
+        """
         with self._locked_driver() as driver:
             row = self._recorded(trial)
             with prefixed("the result is unchanged, since"):
-                told = self._read(outputs, row.request.packed, {})
+                told, notes = self._read(outputs, row.request, {})
             driver.correct(row.evaluation, told, str(reason))
             self._after_change(up_to_date=False)
+        _warn(notes)
 
     def withdraw(self, trial: Trial | int, reason: str = "withdrawn") -> None:
-        """Take back a trial's result, so that the trial is pending again. It is kept in the result's `corrections`."""
+        """Take back any result, which is kept in the result's `corrections`. A trial is then pending again."""
         with self._locked_driver() as driver:
             driver.withdraw(self._recorded(trial), str(reason))
             self._after_change(up_to_date=False)
@@ -172,10 +227,35 @@ class Study:
         """The result so far."""
         return load(self.run_dir)
 
-    def _recorded(self, trial: Trial | int) -> Row:
-        number = trial.id if isinstance(trial, Trial) else trial
+    @property
+    def _job(self) -> Job:
+        return self._driver.session.job
+
+    def _read(self, outputs: Any, request: Request | None, x: Mapping[str, Any]) -> tuple[Given, list[str]]:
+        known = np.frombuffer(request.packed, dtype="<f8")[None] if request else self._repeatable()
+        return ResultReader(self._problem)(outputs, request, x, known)
+
+    def _read_table(self, source: Rows) -> tuple[list[Given], list[str]]:
+        rows = GivenResults(source, self._problem)
+        rows.check_outputs()
+        finished = np.isin(rows.states, ["done", "failed"])
+        if finished.any() and rows.unfit[finished].all():
+            raise rows.table.refusal(rows.fault(finished))
+        rows.leave_out(~finished, "they lack outputs, are pending or were given up")
+        return rows.results(rows.fitting(finished), self._repeatable()), rows.notes
+
+    def _repeatable(self) -> Matrix:
+        """The designs that a new row may be a repeat of. Without noise, two that are close are still two."""
+        is_noisy = self._driver.session.scheduler.state.search.store.noisy
         with reading(self.run_dir) as reader:
-            row = next((each for each in reader.rows() if each.evaluation == number and each.worker >= 0), None)
+            rows = reader.rows() if is_noisy or self._problem.rounding is not None else ()
+            designs = b"".join(dict.fromkeys(row.request.packed for row in rows))
+        return np.frombuffer(designs, dtype="<f8").reshape(-1, self._space.dimensions)
+
+    def _recorded(self, trial: Trial | int) -> Row:
+        number = _number(trial)
+        with reading(self.run_dir) as reader:
+            row = next((each for each in reader.rows() if each.evaluation == number), None)
         if row is None:
             raise SettingsError(f"trial {number!r} has no result: it is pending, or was never asked for")
         self._check_is_ours(trial, row.request.seed)
@@ -188,7 +268,7 @@ class Study:
     def _after_change(self, *, up_to_date: bool) -> None:
         """Tell a new search the results if need be, and store the front if the study has ended."""
         if not up_to_date:
-            self._open(self._driver.session.job)
+            self._open(self._job)
         if self._driver.session.scheduler.stop_reason:
             result = self.result()
             self._driver.session.note(stored_form(result.estimates, result.log))
@@ -202,7 +282,10 @@ class Study:
         with self._lock, database.locked(self.run_dir, wait=True):
             if self._opened != self._last_opener():
                 with reading(self.run_dir) as reader:
-                    job = Job.read(reader, trusted=False, algorithm=self._driver.session.job.options.algorithm)
+                    job = Job.read(reader, trusted=False, algorithm=self._job.options.algorithm)
+                self._problem = self._problem.model_copy(
+                    update={name: getattr(job.definition, name) for name in _MAY_CHANGE}
+                )
                 self._open(job)
             try:
                 yield self._driver
@@ -224,6 +307,35 @@ class Study:
             return os.getpid(), reader.metadata.writer
 
 
+def _number(trial: Trial | int) -> int:
+    if isinstance(trial, Mapping | pd.Series):
+        raise SettingsError(
+            "expected a Trial or its id. For a result that was never asked for, give its variables and outputs "
+            "together: study.add({**x, **outputs})"
+        )
+    return trial.id if isinstance(trial, Trial) else trial
+
+
+def _codes(fixed: Mapping[str, Any], problem: Problem) -> dict[str, float]:
+    """Of some variables' values, read as a design of just those variables."""
+    variables = {name: kind for name, kind in problem.variables.items() if match_name(name, fixed)}
+    for name in (name for name in fixed if not match_name(name, variables)):
+        raise SettingsError(unknown("variable", name, problem.variables))
+    for name, kind in variables.items():
+        for parent in (kind.when or {}).keys() - variables.keys():
+            raise SettingsError(f"{name} is active only for some values of {parent}, so fix that too")
+    rows = GivenDesigns(fixed, problem.model_copy(update={"variables": variables, "rules": ()}))
+    designs, meets = rows.rounding.designs(rows.designs_only())
+    if not meets.all():
+        raise SettingsError(rows.fault(~meets))
+    return dict(zip(variables, designs[0].tolist(), strict=True))
+
+
+def _warn(notes: list[str]) -> None:
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
+
+
 def _continued(job: Job, given: dict[str, Any], spent: int) -> Job:
     for name, value in given.items():
         if name not in ("budget", "focus") and value is not None and value != getattr(job.options, name):
@@ -236,10 +348,10 @@ def _continued(job: Job, given: dict[str, Any], spent: int) -> Job:
     return replace(job, options=job.options.changed(budget=budget, focus=given.get("focus", job.options.focus)))
 
 
-def _stored_problem(definition: Definition, rules: Iterable[Rule] | None, noisy: bool | None) -> Problem:
+def _stored_problem(definition: Definition, rules: Iterable[Rule] | None, changes: dict[str, Any]) -> Problem:
     if rules is None and definition.has_predicates:
         raise SettingsError("a study does not store a rule that is a Python function: pass its rules= again")
-    parts: dict[str, Any] = dict(definition) | ({} if noisy is None else {"noisy": noisy})
+    parts: dict[str, Any] = dict(definition) | changes
     if rules is not None:
         parts["rules"] = rules
     return Problem(_run_by_the_user, **parts)

@@ -1,55 +1,76 @@
-"""What a study is told of a trial: its outputs, and perhaps the values that were really used."""
+"""What a study is told of one design: its outputs, and perhaps the values that were really used."""
 
 from collections.abc import Mapping
-from math import isnan
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
-from frontrace.analysis.given_designs import coded_designs
+from frontrace.common.arrays import Matrix
 from frontrace.common.errors import SettingsError, unknown
-from frontrace.common.records import Failure
-from frontrace.master.drivers.ask_tell import Told
+from frontrace.common.records import Failure, Given, Request
+from frontrace.given_results import GivenResults
 from frontrace.problems.problem import Problem
+from frontrace.problems.tables import match_name
 from frontrace.workers.evaluator import Evaluator
-from frontrace.workers.returns import as_json, is_no_value, unwrapped
+from frontrace.workers.returns import as_json, unwrapped
 
 
 class ResultReader:
-    """Raises SettingsError for what cannot be recorded, with a cause that can follow "since"."""
+    """Joins the reader of rows to the many shapes in which a function may return its outputs.
+
+    It raises SettingsError for what cannot be recorded, with a cause that can follow "since".
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._evaluator, self._space = problem, Evaluator(problem), problem.space()
 
-    def __call__(self, outputs: Any, packed: bytes, used: Mapping[str, Any]) -> Told:
-        """`used`, and then any variables among the outputs, stand in for the values of the design `packed`."""
-        variables = self._space.variables
-        for name in used.keys() - variables.keys():
+    def __call__(
+        self, outputs: Any, request: Request | None, x: Mapping[str, Any], known: Matrix
+    ) -> tuple[Given, list[str]]:
+        """`x`, and then any variables among the outputs, stand in for the request's values. Also gives notes."""
+        problem, variables = self._problem, self._problem.variables
+        x = self._respelt(x)
+        for name in x.keys() - variables.keys():
             raise SettingsError(f"its x has an {unknown('variable', name, variables)}")
         try:
-            outputs = outputs if isinstance(outputs, Failure) else unwrapped(outputs, self._problem.outputs)
+            outputs = outputs if isinstance(outputs, Failure) else unwrapped(outputs, problem.outputs)
         except ValueError as error:
             raise SettingsError(f"what it was given {error}") from None
+        named = self._respelt(outputs) if isinstance(outputs, Mapping) else {}
+        rows = GivenResults(self._row(request, x | named), problem)
+        if rows.unfit[0]:
+            raise SettingsError(rows.fault(rows.unfit))
+        (given,) = rows.results(~rows.unfit, known)
+        if rows.states[0] == "failed":
+            return given, rows.notes
+
         if isinstance(outputs, Mapping):
-            used = {**used, **{name: outputs[name] for name in variables if name in outputs}}
-        packed = self._with_values(packed, used)
-        outcome = self._evaluator.read(outputs, self._space.values(packed))
+            outputs = {name: value for name, value in named.items() if name not in variables}
+            for (name, _), number in zip(problem.criteria, rows.outputs[0], strict=True):
+                if isinstance(outputs.get(name), str | timedelta) and not np.isnan(number):
+                    outputs[name] = number
+        outcome = self._evaluator.read(outputs, self._space.values(given.request.as_used))
         if isinstance(outcome, Failure) and outcome.kind == "malformed":
             raise SettingsError(outcome.message.replace("the objective returned", "it was given"))
-        further = {name: value for name, value in (self._evaluator.further[0] or {}).items() if name not in variables}
-        return Told(outcome, packed, as_json(further) if further else "")
+        further = self._evaluator.further[0]
+        return Given(given.request, outcome, as_json(further) if further else ""), rows.notes
 
-    def _with_values(self, packed: bytes, used: Mapping[str, Any]) -> bytes:
-        before = self._space.values(packed)
-        values = before | {name: each.item() if isinstance(each, np.generic) else each for name, each in used.items()}
-        blank = {name for name, each in values.items() if is_no_value(each) or (type(each) is float and isnan(each))}
-        values |= dict.fromkeys(blank)
-        if not (changed := [name for name, value in values.items() if value != before.get(name)]):
-            return packed
-        (coded,) = coded_designs(self._problem, [values], beyond=False)
-        packed = bytes(coded.astype("<f8").tobytes())
-        for name in sorted({*changed} - blank - self._space.values(packed).keys()):
-            raise SettingsError(f"{name} is inactive in that design, so it can have no value")
-        if rule := self._space.broken_rule(coded):
-            raise SettingsError(f"those values break {rule}")
-        return packed
+    def _row(self, request: Request | None, told: Mapping[str, Any]) -> dict[str, Any]:
+        """A value that was asked for is left out if the values that were told make its variable inactive."""
+        if request is None:
+            return dict(told)
+        asked = self._space.values(request.as_used)
+        row = {**asked, **told}
+        if not self._space.conditions:
+            return row
+        rows = GivenResults(dict.fromkeys(self._space.variables) | row, self._problem)
+        active = dict(zip(self._space.variables, self._space.conditions.active(rows.coded)[0], strict=True))
+        return {name: value for name, value in row.items() if active.get(name, True) or value != asked.get(name)}
+
+    def _respelt(self, given: Mapping[Any, Any]) -> dict[Any, Any]:
+        """With the problem's names as the problem spells them."""
+        names = list(dict.fromkeys([*self._problem.variables, *self._problem.outputs]))
+        others = [key for key in given if isinstance(key, str) and key not in names]
+        spelling = {found[0]: name for name in names if name not in given and (found := match_name(name, others))}
+        return {spelling.get(key, key): value for key, value in given.items()}

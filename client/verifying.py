@@ -3,7 +3,7 @@
 import hashlib
 import json
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from inspect import signature
@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from frontrace.algorithms.search.plan import SamplePlan
-from frontrace.analysis.given_designs import coded_designs
+from frontrace.analysis.given_designs import GivenDesigns
 from frontrace.analysis.result import Result
 from frontrace.analysis.verification.summary import Verification, beyond_the_search
 from frontrace.cluster.client import Client
@@ -139,14 +139,15 @@ def _plan(result: Result, definition: Definition, designs: Any, baseline: Any) -
         raise SettingsError(f"designs has {number} twice")
     numbers += [int(baseline)] if _is_number(baseline) else []
     rows = [result.definition.space().values(result.coded(number).astype("<f8").tobytes()) for number in numbers]
-    coded = coded_designs(definition, rows).tolist()
+    definition = definition.with_rules(rule for rule in definition.rules if isinstance(rule, str))
+    coded = _to_run(GivenDesigns(rows, definition), result.definition.variables)
     if baseline is not None and not _is_number(baseline):
         if not isinstance(baseline, Mapping | pd.Series):
             raise SettingsError(
                 f"baseline should be a dict of the variables' values, or a design's number; got {baseline!r:.80}"
             )
         with prefixed("baseline:"):
-            coded += coded_designs(definition, [dict(baseline)], [*result.front, *result.designs]).tolist()
+            coded += _to_run(GivenDesigns(baseline, definition), [*result.front, *result.designs])
         numbers.append(None)
     return SamplePlan(coded=coded, numbers=numbers, has_baseline=baseline is not None)
 
@@ -156,6 +157,15 @@ def _by_default(result: Result) -> int:
     if result.verifications and result.verifications[-1].stop_reason != "budget":
         result = replace(result, verifications=result.verifications[:-1])
     return int(result.pick()[result.column("design")])
+
+
+def _to_run(given: GivenDesigns, others: Collection[str]) -> list[Any]:
+    """A design is run as it is, unless it breaks a rule by rounding: a function may rely on its rules."""
+    coded = given.designs_only(others)
+    moved = np.where(given.space.allows(coded)[:, None], coded, given.rounding.designs(coded)[0])
+    if (moved != coded).any():
+        warnings.warn("a design misses a rule by rounding, so the nearest that meets it is run", stacklevel=4)
+    return list(moved.tolist())
 
 
 def _is_number(given: object) -> bool:
@@ -229,7 +239,7 @@ def _job(
             problem = same_problem(problem, Job(result.definition, options, None), result.run_dir)
             job, its_folder = Job.of(problem, options), nullcontext()
         job = checked(
-            replace(job, options=options, initial=None),
+            replace(job, options=options, initial=()),
             problem,
             reader,
             accept_changes=accept_changes,

@@ -34,6 +34,12 @@ class Request(NamedTuple):
     """The position of one of the problem's cheaper levels, or FULL."""
     scenario: int = NO_SCENARIO
     """The position of one of the problem's scenarios, or NO_SCENARIO."""
+    used: bytes | None = None
+    """The coded values that a user reported, if they differ from `packed` by rounding. The search never sees them."""
+
+    @property
+    def as_used(self) -> bytes:
+        return self.used or self.packed
 
 
 Outputs = tuple[float, ...]
@@ -58,6 +64,16 @@ class Failure:
 
 
 Outcome = Outputs | Failure
+
+
+class Given(NamedTuple):
+    """A row that the user gave: a result, or with no outcome a design to evaluate."""
+
+    request: Request
+    outcome: Outcome | None = None
+    extras: str = ""
+    """Its further outputs, as a JSON object."""
+
 
 Keep = Literal["failed", "front", "all"]
 """Whose working folders stay: those of failed evaluations, also those of the front's designs, or all."""
@@ -153,7 +169,7 @@ class Log:
     worker_sessions: tuple[WorkerSession, ...] = ()
     discarded_attempts: tuple[DiscardedAttempt, ...] = ()
     ruled_out: tuple[int, ...] = ()
-    """The designs of a warm start that break a rule."""
+    """The designs that were given, and break a rule, a bound or a step by more than rounding."""
     extras: dict[int, dict[str, Any]] = field(default_factory=dict)
     """The further outputs, by evaluation."""
     corrections: tuple[Correction, ...] = ()
@@ -213,6 +229,12 @@ class Log:
     @cached_property
     def purpose(self) -> list[Purpose]:
         return list(self.requests["purpose"])
+
+    @cached_property
+    def deviations(self) -> NDArray[np.str_]:
+        """Of each row: "outside" if it is ruled out, "rounding" if its values are a little off its design's, or ""."""
+        rounded = np.where(self.requests["used"].astype(bool), "rounding", "")
+        return np.where(np.isin(self.design, self.ruled_out), "outside", rounded)
 
     @property
     def machines_faults(self) -> list[DiscardedAttempt]:

@@ -8,15 +8,17 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from frontrace.common.arrays import Indices, Matrix
-from frontrace.common.errors import SettingsError
+from frontrace.common.errors import SettingsError, unknown
 from frontrace.common.settings import ADDED_LATER, Settings
 from frontrace.problems.fidelities import Fidelities, Fidelity
 from frontrace.problems.foreign import advice_for_foreign
 from frontrace.problems.from_pymoo import parts_of
 from frontrace.problems.outputs.criteria import Constraint, ConstraintOrText, Objective, ObjectiveOrText
 from frontrace.problems.outputs.goals import Goals
+from frontrace.problems.outputs.markers import FailureValues, Markers
 from frontrace.problems.outputs.statistics import Statistic
 from frontrace.problems.programs.command import Command
+from frontrace.problems.space.rounding import RoundingSetting
 from frontrace.problems.space.rules.given import Predicate, Rules, label
 from frontrace.problems.space.space import Space
 from frontrace.problems.space.variables import Variable
@@ -35,6 +37,8 @@ class Definition(Settings):
     vectorized: bool = False
     noisy: bool | None = None
     rules: Rules = ()
+    rounding: Annotated[RoundingSetting, ADDED_LATER] = None
+    failure_values: Annotated[FailureValues, ADDED_LATER] = ()
     fidelities: Annotated[Fidelities | None, ADDED_LATER] = None
     steps: Annotated[int | None, ADDED_LATER] = Field(default=None, ge=1)
 
@@ -72,6 +76,15 @@ class Definition(Settings):
                 raise ValueError(f"no value within the bounds of {name!r} is {limit.limit}")
         return self
 
+    @model_validator(mode="after")
+    def _check_names_in_settings(self) -> Self:
+        numbers = [name for name, kind in self.variables.items() if kind.is_quantity]
+        returned = [name for name in self.outputs if name not in self.variables]
+        for part, what, names in ("rounding", "Real or Integer", numbers), ("failure_values", "output", returned):
+            for name in setting.keys() - names if isinstance(setting := getattr(self, part), dict) else ():
+                raise ValueError(f"{part}: {unknown(what, name, names)}")
+        return self
+
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> Self:
         """The definition that a run's database holds, as the release that wrote it meant it."""
@@ -92,7 +105,7 @@ class Definition(Settings):
         given, earlier = (", ".join(map(label, each.rules)) or "none" for each in (own, stored))
         if given != earlier:
             raise SettingsError(f"the problem's rules differ from the run's: {given} against {earlier}. {_ANEW}")
-        for part in ("noisy", "fidelities", "steps"):
+        for part in ("noisy", "fidelities", "steps", "failure_values"):
             given, earlier = getattr(own, part), getattr(stored, part)
             if given != earlier or (part == "fidelities" and own.levels != stored.levels):
                 raise SettingsError(f"the problem has {part}={given}, and the run has {part}={earlier}. {_ANEW}")
@@ -205,9 +218,20 @@ class Definition(Settings):
             limits=np.array([each.sign * each.bound for _, each in self._limits]),
             bounds=np.sort([np.multiply(each.sign, self._possible(name)) for name, each in self.criteria]).T,
             noisy=self.noisy,
+            markers=frozenset(
+                (k, each.sign * value)
+                for k, (name, each) in enumerate(self.criteria)
+                for value in self.failure_values_of(name)
+                if not isinstance(value, str)
+            ),
             costs=tuple(cost / full for cost in cheaper),
             steps=self.steps or 0,
         )
+
+    def failure_values_of(self, output: str) -> Markers:
+        if isinstance(self.failure_values, dict):
+            return self.failure_values.get(output, ())
+        return () if output in self.variables else self.failure_values
 
     def _possible(self, output: str) -> tuple[float, float]:
         """An output that is both an objective and limited needs its bounds only once."""
@@ -236,6 +260,9 @@ class Problem(Definition):
     each of N steps and may be closed early. A cheaper or stopped evaluation takes only its share of the budget.
 
     A run finds out whether the function is noisy by repeating some designs. `noisy=True` or `False` tells it.
+
+    `failure_values`, such as [-1] or {"yield": -1}, are outputs that mean a failure. `rounding` is how far a value in
+    a row that you give may be off: a share of each range (by default 1% for a Real), or a dict of amounts.
     """
 
     function: Callable[..., Any] = Field(exclude=True)

@@ -140,7 +140,7 @@ class Evaluator:
         if len(values) != len(names):
             expected = f"{len(names)} ({', '.join(names)})"
             return Failure("malformed", f"the objective returned {len(values)} values, expected {expected}")
-        return self._layout.arrange(values, x)
+        return self._arranged(values, x)
 
     def _read_named(self, returned: Mapping[Any, Any], x: Mapping[str, Any]) -> Outcome:
         self.further[0] = {name: each for name, each in returned.items() if name not in self._layout.names}
@@ -148,7 +148,13 @@ class Evaluator:
             values = [returned[name] for name in self._names]
         except KeyError:
             return _missing(self._names, list(returned))
-        return self._layout.disagreement(returned, x) or self._layout.arrange(values, x)
+        return self._layout.disagreement(returned, x) or self._arranged(values, x)
+
+    def _arranged(self, values: Sequence[Any], x: Mapping[str, Any]) -> Outcome:
+        outcome = self._layout.arrange(values, x)
+        if not isinstance(outcome, Failure) and (ranges := self._layout.ranges(values)):
+            self.further[0] = {**ranges, **(self.further[0] or {})}
+        return outcome
 
     def _variables(self, packed: bytes) -> dict[str, Any]:
         """What `read` needs of a design. The function may have changed the dict that it was given."""

@@ -25,6 +25,9 @@ class OutputLayout:
         self.variables = [name for name in self.names if name in definition.variables]
         self.returned = [name for name in self.names if name not in definition.variables]
         self._criteria = [(name, each.sign, name not in definition.objectives) for name, each in definition.criteria]
+        self._one_sided = {
+            name for name, limit in definition.constraints.items() if len(limit.sides) == 1
+        } - definition.objectives.keys()
 
     def arrange(self, values: Sequence[Any], x: Mapping[str, Any]) -> Outcome:
         """`values` are those of `returned`. A limited array counts as its worst element."""
@@ -32,11 +35,20 @@ class OutputLayout:
         numbers = []
         for name, sign, only_limited in self._criteria:
             value = named[name]
-            number = _worst(name, value, sign) if only_limited and is_array(value) else number_of(name, value)
+            number = worst(name, value, sign) if only_limited and is_array(value) else number_of(name, value)
             if isinstance(number, Failure):
                 return number
             numbers.append(number)
         return tuple(numbers)
+
+    def ranges(self, values: Sequence[Any]) -> dict[str, Any]:
+        """Both ends of each array of which `arrange` keeps only one, since a later run may limit the other."""
+        ends = {
+            range_name(name): [worst(name, value, sign) for sign in (-1, 1)]
+            for name, value in zip(self.returned, values, strict=True)
+            if name in self._one_sided and is_array(value)
+        }
+        return {name: pair for name, pair in ends.items() if pair[0] != pair[1]}
 
     def disagreement(self, returned: Any, x: Mapping[str, Any]) -> Failure | None:
         """A variable that is an output need not be returned. If it is, it must not be something else."""
@@ -51,7 +63,11 @@ class OutputLayout:
         return None
 
 
-def _worst(name: str, array: Any, sign: int) -> float | Failure:
+def range_name(output: str) -> str:
+    return f"{output}_range"
+
+
+def worst(name: str, array: Any, sign: int) -> float | Failure:
     if type(array) is np.ndarray and array.dtype.kind in "fiu" and array.size and np.isfinite(array).all():
         return float(array.max() if sign > 0 else array.min())
     numbers = []

@@ -15,9 +15,11 @@ from frontrace.algorithms.offline.errors import Errors
 from frontrace.algorithms.offline.evidence import Designs
 from frontrace.algorithms.offline.surrogate_problem import Candidates, Known, SurrogateProblem, TableMethod
 from frontrace.algorithms.pareto import nondominated, normalised, representatives
+from frontrace.algorithms.samples.possible import possible
 from frontrace.common.arrays import Indices, Mask, Matrix
 from frontrace.common.records import Estimates, ModelCheck
 from frontrace.problems.problem import Definition
+from frontrace.problems.space.rounding import Rounding
 from frontrace.problems.space.space import Space
 
 _MOST_PROPOSALS, _MOST_ROWS_KEPT, _NEXT_EXPERIMENTS = 100, 50, 10
@@ -62,7 +64,7 @@ class Surrogates:
         names = sorted((name for name, cells in zip(columns, coded.T, strict=True) if np.ptp(cells)), key=str.casefold)
         self._varied = [columns.index(name) for name in names]
         self._space = definition.space()
-        self._rule_breakers = int(np.sum(~self._space.allows(coded)))
+        self._rounding = Rounding(self._space, definition.rounding)
         space = Space({name: definition.variables[name].model_copy(update={"when": None}) for name in names})
         domain = DataDomain(space, coded[:, self._varied], keep_relations=keep_relations, make_valid=self._valid)
 
@@ -92,6 +94,10 @@ class Surrogates:
         skill = {check.output: check.r2 for check in self.checks}
         r2 = [skill.get(name, 1) for name in criteria[: goals.objectives]]
         self._caution = np.interp(r2, (0, _TRUSTED_R2), (_MOST_CAUTION, 0))
+        ends = zip(criteria, (outputs * goals.signs).T, goals.bounds.T, strict=True)
+        self._possible = np.transpose(
+            [possible(y, bounds, noisy=name in checked and not as_published) for name, y, bounds in ends]
+        )
         self._widening = 1.0 if as_published else _SELECTED
 
     def propose(self, method: TableMethod, budget: int, rng: np.random.Generator) -> Estimates:
@@ -126,10 +132,6 @@ class Surrogates:
             notes.append(f"{far.sum()} of {len(far)} proposals are far from the data, where a model can only guess.")
         if tight and feasible.any():
             notes.append("No design is predicted to meet the constraints with room to spare: these may break them.")
-        if self._rule_breakers:
-            notes.append(
-                f"{self._rule_breakers} of the rows break a rule. They teach the models, and are not proposed."
-            )
         return Estimates(
             "predicted",
             self._whole(designs.coded),
@@ -150,9 +152,8 @@ class Surrogates:
         return Designs(coded, value * signs, sd, samples)
 
     def _best_rows(self) -> Designs:
-        """Among those that the user's bounds and rules allow."""
-        rows, domain = self._rows, self._problem.domain
-        allowed = rows[np.flatnonzero(np.isclose(domain.repair(rows.coded), rows.coded, 1e-12, 0).all(axis=1))]
+        """Among those that the user's bounds and rules allow, but for rounding."""
+        allowed = self._rows[self._rounding.designs(self._whole(self._rows.coded))[1]]
         return evidence.best(allowed, self._problem.goals, _MOST_ROWS_KEPT)
 
     def _with_rows(self, proposals: Designs, rows: Designs) -> Designs:
@@ -173,8 +174,8 @@ class Surrogates:
         ends = np.array([designs.mean - Z95 * hopeful, designs.mean + Z95 * designs.sd])
         if measured.any():
             ends[:, measured] = self._row_ends(designs[measured])
-        low, high = ends.clip(*goals.bounds) * goals.signs
-        value = np.where(measured[:, None], designs.mean, designs.mean.clip(*goals.bounds)) * goals.signs
+        low, high = ends.clip(*self._possible) * goals.signs
+        value = np.where(measured[:, None], designs.mean, designs.mean.clip(*self._possible)) * goals.signs
         return value + 0.0, np.minimum(low, high), np.maximum(low, high)
 
     def _row_ends(self, rows: Designs) -> Matrix:
@@ -195,12 +196,7 @@ class Surrogates:
         return coded
 
     def _valid(self, varied: Matrix) -> Matrix:
-        """A design that is valid already stays exactly as it is, which the way through the unit cube would not do."""
-        space, coded = self._space, self._whole(varied)
-        coded = space.canonical(np.where(space.levels > 0, space.scales.decode(space.encode(coded)), coded))
-        if (broken := ~space.allows(coded)).any():
-            coded[broken] = space.decode(space.snap(space.encode(coded[broken])))
-        return coded[:, self._varied]
+        return self._space.nearest(self._whole(varied))[:, self._varied]
 
 
 def _best(problem: SurrogateProblem, method: TableMethod, budget: int, rng: np.random.Generator) -> Candidates:

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from frontrace.algorithms.samples.screening import shared_outliers
 from frontrace.algorithms.samples.store import SampleStore
-from frontrace.common.arrays import Indices, Mask, Matrix
+from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 from frontrace.common.records import Failure, Log
 from frontrace.problems.problem import Definition
 
@@ -16,7 +17,7 @@ class RecordedSamples:
 
     def __init__(self, definition: Definition, designs: Indices, outputs: Matrix, given: Mask) -> None:
         """Rows that are `given` prove nothing about noise."""
-        self.definition, self.goals = definition, definition.goals()
+        self.definition, self.goals, self._designs = definition, definition.goals(), designs
         self.signed = outputs * self.goals.signs
         """So that all are minimised."""
         self.store = SampleStore(self.goals)
@@ -29,26 +30,65 @@ class RecordedSamples:
 
     @property
     def marker_notes(self) -> list[str]:
-        """What the user is told of the values that were taken for failures."""
-        notes = (
-            f"{self.definition.criteria[k][0]} was exactly {value * self.goals.signs[k]:g} in "
-            f"{np.sum(self.signed[:, k] == value)} evaluations, far from its other values. That was taken to mark a "
-            "failure, and those samples are left out of the front's values. If it is a real value, declare bounds that "
-            "include it."
-            for k, value in sorted(self.store.screen.markers)
-        )
+        """What the user is told of the values that were taken for failures, or perhaps should be."""
+        notes = []
+        for k, value in sorted(self.store.screen.markers):
+            name, count = self.definition.criteria[k][0], np.sum(self.signed[:, k] == value)
+            found = f"{name} was exactly {value * self.goals.signs[k]:g} in {count} evaluations"
+            if (k, value) not in self.goals.markers:
+                notes.append(
+                    f"{found}, far from its other values. That was taken to mark a failure, and those samples are "
+                    "left out of the front's values. If it is a real value, declare bounds that include it."
+                )
+            elif count:
+                notes.append(f"{found}, which count as failed, as failure_values says.")
+        for k, (name, _) in enumerate(self.definition.criteria):
+            values, bounds = self.signed[self.worked, k], self.goals.bounds[:, k]
+            for value in shared_outliers(values, self._designs[self.worked]):
+                if name not in self.definition.variables and value not in bounds:
+                    shown = value * self.goals.signs[k] + 0.0
+                    notes.append(
+                        f"{name} is exactly {shown:g} in {np.sum(values == value)} evaluations, far from its other "
+                        f"values. If that means a failure, say so with failure_values={{{name!r}: {shown:.15g}}}."
+                    )
         return list(dict.fromkeys(notes))
+
+    def notes_on(self, log: Log) -> list[str]:
+        """What the user is told of these samples, whose log this is."""
+        column, notes = self.definition.column("deviation"), self.marker_notes + self._beyond_bounds()
+        if count := np.sum(log.deviations == "outside"):
+            notes.append(
+                f"The front leaves out the results that break a rule, a bound or a step by more than rounding: {count} "
+                f"evaluations, whose `{column}` is 'outside'. To allow for more, set rounding=."
+            )
+        if count := np.sum(log.deviations == "rounding"):
+            notes.append(
+                "Values that are off by no more than rounding are kept as given, and count as the design that was "
+                f"meant: {count} evaluations, whose `{column}` is 'rounding'."
+            )
+        return notes
+
+    def _beyond_bounds(self) -> list[str]:
+        (low, high), signed = self.goals.bounds, self.signed[self.worked]
+        beyond = ((signed < low) | (signed > high)).sum(axis=0)
+        counts = {name: count for (name, _), count in zip(self.definition.criteria, beyond, strict=True) if count}
+        return [f"{name} was outside its bounds in {count} evaluations. Check them." for name, count in counts.items()]
+
+
+def marked_rows(definition: Definition, outputs: Matrix) -> Mask:
+    """The rows that hold a marker of failure."""
+    rows = np.arange(len(outputs))
+    return RecordedSamples(definition, rows, outputs, given=rows >= 0).marked
+
+
+def marked_failure(outputs: Vector) -> Failure:
+    return Failure("undefined", f"it returned {outputs.tolist()}, which was taken to mark a failure")
 
 
 def screened_together(definition: Definition, *logs: Log) -> list[Log]:
     """The logs with their markers turned into failures. A later one knows the markers that the earlier ones showed."""
-    outputs = np.vstack([log.outputs for log in logs])
-    rows, screened = np.arange(len(outputs)), []
-    marked = RecordedSamples(definition, rows, outputs, given=rows >= 0).marked
+    marked, screened = marked_rows(definition, np.vstack([log.outputs for log in logs])), []
     for log, own in zip(logs, np.split(marked, np.cumsum([len(log) for log in logs])), strict=False):
-        failures = log.failures | {
-            row: Failure("undefined", f"it returned {log.outputs[row].tolist()}, which was taken to mark a failure")
-            for row in np.flatnonzero(own).tolist()
-        }
+        failures = log.failures | {row: marked_failure(log.outputs[row]) for row in np.flatnonzero(own).tolist()}
         screened.append(replace(log, outputs=np.where(own[:, None], np.nan, log.outputs), failures=failures))
     return screened

@@ -5,25 +5,26 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from frontrace.common.arrays import Matrix, Vector
+from frontrace.common.arrays import Indices, Matrix, Vector
 from frontrace.common.records import Outputs
 
 _FAR = 1000
 """A marker is this many times the size of the typical ordinary value."""
 _FEWEST_ORDINARY = 4
 """With fewer different ordinary values, as with a fixed loss or none, there is nothing to judge by."""
+_FEWEST_SHARING = 3
 _ROUND = re.compile(r"-?(\d\.0+|9\.9{2,}0*|1\.79769313|3\.40282347)e\+\d+")
 """One digit, a row of nines, or the largest float."""
 
 
 class Screen:
-    """Learns the markers from the samples as they come. A marker is a round number far beyond all ordinary values.
+    """Knows the markers that the user named, and learns others: round numbers far beyond all ordinary values.
 
     A rare large event adds to the ordinary value, and so is not round. A value that a declared bound allows is real.
     """
 
-    def __init__(self, bounds: Matrix) -> None:
-        self.markers: set[tuple[int, float]] = set()
+    def __init__(self, bounds: Matrix, named: Iterable[tuple[int, float]] = ()) -> None:
+        self.markers = set(named)
         """Each is an output, and its value that marks a failure."""
         self._bounds = bounds.T.tolist()
         self._suspects: list[set[float]] = [set() for _ in self._bounds]
@@ -57,3 +58,17 @@ class Screen:
         sizes: Vector = np.abs(list(ordinary))
         least = max(_FAR * float(np.median(sizes)), 10 * float(sizes.max()))
         self.markers |= {(k, value) for value in self._suspects[k] if abs(value) > least}
+
+
+def shared_outliers(values: Vector, designs: Indices) -> list[float]:
+    """The least or the greatest value, if several designs share it and it is far from the rest.
+
+    It may be a marker or a real limit, so it is only pointed out to the user.
+    """
+    found = []
+    for end in {float(values.min()), float(values.max())} if len(values) else ():
+        rest = values[values != end]
+        if len(np.unique(designs[values == end])) >= _FEWEST_SHARING and len(np.unique(rest)) > _FEWEST_ORDINARY:
+            low, high = np.quantile(rest, [0.25, 0.75])
+            found += [end] if np.abs(rest - end).min() > high - low else []
+    return sorted(found)

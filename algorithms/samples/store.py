@@ -36,11 +36,11 @@ class SampleStore:
         self.streams: dict[int, tuple[int, ...]] = {}
         """With common seeds, which one each of a design's samples had. A design that has had none has no entry."""
         self.evidence = NoiseEvidence(goals)
-        self.screen = Screen(goals.bounds)
+        self.screen = Screen(goals.bounds, goals.markers)
         self.retractions = 0
         """How often values that had been let in were later found to be markers. Whoever was told them was misled."""
         self.ruled_out: set[int] = set()
-        """Designs from a warm start that break a rule. They teach a model, and are never run or put on the front."""
+        """Given designs that break a rule, a bound or a step. They teach a model, and are never run or reported."""
         self.limits = goals.limits
         """The limits that the search aims for: inside the user's where a constraint is noisy. See `margins`."""
         self.soft_limit: SoftLimit | None = None
@@ -125,7 +125,7 @@ class SampleStore:
         else:
             samples = [self.since_stream(design, first_stream) for design in designs]
         estimates = self.as_matrix([each[0] for each in samples])
-        if self.noisy:
+        if self.noisy or (self.noisy is None and self._given):  # Given repeats may differ, though they prove nothing.
             for rows, stacked in self._repeated(samples):
                 estimates[rows] = summarise(stacked, statistics or self.goals.statistics)
         return estimates

@@ -32,6 +32,8 @@ _STALL = 30
 """After this many known designs in a row, an untried one is drawn at random, so that the run moves on."""
 _REMEMBERED = 2000
 """The latest results, which are told to a new algorithm if the old one was misled. That can only happen early."""
+_FURTHEST_TAUGHT = 1.5
+"""From the middle of the cube. A given design that is further out would only distort a model of what is inside."""
 
 
 class _Answer(NamedTuple):
@@ -156,14 +158,12 @@ class Search:
     def adopt(self, request: Request, outputs: Outputs | None, stream: int | None = None, curve: Curve = ()) -> Request:
         """Take a result that this search did not ask for, and return the request with its design's number."""
         request = self._recall(request, stream)
-        design, packed, purpose = request.design, request.packed, request.purpose
+        design, packed = request.design, request.packed
         in_full, x = self._enter(request, outputs, stream, curve), self._position(packed)
-        if purpose == "initial":
+        if design not in self.store.ruled_out:
             self._queue.keep_exact(x[None], [packed])
-            if self.space.rules and not self.space.allows(np.frombuffer(packed, dtype="<f8")[None])[0]:
-                self.store.ruled_out.add(design)
-                if not self._has_model:
-                    return request
+        elif not self._has_model or np.abs(x - 0.5).max() > _FURTHEST_TAUGHT:
+            return request
         self._answers.append(_Answer(UNASKED, design, x, in_full))
         if len(self._answers) >= 1000:
             self._report()
@@ -247,9 +247,11 @@ class Search:
         number = None if request.design == UNNUMBERED else request.design
         design, _ = self.store.identify(request.packed, number, in_full=request.level == FULL)
         request = request._replace(design=design)
+        if not self.space.contains(np.frombuffer(request.packed, dtype="<f8")[None])[0]:
+            self.store.ruled_out.add(design)
         if request.purpose != "initial":
             self._spend(self.store.goals.cost(request.level))
-        self._confirmation.recall(request, self.spent)
+            self._confirmation.recall(request, self.spent)
         if self._queue.common_seeds and stream is not None:
             self._queue.common_seeds.recall(design, stream)
         return request

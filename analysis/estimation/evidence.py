@@ -18,20 +18,22 @@ class Evidence(RecordedSamples):
         design_of = dict(zip(log.evaluation.tolist(), log.design.tolist(), strict=True))
         retried = [each.evaluation for each in log.discarded_attempts if each.is_designs_fault]
         self.store.retries.update(design_of[evaluation] for evaluation in retried if evaluation in design_of)
-        self.notes = self.marker_notes + self._beyond_bounds()
+        self.notes = self.notes_on(log) + self._added_late()
         self.row_of: dict[int, int] = {}
         """Each design's first row that has a value."""
         for row in np.flatnonzero(self.worked).tolist():
             self.row_of.setdefault(int(log.design[row]), row)
-        if ruled_out := [self.row_of.pop(design) for design in log.ruled_out if design in self.row_of]:
-            self.notes.append(f"The front leaves out the warm start's designs that break a rule ({len(ruled_out)}).")
+        for design in log.ruled_out:
+            self.row_of.pop(design, None)
 
     def fresh_samples(self) -> dict[int, list[int]]:
         """The rows of each finalist's samples since the search last took a step."""
         log = self.log
-        last_step = log.evaluation[np.array(log.purpose) != "confirm"].max(initial=-1)
+        purposes = np.array(log.purpose)
+        last_step = log.evaluation[~np.isin(purposes, ["confirm", "initial"])].max(initial=-1)
+        is_fresh = (purposes == "confirm") & (log.evaluation > last_step) & (log.deviations != "outside")
         fresh: dict[int, list[int]] = {}
-        for row in np.flatnonzero(self.worked & (log.evaluation > last_step)).tolist():
+        for row in np.flatnonzero(self.worked & is_fresh).tolist():
             fresh.setdefault(int(log.design[row]), []).append(row)
         return fresh
 
@@ -60,8 +62,8 @@ class Evidence(RecordedSamples):
         squares = sum(len(each) * np.var(np.divide(each, unit)) for each in alike)
         return float(squares / max(sum(len(each) - 1 for each in alike), 1))
 
-    def _beyond_bounds(self) -> list[str]:
-        (low, high), signed = self.goals.bounds, self.signed[self.worked]
-        beyond = ((signed < low) | (signed > high)).sum(axis=0)
-        counts = {name: count for (name, _), count in zip(self.definition.criteria, beyond, strict=True) if count}
-        return [f"{name} was outside its bounds in {count} evaluations. Check them." for name, count in counts.items()]
+    def _added_late(self) -> list[str]:
+        log = self.log
+        confirming = min((min(rows) for rows in self.fresh_samples().values()), default=len(log))
+        count = log.purpose[confirming:].count("initial")
+        return [f"The front leaves out the results added since its confirmation began ({count})."] if count else []

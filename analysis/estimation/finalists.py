@@ -6,10 +6,10 @@ import numpy as np
 
 from frontrace.algorithms.models.likelihoods.linked import piles
 from frontrace.algorithms.pareto import normalised
+from frontrace.algorithms.samples.possible import possible
 from frontrace.analysis.estimation.evidence import Evidence
 from frontrace.analysis.estimation.intervals import chance_within, intervals
 from frontrace.analysis.estimation.means import Background, mean_intervals, modelled_intervals
-from frontrace.analysis.possible import possible
 from frontrace.common.arrays import Indices, Matrix, Vector, magnitude
 from frontrace.common.records import Forecasts
 from frontrace.problems.outputs.statistics import MEAN

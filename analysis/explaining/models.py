@@ -9,10 +9,10 @@ from threadpoolctl import threadpool_limits
 
 from frontrace.algorithms.offline.domain import DataDomain
 from frontrace.algorithms.pareto import evenly_spaced
+from frontrace.algorithms.samples.possible import possible
 from frontrace.analysis.estimation.evidence import Evidence
 from frontrace.analysis.explaining.output_model import OutputModel
 from frontrace.analysis.explaining.sobol import total_indices
-from frontrace.analysis.possible import possible
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 from frontrace.common.errors import SettingsError
 from frontrace.common.records import Log, ModelCheck
@@ -43,7 +43,7 @@ class Models:
         if (designs := len(np.unique(self._coded, axis=0))) < _FEWEST_DESIGNS:
             raise SettingsError(f"a model needs results of at least {_FEWEST_DESIGNS} designs, and there are {designs}")
         self._possible = [
-            possible(samples, self._goals.bounds[:, k], noisy=bool(evidence.store.evidence.varies[k]))
+            possible(samples, self._goals.bounds[:, k], noisy=is_table or bool(evidence.store.evidence.varies[k]))
             for k, samples in enumerate(evidence.signed[evidence.worked].T)
         ]
         inputs = self._inputs(self._coded)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from frontrace.algorithms.samples.possible import possible
 from frontrace.algorithms.search.plan import SamplePlan
 from frontrace.analysis.estimation.intervals import chance_within
-from frontrace.analysis.possible import possible
 from frontrace.analysis.verification.intervals import Estimate, Reach, difference, estimate
 from frontrace.analysis.verification.verdicts import Verdict, in_brackets, judged, verdict
 from frontrace.analysis.wording import counted, wrapped

@@ -5,10 +5,8 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from frontrace.analysis.result import Result
-from frontrace.common.errors import FrontraceError, SettingsError
+from frontrace.common.errors import SettingsError
 from frontrace.common.files import user_path
 from frontrace.master.core.options import Options
 from frontrace.master.storage import database
@@ -16,7 +14,7 @@ from frontrace.master.storage.job import Job
 from frontrace.master.storage.reader import reading
 from frontrace.problems.problem import Problem
 from frontrace.running import optimize, resume
-from frontrace.warm_start.initial import with_warm_start
+from frontrace.warm_start.initial import is_warm_start_of
 
 _MAY_CHANGE = inspect.signature(resume).parameters
 
@@ -38,15 +36,7 @@ def start_or_continue(problem: Problem, options: Mapping[str, Any]) -> Result:
             f"the run in {folder} has {name} = {before[name]!r}, which cannot change to {now[name]!r}: "
             "put it back, or choose another run_dir"
         )
-    if options.get("initial") is not None and not _same_warm_start(job, options):
+    initial = options.get("initial")
+    if initial is not None and not is_warm_start_of(job, initial, options.get("initial_columns")):
         warnings.warn("initial is not what it was when the run began, and only a new run would use it", stacklevel=2)
     return resume(folder, problem=problem, progress=options.get("progress", True), **changes)
-
-
-def _same_warm_start(job: Job, options: Mapping[str, Any]) -> bool:
-    try:
-        with warnings.catch_warnings(action="ignore"):  # They were given when the run began.
-            rows = with_warm_start(job, options["initial"], options.get("initial_columns")).initial
-    except FrontraceError:
-        return False
-    return rows is not None and job.initial is not None and np.array_equal(rows, job.initial, equal_nan=True)

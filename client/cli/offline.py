@@ -23,7 +23,7 @@ _CLOSED_LIMIT = r"([<>]=[^<>]+|(?<=\s)between\s[^<>]+)"
 def offline(
     file: Annotated[Path, Argument(metavar="FILE", help="A CSV, TSV or xlsx table of past experiments.")],
     minimize: Annotated[
-        Columns, Option("--minimize", "--minimise", metavar="COLUMN", help="An objective. Give from 2 to 10 in all.")
+        Columns, Option("--minimize", "--minimise", metavar="COLUMN", help="An objective. Give from 1 to 10 in all.")
     ] = None,
     maximize: Annotated[Columns, Option("--maximize", "--maximise", metavar="COLUMN", help="An objective.")] = None,
     constraint: Annotated[Columns, Option(metavar="LIMIT", help="Such as 'slump >= 15' or 'cost <= 40'.")] = None,

@@ -27,6 +27,8 @@ _DEFINITION_KEYS = (
     "noisy",
     "fidelities",
     "steps",
+    "rounding",
+    "failure_values",
 )
 _SOURCE_KEYS = ("function", "command", "problem")
 _COMMAND_KEYS = ("templates", "files", "output")
@@ -94,10 +96,11 @@ def _allow_only(entries: Mapping[str, Any], allowed: tuple[str, ...], what: str)
 
 def _refuse_stray_options(entries: Mapping[str, Any]) -> None:
     """In TOML, a line added at the end of the file lands in the last table."""
+    numbers = (*_OPTION_KEYS, "steps", "rounding", "failure_values")
     for table, members in entries.items():
         for key, value in members.items() if isinstance(members, Mapping) else ():
-            is_list = key in ("rules", "fidelities") and isinstance(value, list)
-            if is_list or (key in (*_OPTION_KEYS, "steps") and isinstance(value, int | float)):
+            is_list = key in ("rules", "fidelities", "failure_values") and isinstance(value, list)
+            if is_list or (key in numbers and isinstance(value, int | float)):
                 raise SettingsError(f"{key} is inside [{table}]: move it above the first [table]")
 
 

@@ -7,13 +7,17 @@ import numpy as np
 import pandas as pd
 
 from frontrace.analysis.designs import evenly
+from frontrace.analysis.given_columns import in_words
 from frontrace.analysis.result import Result
-from frontrace.common.arrays import Mask, Matrix, Vector
+from frontrace.common.arrays import Indices, Matrix
 from frontrace.common.errors import SettingsError, unknown
+from frontrace.common.records import Given
+from frontrace.given_results import GivenResults
 from frontrace.problems.problem import Definition
 from frontrace.problems.space.variables import Variable
-from frontrace.problems.tables import match_name
-from frontrace.warm_start.columns import in_words
+from frontrace.problems.tables import match_name, table_of
+from frontrace.workers.outputs import range_name
+from frontrace.workers.returns import as_json
 
 _MOST_MOVED = 10
 """Of the old front's designs, when no result applies. They are only a hint, and each costs an evaluation."""
@@ -42,48 +46,81 @@ def differences(old: Definition, new: Definition, was: Renames) -> str:
     return in_words(found, missing, [name for name in theirs if name not in found.values()], changed)
 
 
-def carry_over(old: Result, new: Definition, was: Renames) -> tuple[Matrix, list[str]]:
-    """A warm start's rows, each a coded design and then its outputs, and notes of what was assumed or left out."""
+def carry_over(old: Result, new: Definition, was: Renames) -> tuple[list[Given], list[str]]:
+    """A warm start's rows, and notes of what was assumed or left out."""
     if old.basis == "predicted":
         return _front_again(old, new, was, [])
-    if lacking := [name for name in new.outputs if not _held(old, was.get(name, name)) and name not in new.variables]:
-        return _front_again(
-            old, new, was, [f"the earlier run has no output {lacking[0]!r}, so its results do not apply."]
-        )
-    worked = ~np.isnan(old.log.outputs).any(axis=1)
+    evaluations = old.evaluations[old.log.history.is_complete].reset_index(drop=True)
+    outputs = _outputs(old, evaluations)
+    old_names = {name: _spelling(was.get(name, name), outputs) for name in new.outputs if name not in new.variables}
+    for name in (name for name, old_name in old_names.items() if old_name is None):
+        return _front_again(old, new, was, [f"The earlier run has no output {name!r}, so its results do not apply."])
+    worked = (evaluations[old.column("status")] == "ok").to_numpy()
     designs = _OldDesigns(old.definition, old.log.coded[worked], new, was)
-    if varied := [name for name in designs.dropped if len(designs.distinct(name)) > 1]:
+    for name in designs.varied:
         note = (
-            f"the earlier run varied {varied[0]!r}, which is no variable now, so its results do not apply. To keep "
+            f"The earlier run varied {name!r}, which is no variable now, so its results do not apply. To keep "
             "those that had the value that it has now, keep it as a variable with that one value."
         )
         return _front_again(old, new, was, [note], _MOST_MOVED)
-    coded, fits, notes = designs.coded_anew("evaluations")
-    if len(fits) and not fits.any():
-        return _front_again(old, new, was, notes, _MOST_MOVED)
+
+    columns = {name: outputs[old_name] for name, old_name in old_names.items() if old_name}
+    columns[new.column("design")] = pd.Series(old.log.design)
+    frame = designs.frame().join(pd.DataFrame(columns)[worked].reset_index(drop=True))
+    rows = GivenResults(table_of(frame, np.flatnonzero(worked).tolist()), new)
+    for name in old_names:
+        lacking = np.isnan(rows.outputs[:, [each == name for each, _ in new.criteria]]).any(axis=1)
+        rows.leave_out(np.asarray(lacking), f"the earlier run has no single number for {name!r} in them")
+    simulated = (old.log.worker >= 0) & (not old.log.is_told)
+    kept = rows.fitting(rows.states == "done")
+    given = rows.results(kept, exact=simulated[worked])
+    notes = designs.notes + rows.notes
     notes += [f"{name!r} is no variable now, and is taken to be as in the earlier run." for name in designs.dropped]
-    return np.hstack([coded[fits], _outputs(old, new, was, old.log.outputs[worked][fits], coded[fits])]), notes
+    if len(rows) and not given:
+        return _front_again(old, new, was, notes, _MOST_MOVED)
+    further = _further(old, np.flatnonzero(worked)[kept], outputs, set(old_names.values()))
+    return [row._replace(extras=each) for row, each in zip(given, further, strict=True)], notes
+
+
+def _outputs(old: Result, evaluations: pd.DataFrame) -> dict[str, "pd.Series[Any]"]:
+    """Every output that the run has, by name. Of an array that was limited, it has the least and the greatest."""
+    definition, outputs = old.definition, dict(old.extras)
+    for name in (name for name in definition.outputs if name not in definition.variables):
+        outputs[name] = evaluations[name]
+        if (ends := outputs.pop(range_name(name), None)) is not None:
+            outputs[name] = ends.where(ends.notna(), outputs[name])
+        held = old.log.outputs[:, [each == name for each, _ in definition.criteria]]
+        if (is_array := np.ptp(held, axis=1) > 0).any():
+            outputs[name] = pd.Series(held.tolist()).where(is_array, outputs[name])
+    return outputs
+
+
+def _further(old: Result, rows: Indices, outputs: Mapping[str, "pd.Series[Any]"], needed: set[str | None]) -> list[str]:
+    """For each row, as JSON, the outputs that the new problem has no use for."""
+    unneeded = {name: cells.tolist() for name, cells in outputs.items() if name not in needed}
+    each_row = ({name: cells[row] for name, cells in unneeded.items()} for row in rows.tolist())
+    return [as_json(further) if further else "" for further in each_row]
 
 
 def _front_again(
     old: Result, new: Definition, was: Renames, notes: list[str], most: int | None = None
-) -> tuple[Matrix, list[str]]:
+) -> tuple[list[Given], list[str]]:
     """The old front's designs, to be evaluated. A variable that has only one value now is given that."""
     estimates = old.estimates
     front = estimates.coded[estimates.feasible]
     sign = next(iter(old.definition.objectives.values())).sign
     front = front[np.argsort(sign * estimates.value[estimates.feasible, 0], kind="stable")]
-    coded, fits, more = _OldDesigns(old.definition, front, new, was).coded_anew("front's designs", to_evaluate=True)
-    coded = coded[fits]
-    if not (allowed := new.space().allows(coded)).all():
-        more.append(f"{(~allowed).sum()} of the earlier front's designs break a rule, and are left out.")
-    coded = coded[allowed]
-    if most:
-        coded = coded[evenly(len(coded), most)]
+    designs = _OldDesigns(old.definition, front, new, was)
+    rows = GivenResults(table_of(designs.frame(to_evaluate=True)), new)
+    valid = ~rows.unfit
+    valid[valid] = rows.rounding.designs(rows.coded[valid])[1]
+    if not valid.all():
+        notes = [*notes, f"{(~valid).sum()} of the earlier front's designs are left out; {rows.fault(~valid)}."]
+    given = rows.to_evaluate(valid)
+    given = [given[row] for row in evenly(len(given), most or len(given))]
     if notes:
-        more.append(f"{len(coded)} of the earlier front's designs will be evaluated again.")
-    rows = np.hstack([coded, np.full((len(coded), len(new.criteria)), np.nan)])
-    return rows, list(dict.fromkeys(notes + more))
+        notes = [*notes, f"{len(given)} of the earlier front's designs will be evaluated again."]
+    return given, list(dict.fromkeys(designs.notes + notes))
 
 
 class _OldDesigns:
@@ -92,50 +129,46 @@ class _OldDesigns:
     def __init__(self, old: Definition, coded: Matrix, new: Definition, was: Renames) -> None:
         space = old.space()
         self._new, self._count = new, len(coded)
-        self._values = {name: pd.Series(cells, dtype=object).to_numpy() for name, cells in space.columns(coded).items()}
+        self._values = {
+            name: pd.Series(cells, dtype=None if old.variables[name].is_quantity else object)
+            for name, cells in space.columns(coded).items()
+        }
         self._active = dict(zip(old.variables, space.conditions.active(coded).T, strict=True))
         self._old_name = {name: _spelling(was.get(name, name), old.variables) for name in new.variables}
         self.dropped = [name for name in old.variables if name not in self._old_name.values()]
+        self.varied = [name for name in self.dropped if len(set(self._values[name][self._active[name]])) > 1]
+        self.notes: list[str] = []
 
-    def distinct(self, name: str) -> set[Any]:
-        return set(self._values[name][self._active[name]])
+    def frame(self, *, to_evaluate: bool = False) -> pd.DataFrame:
+        """A column for each new variable. Its default stands in where it is active, and the old run had no value."""
+        variables, space = self._new.variables, self._new.space()
+        columns, had = {}, {}
+        for name, kind in variables.items():
+            if to_evaluate and kind.axis.levels == 1:
+                columns[name], had[name] = self._filled(kind.value(kind.axis.low)), np.ones(self._count, dtype=bool)
+            elif old_name := self._old_name[name]:
+                columns[name], had[name] = _unmistakable(self._values[old_name], kind), self._active[old_name]
+            else:
+                columns[name], had[name] = self._filled(None), np.zeros(self._count, dtype=bool)
+            if not had[name].all():
+                stand_in = kind.default if kind.has_default else pd.NA
+                columns[name] = columns[name].astype(object).where(had[name], self._filled(stand_in))
+        table = table_of(pd.DataFrame(columns))
+        active = space.conditions.active(np.column_stack([kind.read(table, name) for name, kind in variables.items()]))
+        for (name, kind), is_active in zip(variables.items(), active.T, strict=True):
+            columns[name] = columns[name].where(is_active) if kind.when else columns[name]
+            if not (is_active & ~had[name]).any():
+                continue
+            if kind.has_default:
+                self.notes.append(f"{name!r} is taken to have been {kind.default!r} where the earlier run had none.")
+            elif self._old_name[name]:
+                self.notes.append(f"{name!r} was inactive in some earlier rows, and has no default= to stand for that.")
+            else:
+                raise SettingsError(self._is_new(name))
+        return pd.DataFrame(columns)
 
-    def coded_anew(self, what: str, *, to_evaluate: bool = False) -> tuple[Matrix, Mask, list[str]]:
-        """The designs in the new coding, which of them the new variables can express, and notes."""
-        space, variables = self._new.space(), self._new.variables
-        columns = [self._column(name, kind) for name, kind in variables.items()]
-        coded, had = (np.column_stack(each) for each in zip(*columns, strict=True))
-        coded = np.where(space.levels == 1, space.scales.low, coded) if to_evaluate else coded
-        active, notes = space.conditions.active(coded), []
-        for (name, kind), assumed in zip(variables.items(), (active & ~had).T, strict=True):
-            if assumed.any() and not kind.has_default and not self._old_name[name]:
-                if not (to_evaluate and space.levels[list(variables).index(name)] == 1):
-                    raise SettingsError(self._is_new(name))
-            elif assumed.any() and kind.has_default:
-                notes.append(f"{name!r} is taken to have been {kind.default!r} where the earlier run had none.")
-        faults = np.isnan(coded) & active
-        fits = ~faults.any(axis=1)
-        for column in np.unique(faults.argmax(axis=1)[~fits]).tolist():
-            name, rows = list(variables)[column], ~fits & (faults.argmax(axis=1) == column)
-            cause = self._cause(name, int(rows.argmax()), had[:, column])
-            notes.append(f"{rows.sum()} of the earlier {what} ({self._count}) are left out: {cause}.")
-        return space.canonical(coded), fits, notes
-
-    def _column(self, name: str, kind: Variable) -> tuple[Vector, Mask]:
-        """NaN where the value is not the variable's; and where the earlier run had a value at all."""
-        coded = np.full(self._count, kind.code(kind.default) if kind.has_default else np.nan, dtype=float)
-        if (old_name := self._old_name[name]) is None:
-            return coded, np.zeros(self._count, dtype=bool)
-        had = self._active[old_name]
-        coded[had] = kind.carry_over(self._values[old_name][had])
-        return coded, had
-
-    def _cause(self, name: str, row: int, had: Mask) -> str:
-        kind, old_name = self._new.variables[name], self._old_name[name]
-        if not had[row] and not kind.has_default:
-            return f"{name} was inactive in them, and has no default= to stand for that"
-        value = self._values[old_name][row] if old_name and had[row] else kind.default
-        return f"{name} is now {kind.allowed}, and the first of them has {value!r}"
+    def _filled(self, value: Any) -> "pd.Series[Any]":
+        return pd.Series([value] * self._count, dtype=object)
 
     def _is_new(self, name: str) -> str:
         advice = f"the earlier run has no variable {name!r}: give it the value that it had there as default=."
@@ -144,22 +177,11 @@ class _OldDesigns:
         return advice
 
 
-def _outputs(old: Result, new: Definition, was: Renames, outputs: Matrix, coded: Matrix) -> Matrix:
-    """A column for each new criterion. Where a band was on an array, the old run has its least and greatest."""
-    columns = []
-    for k, (name, criterion) in enumerate(new.criteria):
-        if name in new.variables:
-            columns.append(np.array(new.space().columns(coded)[name], dtype=float))
-        else:
-            held = outputs[:, _held(old, was.get(name, name))]
-            columns.append(held.max(axis=1) if k < len(new.objectives) or criterion.sign > 0 else held.min(axis=1))
-    return np.column_stack(columns)
-
-
-def _held(old: Result, output: str) -> list[int]:
-    """The columns that an output has in the earlier run."""
-    name = _spelling(output, old.definition.outputs)
-    return [k for k, (each, _) in enumerate(old.definition.criteria) if each == name]
+def _unmistakable(values: "pd.Series[Any]", kind: Variable) -> "pd.Series[Any]":
+    """A run's options have no typing errors, so the option Co, if it has gone, must not be read as CO."""
+    if kind.is_quantity:
+        return values
+    return pd.Series([f"{each} (gone)" if np.isnan(kind.code(each)) else each for each in values], dtype=object)
 
 
 def _spelling(name: str, names: Iterable[str]) -> str | None:

@@ -91,7 +91,7 @@ class RunState:
         """Whether the search had nothing to give when last asked, and has had no result since."""
         self._seeds = Seeds(seed)
         self.asks = 0
-        self._next_id = 0
+        self.next_id = 0
         self.has_succeeded = self.has_succeeded_in_full = False
         """Whether any evaluation of its own has run to its end; and whether one has at the last level."""
         self._successes: deque[Row] = deque(maxlen=_CONTROLS)
@@ -143,19 +143,23 @@ class RunState:
             search.plan(horizon)
         return row
 
-    def give(self, request: Request, outputs: Outputs) -> Row:
-        """Add a result from a warm start. It spends no budget."""
-        request = self.search.adopt(request, self._signed(outputs))
+    def give(self, request: Request, outcome: Outcome) -> Row:
+        """Add a result that was never asked for. It spends no budget."""
+        request = self.search.adopt(request._replace(design=UNNUMBERED), self._signed(outcome))
         self._seeds.reserve(request.design, 0)  # An earlier run with this run's seed has used the first replicates.
+        self.starved = False
         self.rows += 1
-        self._next_id += 1
-        return Row(self._next_id - 1, request, outputs, horizon=self.search.horizon)
+        self.next_id += 1
+        return Row(self.next_id - 1, request, outcome, asks=self.asks, horizon=self.search.horizon)
 
     def replay(self, rows: Iterable[Row], pending: Iterable[Pending] = ()) -> bool:
         """Make again the calls that led to these rows. False means that the search took another path."""
         for row in rows:
-            if row.request.purpose == "initial" and not isinstance(row.outcome, Failure):
-                self.give(row.request._replace(design=UNNUMBERED), row.outcome)
+            if row.request.purpose == "initial":
+                self._ask_again(row)
+                again = self.give(row.request, row.outcome)
+                if (again.evaluation, again.request) != (row.evaluation, row.request):
+                    return False
                 continue
             evaluation = self._ask_again(row)
             if evaluation is None:
@@ -178,7 +182,7 @@ class RunState:
                 self.search.adopt(request, self._signed(row.outcome), stream, self._signed_curve(row.curve))
                 self._count(row)
             self._seeds.reserve(request.design, request.seed)
-            self._next_id = row.evaluation + 1
+            self.next_id = row.evaluation + 1
             self.asks = max(self.asks, row.asks)
 
     def _ask_again(self, row: Row | Pending) -> Evaluation | None:
@@ -189,7 +193,8 @@ class RunState:
             self._ask()
         found = self.open.get(row.evaluation)
         # A retry has another seed, and a correction may have given the design another number.
-        same = found and found.request._replace(design=row.request.design, seed=row.request.seed) == row.request
+        may_differ = {name: getattr(row.request, name) for name in ("design", "seed", "used")}
+        same = found and found.request._replace(**may_differ) == row.request
         return found if same else None
 
     def _ask(self) -> Evaluation | None:
@@ -200,8 +205,8 @@ class RunState:
             return None
         request = sample.request
         seed = self._seeds.draw(request.design) if sample.stream is None else self._seeds.common(sample.stream)
-        evaluation = self.open[self._next_id] = Evaluation(self._next_id, sample, request._replace(seed=seed), seed)
-        self._next_id += 1
+        evaluation = self.open[self.next_id] = Evaluation(self.next_id, sample, request._replace(seed=seed), seed)
+        self.next_id += 1
         return evaluation
 
     def _tell(self, evaluation: Evaluation, row: Row) -> None:

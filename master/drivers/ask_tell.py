@@ -1,13 +1,17 @@
 """The driver for ask and tell: the user runs the evaluations, and each that is out counts as a worker."""
 
 import time
+from collections.abc import Iterable, Mapping
 from datetime import datetime
+from functools import partial
 from itertools import count
 from pathlib import Path
 from sqlite3 import Connection
-from typing import Any, NamedTuple
+from typing import Any
 
-from frontrace.common.records import Attachments, Outcome
+import numpy as np
+
+from frontrace.common.records import UNNUMBERED, Attachments, Given
 from frontrace.master.core.dispatch import Costs
 from frontrace.master.core.messages import Done, Evaluate, Finished, Joined, Lost, Pending, Row, Tick
 from frontrace.master.drivers.session import Session
@@ -15,14 +19,7 @@ from frontrace.master.storage import corrections
 from frontrace.master.storage.job import Job
 from frontrace.master.storage.metadata import Metadata, stored_pending
 from frontrace.master.storage.reader import reading
-
-
-class Told(NamedTuple):
-    """A trial's outcome, the design that was really run, and its further outputs as JSON."""
-
-    outcome: Outcome
-    packed: bytes
-    extras: str
+from frontrace.master.storage.writer import Change
 
 
 class AskTellDriver:
@@ -50,31 +47,56 @@ class AskTellDriver:
         return {evaluation: pending for evaluation, (pending, _) in self._issued.items()}
 
     def ask(self, most: int) -> list[Pending]:
-        issued: list[Pending] = []
-        while len(issued) < most and (pending := self._issue(*self._free_worker())):
-            issued.append(pending)
+        issued = self._issue_new(most)
         self._commit()
         return issued
 
-    def tell(self, evaluation: int, told: Told) -> bool:
+    def ask_holding(self, most: int, fixed: Mapping[str, float]) -> list[int]:
+        """The numbers of trials that have these variables at these codes. This driver is then out of date."""
+        space = self._scheduler.state.search.space
+        held = np.array([fixed.get(name, np.nan) for name in space.variables])
+        with space.holding(fixed):
+            issued = self._issue_new(most)
+            # The search may have queued a sample earlier, and the way through the unit cube rounds.
+            for pending in issued:
+                coded = np.where(np.isnan(held), np.frombuffer(pending.request.packed, dtype="<f8"), held)
+                coded = space.canonical(np.where(np.isnan(held), space.nearest(coded[None]), held))
+                if (packed := coded.astype("<f8").tobytes()) != pending.request.packed:
+                    request = pending.request._replace(design=UNNUMBERED, packed=packed, purpose="search")
+                    self._issued[pending.evaluation] = pending._replace(request=request), 0
+        self._commit_change(corrections.disown_snapshot)
+        return [each.evaluation for each in issued]
+
+    def tell(self, evaluation: int, told: Given) -> bool:
         """Returns False if the design is not the one that was asked for. This driver is then out of date."""
         (pending, attempt), now = self._issued.pop(evaluation), self._now()
+        assert told.outcome
         done = Done(attempt, told.outcome, pending.start, now, Attachments(told.extras) if told.extras else None)
         self.session.handle(Finished(pending.worker, [done]), now)
         self._remove_worker(pending.worker, now)
-        if told.packed != pending.request.packed:
+        if told.request.packed != pending.request.packed:
             self.correct(evaluation, told, "other values were used")
-        else:
-            self._commit()
-        return told.packed == pending.request.packed
+            return False
+        if used := told.request.used:
+            self.session.note(Metadata(), partial(corrections.record_used, evaluation=evaluation, used=used))
+        self._commit()
+        return True
+
+    def add(self, results: Iterable[Given]) -> list[int]:
+        """Record results that were never asked for, and return their numbers. This driver is then out of date."""
+        numbers = self.session.give(self._scheduler.state, results)
+        self._commit_change(None)
+        return numbers
 
     def withdraw(self, row: Row, reason: str) -> None:
-        """Make a recorded evaluation pending again. This driver is then out of date."""
-        pending = Pending._make(getattr(row, name) for name in Pending._fields)
-        self._issued[row.evaluation] = pending._replace(worker=self._free_worker()[0]), 0
+        """Remove a result. If it was asked for, it is pending again. This driver is then out of date."""
+        if row.request.purpose != "initial":
+            pending = Pending._make(getattr(row, name) for name in Pending._fields)
+            request = row.request._replace(used=None)
+            self._issued[row.evaluation] = pending._replace(request=request, worker=self._free_worker()[0]), 0
         self.correct(row.evaluation, None, reason)
 
-    def correct(self, evaluation: int, told: Told | None, reason: str) -> None:
+    def correct(self, evaluation: int, told: Given | None, reason: str) -> None:
         """Replace a recorded result, or with None remove it. This driver is then out of date."""
 
         def change(connection: Connection) -> None:
@@ -82,9 +104,20 @@ class AskTellDriver:
             if told is None:
                 corrections.remove_result(connection, evaluation)
             else:
-                corrections.replace_result(connection, evaluation, *told, self.pending.values())
+                corrections.replace_result(connection, evaluation, told, self.pending.values())
 
-        self.session.note(Metadata(pending=self._stored(), best_designs=[], forecasts={}, stop_reason=None), change)
+        self._commit_change(change)
+
+    def _commit_change(self, change: Change | None) -> None:
+        """With it goes all that the search had concluded, which the next driver works out again."""
+        outdated = Metadata(pending=self._stored(), best_designs=[], forecasts={}, front={}, stop_reason=None)
+        self.session.note(outdated, change)
+
+    def _issue_new(self, most: int) -> list[Pending]:
+        issued: list[Pending] = []
+        while len(issued) < most and (pending := self._issue(*self._free_worker())):
+            issued.append(pending)
+        return issued
 
     def _issue(self, worker: int, now: float) -> Pending | None:
         self.session.handle(Joined(worker), now)

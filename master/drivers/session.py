@@ -2,16 +2,18 @@
 
 import logging
 import time
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from frontrace.algorithms.pareto import nondominated
-from frontrace.common.records import UNNUMBERED, DiscardedAttempt, Failure, Request
+from frontrace.common.records import Attachments, DiscardedAttempt, Failure, Given
 from frontrace.master.core.dispatch import Costs
 from frontrace.master.core.messages import (
     PLANNED_ENDS,
+    Attach,
     Command,
     Evaluate,
     Event,
@@ -23,6 +25,7 @@ from frontrace.master.core.messages import (
     Tick,
 )
 from frontrace.master.core.progress import Progress, progress_of
+from frontrace.master.core.run_state import RunState
 from frontrace.master.core.scheduler import Scheduler
 from frontrace.master.drivers.salvage import Salvage, Salvaged
 from frontrace.master.storage.attachments import drop_folders_of_losers
@@ -54,14 +57,10 @@ class Session:
             with reading(folder) as reader:
                 self.began = reader.clock
                 """The run's clock goes on from here."""
-                state, before = restore(reader, job), reader.metadata
-            _, designs, results = job.warm_start()
+                state, before, is_corrected = restore(reader, job), reader.metadata, reader.corrections > 0
             # They come before all other rows, so this also completes a start that was cut short.
-            for design, outputs in zip(designs[state.rows :], results[state.rows :].tolist(), strict=True):
-                request = Request(UNNUMBERED, design.astype("<f8").tobytes(), "initial")
-                self._writer.add(state.give(request, tuple(outputs)))
-            if ruled_out := state.search.store.ruled_out:
-                self._writer.commit(Metadata(ruled_out=sorted(ruled_out)))
+            results = [row for row in job.initial if row.outcome]
+            self.give(state, [] if is_corrected else results[state.rows :])
             # Without eval_time the inline clock's second is arbitrary, so only real time can run out.
             untimed = job.options.backend == "inline" and job.options.eval_time is None
             self.scheduler = Scheduler(
@@ -72,6 +71,17 @@ class Session:
         except BaseException:
             self._writer.close()
             raise
+
+    def give(self, state: RunState, results: Iterable[Given]) -> list[int]:
+        """Commit results that were never asked for, all or none, and return their numbers."""
+        records: list[Record] = []
+        for request, outcome, extras in results:
+            assert outcome
+            row = state.give(request, outcome)
+            records += [row, Attach(row.evaluation, Attachments(extras))] if extras else [row]
+        self._writer.add(*records)
+        self._writer.commit(Metadata(ruled_out=sorted(state.search.store.ruled_out)))
+        return [each.evaluation for each in records if isinstance(each, Row)]
 
     def _refund_failed_start(self, folder: Path) -> None:
         """With no success to compare them with, its failures cannot be put down to the designs."""

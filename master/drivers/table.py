@@ -4,6 +4,8 @@ import secrets
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
 from pathlib import Path
 from typing import Any, Literal
 
@@ -15,9 +17,8 @@ from frontrace.algorithms.offline.registry import DEFAULT_METHOD, METHODS
 from frontrace.algorithms.offline.surrogate_problem import TableMethod
 from frontrace.algorithms.registry import ALGORITHMS
 from frontrace.algorithms.samples.recorded import RecordedSamples
-from frontrace.common.arrays import Matrix
 from frontrace.common.errors import SettingsError, unknown
-from frontrace.common.records import Request
+from frontrace.common.records import Given
 from frontrace.common.settings import Settings
 from frontrace.master.core.messages import Row
 from frontrace.master.storage import database
@@ -26,7 +27,10 @@ from frontrace.master.storage.metadata import Metadata
 from frontrace.master.storage.reader import reading
 from frontrace.master.storage.writer import Writer
 from frontrace.problems.problem import Definition
-from frontrace.problems.tables.experiments import FEWEST_DESIGNS
+
+_FEWEST_DESIGNS = 5
+_LARGEST = 1e100
+"""The models square their values, and much larger ones would overflow."""
 
 
 class TableOptions(Settings):
@@ -63,22 +67,45 @@ class TableJob:
 
     definition: Definition
     options: TableOptions
-    coded: Matrix
-    outputs: Matrix
+    rows: tuple[Given, ...]
     notes: tuple[str, ...]
+
+    def check(self) -> None:
+        """Refuse rows that no model can be fitted to."""
+        coded = np.frombuffer(b"".join(row.request.as_used for row in self.rows), dtype="<f8")
+        outputs = np.array([row.outcome for row in self.rows]).reshape(-1, len(self.definition.criteria))
+        designs = np.array(self._designs, dtype=np.int64)
+        samples = RecordedSamples(self.definition, designs, outputs, given=designs >= 0)
+        if (count := len(set(designs[samples.worked]))) < _FEWEST_DESIGNS:
+            cause = f"the table has {count} different designs, and a model needs at least {_FEWEST_DESIGNS} designs."
+            raise SettingsError(" ".join([cause, *samples.marker_notes, *self.notes]))
+        names = [*self.definition.variables, *(name for name, _ in self.definition.criteria)]
+        for name, values in zip(
+            names, np.hstack([coded.reshape(len(designs), -1), outputs])[samples.worked].T, strict=True
+        ):
+            for value in values[np.abs(values) > _LARGEST]:
+                raise SettingsError(
+                    f"{value:g} in column {name!r} is too large to model. If it marks a failed experiment, "
+                    "name it in failure_values"
+                )
 
     def create(self, folder: Path) -> None:
         """Make the run folder, with the table's rows as evaluations that the user gave."""
         definition, options = self.definition.model_dump(mode="json"), self.options.model_dump(mode="json")
         metadata = Metadata(kind="table", definition=definition, options=options, table={"notes": self.notes})
         database.create(folder, metadata, {})
-        numbers: dict[tuple[float, ...], int] = {}
-        designs = [numbers.setdefault(tuple(row), len(numbers)) for row in self.coded.tolist()]
-        rows = zip(designs, self.coded.astype("<f8"), self.outputs.tolist(), strict=True)
         with closing(Writer(folder)) as writer:
-            for number, (design, coded, outputs) in enumerate(rows):
-                writer.add(Row(number, Request(design, coded.tobytes(), "initial"), tuple(outputs)))
-            writer.commit()
+            for number, (design, row) in enumerate(zip(self._designs, self.rows, strict=True)):
+                assert row.outcome
+                writer.add(Row(number, row.request._replace(design=design), row.outcome))
+            coded = np.array([np.frombuffer(row.request.packed, dtype="<f8") for row in self.rows])
+            ruled_out = set(compress(self._designs, ~self.definition.space().contains(coded)))
+            writer.commit(Metadata(ruled_out=sorted(ruled_out)))
+
+    @cached_property
+    def _designs(self) -> list[int]:
+        numbers: dict[bytes, int] = {}
+        return [numbers.setdefault(row.request.packed, len(numbers)) for row in self.rows]
 
 
 def run_table(
@@ -93,11 +120,9 @@ def run_table(
     with reading(folder) as reader:
         definition = definition or reader.definition
         options, log = TableOptions(**reader.metadata.options), reader.log()
-    rows = np.arange(len(log))
-    samples = RecordedSamples(definition, rows, log.outputs, given=rows >= 0)
-    coded, outputs = log.coded[samples.worked], log.outputs[samples.worked]
-    if len(np.unique(coded, axis=0)) < FEWEST_DESIGNS:
-        raise SettingsError(" ".join([f"a model needs at least {FEWEST_DESIGNS} designs.", *samples.marker_notes]))
+    samples = RecordedSamples(definition, log.design, log.outputs, given=log.design >= 0)
+    _, first, design = np.unique(log.design[samples.worked], return_index=True, return_inverse=True)
+    coded, outputs = log.coded[samples.worked][first[design]], log.outputs[samples.worked]  # A design's first values
     # These matrices are too small to gain from threads, and one thread gives one result for one seed.
     with threadpool_limits(1):
         announce(f"fitting models to {len(coded):,} rows, and checking them")
@@ -107,6 +132,6 @@ def run_table(
         )
         announce(f"searching the models with {options.algorithm.name}")
         estimates = surrogates.propose(options.algorithm, options.budget, rng)
-    estimates = replace(estimates, notes=(*estimates.notes, *samples.marker_notes))
+    estimates = replace(estimates, notes=(*estimates.notes, *samples.notes_on(log)))
     with closing(Writer(folder)) as writer:
         writer.commit(Metadata(proposals=stored_proposals(estimates), stop_reason="budget"))

@@ -37,7 +37,7 @@ def write_snapshot(folder: Path, state: RunState, job: Job) -> dict[str, bytes]:
 
 def restore(reader: Reader, job: Job) -> RunState:
     """The state after the last recorded evaluation: exactly as it was if possible, or else rebuilt."""
-    untried, pending = job.warm_start()[0], reader.pending()
+    untried, pending = job.untried, reader.pending()
     state = _from_snapshot(reader, job)
     if state is None:
         state = RunState(job.definition, job.options)
@@ -47,10 +47,12 @@ def restore(reader: Reader, job: Job) -> RunState:
     if not state.replay(reader.rows(after=state.rows), pending):
         logger.info("the algorithm does not repeat its recorded proposals, so a new one is told every result")
         # With its old numbers it would propose again each design that a study's user has changed.
-        state = RunState(job.definition, job.options, reader.corrections)
+        restarts = reader.corrections + reader.next_evaluation + len(pending) if job.kind == "study" else 0
+        state = RunState(job.definition, job.options, restarts)
         state.rebuild(heapq.merge(reader.rows(as_asked=True), pending, key=attrgetter("evaluation")))
         state.search.suggest(untried)
     state.restart(job.options)
+    state.next_id = max(state.next_id, reader.next_evaluation)
     state.refunded = reader.metadata.refunded
     if state.finished:
         logger.info("resuming the run in %s after %d evaluations", reader.folder, state.finished)

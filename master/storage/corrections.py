@@ -4,24 +4,28 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from sqlite3 import Connection
 
-from frontrace.common.records import Outcome
+from frontrace.common.records import Given
 from frontrace.master.core.messages import Pending
 from frontrace.master.storage.writer import outcome_columns
 
 
-def replace_result(
-    connection: Connection, evaluation: int, outcome: Outcome, packed: bytes, extras: str, pending: Iterable[Pending]
-) -> None:
+def replace_result(connection: Connection, evaluation: int, told: Given, pending: Iterable[Pending]) -> None:
     """Equal values have one design number, and a number has one set of values."""
+    assert told.outcome
+    packed = told.request.packed
     query = "SELECT variables, design FROM evaluations WHERE evaluation != ?"
     others = dict(connection.execute(query, [evaluation]))
     others |= {each.request.packed: each.request.design for each in pending}
     ((design,),) = connection.execute("SELECT design FROM evaluations WHERE evaluation = ?", [evaluation]).fetchall()
     design = others.get(packed, max(others.values()) + 1 if design in others.values() else design)
-    update = "UPDATE evaluations SET outputs = ?, failure = ?, variables = ?, design = ? WHERE evaluation = ?"
-    connection.execute(update, [*outcome_columns(outcome), packed, design, evaluation])
-    if extras:
-        connection.execute("INSERT OR REPLACE INTO extras VALUES (?, ?)", [evaluation, extras])
+    update = "UPDATE evaluations SET outputs = ?, failure = ?, variables = ?, design = ?, used = ? WHERE evaluation = ?"
+    connection.execute(update, [*outcome_columns(told.outcome), packed, design, told.request.used, evaluation])
+    if told.extras:
+        connection.execute("INSERT OR REPLACE INTO extras VALUES (?, ?)", [evaluation, told.extras])
+
+
+def record_used(connection: Connection, evaluation: int, used: bytes) -> None:
+    connection.execute("UPDATE evaluations SET used = ? WHERE evaluation = ?", [used, evaluation])
 
 
 def remove_result(connection: Connection, evaluation: int) -> None:
@@ -36,7 +40,11 @@ def remove_result(connection: Connection, evaluation: int) -> None:
 def keep_history(connection: Connection, evaluation: int, reason: str) -> None:
     """Call this first. It also disowns the snapshot, whose search has been told the old row."""
     now = datetime.now(UTC).isoformat(timespec="seconds")
-    kept = "evaluation, outputs, failure, variables, level, scenario"
-    old = f"SELECT ?, ?, {kept} FROM evaluations WHERE evaluation = ?"
-    connection.execute(f"INSERT INTO corrections (time, reason, {kept}) {old}", [now, reason, evaluation])
+    kept = "evaluation, outputs, failure, level, scenario"
+    old = f"SELECT ?, ?, coalesce(used, variables), {kept} FROM evaluations WHERE evaluation = ?"
+    connection.execute(f"INSERT INTO corrections (time, reason, variables, {kept}) {old}", [now, reason, evaluation])
+    disown_snapshot(connection)
+
+
+def disown_snapshot(connection: Connection) -> None:
     connection.execute("DELETE FROM pickles WHERE name = 'snapshot'")

@@ -14,9 +14,11 @@ from frontrace.algorithms.registry import ALGORITHMS
 from frontrace.algorithms.search.plan import SamplePlan
 from frontrace.common.arrays import Matrix
 from frontrace.common.errors import RunError, SettingsError
+from frontrace.common.records import Given
 from frontrace.master.core.options import Options
 from frontrace.master.core.run_state import RunState
 from frontrace.master.storage import database
+from frontrace.master.storage.given import read_given, stored_given
 from frontrace.master.storage.metadata import Kind, Metadata
 from frontrace.master.storage.reader import Reader
 from frontrace.master.storage.signing import is_signed, signature, users_key
@@ -38,8 +40,8 @@ class Job:
     options: Options
     objective: PickledObject | None
     """The pickled Problem; None if it cannot be pickled, which only the inline backend allows."""
-    initial: Matrix | None = field(default=None, compare=False)
-    """A warm start: in each row a coded design and then its outputs, which are NaN if it has none yet."""
+    initial: tuple[Given, ...] = field(default=(), compare=False)
+    """The rows of a warm start."""
     kind: Kind = "run"
     key: bytes = field(default_factory=users_key, compare=False, repr=False)
     """Signs the pickles that are stored."""
@@ -53,7 +55,7 @@ class Job:
     """If the user has accepted a change to the objective: how many rows came before it."""
 
     @classmethod
-    def of(cls, problem: Problem, options: Options, initial: Matrix | None = None) -> Self:
+    def of(cls, problem: Problem, options: Options, initial: tuple[Given, ...] = ()) -> Self:
         """Check all that can be checked without evaluating, and fix the seed."""
         if not isinstance(problem, Problem):
             raise SettingsError(not_a_problem(problem))
@@ -110,15 +112,13 @@ class Job:
                     f"the run in {reader.folder} has an algorithm of its own, stored as code that is not known to be "
                     f"yours. Pass it again as algorithm=..., with the settings {options['algorithm']}"
                 )
-        definition, stored = reader.definition, reader.pickled("initial")
-        width = len(definition.variables) + len(definition.criteria)
-        initial = np.frombuffer(stored, dtype="<f8").reshape(-1, width) if stored else None
+        definition, initial = reader.definition, read_given(reader)
         objective = stored_object("objective") if trusted else None
         return cls(definition, Options(**options), objective, initial, reader.metadata.kind, trusted=trusted)
 
     def create(self, folder: Path, *, exist_ok: bool = False) -> None:
-        initial = {} if self.initial is None else {"initial": self.initial.astype("<f8").tobytes()}
-        database.create(folder, self.metadata(folder, Metadata()), self.pickles() | initial, exist_ok=exist_ok)
+        pickles = self.pickles() | stored_given(self.initial)
+        database.create(folder, self.metadata(folder, Metadata()), pickles, exist_ok=exist_ok)
 
     def metadata(self, folder: Path, before: Metadata) -> Metadata:
         """What it changes of the metadata of the run in this folder."""
@@ -147,12 +147,11 @@ class Job:
         """A rule's function is code, so it comes with the objective and not with the definition."""
         return replace(self, definition=self.definition.with_rules(problem.rules))
 
-    def warm_start(self) -> tuple[Matrix, Matrix, Matrix]:
-        """The coded designs to evaluate first; those that have results; and their results."""
-        dimensions = len(self.definition.variables)
-        rows = np.empty((0, dimensions + 1)) if self.initial is None else self.initial
-        known = ~np.isnan(rows[:, -1])
-        return rows[~known, :dimensions], rows[known, :dimensions], rows[known, dimensions:]
+    @property
+    def untried(self) -> Matrix:
+        """The coded designs of the warm start that have no result, and are evaluated first."""
+        designs = b"".join(row.request.packed for row in self.initial if row.outcome is None)
+        return np.frombuffer(designs, dtype="<f8").reshape(-1, len(self.definition.variables))
 
     @property
     def slowdowns(self) -> tuple[float, ...]:

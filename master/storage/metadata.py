@@ -46,7 +46,7 @@ class Metadata(BaseModel, frozen=True, populate_by_name=True):
     best_designs: list[int] = Field(default=[], alias="favourites")
     """The algorithm's front when it was last stored."""
     ruled_out: list[int] = []
-    """The designs of the warm start that break a rule."""
+    """The designs that were given, and break a rule, a bound or a step by more than rounding."""
     forecasts: Forecasts = {}
     pending: list[dict[str, Any]] = []
     """A study's trials that were out."""
@@ -70,12 +70,19 @@ class Metadata(BaseModel, frozen=True, populate_by_name=True):
 
 def stored_pending(pending: Pending) -> dict[str, Any]:
     """Its own fields and its request's, side by side."""
-    fields = pending._asdict() | pending.request._asdict() | {"packed": pending.request.packed.hex()}
-    del fields["request"]
-    return fields
+    fields = pending._asdict()
+    return stored_request(fields.pop("request")) | fields
 
 
 def parse_pending(stored: dict[str, Any]) -> Pending:
-    fields: dict[str, Any] = stored | {"packed": bytes.fromhex(stored["packed"])}
-    request = Request(**{name: fields.pop(name) for name in Request._fields if name in fields})
-    return Pending(request=request, **fields)
+    return Pending(request=parse_request(stored), **{name: stored[name] for name in Pending._fields if name in stored})
+
+
+def stored_request(request: Request) -> dict[str, Any]:
+    return request._asdict() | {"packed": request.packed.hex(), "used": request.used and request.used.hex()}
+
+
+def parse_request(stored: dict[str, Any]) -> Request:
+    fields = {name: stored[name] for name in Request._fields if name in stored}
+    fields |= {name: bytes.fromhex(fields[name]) for name in ("packed", "used") if fields.get(name)}
+    return Request(**fields)

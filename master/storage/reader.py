@@ -86,6 +86,12 @@ class Reader:
         return int(self._connection.execute("SELECT count(*) FROM corrections").fetchone()[0])
 
     @property
+    def next_evaluation(self) -> int:
+        """A number above that of every row, those that were withdrawn included."""
+        query = "SELECT max(evaluation) FROM evaluations UNION ALL SELECT max(evaluation) FROM corrections"
+        return max((number + 1 for (number,) in self._connection.execute(query) if number is not None), default=0)
+
+    @property
     def any_success(self) -> bool:
         """Among the run's own evaluations."""
         query = "SELECT 1 FROM evaluations WHERE worker >= 0 AND failure IS NULL LIMIT 1"
@@ -172,7 +178,8 @@ class Reader:
 
         read_coded = partial(_read_coded, self.folder.absolute(), dimensions)
         if eager:
-            read_coded = partial(np.take, _matrix(table["variables"].tolist(), dimensions), axis=0)
+            designs = [used or packed for used, packed in zip(table["used"], table["variables"], strict=True)]
+            read_coded = partial(np.take, _matrix(designs, dimensions), axis=0)
         return Log(
             **{name: table[name].copy() for name in _ROW_TYPES},
             requests={name: table[name].copy() for name in _REQUEST_TYPES},
@@ -222,6 +229,7 @@ def _read_coded(folder: Path, dimensions: int, rows: Indices) -> Matrix:
     coded = np.empty((len(rows), dimensions))
     with database.explained(folder), database.connect_to_read(folder) as connection:
         for target, row in zip(coded, rows.tolist(), strict=True):
-            (blob,) = connection.execute("SELECT variables FROM evaluations WHERE position = ?", [row + 1]).fetchone()
+            query = "SELECT coalesce(used, variables) FROM evaluations WHERE position = ?"
+            (blob,) = connection.execute(query, [row + 1]).fetchone()
             target[:] = np.frombuffer(blob, dtype="<f8")
     return coded

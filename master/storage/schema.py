@@ -76,6 +76,7 @@ STEPS = (
             Column("evaluations", "cost", "REAL NOT NULL", 1),  # As a share of a full evaluation
             Column("evaluations", "stopped_after", "INTEGER", "NULL"),  # Its last step, if it was stopped early
             Column("evaluations", "curve", "BLOB", "NULL"),  # Each step's outputs, one after another
+            Column("evaluations", "used", "BLOB", "NULL"),  # The values as reported, if off `variables` by rounding
             Column("corrections", "level", "INTEGER NOT NULL", FULL),
             Column("corrections", "scenario", "INTEGER NOT NULL", NO_SCENARIO),
         ),

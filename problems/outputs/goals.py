@@ -28,6 +28,8 @@ class Goals:
     """A row of the least possible value of each output, and a row of the greatest. They may be infinite."""
     noisy: bool | None = None
     """What the user said, if anything."""
+    markers: frozenset[tuple[int, float]] = frozenset()
+    """Each is an output, and a value of it that the user has said to mean a failure."""
     costs: tuple[float, ...] = ()
     """Of each cheaper level, in the user's order, as a share of a full evaluation."""
     steps: int = 0

@@ -61,6 +61,19 @@ class Designs:
         parts = zip(self.variables.items(), coded.T, self.conditions.active(coded).T, strict=True)
         return {name: kind.column(codes, active) for (name, kind), codes, active in parts}
 
+    def on_values(self, coded: Matrix) -> Matrix:
+        """With each variable at the nearest value that it can take. Such a value stays exactly as it is."""
+        scales = self.scales
+        within = coded.clip(scales.low, scales.high)
+        return np.where(scales.levels > 0, scales.decode(scales.encode(within)), within)
+
+    def contains(self, coded: Matrix) -> Mask:
+        """Whether the search could propose each coded design: it keeps the bounds and the steps, and then the rules."""
+        valid = (self.on_values(coded) == coded).all(axis=1)
+        if self.rules:
+            valid[valid] = self.allows(coded[valid])
+        return np.asarray(valid)
+
     def allows(self, coded: Matrix) -> Mask:
         """Whether each coded design meets every rule. A function is asked only if the rules before it are met."""
         active, allowed = self.conditions.active(coded), self.meets_comparisons(coded)

@@ -7,6 +7,7 @@ values  what the objective sees: a dict of Python values
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from itertools import count
 from typing import TYPE_CHECKING
@@ -41,6 +42,7 @@ class Space(Designs):
         """Those of them that can vary."""
         self.is_box = not (self.rules or self.conditions)
         """Whether every combination of values is a valid design of its own."""
+        self._held: Matrix | None = None
 
     @cached_property
     def size(self) -> float:
@@ -49,12 +51,38 @@ class Space(Designs):
             return math.prod(self.levels.tolist()) or math.inf
         return math.inf if self._listed is None else len(self._listed)
 
+    @contextmanager
+    def holding(self, fixed: Mapping[str, float]) -> Iterator[None]:
+        """Meanwhile, every position that is proposed has these variables at these codes."""
+        coded = np.array([[fixed.get(name, low) for name, low in zip(self.variables, self.scales.low, strict=True)]])
+        rules = [*self.rules, *(_rule_that_holds(name, self.variables[name], code) for name, code in fixed.items())]
+        if self.rules:
+            held = Space(self.variables, rules)
+            held.check_rules()
+            self._repair = held._repair
+        self._held = np.where([name in fixed for name in self.variables], self.encode(coded), np.nan)
+        try:
+            yield
+        finally:
+            self._held = None
+            vars(self).pop("_repair", None)
+
+    def on_grid(self, unit: Matrix) -> Matrix:
+        return super().on_grid(unit if self._held is None else np.where(np.isnan(self._held), unit, self._held))
+
     def snap(self, unit: Matrix) -> Matrix:
         """The position of a valid design near each of these. One that is such a position already stays as it is."""
         x = self.on_grid(unit)
         if self.rules and (broken := ~self.allows(self.decode(x))).any():
             x[broken] = self._repair.nearest(x[broken])
         return x
+
+    def nearest(self, coded: Matrix) -> Matrix:
+        """As `snap`, for coded designs. A valid one stays exactly as it is, which it would not in the cube."""
+        coded = self.canonical(self.on_values(coded))
+        if self.rules and (broken := ~self.allows(coded)).any():
+            coded[broken] = self.decode(self.snap(self.encode(coded[broken])))
+        return coded
 
     def spread(self, unit: Matrix) -> Matrix:
         """As `snap`, for positions that are spread evenly over the cube: these are so over the valid designs."""
@@ -65,7 +93,7 @@ class Space(Designs):
 
     def draws(self, rng: np.random.Generator) -> Iterator[Matrix]:
         """Batches of valid positions, among which to look for a new design. If they end, there is none to be had."""
-        for _ in count() if self.is_box else range(_MOST_DRAWS if self._listed is None else 1):
+        for _ in count() if self.is_box and self._held is None else range(_MOST_DRAWS if self._listed is None else 1):
             yield self.spread(rng.random((_DRAWS, self.dimensions)))
         if self._listed is not None:
             yield rng.permutation(self.encode(self._listed))
@@ -108,3 +136,10 @@ class Space(Designs):
             steps = steps[~certain.out_of_reach(low[:, certain.columns], high[:, certain.columns])]
         coded = self.canonical(grid.at_steps(steps))
         return coded[self.allows(coded)]
+
+
+def _rule_that_holds(name: str, kind: Variable, code: float) -> str | Predicate:
+    if kind.is_quantity:
+        return f"`{name}` == {code!r}"
+    value = kind.value(code)
+    return Predicate(name=f"{name} == {value!r}", function=lambda x: x.get(name, value) == value)

@@ -22,6 +22,8 @@ _NOTATIONS = {
 }
 _SIGNS = {"": 1, "+": 1, "-": -1, "()": -1}
 _PLAIN = re.compile(r"-?\d+(?:\.(?:\d{1,2}|\d{4,}))?")
+DURATION = re.compile(r"(?:(\d{1,9}) days?,? )?(\d{1,9}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+"""As pandas, Python and spreadsheets write one. It is read in seconds."""
 FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -64,6 +66,10 @@ def read_number(cell: Cell) -> Reading:
         return Reading(cell, cell) if cell is not None and math.isfinite(cell) else Reading()
     if len(cell) < 300 and _PLAIN.fullmatch(cell):
         return Reading(float(cell), math.nan if "." in cell else float(cell))
+    if duration := DURATION.fullmatch(cell):
+        days, hours, minutes, seconds = (float((part or "0").replace(",", ".")) for part in duration.groups())
+        total = ((days * 24 + hours) * 60 + minutes) * 60 + seconds
+        return Reading(total, total, "s")
     # Only the digits and signs are normalised: 10² is not 102.
     plain = "".join(unicodedata.normalize("NFKC", c) if "\uff01" <= c <= "\uff5e" else c for c in cell)
     found = _AMOUNT.fullmatch(re.sub("[\u2212\u2013]", "-", plain))

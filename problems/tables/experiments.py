@@ -1,21 +1,16 @@
-"""A table as a problem: which columns are inputs, which are results, and the rows that have them all."""
+"""A table as a problem: which columns are inputs, and which are results."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from frontrace.common.arrays import Matrix
 from frontrace.common.errors import SettingsError
 from frontrace.problems.problem import MOST_OBJECTIVES, Definition
 from frontrace.problems.tables.inputs import Bounds, doubt_about, fill_inactive, read_input, variable_for, why_no_input
 from frontrace.problems.tables.table import Table
-
-FEWEST_DESIGNS = 5
-_LARGEST = 1e100
-"""The models square their values, and much larger ones would overflow."""
 
 
 @dataclass(frozen=True)
@@ -30,11 +25,12 @@ class Roles:
     """Objectives and constraints that are inputs too."""
     ignore: list[str]
     bounds: dict[str, Bounds]
-    rules: Any = ()
+    others: dict[str, Any]
+    """The rest of the problem, such as its rules."""
 
     def __post_init__(self) -> None:
-        if not 2 <= len(self.objectives) <= MOST_OBJECTIVES:
-            raise SettingsError(f"a table needs from 2 to {MOST_OBJECTIVES} objectives, got {len(self.objectives)}")
+        if not 1 <= len(self.objectives) <= MOST_OBJECTIVES:
+            raise SettingsError(f"a table needs from 1 to {MOST_OBJECTIVES} objectives, got {len(self.objectives)}")
         for name in self.names:
             if not isinstance(name, str):
                 raise SettingsError(f"a column's name should be text, got {name!r}")
@@ -44,19 +40,11 @@ class Roles:
         return [*self.objectives, *self.constraints, *(self.variables or ()), *self.known, *self.bounds, *self.ignore]
 
 
-@dataclass(frozen=True, eq=False)
-class Experiments:
-    """A table's usable rows as numbers, with the problem that they define."""
+def problem_of(table: Table, roles: Roles) -> tuple[Definition, Table]:
+    """The problem, and the table's complete rows, whose notes say what was inferred.
 
-    definition: Definition
-    coded: Matrix
-    outputs: Matrix
-    """A column for each of the definition's criteria."""
-    notes: list[str]
-
-
-def as_experiments(table: Table, roles: Roles) -> Experiments:
-    """Columns keep the user's spelling where they were named, and otherwise the table's."""
+    Columns keep the user's spelling where they were named, and otherwise the table's.
+    """
     spelling: dict[str, str] = {}
     for name in roles.names:
         spelling.setdefault(table.find(name), name)
@@ -75,51 +63,32 @@ def as_experiments(table: Table, roles: Roles) -> Experiments:
         name: read_input(table, name, bounds.get(name), may_be_codes=name not in quantities)
         for name in (spelling.get(each, each) for each in inputs)
     }
-    notes += fill_inactive(read, bounds)
-    results = {name: table.numbers(name) for name in objectives | constraints}
-    for name in results:
+    fill_inactive(read, bounds)
+    for name in quantities:
         if name in read and read[name][1]:
             raise SettingsError(f"{name!r} is a choice, so it cannot be an objective or have a limit")
-    used = {name: coded for name, (coded, _) in read.items()} | results
-    for name, values in used.items():
-        for row in np.flatnonzero(np.abs(values) > _LARGEST):
-            raise SettingsError(
-                f"{table.origin}, row {table.rows[row]}: {values[row]:g} in column {name!r} is too large to model. "
-                "If it marks a failed experiment, leave the cell blank"
-            )
-    kept, dropped = table.complete_rows(used)
-
-    designs = np.unique(np.column_stack([coded[kept] for coded, _ in read.values()]), axis=0)
-    if len(designs) < FEWEST_DESIGNS:
-        cause = f"{table.origin} has {len(designs)} different designs, and a model needs at least {FEWEST_DESIGNS}."
-        raise SettingsError(" ".join([cause, *dropped, *notes]))
-    typed = {
+    results = {name: table.outputs(name) for name in objectives | constraints}
+    kept, dropped = table.complete_rows({name: coded for name, (coded, _) in read.items()} | results)
+    if not kept.any():
+        raise SettingsError(" ".join([*dropped, *notes]))
+    variables = {
         name: variable_for(name, coded[kept], choice or bounds.get(name)) for name, (coded, choice) in read.items()
     }
+    name = Path(table.origin).stem.removeprefix("the ")
     definition = Definition(
-        name=Path(table.origin).stem.removeprefix("the "),
-        variables={name: variable for name, (variable, _) in typed.items()},
-        objectives=objectives,
-        constraints=constraints,
-        rules=roles.rules,
+        name=name, variables=variables, objectives=objectives, constraints=constraints, **roles.others
     )
-    space = definition.space()
-    space.check_rules()
+    definition.space().check_rules()
     for name, criterion in definition.criteria:
         if criterion.statistic != "mean":
             raise SettingsError(f"{name!r}: a table's models predict the mean, not {criterion.statistic!r}")
     if inferred := {name: kind for name, kind in definition.variables.items() if bounds.get(name) is None}:
         kinds = "; ".join(f"{name!r} is {kind.allowed:.200}" for name, kind in inferred.items())
         notes.append(f"Going by the table, {kinds}. To change one, give its --bounds (bounds=).")
-    if constant := [name for name, (_, coded) in typed.items() if not np.ptp(coded)]:
+    if constant := [name for name, (coded, _) in read.items() if not np.ptp(coded[kept])]:
         notes.append(f"The same in every row, and so in every proposal: {_listed(constant)}.")
     notes += [note for name, variable in definition.variables.items() if (note := doubt_about(name, variable))]
-    return Experiments(
-        definition,
-        space.canonical(np.column_stack([coded for _, coded in typed.values()])),
-        np.column_stack([results[name][kept] for name, _ in definition.criteria]),
-        [*table.notes, *dropped, *notes],
-    )
+    return definition, replace(table.only(np.flatnonzero(kept).tolist()), notes=(*table.notes, *dropped, *notes))
 
 
 def _choose_inputs(table: Table, roles: Roles) -> tuple[list[str], list[str]]:

@@ -13,8 +13,9 @@ from frontrace.problems.space.kinds.choice import Choice
 from frontrace.problems.space.kinds.integer import Integer
 from frontrace.problems.space.kinds.kind import Kind
 from frontrace.problems.space.kinds.real import Real
-from frontrace.problems.tables.cells import read_number
+from frontrace.problems.tables.cells import DURATION
 from frontrace.problems.tables.names import key, straightened
+from frontrace.problems.tables.states import holds_states
 from frontrace.problems.tables.table import Table
 
 Bounds = Kind | Sequence[float] | None
@@ -32,6 +33,13 @@ _MOMENT = re.compile(r"(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{1,2}[- ][A-Za-z]{3,9}
 
 def why_no_input(table: Table, name: str) -> str | None:
     """What a column seems to be instead, if anything."""
+    texts = [text for text in table.texts(name) if text is not None]
+    if len(texts) <= len(table) / 2:
+        return "mostly blank"
+    if all(map(DURATION.fullmatch, texts)):
+        return "a time"
+    if holds_states(table, name):
+        return "a trial's state"
     if table.is_numeric(name):
         numbers = table.numbers(name)
         numbers = numbers[np.isfinite(numbers)]
@@ -40,9 +48,6 @@ def why_no_input(table: Table, name: str) -> str | None:
         if re.search(r"\b(date|datum|timestamp)\b", name.replace("_", " "), re.IGNORECASE):
             return "a date"
         return "a row number" if _counts_rows(name, numbers) else None
-    texts = [text for text in table.texts(name) if text is not None]
-    if len(texts) <= len(table) / 2:
-        return "mostly blank"
     if all(map(_MOMENT.fullmatch, set(texts))):
         return "a date"
     return "a label" if len(set(texts)) > min(len(texts) / 2, _MOST_OPTIONS) else None
@@ -91,29 +96,26 @@ def _codes(numbers: Vector) -> list[int]:
 def _labelled(table: Table, name: str, kind: Kind) -> Vector:
     """A model knows nothing of an option that no row has, so that is refused."""
     coded = kind.read(table, name)
-    numbers = table.numbers(name) if table.is_numeric(name) else np.nan
     for label in kind.labels(shown=[]):
-        code = kind.code(kind.parse(label))
-        coded[np.isnan(coded) & (numbers == read_number(label).with_point)] = code  # The cell 2,50 is the text 2.5.
-        if code not in coded:
+        if kind.code(kind.parse(label)) not in coded:
             seen = sorted({text for text in table.texts(name) if text})[:_MOST_OPTIONS]
             raise table.refusal(f"no row of {name!r} has the {unknown('option', label, seen)}")
     return coded
 
 
-def variable_for(name: str, coded: Vector, bounds: Bounds) -> tuple[Kind, Vector]:
-    """The variable for the rows that are kept, and their values in its coding. A constant column stays as it is."""
+def variable_for(name: str, coded: Vector, bounds: Bounds) -> Kind:
+    """The variable for the rows that are kept. A constant column stays as it is."""
     if isinstance(bounds, Kind):
         return bounds.for_rows(name, coded)
     whole = not (coded % 1).any() and np.abs(coded).max() < 2**50
     if bounds is None or not np.ptp(coded):
         low, high = coded.min().item(), coded.max().item()
-        return (Integer(int(low), int(high)) if whole else Real(low, high)), coded
+        return Integer(int(low), int(high)) if whole else Real(low, high)
     try:
         low, high = bounds
         if whole and all(isinstance(end, Integral) for end in bounds):
-            return Integer(int(low), int(high)), coded
-        return Real(low, high), coded
+            return Integer(int(low), int(high))
+        return Real(low, high)
     except SettingsError as error:
         raise SettingsError(f"the bounds of {name!r}: {error}") from None
     except (TypeError, ValueError):
@@ -122,18 +124,15 @@ def variable_for(name: str, coded: Vector, bounds: Bounds) -> tuple[Kind, Vector
         ) from None
 
 
-def fill_inactive(read: Mapping[str, tuple[Vector, Kind | None]], bounds: Mapping[str, Bounds]) -> list[str]:
-    """Give the cells of inactive variables a value, so that their rows count as complete. Returns notes."""
+def fill_inactive(read: Mapping[str, tuple[Vector, Kind | None]], bounds: Mapping[str, Bounds]) -> None:
+    """Give the cells of inactive variables a value, so that their rows count as complete."""
     kinds: dict[str, Kind] = {}
     for name, (_, choice) in read.items():
         given = choice or bounds.get(name)
         kinds[name] = given if isinstance(given, Kind) else Integer(-(2**50), 2**50)
-    active, notes = Conditions(kinds).active(np.column_stack([coded for coded, _ in read.values()])), []
-    for (name, (coded, _)), is_active in zip(read.items(), active.T, strict=True):
-        if ignored := np.isfinite(coded[~is_active]).sum():
-            notes.append(f"{name!r} has a value in {ignored} rows in which it is inactive. Those values are ignored.")
+    active = Conditions(kinds).active(np.column_stack([coded for coded, _ in read.values()]))
+    for (coded, _), is_active in zip(read.values(), active.T, strict=True):
         coded[~is_active] = next(iter(coded[is_active & np.isfinite(coded)]), np.nan)
-    return notes
 
 
 def doubt_about(name: str, variable: Kind) -> str | None:

@@ -4,6 +4,7 @@ import math
 import os
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import count, islice, zip_longest
 
 import pandas as pd
@@ -59,7 +60,7 @@ def read_table(
         raise SettingsError(f"{grid.origin} has a header but no rows")
     check_size(grid.origin, len(rows))
 
-    columns, repeated = _columns(header, list(rows.values()))
+    columns, repeated = _columns(header, (cells for _, *cells in zip_longest(header, *rows.values())))
     for name, cells in columns.items():
         percentage = next((cell for cell in cells if isinstance(cell, str) and cell.endswith("%")), None)
         if percentage and matches([name], names) and read_number(percentage).is_number:
@@ -74,15 +75,21 @@ def _from_frame(frame: pd.DataFrame, decimal: DecimalMark | None) -> Table:
     check_size("the DataFrame", len(frame))
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
-    header = [as_cell(" ".join(map(str, name)) if isinstance(name, tuple) else str(name)) for name in frame.columns]
-    cells = ([as_cell(value) for value in row] for row in frame.itertuples(index=False, name=None))
-    if not (rows := {number: row for number, row in enumerate(cells) if row.count(None) < len(row)}):
+    table = replace(table_of(frame), decimal=decimal)
+    rows = {number: list(row) for number, row in enumerate(zip(*table.columns.values(), strict=True))}
+    if not (rows := {number: row for number, row in rows.items() if row.count(None) < len(row)}):
         raise SettingsError("the DataFrame has no rows")
-    columns, repeated = _columns(header, list(rows.values()))
-    kept = frame.iloc[list(rows)]
-    typed = {name: kept.iloc[:, header.index(name)].tolist() for name in columns if name in header}
     notes = [f"Row {number} looks like a total, but was kept as data." for number in [_summary_row(rows)] if number]
-    return Table("the DataFrame", columns, list(rows), tuple(notes), repeated, decimal, ".", typed)
+    return replace(table.only(list(rows)), notes=tuple(notes))
+
+
+def table_of(frame: pd.DataFrame, rows: list[int] | None = None) -> Table:
+    """A DataFrame as it is, of any length. `rows` are what messages call its rows; by default, their positions."""
+    header = [as_cell(" ".join(map(str, name)) if isinstance(name, tuple) else str(name)) for name in frame.columns]
+    given = [frame.iloc[:, place] for place in range(len(header))]
+    columns, repeated = _columns(header, ([as_cell(value) for value in column.tolist()] for column in given))
+    typed = {name: given[header.index(name)] for name in columns if name in header}
+    return Table("the DataFrame", columns, rows or list(range(len(frame))), (), repeated, None, ".", typed)
 
 
 def _header_row(grid: Grid, expect: Sequence[str]) -> int:
@@ -140,11 +147,11 @@ def _is_sum(cell: Cell, rows: list[list[Cell]], place: int) -> bool:
     return False
 
 
-def _columns(header: list[Cell], rows: list[list[Cell]]) -> tuple[dict[str, list[Cell]], frozenset[str]]:
+def _columns(header: list[Cell], given: Iterable[list[Cell]]) -> tuple[dict[str, list[Cell]], frozenset[str]]:
     """The columns under names that differ, and the names that stood over more than one."""
     columns: dict[str, list[Cell]] = {}
     repeated = set()
-    for place, (title, *cells) in enumerate(zip_longest(header, *rows)):
+    for place, (title, cells) in enumerate(zip_longest(header, given)):
         name = as_text(title)
         if not name and cells.count(None) == len(cells):
             continue

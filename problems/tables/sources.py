@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import numbers
 import os
 import re
@@ -199,6 +200,8 @@ def _filled(origin: str, rows: Iterable[tuple[int, Iterable[Any]]]) -> dict[int,
 
 
 def as_cell(value: Any) -> Cell:
+    if type(value) is float:
+        return None if math.isnan(value) else value
     if isinstance(value, str):
         return tidy(value)
     if value is None or pd.isna(value) is True:

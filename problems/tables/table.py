@@ -3,9 +3,9 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -36,7 +36,7 @@ class Table:
     """As the user gave it."""
     usual_decimal: DecimalMark | None
     """What a point in 1.234 is in this kind of file, when no other cell tells."""
-    typed: dict[str, list[Any]] = field(default_factory=dict, repr=False)
+    typed: dict[str, "pd.Series[Any]"] = field(default_factory=dict, repr=False)
     """A DataFrame's columns as they were given."""
     _read: dict[str, list[Reading]] = field(default_factory=dict, repr=False)
 
@@ -57,6 +57,12 @@ class Table:
             raise SettingsError(f"{self.origin} has more than one column named {name!r}: rename one of them")
         return found[0]
 
+    def only(self, rows: Sequence[int]) -> Self:
+        """With just the rows at these positions."""
+        columns = {name: [cells[row] for row in rows] for name, cells in self.columns.items()}
+        typed = {name: column.iloc[list(rows)] for name, column in self.typed.items()}
+        return replace(self, columns=columns, rows=[self.rows[row] for row in rows], typed=typed, _read={})
+
     def refusal(self, cause: str) -> SettingsError:
         """For a name or a value that is not as expected. The notes may show a wrong sheet or encoding behind that."""
         return SettingsError("\n".join([cause, *self.notes]))
@@ -74,6 +80,9 @@ class Table:
     def numbers(self, name: str) -> Vector:
         """A column as finite numbers, NaN where a cell holds none, or holds one in another unit than the rest."""
         name = self.find(name)
+        if name in self.typed and self.typed[name].dtype.kind in "fiu":
+            given = self.typed[name].to_numpy(float, na_value=math.nan)
+            return np.where(np.isfinite(given), given, math.nan)
         readings = self._readings(name)
         point = np.array([reading.with_point for reading in readings])
         comma = np.array([reading.with_comma for reading in readings])
@@ -92,6 +101,15 @@ class Table:
             values[[reading.unit not in fitting for reading in readings]] = math.nan
         return values
 
+    def outputs(self, name: str) -> Vector:
+        """As `numbers`, but true is 1 and false is 0, as when a function returns them."""
+        numbers = self.numbers(name)
+        return (
+            np.where(np.isnan(numbers), self.positions(name, [False, True]), numbers)
+            if np.isnan(numbers).any()
+            else numbers
+        )
+
     def positions(self, name: str, options: Sequence[Any]) -> Vector:
         """A column as positions among `options`, going by their text; NaN where a cell names none, or several."""
         spelt, cells = [tidy(str(option)) or "" for option in options], self.columns[self.find(name)]
@@ -102,8 +120,8 @@ class Table:
         return np.array([position[cell] for cell in cells], dtype=float)
 
     def objects(self, name: str) -> list[Any]:
-        """A DataFrame's column as the Python objects that were given. A file has none."""
-        return [each.item() if isinstance(each, np.generic) else each for each in self.typed.get(self.find(name), ())]
+        """A DataFrame's column as the Python objects that were given, with arrays as tuples. A file has none."""
+        return [_plain(each) for each in self.typed.get(self.find(name), ())]
 
     def complete_rows(self, values: Mapping[str, Any]) -> tuple[Mask, list[str]]:
         """Given what was made of some columns: the rows with no NaN or None, and a note of the others."""
@@ -155,3 +173,8 @@ class Table:
     def _marks_in_table(self) -> set[str]:
         names = (name for name in self.columns if name not in self.repeated_names and self.is_numeric(name))
         return {mark for name in names for mark in self._marks_in(name)}
+
+
+def _plain(value: Any) -> Any:
+    value = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+    return tuple(map(_plain, value)) if isinstance(value, list) else value

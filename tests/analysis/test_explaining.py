@@ -105,9 +105,9 @@ def test_rows_far_from_the_data_are_flagged_and_bad_rows_refused(swarm):
     for rows, message in [
         ({"x": 0.5}, "size is missing"),
         ({"x": 0.5, "sizes": 1}, "did you mean 'size'"),
-        ([{"x": 0, "size": 1}, {"x": 0, "size": 3}], "row 2: size should be one of"),
+        ([{"x": 0, "size": 1}, {"x": 0, "size": 3}], "row 1: size should be one of"),
         ({"x": np.nan, "size": 1}, "x should be a number"),
-        ("rows.csv", "should be a DataFrame"),
+        ("rows.csv", "cannot read rows.csv"),
     ]:
         with pytest.raises(fr.SettingsError, match=message):
             result.predict(rows)

@@ -1,5 +1,6 @@
 """A warm start from a run whose variables were not quite these, and from tables with steps, conditions and rules."""
 
+import re
 import warnings
 
 import pytest
@@ -60,14 +61,15 @@ def test_what_no_longer_fits_is_left_out_and_counted_by_cause(old, start):
     given, _, notes = start(problem(OLD | {"n": fr.Integer(2, 2), "mode": fr.Choice(["on"])}), old)
     rows = old.evaluations
     assert cells(given) == cells(rows[(rows.n == 2) & (rows["mode"] == "on")]) != []
-    assert f"{(rows.n != 2).sum()} of the earlier evaluations (40) are left out: n is now fixed at 2" in notes
-    assert "mode is now one of ['on'], and the first of them has 'off'" in notes
+    on = rows["mode"] == "on"
+    assert re.search(rf"{(on & (rows.n != 2)).sum()} of 40 rows are left out; row \d+: n should be fixed at 2", notes)
+    assert re.search(rf"{(~on).sum()} of 40 rows are left out; row \d+: mode should be one of \['on'\]", notes)
 
 
 def test_a_variable_that_was_inactive_needs_a_default_once_it_is_not(swarm, start):
     old = swarm(problem(OLD | GAIN), budget=40)
     given, _, notes = start(problem(OLD | {"gain": fr.Real(0, 1)}), old)
-    assert (set(given["mode"]), "gain was inactive in them" in notes) == ({"on"}, True)
+    assert (set(given["mode"]), "'gain' was inactive in some" in notes) == ({"on"}, True)
     given, _, _ = start(problem(OLD | {"gain": fr.Real(0, 1, default=0.25)}), old)
     assert given.gain.tolist() == old.evaluations.gain.fillna(0.25).tolist()
 
@@ -76,7 +78,7 @@ def test_a_variable_that_was_inactive_needs_a_default_once_it_is_not(swarm, star
     ("variables", "note"),
     [
         ({"a": OLD["a"], "mode": OLD["mode"]}, "varied 'n', which is no variable now"),
-        (OLD | {"n": fr.Integer(7, 7)}, "40 of the earlier evaluations (40) are left out"),
+        (OLD | {"n": fr.Integer(7, 7)}, "40 of 40 rows are left out"),
     ],
 )
 def test_when_no_result_applies_some_of_the_old_front_is_evaluated_again(old, start, variables, note):

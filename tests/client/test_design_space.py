@@ -155,8 +155,8 @@ def test_a_study_keeps_rules_in_text_and_is_not_told_a_variable():
     fr.Study("study", variables={"a": UNIT, "b": UNIT}, objectives={"a": "max", "cost": "min"}, rules=["a + b == 1"])
     study = fr.Study("study")
     trial = study.ask()
-    with pytest.raises(fr.SettingsError, match="still pending, since a should be a number from 0 to 1, but is 7"):
-        study.tell(trial, {"cost": 3, "a": 7})
+    with pytest.raises(fr.SettingsError, match="still pending, since a should be a number from 0 to 1, but is blank"):
+        study.tell(trial, {"cost": 3, "a": None})
     study.tell(trial.id, {"cost": 3})
     assert study.result().front[["a", "cost"]].to_numpy().tolist() == [[pytest.approx(1 - trial.x["b"]), 3]]
 
@@ -172,7 +172,7 @@ def test_a_table_s_proposals_are_valid_though_its_rows_are_not(algorithm):
     assert len(result.front) > 1
     for x in rows_of(result, "front"):
         check_blend(x)
-    assert "of the rows break a rule" in " ".join(result.notes)
+    assert "rows break a rule" in " ".join(result.notes)
 
 
 def test_a_job_file_has_rules_and_a_program_gets_an_inactive_variable_s_default(swarm):

@@ -81,11 +81,13 @@ def test_a_warm_start_survives_resuming(inline, plane, stop_at, cache):
         assert resumed[["x", "y", "seed"]].equals(inline(plane(), **options).evaluations[["x", "y", "seed"]])
 
 
-def test_results_outside_the_bounds_are_left_out_with_a_warning(inline, plane):
+def test_results_outside_the_bounds_are_kept_off_the_front_with_a_warning(inline, plane):
     start = pd.DataFrame({"x": [0.5, 2.0], "y": [0, 0], "f": [0.5, 2], "g": [0.5, -1]})
-    with pytest.warns(UserWarning, match="1 of 2 rows are left out; row 1: x should be a number from 0 to 1"):
+    with pytest.warns(UserWarning, match="1 of 2 rows break .* row 1: x should be a number from 0 to 1"):
         result = inline(plane(), initial=start, budget=10)
-    assert len(result.evaluations) == 11
+    assert given(result).deviation.fillna("").tolist() == ["", "outside"]
+    assert result.front.x.max() <= 1
+    assert result.evaluations.x[2:].max() <= 1
 
 
 @pytest.mark.parametrize(
@@ -172,7 +174,7 @@ def test_a_bad_mapping_is_refused(swarm, plane, columns, cause):
     [
         ("x,y,z,f,g\n0,0,1,1,1\n0,0,2,5,5\n", "'z': not a variable or an output here"),
         ("x,y,f,g\n0,0,1,1\n0,1,crashed,crashed\n", "1 rows lack some outputs"),
-        ("x,y,f,g,status\n0,0,1,1,ok\n0,1,1,1,failed\n", "1 rows have results, but are left out"),
+        ("x,y,f,g,status\n0,0,1,1,ok\n0,1,1,1,failed\n", "1 of 2 rows are left out, since they failed"),
         ("x,y,f,g\n0,0,5.1%,1\n", "5.1% is read as 5.1"),
     ],
 )

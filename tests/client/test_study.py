@@ -148,8 +148,8 @@ def test_the_values_really_used_are_recorded_and_those_proposed_are_kept():
     study.tell(first, {"x": np.float64(0.25), "f": 1, "g": 2, "operator": "Ann"})
     second.x["y"] = 0.5
     study.tell(second, (2, 1))
-    with pytest.raises(fr.SettingsError, match="still pending, since x should be a number from 0 to 1, but is 25"):
-        study.tell(third, {"x": 25, "f": 1, "g": 2})
+    with pytest.raises(fr.SettingsError, match="still pending, since x should be a number from 0 to 1, but is 'a lot'"):
+        study.tell(third, {"x": "a lot", "f": 1, "g": 2})
     fr.Study("lab").tell(third.id, {**proposed, "x": 0.25, "f": 1, "g": 2})
     result = study.result()
     rows = result.evaluations
@@ -200,3 +200,65 @@ def test_a_study_that_is_opened_again_cannot_change_whether_it_is_noisy():
     for reopen in (lambda: lab(noisy=False), lambda: fr.Study("lab", noisy=False)):
         with pytest.raises(fr.SettingsError, match="has noisy=False, and the run has noisy=True"):
             reopen()
+
+
+def test_results_that_were_never_asked_for_can_be_added_corrected_and_withdrawn_at_any_time():
+    start = [{"x": x, "y": 0.5, "rig": "A", "f": x, "g": 5} for x in (0.1, 0.2, 0.3)]
+    study = lab(initial=start, algorithm="nsga2", budget=4, noisy=False)
+    first, second = study.ask_many(2)
+    with pytest.raises(fr.SettingsError, match=r"study\.add"):
+        study.tell({"x": 0.3, "y": 0.1}, (1, 1))
+    assert study.add({"x": 0.3, "y": 0.1, "rig": "B", "f": -1, "g": 9, "by": "Ann"}) == [5]
+    assert study.add({"x": 0.9, "y": 0.9, "rig": "B", "f": None, "g": None}) == [6]
+    study.correct(1, {"x": 0.25, "f": 9, "g": -1})
+    study.withdraw(0)
+    study.withdraw(6)
+    edit("DELETE FROM pickles WHERE name = 'snapshot'")
+
+    study = lab(initial=start, budget=4)
+    assert study.pending == [first, second]
+    while trials := study.pending + study.ask_many(2):
+        study.tell(trials[0], (7, 7))
+    assert study.add([{"x": 1, "y": 1, "rig": "A", "f": -0.5, "g": 0}]) == [9]
+    result = study.result()
+    assert (study.finished, result.evaluations.evaluation.tolist()) == (True, [1, 2, 5, 3, 4, 7, 8, 9])
+    assert result.front[["x", "f"]].to_numpy().tolist() == [[0.3, -1], [1, -0.5], [0.25, 9]]
+    assert (result.evaluations.by[2], result.corrections.evaluation.tolist()) == ("Ann", [1, 0, 6])
+    with pytest.warns(UserWarning, match=r"use study\.add"):
+        fr.Study("lab", initial=start[:1])
+
+
+def test_a_row_that_cannot_be_read_adds_nothing():
+    study = lab()
+    for row, cause in [
+        ({"x": 0, "y": 0, "rig": "C", "f": 1, "g": 1}, "rig should be one of"),
+        ({"x": 0, "rig": "A", "f": 1, "g": 1}, "y is missing"),
+        ({"x": 0, "y": 0, "rig": "A", "f": 1}, "'g'|g is missing"),
+    ]:
+        for given in (row, [row]):
+            with pytest.raises(fr.SettingsError, match=f"nothing was added.*({cause})"):
+                study.add(given)
+    assert study.result().evaluations.empty
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "nsga2"])
+def test_a_trial_can_fix_some_variables_and_the_others_still_keep_the_rules(algorithm):
+    variables = {name: fr.Real(0, 1) for name in "abc"} | {"batch": fr.Choice(["A", "B"])}
+    parts = {"variables": variables, "objectives": {"f": "min"}, "rules": ["a + b + c == 1"]}
+    study, seen = fr.Study("lab", **parts, algorithm=algorithm, budget=16, seed=1), set()
+    for a, batch in [(0.37, "B"), (0.1, "A"), (0.37, "B")]:
+        trials = study.ask_many(4, fixed={"A": a, "batch": batch})
+        assert (len(trials), fr.Study("lab").pending) == (4, trials)
+        for trial in trials:
+            assert (trial.x["a"], trial.x["batch"]) == (a, batch)
+            assert trial.x["b"] + trial.x["c"] == pytest.approx(1 - a)
+            study.tell(trial, trial.x["b"])
+            seen.add(trial.x["b"])
+    assert len(seen) >= 7
+    for fixed, cause in [
+        ({"a": 2}, "a should be"),
+        ({"d": 0}, "unknown variable"),
+        ({"a": 1, "b": 1}, "cannot be met"),
+    ]:
+        with pytest.raises(fr.SettingsError, match=f"fixed: .*{cause}"):
+            study.ask(fixed=fixed)

@@ -252,13 +252,17 @@ def test_options_that_differ_only_in_case_are_pointed_out():
     assert "both 'CO' and 'Co'" in job.notes[-1]
 
 
+def column(job, name):
+    return [job.definition.space().values(row.request.packed)[name] for row in job.rows]
+
+
 def test_a_choice_can_be_narrowed_and_can_be_of_numbers():
     table = plane().assign(tool=[2.5, 7, 9] * 10)
     job = table_job(table, BOTH, bounds={"tool": fr.Choice([9, 2.5])})
-    assert job.definition.space().columns(job.coded)["tool"] == [2.5, 9] * 10
+    assert column(job, "tool") == [2.5, 9] * 10
     assert job.notes[0].startswith("Dropped 10 of 30 rows")
     as_typed = table_job(table, BOTH, bounds={"tool": fr.Choice(["9", "2.50"])})
-    assert as_typed.definition.space().columns(as_typed.coded)["tool"] == ["2.50", "9"] * 10
+    assert column(as_typed, "tool") == ["2.50", "9"] * 10
 
 
 def test_a_constant_column_keeps_the_kind_and_the_unit_that_it_was_given():
@@ -280,7 +284,7 @@ def test_the_way_a_table_was_saved_does_not_change_the_proposals():
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"objectives": {"f": "min"}}, "from 2 to 10 objectives"),
+        ({"objectives": {}}, "from 1 to 10 objectives"),
         ({"objectives": ["f", "g"]}, "should be a dict"),
         ({"objectives": {"f": "min", "gg": "min"}}, "did you mean 'g'"),
         ({"objectives": {"f": "min", "F": "max"}}, "named twice"),
@@ -297,7 +301,7 @@ def test_the_way_a_table_was_saved_does_not_change_the_proposals():
         ({"bounds": {"x": 3}}, r"\(low, high\)"),
         ({"bounds": {"x": fr.Integer(0, 1)}}, "Integer, but holds"),
         ({"bounds": {"kind": fr.Choice(["a", "c"])}}, "unknown option 'c'"),
-        ({"table": plane().replace({plane()["g"][3]: 1e308})}, "row 3: 1e.308 in column 'g' is too large"),
+        ({"table": plane().replace({plane()["g"][3]: 1.2e200})}, "1.2e.200 in column 'g' is too large"),
         ({"table": plane(4)}, "4 different designs"),
     ],
 )

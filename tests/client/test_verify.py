@@ -145,7 +145,7 @@ def test_failed_seeds_are_left_out_of_the_pairs_and_told(swarm, plane):
         ({"designs": [1.5]}, "should be numbers"),
         ({"baseline": {"x": 0.5}}, "baseline: y is missing"),
         ({"baseline": {"x": 0.5, "yy": 1}}, "did you mean 'y'"),
-        ({"baseline": {"x": "0.5", "y": 1}}, "x should be a number"),
+        ({"baseline": {"x": "half", "y": 1}}, "x should be a number"),
         ({"baseline": {"x": 1, "y": 1}}, "the baseline breaks"),
         ({"baseline": TODAY, "budget": 3}, "at least 4"),
         ({"budgets": 3}, "did you mean 'budget'"),

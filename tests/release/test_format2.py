@@ -51,8 +51,16 @@ def frontrace(*words):
     return ran.stdout
 
 
+def with_honest_status(row):
+    """That release gave a row that holds a mark of failure the status "ok"."""
+    if row.get("status") == "ok" and (-9999 in row.values() or 1e10 in row.values()):
+        return {name: value for name, value in row.items() if name != "error"} | {"status": "failed"}
+    return row
+
+
 def assert_keeps_its_record(result, then):
-    assert_holds(exported(result)["evaluations"][: len(then["evaluations"])], then["evaluations"])
+    released = list(map(with_honest_status, then["evaluations"]))
+    assert_holds(exported(result)["evaluations"][: len(released)], released)
     assert_holds(rows(result.corrections), then["corrections"])
     assert frontrace("logs", result.run_dir).startswith(then["logs"].rstrip())
     for check, (values, differences) in zip(result.verifications, then["verifications"], strict=True):

@@ -118,16 +118,16 @@ class Choice(Kind):
                 if not math.isnan(code := self.code(value)):
                     coded[row] = code
         for code, option in enumerate(self.options):
-            if type(option) in (int, float) and np.isnan(coded).any():
-                coded[np.isnan(coded) & (table.numbers(name) == option)] = code
+            number = number_or_text(option) if isinstance(option, str) else option  # The cell 2,50 is the text 2.5.
+            if type(number) in (int, float) and np.isnan(coded).any():
+                coded[np.isnan(coded) & (table.numbers(name) == number)] = code
         return coded
 
-    def for_rows(self, name: str, coded: Vector) -> tuple[Self, Vector]:
+    def for_rows(self, name: str, coded: Vector) -> Self:
         """Rows that were dropped may have taken an option with them. The rest are put in order."""
         present = set(coded.tolist())
         kept = [code for code in self.order or range(len(self.options)) if code in present]
-        narrowed = self.model_copy(update={"options": tuple(self.options[code] for code in kept)})
-        return narrowed, np.argsort(kept)[np.unique(coded, return_inverse=True)[1]].astype(float)
+        return self.model_copy(update={"options": tuple(self.options[code] for code in kept)})
 
     def as_stored(self, stored: Mapping[str, Any]) -> Self:
         """A run that was stored before there was `ordered` took numbers to have no order, and still does."""

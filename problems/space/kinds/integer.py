@@ -58,10 +58,13 @@ class Integer(Number):
     def dtype(self) -> str | None:
         return "Int64" if self.when else None
 
-    def for_rows(self, name: str, coded: Vector) -> tuple[Self, Vector]:
+    def for_rows(self, name: str, coded: Vector) -> Self:
         for number in coded[(coded % 1 > 0) | (np.abs(coded) >= _LARGEST_EXACT_INTEGER)]:
             raise SettingsError(f"{name!r} is given as an Integer, but holds {number:g}")
         return super().for_rows(name, coded)
+
+    def _can_be(self, given: Vector) -> Mask:
+        return np.asarray(super()._can_be(given) & (given % 1 == 0) & (np.abs(given) < _LARGEST_EXACT_INTEGER))
 
     @property
     def allowed(self) -> str:

@@ -3,7 +3,6 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Protocol, Self
 
 import numpy as np
@@ -59,6 +58,8 @@ class Kind(Settings):
 
     is_quantity: ClassVar[bool] = False
     """Whether a value is its own code, and so can stand in a linear rule, lie at a bound or be on a numeric axis."""
+    usual_rounding: ClassVar[float] = 0
+    """The share of its range by which a value that a user gives may be off, unless they say."""
 
     if TYPE_CHECKING:  # Each kind declares these itself, since a repr, which runs are found by, has them in order.
         when: When
@@ -100,11 +101,7 @@ class Kind(Settings):
 
     @abstractmethod
     def code(self, value: Any) -> float:
-        """The code of a value that may be anything, as one that a study is told."""
-
-    def code_beyond(self, value: Any) -> float:
-        """The code of a value that the search would not choose, but that a baseline or a prediction may have."""
-        return math.nan
+        """The code of a value that may be anything, as a default or a condition's."""
 
     @abstractmethod
     def parse(self, text: str) -> Any:
@@ -112,15 +109,11 @@ class Kind(Settings):
 
     @abstractmethod
     def read(self, table: Cells, name: str) -> Vector:
-        """The codes of a table's column."""
+        """The codes of a table's column. A value that the search would not choose keeps a code, if it can have one."""
 
-    def for_rows(self, name: str, coded: Vector) -> tuple[Self, Vector]:
-        """The variable that a table job searches, given these rows of its column; and the rows in its codes."""
-        return self, coded
-
-    def carry_over(self, values: Iterable[Any]) -> Vector:
-        """The codes of the values that an earlier run had, in which the variable may have been another."""
-        return np.fromiter(map(lru_cache(None, typed=True)(self.code), values), float)
+    def for_rows(self, name: str, coded: Vector) -> Self:
+        """The variable that a table job searches, given these rows of its column."""
+        return self
 
     def as_stored(self, stored: Mapping[str, Any]) -> Self:
         """This variable as it is meant in a run that holds these fields for it, which an older release may have."""

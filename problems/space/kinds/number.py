@@ -1,8 +1,7 @@
 """What `Real` and `Integer` share: a range, with steps or on a log scale."""
 
 import math
-import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, ClassVar, Self
 
@@ -63,35 +62,33 @@ class Number(Kind):
         return None
 
     def code(self, value: Any) -> float:
-        return float(self.carry_over([value])[0])
-
-    def code_beyond(self, value: Any) -> float:
-        if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(number := float(value)):
-            return math.nan
-        return number if self.value(number) == number and (number > 0 or not self.log) else math.nan
+        return float(self._own(np.array([value], dtype=float))[0]) if type(value) in (int, float) else math.nan
 
     def parse(self, text: str) -> Any:
         return number_or_text(text)
 
     def read(self, table: Cells, name: str) -> Vector:
-        return self._own(table.numbers(name))
+        given = table.numbers(name) + 0.0
+        own = self._own(given)
+        return np.where(np.isnan(own) & self._can_be(given), given, own)
 
-    def for_rows(self, name: str, coded: Vector) -> tuple[Self, Vector]:
+    def for_rows(self, name: str, coded: Vector) -> Self:
         """The rows may lie beyond the bounds. A constant column stays as it is."""
         least = coded.min().item()
         if self.log and least <= 0:
             raise SettingsError(f"{name!r} is given a log scale, but holds {least:g}")
         fixed = {} if np.ptp(coded) else {"low": self.value(least), "high": self.value(least)}
-        return self.model_copy(update=fixed), coded
-
-    def carry_over(self, values: Iterable[Any]) -> Vector:
-        return self._own(np.array([each if type(each) in (int, float) else np.nan for each in values], dtype=float))
+        return self.model_copy(update=fixed)
 
     def describe(self) -> str:
         return f"{self.allowed}, on a log scale" if self.log else self.allowed
 
     def text(self, value: Any) -> str:
         return cell(value, _ALL_DIGITS if self.step else digits_for(self.low, self.high))
+
+    def _can_be(self, given: Vector) -> Mask:
+        """The numbers that it could have, were it not for its bounds and steps."""
+        return given > (0 if self.log else -math.inf)
 
     def _own(self, given: Vector) -> Vector:
         """Each number as the variable's own value, or NaN if it has none such."""

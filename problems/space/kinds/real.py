@@ -1,7 +1,7 @@
 """A real number."""
 
 import math
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
@@ -17,6 +17,9 @@ class Real(Number):
     while those variables have those values. `default` stands for it where a design has no value: in a program's
     placeholders while it is inactive, and in a warm start that lacks it. `unit` labels tables and axes.
     """
+
+    usual_rounding: ClassVar[float] = 0.01
+    """Two digits of a share, or a setting that an instrument reads back, are about this good."""
 
     type: Literal["real"] = "real"
 

@@ -47,7 +47,7 @@ def test_positions_codes_and_values_lead_back_to_each_other(kind):
     space, unit, codes, values = drawn(kind)
     assert np.array_equal(space.snap(unit), unit)
     assert space.encode(np.c_[codes]) == pytest.approx(unit)
-    assert [kind.code(value) for value in values] == kind.carry_over(values).tolist() == codes
+    assert [kind.code(value) for value in values] == codes
     assert list(space.columns(np.c_[codes])["v"]) == values
 
 
@@ -65,7 +65,6 @@ def test_it_reads_what_it_wrote(kind, tmp_path):
 def test_what_is_no_value_has_no_code(kind):
     for stranger in ("no such value", math.nan, math.inf, {"a": 1}, kind.parse("no such value")):
         assert math.isnan(kind.code(stranger))
-        assert math.isnan(kind.code_beyond(stranger))
     assert np.isnan(kind.read(read_table(pd.DataFrame({"v": ["no such value"], "cost": 1.5})), "v")).all()
 
 

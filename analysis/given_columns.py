@@ -1,4 +1,4 @@
-"""Which column of a warm start's table stands for which name of the problem, and what the user is told of that."""
+"""Which column of a table stands for which name of the problem, and what the user is told of that."""
 
 import difflib
 import re
@@ -12,7 +12,9 @@ from frontrace.problems.tables import Table, match_name
 from frontrace.problems.tables.names import key
 
 _MOST_LISTED = 12
-_ADDED = rf"({'|'.join(BOOKKEEPING)})_*|Unnamed: \d+|verdict_*|number|state|duration|datetime_(start|complete)"
+_ADDED = (
+    rf"({'|'.join(BOOKKEEPING)})_*|Unnamed: \d+|verdict_*|number|state|trial_status|duration|datetime_(start|complete)"
+)
 """What frontrace, pandas and Optuna add to a table of results."""
 
 
@@ -33,7 +35,8 @@ def renamed(table: Table, columns: Mapping[str, str], definition: Definition) ->
     """With the mapped columns under the problem's names. No column may stand for two names."""
     mapped = {table.find(column): name for name, column in columns.items()}
     new = {each: f"{each} (replaced)" if match_name(each, columns) else each for each in table.columns} | mapped
-    cells, typed = ({new[column]: each for column, each in part.items()} for part in (table.columns, table.typed))
+    cells = {new[column]: each for column, each in table.columns.items()}
+    typed = {new[column]: each for column, each in table.typed.items()}
     table = replace(table, columns=cells, typed=typed, repeated_names=table.repeated_names - {*columns}, _read={})
     owners: dict[str, str] = {}
     for name in (*definition.variables, *definition.outputs):
@@ -47,12 +50,12 @@ class Matches:
 
     def __init__(self, table: Table, definition: Definition, columns: Mapping[str, str]) -> None:
         names = list(dict.fromkeys([*definition.variables, *definition.outputs]))
-        self._found = {name: table.find(name) for name in names if name in table}
-        self._spelt = self._found | dict(columns)
+        self.found = {name: table.find(name) for name in names if name in table}
+        self._spelt = self.found | dict(columns)
         self.missing = [name for name in names if name not in table]
         of_outputs = "|".join(map(re.escape, definition.outputs))
         ours = re.compile(rf"{_ADDED}|({of_outputs})(_(q|cvar)[\d.]+)?(_verified|_run)?(_low|_high)?")
-        self.unused = [each for each in table.columns if each not in self._found.values() and not ours.fullmatch(each)]
+        self.unused = [each for each in table.columns if each not in self.found.values() and not ours.fullmatch(each)]
         self._outputs = [name for name in definition.outputs if name not in definition.variables]
         self.lacks_outputs = [name for name in self._outputs if name in self.missing]
         self.has_outputs = len(self.lacks_outputs) < len(self._outputs)

@@ -1,0 +1,168 @@
+"""The one reader of results that a user gives: a warm start, an earlier run, a table job, and what a study is told."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from frontrace.analysis.given_designs import GivenDesigns, Rows
+from frontrace.common.arrays import Indices, Mask, Matrix, Vector
+from frontrace.common.errors import SettingsError
+from frontrace.common.records import UNNUMBERED, Failure, Given, Outcome, Request
+from frontrace.problems.problem import Definition
+from frontrace.problems.tables import Table, match_name
+from frontrace.problems.tables.states import STATE_COLUMNS, read_states
+from frontrace.workers.outputs import worst
+from frontrace.workers.returns import as_json
+
+
+class GivenResults(GivenDesigns):
+    """Rows as designs with their outputs. A caller picks rows by the masks here, and has them made into `Given`s."""
+
+    def __init__(self, source: "Rows | Table", definition: Definition, columns: Mapping[str, str] | None = None):
+        super().__init__(source, definition, columns)
+        self.outputs = np.column_stack([self._read_output(k) for k in range(len(definition.criteria))])
+        """A column for each criterion, with NaN where a cell holds no number."""
+        self.states = self._read_states()
+        """Of each row: "done", "failed", "abandoned", "pending"; or if it lacks outputs, "blank" or "partial"."""
+
+    def check_outputs(self) -> None:
+        for name in self.matches.lacks_outputs:
+            raise self._lacking(name)
+
+    def leave_out(self, rows: Mask, since: str) -> None:
+        if rows.any():
+            first = self.table.rows[rows.argmax()]
+            self.notes.append(
+                f"{rows.sum()} of {len(self)} rows are left out, since {since}; the first is row {first}."
+            )
+
+    def fitting(self, rows: Mask) -> Mask:
+        """Those of these rows that are not unfit, with a note of the others."""
+        causes = np.where(rows & self.unfit, self._faults.argmax(axis=1), -1)
+        for column in np.unique(causes[causes >= 0]):
+            self.notes.append(
+                f"{np.sum(causes == column)} of {len(self)} rows are left out; {self.fault(causes == column)}."
+            )
+        return rows & ~self.unfit
+
+    def results(self, rows: Mask, known: Matrix | None = None, *, exact: Mask | None = None) -> list[Given]:
+        """These rows as they are stored. One within rounding of a `known` design is a repeat of that.
+
+        Values that are `exact`, as those that a simulation was run with, were not rounded and get no allowance.
+        """
+        numbers, coded = np.flatnonzero(rows), self.coded[rows]
+        designs, meets = self.rounding.designs(coded, known)
+        if exact is not None:
+            meets &= ~exact[rows] | (designs == coded).all(axis=1)
+            designs = np.where(meets[:, None], designs, coded)
+        designs[meets] = designs[meets][self._firsts(numbers[meets], designs[meets])]
+        if not meets.all():
+            outside = np.isin(np.arange(len(self)), numbers[~meets])
+            self.notes.append(
+                f"{outside.sum()} of {len(self)} rows break a rule, a bound or a step by more than rounding; "
+                f"{self.fault(outside)}. They are kept to teach the model, and stay off the front."
+            )
+        further = self._further()
+        return [
+            Given(self._request(row, design, values), self._outcome(row), further[row])
+            for row, design, values in zip(numbers.tolist(), designs, coded, strict=True)
+        ]
+
+    def to_evaluate(self, rows: Mask) -> list[Given]:
+        """These rows as designs with no result. One that misses by rounding becomes the nearest valid design."""
+        designs, meets = self.rounding.designs(self._filled[rows])
+        refused = rows & self.unfit
+        refused[rows] |= ~meets
+        if refused.any():
+            raise self.table.refusal(f"{self.fault(refused)}, so it cannot be evaluated")
+        if moved := int((designs != self.coded[rows]).any(axis=1).sum()):
+            self.notes.append(f"{moved} rows miss a rule, a bound or a step by rounding, and are moved to meet it.")
+        return [
+            Given(self._request(row, each, each))
+            for row, each in zip(np.flatnonzero(rows).tolist(), designs, strict=True)
+        ]
+
+    def _request(self, row: int, design: Vector, values: Vector) -> Request:
+        """Any other field of a request that a table can give is read here, from its `_bookkeeping` column."""
+        used = None if np.array_equal(values, design) else values.astype("<f8").tobytes()
+        return Request(UNNUMBERED, design.astype("<f8").tobytes(), "initial", used=used)
+
+    def _outcome(self, row: int) -> Outcome:
+        if self.states[row] == "done":
+            return tuple(self.outputs[row].tolist())
+        reasons = (self.table.texts(column)[row] for column in self._bookkeeping("error"))
+        return Failure("undefined", next(reasons, None) or "the trial failed")
+
+    def _bookkeeping(self, *names: str) -> list[str]:
+        """Those of the columns that frontrace or another tool adds which the table has."""
+        ours = set(self.matches.found.values())
+        others = [column for column in self.table.columns if column not in ours]
+        return [column for name in names for column in match_name(self.definition.column(name), others)]
+
+    def _read_output(self, k: int) -> Vector:
+        """As in a run, an array that is only limited counts as its worst element."""
+        name, criterion = self.definition.criteria[k]
+        if name in self.definition.variables:
+            return np.array(self.space.columns(self._filled)[name], dtype=float)
+        if name not in self.table:
+            return np.full(len(self), np.nan)
+        numbers = self.table.outputs(name)
+        if name not in self.definition.objectives and np.isnan(numbers).any():
+            for row, cell in enumerate(self.table.objects(name)):
+                if isinstance(cell, tuple) and not isinstance(number := worst(name, cell, criterion.sign), Failure):
+                    numbers[row] = number
+        return numbers
+
+    def _read_states(self) -> NDArray[np.object_]:
+        table, definition = self.table, self.definition
+        states = read_states(table, self._bookkeeping(*STATE_COLUMNS))
+        if f"{definition.outputs[0]}_low" in table:  # A table job's front, whose proposals have only predictions.
+            for column in self._bookkeeping("samples"):
+                states[table.numbers(column) == 0] = "pending"
+        lacking = (states == "done") & np.isnan(self.outputs).any(axis=1)
+        states[lacking] = "blank"
+        returned = [name for name in definition.outputs if name in table and name not in definition.variables]
+        for name in returned if lacking.any() else ():
+            states[(states == "blank") & pd.notna(table.texts(name))] = "partial"
+            for marker in definition.failure_values_of(name):
+                marked = (
+                    table.positions(name, [marker]) == 0 if isinstance(marker, str) else table.numbers(name) == marker
+                )
+                states[lacking & marked] = "failed"
+        return states
+
+    def _firsts(self, rows: Indices, designs: Matrix) -> Indices:
+        """For each of these rows, the position of the first that is of the same design.
+
+        Close rows may be two designs, and only the better one on the front. So they are repeats only if they have one
+        number in a column `design`, or if the user has said that there is noise or what the rounding is.
+        """
+        for column in self._bookkeeping("design"):
+            _, first, group = np.unique(self.table.numbers(column)[rows], True, True, equal_nan=False)
+            same = (self.rounding.gaps(designs, designs[first[group]]) <= 2).all(axis=1)  # Each may be off by one.
+            return np.where(same, first[group], np.arange(len(rows)))
+        if len(rows) and (self.definition.noisy or self.definition.rounding is not None):
+            return self.rounding.firsts(designs)
+        return np.arange(len(rows))
+
+    def _further(self) -> list[str]:
+        """Each row's other cells, as JSON."""
+        columns = {name: self._values(name) for name in self.matches.unused if name not in self.table.repeated_names}
+        rows = (
+            {name: cells[row] for name, cells in columns.items() if pd.isna(cells[row]) is not True}
+            for row in range(len(self))
+        )
+        return [as_json(row) if row else "" for row in rows]
+
+    def _values(self, column: str) -> list[Any]:
+        if objects := self.table.objects(column):
+            return objects
+        with suppress(SettingsError):  # A number whose decimal mark is open stays as its text.
+            if self.table.is_numeric(column):
+                pairs = zip(self.table.numbers(column).tolist(), self.table.texts(column), strict=True)
+                return [text if np.isnan(number) else number for number, text in pairs]
+        return self.table.texts(column)
