@@ -13,9 +13,10 @@ from frontrace.problems.tables.names import key
 
 _MOST_LISTED = 12
 _ADDED = (
-    rf"({'|'.join(BOOKKEEPING)})_*|Unnamed: \d+|verdict_*|number|state|trial_status|duration|datetime_(start|complete)"
+    rf"({'|'.join(BOOKKEEPING)}|verdict|trial)_*|Unnamed: \d+|number|state|trial_status|duration"
+    r"|datetime_(start|complete)"
 )
-"""What frontrace, pandas and Optuna add to a table of results."""
+"""What frontrace, pandas, Optuna and Ax add to a table of results."""
 
 
 def check_mapping(columns: object, definition: Definition) -> Mapping[str, str]:

@@ -33,7 +33,10 @@ def means_by_design(log: Log, columns: Mapping[str, "pd.Series[Any]"], coded: Ma
         return {}
     worked = np.flatnonzero(~np.isnan(log.outputs[:, 0]))
     place = {row.tobytes(): number for number, row in enumerate(coded)}
-    groups = np.array([place.get(row.tobytes(), -1) for row in log.coded[worked]], dtype=np.int64)
+    # A design's rows may differ by rounding, so its number is what groups them.
+    rows = zip(log.design[worked].tolist(), log.coded[worked], strict=True)
+    place_of = {design: place[row.tobytes()] for design, row in rows if row.tobytes() in place}
+    groups = np.array([place_of.get(design, -1) for design in log.design[worked].tolist()], dtype=np.int64)
     table = pd.DataFrame(numeric).iloc[worked].astype(float)
     means = table.groupby(groups).mean().reindex(range(len(coded)))
     return {name: means[name].to_numpy() for name in numeric}

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,8 +27,26 @@ class GivenResults(GivenDesigns):
         super().__init__(source, definition, columns)
         self.outputs = np.column_stack([self._read_output(k) for k in range(len(definition.criteria))])
         """A column for each criterion, with NaN where a cell holds no number."""
+        self._returned = [
+            name for name in definition.outputs if name in self.table and name not in definition.variables
+        ]
         self.states = self._read_states()
         """Of each row: "done", "failed", "abandoned", "pending"; or if it lacks outputs, "blank" or "partial"."""
+
+    @cached_property
+    def is_written(self) -> Mask:
+        """The rows that have anything under an output."""
+        cells = np.array([self.table.texts(name) for name in self._returned], dtype=object).reshape(-1, len(self))
+        return np.asarray(pd.notna(cells).any(axis=0))
+
+    def as_dict(self, row: int) -> dict[str, Any]:
+        """A row that is done or failed, as a study is told one."""
+        told = self._further_values[row] | self.space.values(self.coded[row].astype("<f8").tobytes())
+        if isinstance(outcome := self._outcome(row), Failure):
+            return told | {self.definition.column("status"): "failed", self.definition.column("error"): outcome.message}
+        return told | {
+            name: value for (name, _), value in zip(self.definition.criteria, outcome, strict=True) if name not in told
+        }
 
     def check_outputs(self) -> None:
         for name in self.matches.lacks_outputs:
@@ -66,7 +85,7 @@ class GivenResults(GivenDesigns):
                 f"{outside.sum()} of {len(self)} rows break a rule, a bound or a step by more than rounding; "
                 f"{self.fault(outside)}. They are kept to teach the model, and stay off the front."
             )
-        further = self._further()
+        further = [as_json(each) if each else "" for each in self._further_values]
         return [
             Given(self._request(row, design, values), self._outcome(row), further[row])
             for row, design, values in zip(numbers.tolist(), designs, coded, strict=True)
@@ -87,17 +106,17 @@ class GivenResults(GivenDesigns):
         ]
 
     def _request(self, row: int, design: Vector, values: Vector) -> Request:
-        """Any other field of a request that a table can give is read here, from its `_bookkeeping` column."""
+        """Any other field of a request that a table can give is read here, from its `bookkeeping` column."""
         used = None if np.array_equal(values, design) else values.astype("<f8").tobytes()
         return Request(UNNUMBERED, design.astype("<f8").tobytes(), "initial", used=used)
 
     def _outcome(self, row: int) -> Outcome:
         if self.states[row] == "done":
             return tuple(self.outputs[row].tolist())
-        reasons = (self.table.texts(column)[row] for column in self._bookkeeping("error"))
+        reasons = (self.table.texts(column)[row] for column in self.bookkeeping("error"))
         return Failure("undefined", next(reasons, None) or "the trial failed")
 
-    def _bookkeeping(self, *names: str) -> list[str]:
+    def bookkeeping(self, *names: str) -> list[str]:
         """Those of the columns that frontrace or another tool adds which the table has."""
         ours = set(self.matches.found.values())
         others = [column for column in self.table.columns if column not in ours]
@@ -119,15 +138,15 @@ class GivenResults(GivenDesigns):
 
     def _read_states(self) -> NDArray[np.object_]:
         table, definition = self.table, self.definition
-        states = read_states(table, self._bookkeeping(*STATE_COLUMNS))
+        states = read_states(table, self.bookkeeping(*STATE_COLUMNS))
         if f"{definition.outputs[0]}_low" in table:  # A table job's front, whose proposals have only predictions.
-            for column in self._bookkeeping("samples"):
+            for column in self.bookkeeping("samples"):
                 states[table.numbers(column) == 0] = "pending"
         lacking = (states == "done") & np.isnan(self.outputs).any(axis=1)
-        states[lacking] = "blank"
-        returned = [name for name in definition.outputs if name in table and name not in definition.variables]
-        for name in returned if lacking.any() else ():
-            states[(states == "blank") & pd.notna(table.texts(name))] = "partial"
+        if not lacking.any():
+            return states
+        states[lacking] = np.where(self.is_written[lacking], "partial", "blank")
+        for name in self._returned:
             for marker in definition.failure_values_of(name):
                 marked = (
                     table.positions(name, [marker]) == 0 if isinstance(marker, str) else table.numbers(name) == marker
@@ -141,7 +160,7 @@ class GivenResults(GivenDesigns):
         Close rows may be two designs, and only the better one on the front. So they are repeats only if they have one
         number in a column `design`, or if the user has said that there is noise or what the rounding is.
         """
-        for column in self._bookkeeping("design"):
+        for column in self.bookkeeping("design"):
             _, first, group = np.unique(self.table.numbers(column)[rows], True, True, equal_nan=False)
             same = (self.rounding.gaps(designs, designs[first[group]]) <= 2).all(axis=1)  # Each may be off by one.
             return np.where(same, first[group], np.arange(len(rows)))
@@ -149,14 +168,14 @@ class GivenResults(GivenDesigns):
             return self.rounding.firsts(designs)
         return np.arange(len(rows))
 
-    def _further(self) -> list[str]:
-        """Each row's other cells, as JSON."""
+    @cached_property
+    def _further_values(self) -> list[dict[str, Any]]:
+        """Each row's other cells."""
         columns = {name: self._values(name) for name in self.matches.unused if name not in self.table.repeated_names}
-        rows = (
+        return [
             {name: cells[row] for name, cells in columns.items() if pd.isna(cells[row]) is not True}
             for row in range(len(self))
-        )
-        return [as_json(row) if row else "" for row in rows]
+        ]
 
     def _values(self, column: str) -> list[Any]:
         if objects := self.table.objects(column):

@@ -96,10 +96,13 @@ class TableJobOptions(TypedDict, total=False):
     constraints: Annotated["Mapping[str, str | Constraint] | None", 'Columns with a limit such as "<= 4".']
     rules: Annotated["Iterable[Rule]", "What every proposal's inputs must meet, as for a `Problem`: text or functions."]
     rounding: Annotated[
-        "float | Mapping[str, float] | None",
-        "How far an input may be off, and still meet a rule or repeat a row: a share of its range, or amounts by name.",
+        float | Mapping[str, float] | None,
+        "How far an input may be off, and still meet a rule or repeat a row: a share of its range, "
+        "or in Python amounts by name.",
     ]
-    failure_values: Annotated[Any, "The results that mean a failure, such as [-1], or in Python a dict by column."]
+    failure_values: Annotated[
+        Any, "The results that mean a failure, such as -1. In Python a list, or a dict by column."
+    ]
     known: Annotated[Iterable[str], "Objectives or limited columns that are inputs too. They are set, not predicted."]
     ignore: Annotated[Iterable[str], "Columns to leave out."]
     bounds: Annotated[

@@ -15,13 +15,12 @@ import pandas as pd
 
 from frontrace.algorithms.noise.policy import PolicySettings
 from frontrace.algorithms.protocol import AlgorithmSettings
-from frontrace.analysis.given_designs import GivenDesigns, Rows
+from frontrace.analysis.given_designs import Rows
 from frontrace.analysis.result import Result
 from frontrace.common.arrays import Matrix
 from frontrace.common.errors import RunError, SettingsError, as_dict, prefixed, unknown
 from frontrace.common.files import user_path
 from frontrace.common.records import Failure, Given, Request
-from frontrace.given_results import GivenResults
 from frontrace.loading import load
 from frontrace.master.core.messages import Pending, Row
 from frontrace.master.core.options import Options
@@ -35,10 +34,9 @@ from frontrace.master.storage.writer import Writer
 from frontrace.problems.outputs.criteria import Constraint, Objective
 from frontrace.problems.problem import Definition, Problem
 from frontrace.problems.space.rules.given import Rule
-from frontrace.problems.tables import match_name
 from frontrace.running import Folder, same_problem
 from frontrace.signatures import UNCHANGED
-from frontrace.told import ResultReader
+from frontrace.told import ResultReader, fixed_codes, read_added
 from frontrace.warm_start.from_table import relations_not_kept, rows_and_next_experiments
 from frontrace.warm_start.initial import Initial, earlier_result, is_warm_start_of, with_warm_start
 
@@ -148,7 +146,7 @@ class Study:
             if not fixed:
                 return [self._trial(each) for each in driver.ask(count)]
             with prefixed("fixed:"):
-                numbers = driver.ask_holding(count, _codes(as_dict("it", fixed, "{'batch': 'B'}"), self._problem))
+                numbers = driver.ask_holding(count, fixed_codes(as_dict("it", fixed, "{'batch': 'B'}"), self._problem))
             self._after_change(up_to_date=False)
             return [self._trial(self._driver.pending[number]) for number in numbers]
 
@@ -182,7 +180,7 @@ class Study:
                     told, notes = self._read(results, None, {})
                     given = [told]
                 else:
-                    given, notes = self._read_table(results)
+                    given, notes = read_added(results, self._problem, self._repeatable())
             numbers = driver.add(given)
             self._after_change(up_to_date=False)
         _warn(notes)
@@ -234,15 +232,6 @@ class Study:
     def _read(self, outputs: Any, request: Request | None, x: Mapping[str, Any]) -> tuple[Given, list[str]]:
         known = np.frombuffer(request.packed, dtype="<f8")[None] if request else self._repeatable()
         return ResultReader(self._problem)(outputs, request, x, known)
-
-    def _read_table(self, source: Rows) -> tuple[list[Given], list[str]]:
-        rows = GivenResults(source, self._problem)
-        rows.check_outputs()
-        finished = np.isin(rows.states, ["done", "failed"])
-        if finished.any() and rows.unfit[finished].all():
-            raise rows.table.refusal(rows.fault(finished))
-        rows.leave_out(~finished, "they lack outputs, are pending or were given up")
-        return rows.results(rows.fitting(finished), self._repeatable()), rows.notes
 
     def _repeatable(self) -> Matrix:
         """The designs that a new row may be a repeat of. Without noise, two that are close are still two."""
@@ -314,21 +303,6 @@ def _number(trial: Trial | int) -> int:
             "together: study.add({**x, **outputs})"
         )
     return trial.id if isinstance(trial, Trial) else trial
-
-
-def _codes(fixed: Mapping[str, Any], problem: Problem) -> dict[str, float]:
-    """Of some variables' values, read as a design of just those variables."""
-    variables = {name: kind for name, kind in problem.variables.items() if match_name(name, fixed)}
-    for name in (name for name in fixed if not match_name(name, variables)):
-        raise SettingsError(unknown("variable", name, problem.variables))
-    for name, kind in variables.items():
-        for parent in (kind.when or {}).keys() - variables.keys():
-            raise SettingsError(f"{name} is active only for some values of {parent}, so fix that too")
-    rows = GivenDesigns(fixed, problem.model_copy(update={"variables": variables, "rules": ()}))
-    designs, meets = rows.rounding.designs(rows.designs_only())
-    if not meets.all():
-        raise SettingsError(rows.fault(~meets))
-    return dict(zip(variables, designs[0].tolist(), strict=True))
 
 
 def _warn(notes: list[str]) -> None:

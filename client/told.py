@@ -1,4 +1,4 @@
-"""What a study is told of one design: its outputs, and perhaps the values that were really used."""
+"""What a study is told: outputs, the values that were really used, and those that a trial has to have."""
 
 from collections.abc import Mapping
 from datetime import timedelta
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from frontrace.analysis.given_designs import GivenDesigns, Rows
 from frontrace.common.arrays import Matrix
 from frontrace.common.errors import SettingsError, unknown
 from frontrace.common.records import Failure, Given, Request
@@ -74,3 +75,29 @@ class ResultReader:
         others = [key for key in given if isinstance(key, str) and key not in names]
         spelling = {found[0]: name for name in names if name not in given and (found := match_name(name, others))}
         return {spelling.get(key, key): value for key, value in given.items()}
+
+
+def read_added(source: Rows, problem: Problem, known: Matrix) -> tuple[list[Given], list[str]]:
+    """A table of results that were never asked for, and notes."""
+    rows = GivenResults(source, problem)
+    rows.check_outputs()
+    finished = np.isin(rows.states, ["done", "failed"])
+    if finished.any() and rows.unfit[finished].all():
+        raise rows.table.refusal(rows.fault(finished))
+    rows.leave_out(~finished, "they lack outputs, are pending or were given up")
+    return rows.results(rows.fitting(finished), known), rows.notes
+
+
+def fixed_codes(fixed: Mapping[str, Any], problem: Problem) -> dict[str, float]:
+    """The values that a trial is to have, read as a design of just those variables."""
+    variables = {name: kind for name, kind in problem.variables.items() if match_name(name, fixed)}
+    for name in (name for name in fixed if not match_name(name, variables)):
+        raise SettingsError(unknown("variable", name, problem.variables))
+    for name, kind in variables.items():
+        for parent in (kind.when or {}).keys() - variables.keys():
+            raise SettingsError(f"{name} is active only for some values of {parent}, so fix that too")
+    rows = GivenDesigns(fixed, problem.model_copy(update={"variables": variables, "rules": ()}))
+    designs, meets = rows.rounding.designs(rows.designs_only())
+    if not meets.all():
+        raise SettingsError(rows.fault(~meets))
+    return dict(zip(variables, designs[0].tolist(), strict=True))

@@ -9,7 +9,7 @@ import typer
 from typer.core import TyperGroup
 
 import frontrace as fr
-from frontrace.cli import cluster, compare, deciding, jobs, offline, results, runs, starting
+from frontrace.cli import cluster, compare, deciding, jobs, offline, results, runs, starting, studies
 from frontrace.common.errors import FrontraceError, our_name_for
 
 
@@ -34,7 +34,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _group in (starting, runs, results, deciding, offline, compare, jobs):
+for _group in (starting, runs, results, deciding, offline, studies, compare, jobs):
     app.add_typer(_group.commands)
 app.add_typer(cluster.commands, name="cluster")
 
