@@ -146,7 +146,8 @@ def draw_case(seed):
     weights = rng.dirichlet(np.ones(len(variables)), len(kinds))
     function = Simulator(variables, kinds, weights, arrays, says_more="further outputs" in features)
     noisy = any(kind in NOISY_OUTPUTS for kind in kinds.values()) if "declared noise" in features else None
-    problem = fr.Problem(function, variables, objectives, constraints, rules=rules, noisy=noisy)
+    reading = {"failure_values": MARKERS, "rounding": 1e-4} if seed % 3 == 0 else {}
+    problem = fr.Problem(function, variables, objectives, constraints, rules=rules, noisy=noisy, **reading)
     focus = {names[0]: _limit(rng, kinds[names[0]])}
     options |= {"seed": seed} | ({"focus": focus} if "focus" in features else {})
     return Case(seed, features, kinds, problem, options, focus, check_design)

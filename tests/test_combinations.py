@@ -8,7 +8,7 @@ import os
 import re
 import signal
 import warnings
-from contextlib import chdir
+from contextlib import chdir, suppress
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +25,7 @@ FIRST, _, LAST = os.environ.get("COMBINATIONS", f"0-{BATCH - 1}").partition("-")
 SEEDS = range(int(FIRST), int(LAST or FIRST) + 1)
 QUIET = {"backend": "inline", "progress": False}
 WARM_STARTS = {"warm start", "warm start from a file"}
+OF_A_PROBLEM = ("variables", "objectives", "constraints", "noisy", "rounding", "failure_values")
 OF_A_STUDY = ("algorithm", "resampling", "confirm", "common_seeds", "focus", "budget", "seed")
 
 
@@ -34,7 +35,7 @@ def run(case, _):
         earlier = fr.optimize(case.problem, algorithm="nsga2", budget=15, seed=case.seed + 1, workers=1, **QUIET)
         options["initial"] = earlier if "warm start" in case.features else earlier.export("old.csv", evaluations=True)
     if "study" in case.features:
-        parts = {name: getattr(case.problem, name) for name in ("variables", "objectives", "constraints", "noisy")}
+        parts = {name: getattr(case.problem, name) for name in OF_A_PROBLEM}
         parts |= {name: options[name] for name in (*OF_A_STUDY, "initial") if name in options}
         return checked(case, told(case, fr.Study("run", rules=case.problem.rules, **parts)))
 
@@ -48,7 +49,13 @@ def run(case, _):
 
 
 def told(case, study):
-    while trials := study.ask_many(4):
+    if case.seed % 2 and (first := study.ask()):  # It is also run unasked, and the next shares a value with it.
+        with suppress(ZeroDivisionError):
+            study.add(first.x | case.problem.function(first.x, np.random.default_rng(0)))
+        name = next(name for name, kind in case.problem.variables.items() if not kind.when)
+        if second := study.ask(fixed={name: first.x[name]}):
+            assert second.x[name] == first.x[name]
+    while trials := study.pending or study.ask_many(4):
         for trial in reversed(trials):
             try:
                 study.tell(trial, case.problem.function(trial.x, np.random.default_rng(trial.seed)))
