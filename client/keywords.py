@@ -52,6 +52,11 @@ class EvaluationOptions(TypedDict, total=False):
         float | None, "Seconds that an evaluation is made to take at ratio 1, to rehearse a slow simulator."
     ]
     timeout: Annotated[float | None, "Seconds after which an evaluation is killed and recorded as failed."]
+    renew_after: Annotated[
+        int | None,
+        "The most evaluations that a worker's process runs before a fresh one takes its place. "
+        "By default it stays until its memory keeps growing. The inline backend has no process to renew.",
+    ]
     keep: Annotated[
         Literal["failed", "front", "all"],
         'Whose working folders stay: those of "failed" evaluations (the default), also those of the "front", or "all".',

@@ -57,6 +57,8 @@ class Failure:
     message: str
     details: str = ""
     """The user's own traceback, or the end of a program's standard error."""
+    shortage: bool = False
+    """Whether memory or file descriptors ran out, which earlier work or another program may have used up."""
 
     @property
     def in_full(self) -> str:
@@ -127,6 +129,23 @@ class DiscardedAttempt:
 
 
 @dataclass(frozen=True)
+class NodeFault:
+    """A way in which one node fails on designs that another can run."""
+
+    node: str
+    symptom: str
+    host: str
+    cause: str
+    """The first such failure's message."""
+    examples: tuple[tuple[float, ...], ...] = ()
+    """The level, scenario and coded design of the latest."""
+
+    @property
+    def note(self) -> str:
+        return f"Node {self.host} cannot run some designs, so they go to other nodes: {self.cause}"
+
+
+@dataclass(frozen=True)
 class Correction:
     """A study's result as it was before the user corrected or withdrew it."""
 
@@ -176,7 +195,7 @@ class Log:
     is_told: bool = False
     """Whether it is a study's, whose times are real though it has no backend."""
     notes: tuple[str, ...] = ()
-    """What the user was told of the warm start and of each resume."""
+    """What the user was told of the warm start, of each resume and of what a node cannot run."""
     curves: dict[int, Matrix] = field(default_factory=dict)
     """By evaluation, a row of outputs for each step."""
     part_of: "Log | None" = None

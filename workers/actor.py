@@ -9,6 +9,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
+import psutil
 from threadpoolctl import threadpool_limits
 
 from frontrace.common.errors import ObjectiveError
@@ -69,7 +70,7 @@ class Worker:
         `checks` makes, for an attempt, the function that says after each step whether to stop.
         """
         self._slowdown, self._eval_time, self._checks = slowdown, config.eval_time, checks
-        self._signals = StopSignals()
+        self._signals, self._process = StopSignals(), psutil.Process()
         self._context = ExitStack()
         self._context.enter_context(ProcessTree())
         capture, folders, left = Capture(), WorkingFolders(config.run_folder, config.keep), None
@@ -97,8 +98,11 @@ class Worker:
         capture.take()  # What loading printed belongs to no evaluation.
         return left
 
-    def evaluate(self, tasks: Sequence[Task]) -> list[Answer]:
-        """A batch that proves slow is cut short, so that finished results do not wait behind the others."""
+    def evaluate(self, tasks: Sequence[Task]) -> tuple[list[Answer], int]:
+        """The answers, and the bytes that this process then holds.
+
+        A batch that proves slow is cut short, so that finished results do not wait behind the others.
+        """
         answers: list[Answer] = []
         first = end = time.monotonic()
         for call in [tasks] if self._attempts.vectorized else ([task] for task in tasks):
@@ -114,7 +118,7 @@ class Worker:
                 break
         if any(isinstance(answer[1], Failure) for answer in answers):
             self._signals.wait_for_the_master()
-        return answers
+        return answers, self._process.memory_info().rss
 
     def _after_step(self, task: Task, ask_master: StopCheck, start: float, curve: Curve) -> bool:
         _, request, last_step = task

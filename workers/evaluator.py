@@ -1,5 +1,6 @@
 """The boundary with the user's function: seeds go in, and finite numbers or a Failure come out."""
 
+import errno
 import inspect
 import random
 import reprlib
@@ -26,6 +27,7 @@ from frontrace.workers.vectorized import as_arrays, as_rows
 _LONGEST_MESSAGE = 1000
 _LONGEST_DETAILS = 8000
 """A message and a traceback are stored with every failure, so both are limited."""
+_SHORTAGES = (errno.ENOMEM, errno.EMFILE, errno.ENFILE)
 
 
 class Evaluator:
@@ -209,7 +211,8 @@ def describe(error: BaseException) -> Failure:
     details = "".join(report.format()).rstrip()
     message = message if len(message) <= _LONGEST_MESSAGE else f"{message[: _LONGEST_MESSAGE - 3]}..."
     details = details if len(details) <= _LONGEST_DETAILS else f"...{details[3 - _LONGEST_DETAILS :]}"
-    return Failure("exception", storable(message), storable(details))
+    shortage = isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno in _SHORTAGES)
+    return Failure("exception", storable(message), storable(details), shortage)
 
 
 def _missing(names: list[str], keys: list[Any]) -> Failure:

@@ -2,6 +2,7 @@
 
 A head, two nodes and a client each have their own namespaces, so it needs root, and bindfs for the second mount.
 The time to recover runs from a fault's end until the part that it hit has had an evaluation recorded again.
+Ctrl-C ends it early, with the figures so far.
 """
 
 import os
@@ -33,6 +34,9 @@ WEIGHTS = {
     "master paused": 2,
     "full disk": 2,
     "second mount": 3,
+    "lacking node": 3,
+    "leaking worker": 3,
+    "stopped reader": 3,
 }
 TITLES = {"worker": "ray::Worker", "master": "ray::ClusterMaster", "service": "ray::Service", "node": "", "head": ""}
 JOIN = ["frontrace", "cluster", "join", "head:6379", "--workers=1"]
@@ -41,11 +45,21 @@ MODEL = """
 import os, time
 import frontrace as fr
 
+leaked = []
+
 def model(v, rng):
     if os.path.exists("/srv/sick"):
         raise OSError("no licence")
     if v["y"] > 0.8:
         raise ValueError("no convergence")
+    if v["x"] > 0.6 and os.path.exists("/srv/lacking"):
+        print("failed", file=open("/srv/calls", "a"))
+        import solver_that_is_not_there
+    if os.path.exists("/srv/leaking"):
+        leaked.append(6)
+    if sum(leaked) + 240 * v["x"] > 260:  # Megabytes, as under a limit on the address space.
+        print("failed", file=open("/srv/calls", "a"))
+        raise MemoryError
     with open("/srv/calls", "a") as log:
         print("began", file=log, flush=True)
         time.sleep(0.2)
@@ -53,6 +67,15 @@ def model(v, rng):
     return v["x"], 1 - v["x"] + v["y"] + rng.normal(0, 0.05)
 
 problem = fr.Problem(model, {"x": fr.Real(0, 1), "y": fr.Real(0, 1)}, {"f": "min", "g": "min"})
+"""
+READER = """
+import os, signal, sys
+from pathlib import Path
+from frontrace.master.storage.reader import reading
+
+with reading(Path(sys.argv[1])) as reader:
+    next(rows := iter(reader.rows()))
+    os.kill(os.getpid(), signal.SIGSTOP)
 """
 
 
@@ -95,13 +118,17 @@ class Soak:
         ((latest,),) = self.query("SELECT max(joined) FROM shifts")
         reported, node = self.ask("status()")["evaluations"], self.rng.choice(self.nodes)
         part, _, action = kind.partition(" ")
-        machine = node if part in ("worker", "node", "sick") else self.head
+        machine = node if part in ("worker", "node", "sick", "lacking", "leaking") else self.head
         if action == "killed":
             assert until(lambda: machine.kill(TITLES[part]))
         elif action == "paused":
             self.pause(until(lambda: machine.processes(TITLES[part])))
         elif part in ("sick", "outage"):
             self.sicken([node] if part == "sick" else self.nodes)
+        elif part in ("lacking", "leaking"):
+            self.impair(node, part)
+        elif part == "stopped":
+            self.stop_a_reader()
         else:
             self.fill_the_disk() if part == "full" else self.read_elsewhere()
         began = time.monotonic()
@@ -132,6 +159,22 @@ class Soak:
         until(lambda: names == {each["host"] for each in self.ask("status()")["workers"] if each["set_aside"]})
         for node in nodes:
             (node.home / "sick").unlink()
+
+    def impair(self, node, how):
+        """Some designs fail on this node, or fail once its process has leaked, while 20 more are recorded."""
+        (node.home / how).touch()
+        enough = len(self.rows()) + 20
+        until(lambda: len(self.rows()) >= enough)
+        (node.home / how).unlink()
+
+    def stop_a_reader(self):
+        """The job must go on while a process on the head is suspended in the middle of a read."""
+        with subprocess.Popen([sys.executable, "-c", READER, self.folder]) as reader:
+            try:
+                assert os.WIFSTOPPED(os.waitpid(reader.pid, os.WUNTRACED)[1])
+                self.await_work(self.nodes)
+            finally:
+                reader.kill()
 
     def fill_the_disk(self):
         """Until the job stops with that cause. Its user then makes room and resumes it."""
@@ -176,6 +219,9 @@ def main(faults=200, seed=1):
             time.sleep(rng.uniform(0, 1))
             try:
                 times[kind].append(soak.strike(kind))
+            except KeyboardInterrupt:
+                faults = number - 1
+                break
             except Exception:
                 print(f"{number}. {kind}: the job stands at {soak.ask('status()')}", file=sys.stderr)
                 raise
@@ -194,10 +240,14 @@ def main(faults=200, seed=1):
     print(
         f"{returned} further calls ran to their end ({returned / len(rows):.1%}), and {began - returned} were cut short"
     )
+    wasted = (began + calls.count("failed")) / (calls.count("began") + calls.count("failed"))
+    print(
+        f"{calls.count('failed')} met a lack or a leak; in all, {wasted:.1%} of the calls that began work were wasted"
+    )
     print("| fault | times | median to recover | longest |\n|---|---|---|---|")
-    for kind in filter(times.__contains__, WEIGHTS):
+    for kind in filter(times.get, WEIGHTS):
         print(f"| {kind} | {len(times[kind])} | {statistics.median(times[kind]):.1f} s | {max(times[kind]):.1f} s |")
-    return bool(lost or twice or blamed or returned > 0.05 * len(rows))
+    return bool(lost or twice or blamed or wasted > 0.05)
 
 
 if __name__ == "__main__":

@@ -89,7 +89,7 @@ class ElasticWorkerPool(WorkerPool):
             if isinstance(event, Finished) and node_id in self._draining:
                 # The signal that warned the node may have ended the program too.
                 if successes := [done for done in event.results if not isinstance(done.outcome, Failure)]:
-                    yield Finished(worker, successes)
+                    yield event._replace(results=successes)
             elif isinstance(event, Joined) and self._has_too_many():
                 self._close_slot(self._processes[worker])
             else:
@@ -133,7 +133,7 @@ class ElasticWorkerPool(WorkerPool):
         options = self._options
         self._ratios[worker] = min(Counter(options.workers or ()) - Counter(self._ratios.values()), default=1.0)
         placement = actor_options(options.demand, {"ray.io/node-id": node.id})
-        return WorkerSlot(worker, self._ratios[worker] * node.slowdown, node.host, placement)
+        return WorkerSlot(worker, self._ratios[worker] * node.slowdown, node.host, placement, node.id)
 
     def _prepare(self, process: WorkerProcess) -> None:
         self._pings[process.slot.worker] = process.actor.ping.remote().future()

@@ -26,6 +26,8 @@ class Claim:
     """Of the places that it holds, those whose worker has had work lately."""
     blocked: Places = field(default_factory=Counter)
     """Of the places that it holds, those whose worker cannot start, because another program has the resources."""
+    wanted: Collection[str] = ()
+    """Its first place is to be on one of these nodes, for what its others cannot run. That comes before any share."""
 
     def suits(self, node: Node) -> bool:
         return not node.leaving and node.id not in self.excluded and fits(self.demand, node.resources)
@@ -90,12 +92,13 @@ def share(
                 unheld[node.id].take(claim.demand)
 
     granted: list[Places] = [Counter() for _ in claims]
-    queue = [(0.0, position) for position in range(len(claims))]
+    queue = sorted((-_ROUNDING if claim.wanted else 0.0, position) for position, claim in enumerate(claims))
     while queue:
         dominant_share, position = heapq.heappop(queue)
         claim, places, waiting = claims[position], granted[position], blocked[position]
         choices = [
             (
+                bool(places) or node.id not in claim.wanted,
                 places[node.id] >= claim.in_use[node.id],
                 places[node.id] + waiting[node.id] >= claim.held[node.id],
                 not (unheld[node.id].holds(claim.demand) and fits(claim.demand, available[node.id])),
@@ -109,7 +112,7 @@ def share(
         ]
         if not choices or places.total() >= claim.most:
             continue
-        _, is_new, _, _, chosen = min(choices)
+        _, _, is_new, _, _, chosen = min(choices)
         places[chosen] += 1
         free[chosen].take(claim.demand)
         if is_new:

@@ -73,7 +73,8 @@ class ManagedJob:
         if status.budget:  # When sharing, it claims at most two workers for each evaluation that remains.
             most = min(most, status.budget if alone else max(2 * (status.budget - status.evaluations), 1))
         excluded = {*self._load_errors, *usage.occupancy.expiring}
-        return Claim(self._options.demand, most, self.places, excluded, usage.in_use, usage.blocked & self.places)
+        blocked = usage.blocked & self.places
+        return Claim(self._options.demand, most, self.places, excluded, usage.in_use, blocked, usage.wanted)
 
     def wanted(self) -> Wanted:
         """The workers that it could use besides those that it has places for."""
@@ -108,7 +109,8 @@ class ManagedJob:
         if self.status.state == "cancelling":
             self._master.stop.remote("cancelled")
         places = [node for node in nodes for _ in range(self.places[node.id])]
-        self._report = self._master.report.remote(places, [node for node in nodes if node.leaving]).future()
+        leaving, suitable = [node for node in nodes if node.leaving], list(filter(self.claim().suits, nodes))
+        self._report = self._master.report.remote(places, leaving, suitable).future()
         if any(node.head and not node.ours for node in nodes):  # Our own head has no autoscaler.
             self._demand.show(self.wanted(), nodes)
 
@@ -145,7 +147,7 @@ class ManagedJob:
         )
 
     def _on_report(self, report: Report, nodes: Sequence[Node]) -> None:
-        progress, self._load_errors, self.usage.occupancy = report
+        progress, self._load_errors, self.usage.occupancy, self.usage.wanted = report
         if isinstance(progress, BaseException):
             self.fail(progress)
         elif progress and progress.stop_reason:
@@ -168,7 +170,7 @@ class ManagedJob:
         if self.status.state == "cancelling":
             state, waiting_for = "cancelling", None
         notes = (f"{len(load_errors)} of the nodes cannot be used: {load_errors[0]}",) if load_errors else ()
-        self._update(**vars(progress), state=state, waiting_for=waiting_for, notes=notes)
+        self._update(**vars(progress) | {"notes": (*notes, *progress.notes)}, state=state, waiting_for=waiting_for)
 
     def _why_waiting(self, nodes: Sequence[Node]) -> tuple[State, str]:
         demand = self._options.demand
@@ -193,7 +195,7 @@ class ManagedJob:
             with reading(self.folder) as reader:
                 error = reader.why_failed(cause_first=True)
         state: State = "failed" if error else "cancelled" if last.stop_reason == "cancelled" else "finished"
-        self._end(state, **vars(last), error=error)
+        self._end(state, **vars(last) | {"notes": tuple(dict.fromkeys([*self.status.notes, *last.notes]))}, error=error)
 
     def _handle_death(self, error: RayError) -> None:
         self._kill_master()

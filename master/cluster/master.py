@@ -35,6 +35,8 @@ class Report(NamedTuple):
     load_errors: dict[str, str]
     """Why the objective cannot be loaded, for each node on which it cannot."""
     occupancy: Occupancy = Occupancy()
+    wanted: frozenset[str] = frozenset()
+    """It needs a worker on any one of these nodes."""
 
 
 def copy_of_run(folder: Path) -> bytes:
@@ -52,20 +54,21 @@ class ClusterMaster(Master):
         super().__init__()
         self._name = f"{folder.name}-{secrets.token_hex(4)}"
         self._grant: tuple[Sequence[Node], Sequence[Node]] = (), ()
+        self._wanted: frozenset[str] = frozenset()
         self._elastic: ElasticWorkerPool | None = None
         self._load_errors: dict[str, str] = {}
         self._next_load_retry = time.monotonic() + _SECONDS_BETWEEN_LOAD_RETRIES
         threading.Thread(target=self._open, args=(folder, changes), daemon=True).start()
 
-    def report(self, places: Sequence[Node], draining: Sequence[Node]) -> Report:
-        """Take a node for each worker that the job may have, and the nodes that are leaving, and say how it stands."""
-        self._grant = places, draining
+    def report(self, places: Sequence[Node], draining: Sequence[Node], suitable: Sequence[Node]) -> Report:
+        """Take a node for each worker that the job may have, those that are leaving and all that it could use."""
+        self._grant, self._suitable = (places, draining), frozenset(node.id for node in suitable)
         if time.monotonic() >= self._next_load_retry:  # Someone may have installed what a node lacked.
             self._next_load_retry = time.monotonic() + _SECONDS_BETWEEN_LOAD_RETRIES
             self._load_errors.clear()
         progress = self.progress(SECONDS_BETWEEN_REPORTS)
         occupancy = self._elastic.occupancy if self._elastic else Occupancy(self._name)
-        return Report(progress, dict(self._load_errors), occupancy)
+        return Report(progress, dict(self._load_errors), occupancy, self._wanted)
 
     def _open(self, folder: Path, changes: Mapping[str, Any]) -> None:
         try:
@@ -93,3 +96,4 @@ class ClusterMaster(Master):
         if self._elastic:
             self._elastic.arrange(*self._grant)
         super()._step()
+        self._wanted = frozenset(self._session.scheduler.nodes.wanted)

@@ -33,7 +33,7 @@ class TableMaster:
         if not self._stop_reason:
             self._record(Metadata(stop_reason=reason))
 
-    def report(self, places: Sequence[Node], _draining: Sequence[Node]) -> Report:
+    def report(self, places: Sequence[Node], _draining: Sequence[Node], _suitable: Sequence[Node]) -> Report:
         try:
             if places and not self._work:
                 self._work, self._began = _Propose.remote(copy_of_run(self._folder)), time.monotonic()

@@ -38,6 +38,8 @@ class Usage:
         self.occupancy = Occupancy()
         self.in_use: Places = Counter()
         self.blocked: Places = Counter()
+        self.wanted: frozenset[str] = frozenset()
+        """The job needs a worker on any one of these nodes."""
         self.most = math.inf
         """The most workers that the job has work for, as far as is known."""
         self._last_work: dict[int, tuple[int, float]] = {}

@@ -5,12 +5,16 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from frontrace.common.records import DiscardedAttempt, Failure
+from frontrace.common.records import DiscardedAttempt, Failure, NodeFault
 from frontrace.master.core import messages
-from frontrace.master.core.blame import Blame, Suspect, Verdict
+from frontrace.master.core.blame import Blame
+from frontrace.master.core.node_faults import NodeFaults
+from frontrace.master.core.nodes import Nodes
+from frontrace.master.core.opinions import SecondOpinions, Suspect, Verdict
 from frontrace.master.core.options import Options
 from frontrace.master.core.run_state import Evaluation, RunState
 from frontrace.master.core.seeds import retry_seed
+from frontrace.master.core.transitions import Finding
 from frontrace.master.core.workers import WorkerRegistry
 
 _CRASH_RETRIES = 2
@@ -29,10 +33,15 @@ class Attempts:
         kill: Callable[[int, float, str], None],
         *,
         judged: bool,
+        faults: Iterable[NodeFault],
     ) -> None:
-        self.blame = Blame(options.outage_limit)
+        self.nodes, self.faults = Nodes(registry), NodeFaults(faults, emit)
+        self.opinions = SecondOpinions(state, self.nodes, self.faults)
+        self.blame = Blame(self.opinions, options.outage_limit)
         self.reissues: deque[Evaluation] = deque(state.open.values())
         """Paid for but not under way, such as those in flight when an earlier master died."""
+        self.routed: list[Evaluation] = []
+        """The same, for those that cannot go to just any worker."""
         self.completions = 0
         """Since the master last resumed: what `wait_for` counts."""
         self._state, self._registry, self._retries, self._judged = state, registry, options.retries, judged
@@ -46,9 +55,7 @@ class Attempts:
         evaluation.holders.remove(worker)
         failure = done.outcome
         if not isinstance(failure, Failure):
-            self.blame.last_success = now
-            if worker in self.blame.doubts:
-                self._succeeded(worker, now)
+            self._succeeded(evaluation, done, worker, now)
             self._settle(evaluation, done, worker, now)
         elif self._excusing:
             self._excuse(evaluation, done, worker, failure)
@@ -61,38 +68,53 @@ class Attempts:
             self.blame.strike(worker, failure, now)  # Evidence would halt the whole run for another time-out.
             self._settle(evaluation, done, worker, now)
         else:
-            evaluation.held += 1
-            suspect = Suspect(evaluation, done, failure, worker, evaluation.request.seed)
-            self.blame.strike(worker, failure, now).suspects.append(suspect)
+            self._suspect(evaluation, done, failure, worker, now)
 
     def died(self, evaluation: Evaluation, done: messages.Done, worker: int, now: float) -> None:
         """An attempt whose process died is sent again at once, unless this death would be its last."""
         may_retry = not (evaluation.is_control or self._excusing) and self._may_crash(evaluation)
-        if may_retry and isinstance(done.outcome, Failure):
+        if may_retry and isinstance(done.outcome, Failure) and not done.outcome.shortage:
             evaluation.holders.remove(worker)
-            self.blame.strike(worker, done.outcome, now)
-            self._settle(evaluation, done, worker, now)
+            self._suspect(evaluation, done, done.outcome, worker, now, will_be_retried=True)
         else:
             self.ended(evaluation, done, worker, now)
 
     def apply(self, verdicts: Iterable[Verdict], now: float) -> None:
-        for (evaluation, done, failure, worker, seed), designs_fault in verdicts:
+        for (evaluation, done, failure, worker, request, _), counts in verdicts:
             evaluation.held -= 1
-            if designs_fault and seed == evaluation.request.seed:
-                self._settle(evaluation, done, worker, now)
+            if counts and request == evaluation.request:
+                self._settle(evaluation, done, worker.id, now)
             else:
-                self._excuse(evaluation, done, worker, failure)
+                self._excuse(evaluation, done, worker.id, failure)
 
     def excuse_failures(self, now: float) -> None:
         """The run is ending, so no failure that waits for a verdict, or is yet to come, counts against its design."""
         self._excusing = True
         for worker in list(self.blame.doubts):
-            self.apply(self.blame.without_evidence(worker, designs_fault=False), now)
+            self.apply(self.blame.release(worker, Finding.EXCUSED), now)
+        self.apply(self.opinions.excuse_waiting(), now)
 
     def reissue(self, evaluation: Evaluation) -> None:
-        waits = evaluation.holders or evaluation.held or evaluation in self.reissues
+        waits = evaluation.holders or evaluation.held or evaluation in self.reissues or evaluation in self.routed
         if evaluation.id in self._state.open and not waits:
-            bisect.insort(self.reissues, evaluation, key=lambda each: each.id)
+            queue = self.reissues if self.opinions.may_go_anywhere(evaluation) else self.routed
+            bisect.insort(queue, evaluation, key=lambda each: each.id)
+
+    def _suspect(
+        self,
+        evaluation: Evaluation,
+        done: messages.Done,
+        failure: Failure,
+        worker: int,
+        now: float,
+        *,
+        will_be_retried: bool = False,
+    ) -> None:
+        evaluation.held += 1
+        state = self._registry.workers[worker]
+        fresh = not state.node or done.attempt == state.process.first_attempt
+        suspect = Suspect(evaluation, done, failure, state, evaluation.request, fresh)
+        self.apply(self.blame.failed(suspect, now, will_be_retried=will_be_retried), now)
 
     def _excuse(self, evaluation: Evaluation, done: messages.Done, worker: int, failure: Failure) -> None:
         evaluation.attempts -= 1
@@ -120,6 +142,7 @@ class Attempts:
         if done.attachments:
             self._emit(messages.Attach(evaluation.id, done.attachments))
         self.completions += 1
+        self.opinions.close(evaluation)
         self._cancel_copies(evaluation, now)
 
     def _forecast(self, limit: float, now: float) -> int | None:
@@ -154,10 +177,15 @@ class Attempts:
         while evaluation.holders:
             self._kill(evaluation.holders[0], now, "overtaken")
 
-    def _succeeded(self, worker: int, now: float) -> None:
-        if self.blame.doubts[worker].is_set_aside:
-            self._emit(messages.Notice(f"{self._registry.workers[worker].name} works again"))
-        self.apply(self.blame.succeeded(worker), now)
+    def _succeeded(self, evaluation: Evaluation, done: messages.Done, worker: int, now: float) -> None:
+        state, self.blame.last_success = self._registry.workers[worker], now
+        self.opinions.succeeded(evaluation, state.node)
+        if not self._state.goals.stopped_after(done.outcome, done.curve):
+            self.faults.succeeded(state.node, evaluation.request)
+        if doubt := self.blame.doubts.get(worker):
+            if doubt.is_set_aside:
+                self._emit(messages.Notice(f"{state.name} works again"))
+            self.apply(self.blame.succeeded(worker), now)
 
     def _control_failed(self, worker: int, failure: Failure, now: float) -> None:
         self.apply(self.blame.control_failed(worker, failure, now, self._registry.longest), now)

@@ -1,51 +1,30 @@
-"""Whose fault a failure is: the design's, its worker's or the whole run's. Only the first spends budget.
+"""Whether a worker was well when it failed. Its failures are held until that is known, and then go to `opinions.py`.
 
-A failure is held until there is evidence. A worker that goes on to succeed was well, so the design is at fault.
-One that keeps failing, or has nothing else to do, gets a control: an evaluation that has succeeded before.
-If that fails too, the worker is replaced; and if its replacement fails, it is set aside and tried again later.
+A worker that goes on to succeed was well. One that keeps failing, or has nothing else to do, gets a control.
 """
 
 import math
-import re
-from collections import Counter
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from frontrace.common.records import Failure
-from frontrace.master.core.messages import Done
-from frontrace.master.core.run_state import Evaluation
+from frontrace.master.core.node_faults import symptom_of
+from frontrace.master.core.opinions import SecondOpinions, Suspect, Verdict
+from frontrace.master.core.transitions import Finding, Health, next_health
 
 _FEWEST_STRIKES, _MOST_STRIKES, _NEEDLESS_CONTROLS = 3, 20, 0.01
 """A control follows so many failures in a row that the designs alone would cause them only this often."""
-_FAMILIAR, _MOST_REPRODUCED = 2, 8
-"""A failure is run again with its seed until two like it were the designs' fault, or eight in all have repeated."""
-_MOST_EXCUSES = 3
-"""An evaluation that fails more often than this just before a worker does is taken to be the cause."""
 _LONGEST_PAUSE = 60.0
 _OUTAGE_SECONDS, _OUTAGE_EVALUATIONS = (30.0, 3600.0), 20
 """By default an outage may last as long as this many evaluations, within these bounds."""
 
 
-class Suspect(NamedTuple):
-    """A failed attempt that waits for its verdict."""
-
-    evaluation: Evaluation
-    done: Done
-    failure: Failure
-    worker: int
-    seed: int
-
-
-Verdict = tuple[Suspect, bool]
-"""With whether the design is at fault."""
-
-
 @dataclass(eq=False, slots=True)
 class Doubt:
-    """What counts against a worker since its last success. It outlives the worker's process."""
+    """What counts against a worker since its last success."""
 
     first: Failure
     since: float
+    health: Health = Health.WELL
     strikes: int = 0
     suspects: list[Suspect] = field(default_factory=list)
     failed_controls: int = 0
@@ -54,59 +33,87 @@ class Doubt:
 
     @property
     def is_set_aside(self) -> bool:
-        return self.failed_controls > 1
+        return self.health is Health.SET_ASIDE
 
 
 class Blame:
-    """Gathers the evidence, and gives the verdicts."""
+    """Takes each worker that fails through the states of health in `transitions.py`."""
 
-    def __init__(self, outage_limit: float | None) -> None:
+    def __init__(self, opinions: SecondOpinions, outage_limit: float | None) -> None:
         self.doubts: dict[int, Doubt] = {}
-        """By worker."""
+        """By worker, for those that are not well."""
         self.last_success = -math.inf
-        self._outage_limit = outage_limit
-        self._charged: Counter[str] = Counter()
-        self._reproduced = 0
+        self._opinions, self._outage_limit = opinions, outage_limit
+        self._while_well = 0
+        """How many attempts have failed on workers that were well."""
         self._failed_controls: dict[str, float] = {}
         """When a control last failed in each way."""
 
-    def strike(self, worker: int, failure: Failure, now: float) -> Doubt:
+    def failed(self, suspect: Suspect, now: float, *, will_be_retried: bool) -> list[Verdict]:
+        """It is held, unless what to do next does not depend on its worker's health."""
+        if suspect.failure.shortage and not suspect.fresh and suspect.failure.kind != "crash":
+            suspect.worker.process.is_worn = True
+            return [self._opinions.advance(suspect, Finding.WORN_PROCESS)]
+        doubt = self.strike(suspect.worker.id, suspect.failure, now)
+        doubt.strikes -= suspect.evaluation.errors > 0  # A retry is expected to fail.
+        if self._opinions.blames_node(suspect):
+            return [self._opinions.advance(suspect, Finding.EXCUSED)]
+        if will_be_retried:
+            return [self._opinions.advance(suspect, Finding.DEATH)]
+        doubt.suspects.append(suspect)
+        return []
+
+    def strike(self, worker: int, failure: Failure, now: float, finding: Finding = Finding.FAILURE) -> Doubt:
         doubt = self.doubts.setdefault(worker, Doubt(failure, now))
+        doubt.health = next_health(doubt.health, finding)
         doubt.strikes += 1
         return doubt
 
     def needs_control(self, doubt: Doubt, successes: int) -> bool:
-        chance = (self._charged.total() + 1) / (self._charged.total() + successes + 10)
+        chance = (self._while_well + 1) / (self._while_well + successes + 10)
         strikes = min(max(math.log(_NEEDLESS_CONTROLS, chance), _FEWEST_STRIKES), _MOST_STRIKES)
-        return bool(doubt.failed_controls) or doubt.strikes >= strikes
+        return doubt.health is not Health.DOUBTED or doubt.strikes >= strikes
 
     def is_familiar(self, failure: Failure) -> bool:
-        """Whether designs are known to fail in this way, and no control has."""
-        symptom = _symptom(failure)
-        return self._charged[symptom] >= _FAMILIAR and symptom not in self._failed_controls
+        """Whether designs are known to fail in this way, and no machine has."""
+        by_machines = failure.shortage or symptom_of(failure) in self._failed_controls
+        return self._opinions.is_known(failure) and not by_machines
 
     def succeeded(self, worker: int) -> list[Verdict]:
-        doubt = self.doubts.pop(worker)
-        return [self._judge(suspect, sickened=bool(doubt.failed_controls)) for suspect in doubt.suspects]
+        verdicts = self.judge(worker)
+        del self.doubts[worker]
+        return verdicts
 
     def control_failed(self, worker: int, failure: Failure, now: float, longest: float) -> list[Verdict]:
-        doubt = self.strike(worker, failure, now)
+        doubt = self.strike(worker, failure, now, Finding.FAILED_CONTROL)
         doubt.failed_controls += 1
-        doubt.last_failed = self._failed_controls[_symptom(failure)] = now
+        doubt.last_failed = self._failed_controls[symptom_of(failure)] = now
         if doubt.is_set_aside:
             pause = 2.0 ** min(doubt.failed_controls - 2, 10)
             doubt.next_control = now + min(pause, _LONGEST_PAUSE, self.outage_limit(longest) / 4)
         # The first may have spoilt the process for the others. It waits to see whether a new process works.
-        kept = 0 if doubt.is_set_aside else 1
-        excused, doubt.suspects = doubt.suspects[kept:], doubt.suspects[:kept]
-        return [(suspect, False) for suspect in excused]
+        return self.release(worker, Finding.EXCUSED, kept=0 if doubt.is_set_aside else 1)
 
-    def without_evidence(self, worker: int, *, designs_fault: bool) -> list[Verdict]:
-        doubt = self.doubts[worker]
+    def judge(self, worker: int) -> list[Verdict]:
+        """The worker is well now, but need not have been then."""
+        doubt, verdicts = self.doubts[worker], []
         suspects, doubt.suspects = doubt.suspects, []
-        if designs_fault:
-            self._charged.update(_symptom(suspect.failure) for suspect in suspects)
-        return [(suspect, designs_fault) for suspect in suspects]
+        for suspect in suspects:
+            failure = suspect.failure
+            coincided = (
+                doubt.health is not Health.DOUBTED
+                or self._failed_controls.get(symptom_of(failure), -math.inf) >= suspect.done.start
+                or (failure.kind == "crash" and failure.shortage)  # Any program may have used up the node's memory.
+            )
+            self._while_well += not coincided
+            verdicts += self._opinions.judge(suspect, coincided=coincided)
+        return verdicts
+
+    def release(self, worker: int, finding: Finding, kept: int = 0) -> list[Verdict]:
+        """Let a worker's failures go with this finding, though its health is not known."""
+        doubt = self.doubts[worker]
+        released, doubt.suspects = doubt.suspects[kept:], doubt.suspects[:kept]
+        return [self._opinions.advance(suspect, finding) for suspect in released]
 
     def outage_limit(self, longest: float) -> float:
         least, most = _OUTAGE_SECONDS
@@ -116,23 +123,3 @@ class Blame:
         """Whether this worker has gone on failing for the whole limit, with no success on any other."""
         lasted = doubt.last_failed - max(doubt.since, self.last_success)
         return doubt.is_set_aside and lasted >= self.outage_limit(longest)
-
-    def _judge(self, suspect: Suspect, *, sickened: bool) -> Verdict:
-        """The worker is well now, but need not have been then."""
-        evaluation, failure = suspect.evaluation, suspect.failure
-        symptom = _symptom(failure)
-        coincided = sickened or self._failed_controls.get(symptom, -math.inf) >= suspect.done.start
-        unheard_of = self._charged[symptom] < _FAMILIAR and self._reproduced < _MOST_REPRODUCED
-        # A returned value is the objective's own answer, but an exception or a hang may be a passing fault.
-        to_reproduce = unheard_of and not evaluation.excuses and failure.kind not in ("undefined", "malformed")
-        if to_reproduce or (coincided and evaluation.excuses < _MOST_EXCUSES):
-            evaluation.excuses += 1
-            return suspect, False
-        self._charged[symptom] += 1
-        self._reproduced += bool(evaluation.excuses)
-        return suspect, True
-
-
-def _symptom(failure: Failure) -> str:
-    """What failures of one cause have in common, whatever values their messages quote."""
-    return re.sub(r"[-+.\d]+(e[-+]?\d+)?", "", failure.message[:120])

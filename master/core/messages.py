@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from frontrace.common.records import Attachments, Curve, DiscardedAttempt, Outcome, Request, WorkerSession
+from frontrace.common.records import Attachments, Curve, DiscardedAttempt, NodeFault, Outcome, Request, WorkerSession
 
 StopReason = Literal["budget", "time_limit", "exhausted", "interrupted", "cancelled", "callback", "failed"]
 PLANNED_ENDS = ("budget", "time_limit")
@@ -72,6 +72,8 @@ class Joined(NamedTuple):
     worker: int
     slowdown: float = 1.0
     host: str = ""
+    node: str = ""
+    """Its node's id, where a host may have several."""
 
 
 class Finished(NamedTuple):
@@ -79,6 +81,8 @@ class Finished(NamedTuple):
 
     worker: int
     results: Sequence[Done]
+    memory: int = 0
+    """The bytes that its process now holds."""
 
 
 class Step(NamedTuple):
@@ -98,6 +102,8 @@ class Lost(NamedTuple):
     cause: str
     crashed: bool
     """Whether its process died alone, as an objective can cause, rather than with its machine."""
+    shortage: bool = False
+    """Whether it was killed because its node was short of memory."""
 
 
 class Tick(NamedTuple):
@@ -106,7 +112,9 @@ class Tick(NamedTuple):
     last_round: float = 0.0
     """The seconds that the master took over the Tick before, if that handed out work and was timed."""
     starting: frozenset[str] = frozenset()
-    """The hosts on which a worker is on its way."""
+    """The nodes on which a worker is on its way."""
+    suitable: frozenset[str] = frozenset()
+    """A cluster's nodes on which the run may be given one."""
 
 
 class Stop(NamedTuple):
@@ -155,6 +163,12 @@ Record = Row | DiscardedAttempt | WorkerSession | Attach
 """Store this."""
 
 
+class Remember(NamedTuple):
+    """Store what the nodes cannot run, in place of what was known."""
+
+    faults: list[NodeFault]
+
+
 class Notice(NamedTuple):
     """Tell the user."""
 
@@ -167,4 +181,4 @@ class Finish(NamedTuple):
     reason: StopReason
 
 
-Command = Evaluate | Kill | Record | Notice | Finish
+Command = Evaluate | Kill | Record | Remember | Notice | Finish

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, SerializeAsAny, model_validator
@@ -11,12 +12,14 @@ from frontrace.algorithms.protocol import AlgorithmSettings
 from frontrace.algorithms.registry import ALGORITHMS, DEFAULT_ALGORITHM, POLICIES
 from frontrace.common.errors import unknown
 from frontrace.common.records import Keep
-from frontrace.common.settings import Settings
+from frontrace.common.settings import ADDED_LATER, Settings
 from frontrace.problems.focus import FocusLimits
 
 DEFAULT_BUDGET = 1000
 DEFAULT_DRAIN_TIME = 25.0
 """Slurm and Kubernetes usually allow 30 s between SIGTERM and SIGKILL."""
+_MOST_WORKERS = 100_000
+"""Far more than one master can serve, and few enough to list."""
 
 _Named = TypeVar("_Named", bound=Settings)
 
@@ -52,9 +55,9 @@ def _read_workers(given: Any) -> Any:
     if isinstance(given, str):
         return _parse_workers(given)
     if isinstance(given, Iterable):
-        ratios = tuple(given)
+        ratios = _at_most_the_limit(given)
     elif hasattr(given, "__index__") and not isinstance(given, bool):
-        ratios = (1.0,) * given
+        ratios = _at_most_the_limit(1.0 for _ in range(given))
     else:
         raise ValueError(f"should be a count or a list of slowdown ratios, got {given!r}")
     if not ratios:
@@ -65,11 +68,18 @@ def _read_workers(given: Any) -> Any:
 def _parse_workers(text: str) -> tuple[float, ...]:
     """Read "4", or "3x1,4x2,13x3" for three workers at ratio 1, four at 2 and thirteen at 3."""
     if text.strip().isdecimal() and int(text):
-        return (1.0,) * int(text)
+        return _at_most_the_limit(1.0 for _ in range(int(text)))
     groups = [re.fullmatch(r"\s*([1-9]\d*)\s*[xX]\s*(\d+\.?\d*|\.\d+)\s*", part) for part in text.split(",")]
     if not all(groups):
         raise ValueError(f"should be a count, or COUNTxRATIO groups such as '3x1,4x2,13x3', got {text!r}")
-    return tuple(float(group[2]) for group in groups if group for _ in range(int(group[1])))
+    return _at_most_the_limit(float(group[2]) for group in groups if group for _ in range(int(group[1])))
+
+
+def _at_most_the_limit(ratios: Iterable[float]) -> tuple[float, ...]:
+    taken = tuple(islice(ratios, _MOST_WORKERS + 1))
+    if len(taken) > _MOST_WORKERS:
+        raise ValueError(f"should be at most {_MOST_WORKERS:,} workers")
+    return taken
 
 
 def _check_wait_for(given: Any) -> Any:
@@ -108,6 +118,7 @@ class Options(Settings):
     wait_for: Annotated[int | Literal["auto"], BeforeValidator(_check_wait_for)] = 1
     timeout: Seconds | None = None
     retries: int = Field(default=1, ge=0)
+    renew_after: Annotated[Annotated[PositiveInt, _NUMBER] | None, ADDED_LATER] = None
     outage_limit: Seconds | None = None
     drain_time: Annotated[float, Field(ge=0), _NUMBER] = DEFAULT_DRAIN_TIME
     keep: Keep = "failed"

@@ -42,6 +42,8 @@ class Progress:
     workers: list[WorkerProgress]
     """Since this master started."""
     stop_reason: str | None
+    notes: tuple[str, ...] = ()
+    """Such as what a node cannot run."""
 
 
 Watcher = Callable[[Progress], bool | None]
@@ -54,7 +56,8 @@ def progress_of(scheduler: Scheduler, now: float, time_limit: float | None) -> P
     front = (best.f[best.violation == 0] * goals.signs[: goals.objectives]).tolist()
     workers = [_worker_progress(each, doubts.get(each.id), now) for each in scheduler.registry.workers.values()]
     spent, failures = whole_evaluations(state.cost), dict(state.failures)
-    return Progress(spent, state.budget, now, time_limit, failures, front, workers, scheduler.stop_reason)
+    notes = tuple(fault.note for fault in scheduler.attempts.faults.known)
+    return Progress(spent, state.budget, now, time_limit, failures, front, workers, scheduler.stop_reason, notes)
 
 
 def _worker_progress(worker: WorkerState, doubt: Doubt | None, now: float) -> WorkerProgress:

@@ -44,7 +44,6 @@ class Evaluation:
     """The workers that have it now."""
     held: int = 0
     """Its failed attempts that wait for a verdict."""
-    excuses: int = 0
     first_error: Failure | None = None
 
     @property
@@ -116,9 +115,9 @@ class RunState:
             evaluation.holders.clear()
             evaluation.held = 0
 
-    def control(self) -> Evaluation:
+    def control(self, request: Request | None = None) -> Evaluation:
         self._successes.rotate()
-        request = self._successes[0].request
+        request = request or self._successes[0].request
         return Evaluation(-1, Sample(request), request, request.seed)
 
     def ask(self) -> Evaluation | None:

@@ -1,25 +1,29 @@
 """The master's decisions: events go in and commands come out. It knows no Ray, clock or file."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Iterable
 from dataclasses import replace
 
 from frontrace.common.errors import RunError
-from frontrace.common.records import DiscardedAttempt, Failure, WorkerSession
+from frontrace.common.records import DiscardedAttempt, Failure, NodeFault, WorkerSession
 from frontrace.master.core import messages
 from frontrace.master.core.attempts import Attempts
 from frontrace.master.core.controls import Controls
 from frontrace.master.core.dispatch import Costs, DispatchPolicy
 from frontrace.master.core.options import Options
+from frontrace.master.core.routing import Routing
 from frontrace.master.core.run_state import Evaluation, RunState
 from frontrace.master.core.stopping import stop_rules
+from frontrace.master.core.transitions import Finding
 from frontrace.master.core.workers import Call, WorkerRegistry, WorkerState
 
 
 class Scheduler:
     """Decides which worker evaluates what, which attempts are repeated, and when the run ends."""
 
-    def __init__(self, state: RunState, options: Options, costs: Costs, *, judged: bool = True) -> None:
+    def __init__(
+        self, state: RunState, options: Options, costs: Costs, *, judged: bool = True, faults: Iterable[NodeFault] = ()
+    ) -> None:
         """Unless failures are `judged`, each is the design's: a study has no workers of its own to doubt."""
         self.state = state
         self.registry = WorkerRegistry()
@@ -28,8 +32,12 @@ class Scheduler:
         self.stop_cause: Failure | None = None
         """The first failure of the outage that ended the run."""
         self._out: list[messages.Command] = []
-        self.attempts = Attempts(state, self.registry, options, self._out.append, self._kill, judged=judged)
+        self.attempts = Attempts(
+            state, self.registry, options, self._out.append, self._kill, judged=judged, faults=faults
+        )
         self.controls = Controls(state, self.registry, self.attempts)
+        self.routing = Routing(state, self.registry, self.attempts, self._renew)
+        self.nodes = self.attempts.nodes
         self._doubts, self._reissues = self.attempts.blame.doubts, self.attempts.reissues
         self._stop_rules = stop_rules(state, options)
         self._options = options
@@ -49,7 +57,7 @@ class Scheduler:
             case messages.Tick():
                 if event.last_round:
                     self.dispatch.note_round(event.last_round)
-                self._tick(now, event.starting)
+                self._tick(now, event)
             case messages.Joined():
                 self._joined(event, now)
             case messages.Lost():
@@ -71,6 +79,8 @@ class Scheduler:
             limit = min(limit, self._drain.until + self._drain.grace)
         if self._doubts:
             limit = min(limit, self.controls.next_due)
+        if self._has_failures:
+            limit = min(limit, self.nodes.next_due, self.routing.gives_up_at)
         return min(limit, self._next_timeout())
 
     def wants(self, worker: int, attempt: int) -> bool:
@@ -81,9 +91,14 @@ class Scheduler:
     def should_stop(self, step: messages.Step) -> bool:
         """Whether this attempt should end where it is. Its step may come before the answer to an earlier call."""
         for call in self.registry.workers[step.worker].calls:
-            if step.attempt in call:
+            # A second opinion that was stopped early would seem to have succeeded.
+            if step.attempt in call and self.attempts.opinions.may_go_anywhere(call[step.attempt]):
                 return self.state.should_stop(call[step.attempt], step.curve, step.judged)
         return False
+
+    @property
+    def _has_failures(self) -> bool:
+        return bool(self._doubts or self.attempts.opinions.cases)
 
     def _next_timeout(self) -> float:
         if not (self._options.timeout and self.registry.running):
@@ -96,7 +111,7 @@ class Scheduler:
         known = self.registry.workers.get(event.worker)
         if known is None or not known.present:
             session = WorkerSession(event.worker, event.slowdown, event.host, now)
-            self.registry.join(session)
+            self.attempts.faults.recognise(self.registry.join(session, event.node or event.host), self.nodes.living)
             self._out.append(session)
             self._resumed = self._resumed or known is None
 
@@ -116,13 +131,19 @@ class Scheduler:
         for done in event.results:
             self.attempts.ended(call.pop(done.attempt), done, worker.id, now)
         self._requeue(worker, call, begun=False)
+        worker.process.note_memory(event.memory)
+        if worker.present and not worker.calls and self._room(worker) <= 0:
+            self._renew(worker, now)
 
     def _lost(self, event: messages.Lost, now: float) -> None:
         worker = self.registry.workers.get(event.worker)
         if worker and worker.present:
-            self._remove(worker, now, event.cause, Failure("crash", event.cause) if event.crashed else None)
+            crash = Failure("crash", event.cause, shortage=event.shortage)
+            self._remove(worker, now, event.cause, crash if event.crashed else None)
+        if worker and not event.crashed:
+            self.nodes.lost(worker.node, now)
         if not event.crashed and event.worker in self._doubts:
-            self.attempts.apply(self.attempts.blame.without_evidence(event.worker, designs_fault=False), now)
+            self.attempts.apply(self.attempts.blame.release(event.worker, Finding.EXCUSED), now)
 
     def _remove(self, worker: WorkerState, now: float, cause: str, failure: Failure | None) -> None:
         """Remove a worker. Only an evaluation that it was running alone can be blamed."""
@@ -143,22 +164,29 @@ class Scheduler:
         self._out.append(messages.Kill(worker))
         self._remove(self.registry.workers[worker], now, cause, failure)
 
+    def _renew(self, worker: WorkerState, now: float) -> None:
+        self._kill(worker.id, now, "the worker was replaced")
+
+    def _room(self, worker: WorkerState) -> float:
+        """How many more attempts its process may be sent. A simulated worker has none to renew."""
+        return worker.process.room(self._options.renew_after) if worker.node else math.inf
+
     def _requeue(self, worker: WorkerState, call: Call, *, begun: bool) -> None:
         for evaluation in call.values():
             evaluation.holders.remove(worker.id)
             evaluation.attempts -= not begun
+            worker.process.begun -= not begun
             self.attempts.reissue(evaluation)
 
     # What goes out
 
-    def _tick(self, now: float, starting: Collection[str]) -> None:
+    def _tick(self, now: float, tick: messages.Tick) -> None:
         state, registry, options = self.state, self.registry, self._options
         while registry.running and self._next_timeout() <= now:
             failure = Failure("timeout", f"no result after {options.timeout:g} s")
             self._kill(registry.longest_running().id, now, failure.message, failure)
-        if self._doubts:
-            self.controls.stop_waiting(now, starting)
-        if self._apply_stop_rules(now) or (self._doubts and self._end_in_outage(now, starting)):
+        self._weigh_failures(now, tick)
+        if self._apply_stop_rules(now) or (self._doubts and self._end_in_outage(self.controls.lasting_outage(), now)):
             return
         if self._drain and self._wind_down(self._drain, now):
             return
@@ -169,20 +197,38 @@ class Scheduler:
             self._resumed = True
         for worker, control in self.controls.before_work(now) if self._doubts else ():
             self._send(worker, [control], now)
+        self._route(now)
         starved = self._hand_out(now)
+        self._route(now)
         if self._resumed:
             self.attempts.completions, self._resumed = 0, wait_for == 1
         if self._doubts and self._judge_idle(now):
-            self._tick(now, starting)
+            self._tick(now, tick)
+            return
+        if now >= self.routing.gives_up_at and self._end_in_outage(self.routing.why_stranded(), now):
             return
 
-        self.dispatch.has_barriers |= starved and not self._doubts
+        self.dispatch.has_barriers |= starved and not self._has_failures
         if starved and not state.open and not self._apply_stop_rules(now):
             raise RunError("the algorithm proposes nothing, though it has every result that it asked for")
         if options.duplicate_stragglers and (starved or wait_for > 1) and registry.fastest_idle():
             awaited = None if starved else wait_for - self.attempts.completions
             for idle, straggler in self.dispatch.stragglers(now, awaited):
-                self._send(idle, [straggler], now)
+                if self.routing.may_copy(idle, straggler):
+                    self._send(idle, [straggler], now)
+
+    def _weigh_failures(self, now: float, tick: messages.Tick) -> None:
+        self.routing.offer_again()
+        self.nodes.note(tick.starting, tick.suitable)
+        if self._has_failures or self.attempts.faults.known:
+            self.nodes.update(now, {worker for worker, doubt in self._doubts.items() if doubt.is_set_aside})
+            self.attempts.apply(self.attempts.opinions.reconsider(), now)
+        if self._doubts:
+            self.controls.stop_waiting(now)
+
+    def _route(self, now: float) -> None:
+        for worker, evaluation in self.routing.matches(now, self._has_time) if self.attempts.routed else ():
+            self._send(worker, [evaluation], now)
 
     def _wind_down(self, drain: messages.Drain, now: float) -> bool:
         """Say whether it is too late for any more work, and end the run once nothing is left to wait for."""
@@ -205,8 +251,8 @@ class Scheduler:
             self._send(worker, [control], now)
         return sum(len(doubt.suspects) for doubt in self._doubts.values()) < held
 
-    def _end_in_outage(self, now: float, starting: Collection[str]) -> bool:
-        if not (self.registry.running or starting) and (cause := self.controls.lasting_outage()):
+    def _end_in_outage(self, cause: Failure | None, now: float) -> bool:
+        if cause and not (self.registry.running or self.nodes.starting):
             self.stop_cause = cause
             self._finish("failed", now)
         return self.stop_cause is not None
@@ -225,10 +271,13 @@ class Scheduler:
             if not self._has_time(worker, now):
                 return False
             evaluations = self._next_call(worker)
-            if not evaluations:
+            if evaluations:
+                self._send(worker, evaluations, now)
+            elif self.routing.is_backed_up(worker):
+                self.routing.hold_back(worker)
+            else:
                 return self._resumed
-            self._send(worker, evaluations, now)
-        for worker in served:
+        for worker in served if not self.attempts.routed else ():  # Those go only to a worker that is idle.
             if worker.id in self._doubts or not self._has_time(worker, now):
                 continue
             if self.dispatch.may_queue(worker) and (evaluations := self._next_call(worker)):
@@ -245,22 +294,23 @@ class Scheduler:
     def _next_call(self, worker: WorkerState) -> list[Evaluation]:
         size = self.dispatch.batch_size(worker) if self._costs.call or self.state.vectorized else 1
         evaluations: list[Evaluation] = []
-        while len(evaluations) < size:
+        while len(evaluations) < min(size, self._room(worker)):
             if self._reissues:
                 # One that has failed before goes alone, so that a crash can be traced to it.
                 if self._reissues[0].attempts:
                     return evaluations or [self._reissues.popleft()]
                 evaluations.append(self._reissues.popleft())
-            elif self._may_ask(ahead=bool(evaluations or worker.calls)) and (fresh := self.state.ask()):
-                evaluations.append(fresh)
+            elif self._may_ask(worker, ahead=bool(evaluations or worker.calls)) and (fresh := self.state.ask()):
+                if not self.routing.diverts(worker, fresh):
+                    evaluations.append(fresh)
             else:
                 break
         return evaluations
 
-    def _may_ask(self, *, ahead: bool) -> bool:
+    def _may_ask(self, worker: WorkerState, *, ahead: bool) -> bool:
         # A lone worker is never given what its own results could change, so that its run is repeatable.
         lone = ahead and self.registry.present == 1 and not self.state.vectorized
-        return self._resumed and not (lone and self.state.search.ready <= 0)
+        return self._resumed and not (lone and self.state.search.ready <= 0) and not self.routing.is_backed_up(worker)
 
     def _send(self, worker: WorkerState, evaluations: list[Evaluation], now: float) -> None:
         call: Call = {}

@@ -4,6 +4,7 @@ from collections import deque
 from dataclasses import dataclass, field
 
 from frontrace.common.records import WorkerSession
+from frontrace.master.core.renewal import Process
 from frontrace.master.core.run_state import Evaluation
 
 _PACE_WINDOW = 20
@@ -19,6 +20,9 @@ class WorkerState:
 
     id: int
     session: WorkerSession
+    node: str = ""
+    """Its host's name, or on a cluster its node's id. A simulated worker has none."""
+    process: Process = field(default_factory=Process)
     calls: deque[Call] = field(default_factory=deque)
     """The first is running, and any other is queued behind it."""
     since: float = 0.0
@@ -35,6 +39,11 @@ class WorkerState:
     def name(self) -> str:
         return f"worker {self.id}{f' on {self.session.host}' if self.session.host else ''}"
 
+    @property
+    def is_fresh(self) -> bool:
+        """Whether its next attempt would be its process's first. A simulated worker has no process to wear."""
+        return not (self.node and self.process.begun)
+
 
 class WorkerRegistry:
     """All of a run's workers, and which of them are running or idle."""
@@ -50,11 +59,12 @@ class WorkerRegistry:
         self._idle: dict[int, tuple[float, int]] = {}
         """Those that may be given work, each with its rank: its pace, and then its id."""
 
-    def join(self, session: WorkerSession) -> None:
+    def join(self, session: WorkerSession, node: str) -> WorkerState:
         worker = self.workers.setdefault(session.worker, WorkerState(session.worker, session))
-        worker.session, worker.present = session, True
+        worker.session, worker.node, worker.process, worker.present = session, node, Process(), True
         self.present += 1
         self.offer(worker)
+        return worker
 
     def leave(self, worker: WorkerState, now: float) -> list[Call]:
         """Remove a worker, and return the calls that it will not answer."""
@@ -69,6 +79,10 @@ class WorkerRegistry:
 
     def fastest_idle(self) -> WorkerState | None:
         return self.workers[min(self._idle.values())[1]] if self._idle else None
+
+    def idle(self) -> list[WorkerState]:
+        """The fastest first."""
+        return [self.workers[worker] for _, worker in sorted(self._idle.values())]
 
     def longest_running(self) -> WorkerState:
         return min(self.running.values(), key=lambda worker: (worker.since, worker.id))
@@ -88,6 +102,8 @@ class WorkerRegistry:
             self.running[worker.id] = worker
             worker.since = now
         worker.calls.append(call)
+        worker.process.first_attempt = worker.process.first_attempt or min(call)
+        worker.process.begun += len(call)
 
     def release(self, worker: WorkerState, now: float, evaluations: int, seconds: float, cost: float) -> None:
         """Note that a worker has answered its oldest call, having spent `seconds` on `evaluations` of this cost."""

@@ -21,6 +21,7 @@ from frontrace.master.core.messages import (
     Kill,
     Notice,
     Record,
+    Remember,
     Row,
     Tick,
 )
@@ -63,9 +64,8 @@ class Session:
             self.give(state, [] if is_corrected else results[state.rows :])
             # Without eval_time the inline clock's second is arbitrary, so only real time can run out.
             untimed = job.options.backend == "inline" and job.options.eval_time is None
-            self.scheduler = Scheduler(
-                state, job.options.changed(timeout=None) if untimed else job.options, costs, judged=job.kind == "run"
-            )
+            options = job.options.changed(timeout=None) if untimed else job.options
+            self.scheduler = Scheduler(state, options, costs, judged=job.kind == "run", faults=before.node_faults)
             self._writer.commit(job.metadata(folder, before), job.pickles())
             self.checkpoint()
         except BaseException:
@@ -104,6 +104,8 @@ class Session:
             elif isinstance(command, Finish):
                 self._writer.add(*self._salvage.drop())
                 self.checkpoint()
+            elif isinstance(command, Remember):
+                self._writer.commit(Metadata(node_faults=command.faults))
             elif isinstance(command, Notice):
                 logger.warning("%s", command.text)
             else:

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, Field
 
-from frontrace.common.records import Forecasts, Request
+from frontrace.common.records import Forecasts, NodeFault, Request
 from frontrace.master.core.messages import Pending
 
 Kind = Literal["run", "study", "table"]
@@ -37,6 +37,8 @@ class Metadata(BaseModel, frozen=True, populate_by_name=True):
     """How many evaluations were given back to the budget, since they failed before any had succeeded."""
     notes: list[str] = []
     """What the user was told of the warm start and of each resume."""
+    node_faults: list[NodeFault] = []
+    """What each node cannot run."""
     fingerprint: dict[str, str] = {}
     """A digest of each file and function that the objective is made of."""
     comparable_after: int = 0

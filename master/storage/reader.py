@@ -141,8 +141,8 @@ class Reader:
             return None
         if cause := self.metadata.stop_cause:
             return (
-                f"the run has stopped after {self.finished} evaluations, since every worker kept failing, even on "
-                f"designs that had worked. That has spent no budget: mend the cause, and resume.\n{cause}"
+                f"the run has stopped after {self.finished} evaluations, since no worker could go on, through "
+                f"no fault of the designs. That has spent no budget: mend the cause, and resume.\n{cause}"
             )
         query = """
             SELECT failure, name FROM evaluations LEFT JOIN folders USING (evaluation)
@@ -194,7 +194,7 @@ class Reader:
                 WorkerSession(*fields) for fields in execute("SELECT * FROM shifts ORDER BY worker, joined")
             ),
             is_told=self.metadata.kind == "study",
-            notes=tuple(self.metadata.notes),
+            notes=(*self.metadata.notes, *(fault.note for fault in self.metadata.node_faults)),
             discarded_attempts=tuple(DiscardedAttempt(*fields) for fields in execute("SELECT * FROM setbacks")),
             extras={evaluation: json.loads(text) for evaluation, text in execute("SELECT * FROM extras")},
             corrections=tuple(

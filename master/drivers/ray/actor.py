@@ -46,6 +46,8 @@ class Master:
         self._outcome: Future[Progress] = Future()
         self._last_tick = math.inf
         self._decisions: StepDecisions | None = None
+        self._suitable: frozenset[str] = frozenset()
+        """A cluster's nodes on which the job may be given a worker."""
         self._drain: Drain | None = None
         """On this process's clock, since the run's may be standing still."""
 
@@ -123,7 +125,7 @@ class Master:
             self._last_tick = math.inf
             time.sleep(_LONGEST_SLEEP)  # Answers that Ray has yet to deliver must not count as time-outs.
         else:
-            self._handle(Tick(starting=self._pool.starting))
+            self._handle(Tick(starting=self._pool.starting, suitable=self._suitable))
             self._last_tick = time.monotonic()
         if self._decisions:  # An idle worker loses more by waiting than a busy one does.
             self._decisions.answer(self._session.scheduler.should_stop)

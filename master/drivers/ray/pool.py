@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any
 
 import ray
-from ray.exceptions import RayActorError, RayError
+from ray.exceptions import OutOfMemoryError, RayActorError, RayError
 
 from frontrace.common.errors import ObjectiveError
 from frontrace.master.core.messages import Done, Evaluate, Event, Finished, Joined, Kill, Lost
@@ -35,6 +35,8 @@ class WorkerSlot:
     host: str
     placement: Mapping[str, Any]
     """Options for the Ray actor."""
+    node: str = ""
+    """Its node's id on a cluster. Elsewhere the host's name serves."""
 
 
 @dataclass(eq=False)
@@ -70,8 +72,8 @@ class WorkerPool:
 
     @property
     def starting(self) -> frozenset[str]:
-        """The hosts on which a worker is on its way."""
-        return frozenset(process.slot.host for process in self._processes.values() if not process.ready)
+        """The nodes on which a worker is on its way."""
+        return frozenset(each.slot.node or each.slot.host for each in self._processes.values() if not each.ready)
 
     def open(self, slot: WorkerSlot, failed_starts: int = 0) -> None:
         process = WorkerProcess(slot, _WorkerActor.options(**slot.placement).remote(), failed_starts)
@@ -96,14 +98,15 @@ class WorkerPool:
                 continue
             if process.ready:
                 process.seeds.popleft()
-                yield Finished(worker, self._on_our_clock(process, answer, now))
+                results, memory = answer
+                yield Finished(worker, self._on_our_clock(process, results, now), memory)
             elif isinstance(answer, str):
                 self._load_failed(process, answer)
             else:
                 process.ready, process.failed_starts, process.last_end = True, 0, now
                 if answer:
                     yield Salvaged(worker, self._cut_short.pop(worker, 0), answer)
-                yield Joined(worker, process.slot.slowdown, process.slot.host)
+                yield Joined(worker, process.slot.slowdown, process.slot.host, process.slot.node)
 
     def close(self) -> None:
         for process in self._processes.values():
@@ -134,7 +137,7 @@ class WorkerPool:
     def _loss(self, worker: int, error: RayError) -> Lost:
         died = isinstance(error, RayActorError)
         cause = "the worker's process died" if died else f"the worker was ended ({type(error).__name__})"
-        return Lost(worker, cause, crashed=True)
+        return Lost(worker, cause, crashed=True, shortage=isinstance(error, OutOfMemoryError))
 
     def _load_failed(self, process: WorkerProcess, cause: str) -> None:
         raise ObjectiveError(cause)

@@ -1,77 +1,19 @@
 """Whose fault a failure is, with workers that are played on a virtual clock."""
 
-import heapq
-import math
 import struct
-from collections import Counter
 from dataclasses import replace
-from itertools import count
 
 import pytest
+from played_workers import Play
 
 import frontrace as fr
 from frontrace.cluster.watching import describe
-from frontrace.common.records import DiscardedAttempt, Failure
+from frontrace.common.records import Failure
 from frontrace.master.cluster.status import Status
-from frontrace.master.core.dispatch import Costs
-from frontrace.master.core.messages import Done, Evaluate, Finished, Joined, Kill, Lost, Row, Tick
-from frontrace.master.core.options import Options
 from frontrace.master.core.progress import progress_of
 from frontrace.master.core.run_state import RunState
-from frontrace.master.core.scheduler import Scheduler
 
 ERROR = Failure("exception", "boom")
-
-
-class Play:
-    """`behave(play, worker, x)` gives the seconds that an attempt takes, and a Failure or None."""
-
-    def __init__(self, hosts, behave, late=(), **options):
-        usual = {"algorithm": "pmopso", "resampling": "single", "confirm": False, "seed": 1, "budget": 200}
-        options = Options(**usual | options)
-        self.scheduler = Scheduler(RunState(fr.builtin("zdt1", variables=2), options), options, Costs())
-        self.now, self.rows, self.discarded, self.kills, self.calls = 0.0, [], [], [], Counter()
-        self.hosts, self.behave, self.events, self.order = hosts, behave, [], count()
-        for worker, host in enumerate(hosts):
-            self.later(5.0 * (host in late), Joined(worker, 1.0, host))
-        while not self.scheduler.stop_reason:
-            self.now = min(self.events[0][0] if self.events else math.inf, self.scheduler.next_deadline())
-            assert self.now < math.inf
-            while self.events and self.events[0][0] <= self.now:
-                self.send(heapq.heappop(self.events)[2])
-            self.send(Tick(starting=frozenset(each.host for *_, each in self.events if isinstance(each, Joined))))
-        self.failed = [row for row in self.rows if isinstance(row.outcome, Failure)]
-
-    def later(self, seconds, event):
-        heapq.heappush(self.events, (self.now + seconds, next(self.order), event))
-
-    def send(self, event):
-        for command in self.scheduler.handle(event, self.now):
-            match command:
-                case Evaluate(worker, [task]):
-                    self.calls[worker] += 1
-                    x, y = struct.unpack("<2d", task.request.packed)
-                    seconds, failure = self.behave(self, worker, x)
-                    done = Done(task.attempt, failure or (x, 1 - x + y), self.now, self.now + seconds)
-                    if failure and failure.kind == "crash":
-                        self.later(seconds, Lost(worker, "the worker's process died", crashed=True))
-                        self.later(seconds + 0.1, Joined(worker, 1.0, self.hosts[worker]))
-                    else:
-                        self.later(seconds, Finished(worker, [done]))
-                case Kill(worker):
-                    self.kills.append(worker)
-                    self.calls[worker] = 0
-                    self.later(0.1, Joined(worker, 1.0, self.hosts[worker]))
-                case Row():
-                    self.rows.append(command)
-                    if len(self.rows) == 100:
-                        self.halfway = progress_of(self.scheduler, self.now, None)
-                case DiscardedAttempt():
-                    self.discarded.append(command)
-
-    def assert_no_design_blamed(self):
-        assert (self.scheduler.stop_reason, len(self.rows), self.failed) == ("budget", 200, [])
-        assert not any(each.is_designs_fault for each in self.discarded)
 
 
 def test_quick_failures_do_not_end_a_run_whose_other_evaluations_are_running():
@@ -155,5 +97,5 @@ def test_finding_that_designs_are_at_fault_takes_few_evaluations(algorithm, shar
         "a" * 8, lambda play, w, x: (1, ERROR if x * 1e6 % 1 < share else None), budget=1000, algorithm=algorithm
     )
     assert len(play.rows) == 1000
-    assert not play.kills or set(play.kills) == {each.worker for each in play.discarded if each.cause == "overtaken"}
+    assert len(play.kills) == 1 + sum(each.cause == "overtaken" for each in play.discarded)  # One fresh process.
     assert sum(each.excused or each.cause == "control" for each in play.discarded) < 50
