@@ -96,5 +96,6 @@ def retries(log: Log) -> list[tuple[str, int]]:
 
 
 def _gist(message: str) -> str:
-    """Numbers vary from one design to the next, unless they are part of a name such as f2."""
-    return re.sub(r"0x[0-9a-f]+|-?\b\d[\d.]*(e[-+]?\d+)?", "0", message)
+    """Numbers vary from one design to the next, unless they are part of a name such as f2, or a cause's code."""
+    number = r"(?i)((?:status|signal|code|errno)\W{1,3}\d+\b(?!\.\d))|0x[0-9a-f]+|-?\b\d[\d.]*(?:e[-+]?\d+)?"
+    return re.sub(number, lambda found: found[1] or "0", message)

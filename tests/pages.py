@@ -9,8 +9,10 @@ import sys
 import time
 import urllib.request
 from contextlib import contextmanager
+from pathlib import Path
 from urllib.parse import urlencode
 
+import pandas as pd
 import pytest
 from selenium import webdriver
 
@@ -84,6 +86,15 @@ class Page:
     def type(self, box, text):
         box.clear()
         box.send_keys(text)
+
+    def download(self):
+        self.browser.execute_cdp_cmd(
+            "Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(Path.cwd())}
+        )
+        (file := Path("front.csv")).unlink(missing_ok=True)
+        self.all("#download")[0].click()
+        self.until(lambda: file.exists() and file.stat().st_size)
+        return pd.read_csv(file)
 
     def drag(self, element, start, end):
         """Between two offsets from its centre."""

@@ -25,6 +25,7 @@ from frontrace.analysis.plots.style import (
     plain,
 )
 from frontrace.analysis.result_data import ResultData
+from frontrace.analysis.wording import counted
 from frontrace.common.arrays import Indices, Matrix, Vector
 from frontrace.common.digits import cell
 
@@ -49,7 +50,10 @@ class FrontPlot:
         self._numbers: list[int] = self._designs[result.column("design")].tolist()
         self._rows = list(self._designs.index) if rows is None else rows
         self._pick = suggested_rows(result)
-        self._colour = FRONT if self._pick else FAULT
+        self._colour = FAULT if result.front.empty else FRONT
+        self._rejected = [number for number, verdict in result.verdicts.items() if verdict == "rejected"]
+        more = len(result.definition.variables) - _VARIABLES_ON_HOVER
+        self._more = [f"and {counted(more, 'more variable')}"] if more > 0 else []
         self._background_name = "the table's rows" if result.basis == "predicted" else "evaluations"
         self._value, self._low, self._high = (
             self._designs[[name + suffix for name in self._names]].to_numpy(float) for suffix in ("", "_low", "_high")
@@ -99,9 +103,12 @@ class FrontPlot:
         return figure([*traces, *self._key()], xaxis=self._axis(across), yaxis=self._axis(up), showlegend=True)
 
     def _key(self) -> list[Trace]:
-        """A trace gets one entry in the legend, and a table's front has two kinds of mark."""
+        """A trace gets one entry in the legend, and a front may have several kinds of mark."""
         kinds = [("predicted", self._colour, "circle"), ("measured", MEASURED, "diamond")]
-        return [_key_entry(name, {"color": c, "symbol": symbol}) for name, c, symbol in kinds if self._result.measured]
+        kinds = kinds if self._result.measured else []
+        if self._rejected:
+            kinds.append(("rejected by verification", FAULT, "x"))
+        return [_key_entry(name, {"color": colour, "symbol": symbol}) for name, colour, symbol in kinds]
 
     def _history(self) -> go.Figure:
         traces = self._background(self.shown.astype(float) + 1, self._outputs[:, 0])
@@ -159,19 +166,13 @@ class FrontPlot:
 
     def _layers(self) -> list[tuple[list[Any], Trace]]:
         """The designs' rows and how to draw them, and then the suggested one's."""
-        numbers, measured = [self._numbers[row] for row in self._rows], self._result.measured
-        colours = [(MEASURED if number in measured else self._colour, "white") for number in numbers]
-        colours = [
-            pair[::-1] if n in self._result.beaten_by else pair for n, pair in zip(numbers, colours, strict=True)
-        ]
-        marks = {
-            "color": [fill for fill, _ in colours],
-            "line": {"color": [outline for _, outline in colours], "width": 1},
-            "symbol": ["diamond" if number in measured else "circle" for number in numbers],
-            "size": 8 if len(self._designs) < 80 else 6,
-        }
+        fills, outlines, symbols = (
+            zip(*(self._mark(self._numbers[row]) for row in self._rows), strict=True) if self._rows else ((), (), ())
+        )
+        size = 8 if len(self._designs) < 80 else 6
+        marks = {"color": fills, "line": {"color": outlines, "width": 1}, "symbol": symbols, "size": size}
         layers: list[tuple[list[Any], str, Trace]] = [
-            (self._rows, "front" if self._pick else "nearest to feasible", marks),
+            (self._rows, "nearest to feasible" if self._result.front.empty else "front", marks),
             (self._pick, "suggested", {"color": PICK, "size": 17, "symbol": "star"}),
         ]
         return [
@@ -180,6 +181,7 @@ class FrontPlot:
                 {
                     "name": name,
                     "mode": "markers",
+                    "line": {"color": self._colour},  # For the report's key, since the marks' colours vary.
                     "marker": {"line": {"color": "white", "width": 0.8}} | marker,
                     "text": [self._description(row, range(len(self._names))) for row in rows],
                     "hoverinfo": "text",
@@ -189,6 +191,13 @@ class FrontPlot:
             for rows, name, marker in layers
             if rows
         ]
+
+    def _mark(self, number: int) -> tuple[str, str, str]:
+        """A design's fill, outline and symbol."""
+        if number in self._rejected:
+            return FAULT, "white", "x"
+        colour, symbol = (MEASURED, "diamond") if number in self._result.measured else (self._colour, "circle")
+        return ("white", colour, symbol) if number in self._result.beaten_by else (colour, "white", symbol)
 
     def _background(self, x: Vector, y: Vector) -> list[Trace]:
         definition, coded = self._result.definition, self._result.log.read_coded(self.shown)
@@ -201,7 +210,8 @@ class FrontPlot:
         for k, name in enumerate(shown):
             if name in variables:
                 cells[~active[:, list(variables).index(name)], k] = "inactive"
-        template = "<br>".join(f"{plain(name)}: %{{customdata[{k}]}}" for k, name in enumerate(shown))
+        lines = [f"{plain(name)}: %{{customdata[{k}]}}" for k, name in enumerate(shown)]
+        template = "<br>".join(lines + self._more)
         # One noisy sample does not make its design infeasible: a chance constraint allows some.
         outside = "infeasible" if self._result.basis == "exact" else "outside a limit"
         groups = [
@@ -227,7 +237,7 @@ class FrontPlot:
         heading = f"<b>design {self._numbers[row]}</b>"
         if (rival := self._result.beaten_by.get(self._numbers[row])) is not None:
             heading += f" looks beaten by design {rival}"
-        return "<br>".join([heading, *(_describe(each, row) for each in shown if each.cells[row].text)])
+        return "<br>".join([heading, *(_describe(each, row) for each in shown if each.cells[row].text), *self._more])
 
     def _bars(self, rows: list[int] | Indices, k: int) -> Trace:
         value = self._value[rows, k]

@@ -59,6 +59,7 @@ def resamples(result: ResultData) -> go.Figure | None:
     designs = np.flatnonzero((counts > 1) & np.isfinite(medians[:, 0]))
     if not len(designs):
         return None
+    cut = f" ({_MOST_DESIGNS:,} of {len(designs):,} are drawn)" if len(designs) > _MOST_DESIGNS else ""
     designs = designs[np.argsort(counts[designs], kind="stable")][evenly(len(designs), _MOST_DESIGNS)]
     behind = np.maximum((medians[designs, None] - targets).min(axis=2).max(axis=1), 0)
     reported = {row.tobytes() for row in result.estimates.coded[result.estimates.feasible]}
@@ -79,6 +80,7 @@ def resamples(result: ResultData) -> go.Figure | None:
         xaxis={"title": "behind the front", "tickformat": ".1~%"},
         yaxis={"title": "samples of the design", "rangemode": "tozero"},
         showlegend=True,
+        meta=cut,  # For the caption.
     )
 
 

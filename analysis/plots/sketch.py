@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from frontrace.analysis.plots.style import FAINT_FRONT, FRONT, MEASURED, PICK
+from frontrace.analysis.plots.style import FAINT_FRONT, FAULT, FRONT, MEASURED, PICK
 from frontrace.analysis.result_data import ResultData
 from frontrace.analysis.wording import shortened
 from frontrace.common.arrays import Matrix
@@ -35,6 +35,7 @@ def sketch(result: ResultData) -> Sketch:
     titles = [result.definition.label(name) for name in names]
     suggested = result.suggestion and result.pick()[result.column("design")]
     colours = dict.fromkeys(result.beaten_by, FAINT_FRONT) | dict.fromkeys(result.measured, MEASURED)
+    colours |= {number: FAULT for number, verdict in result.verdicts.items() if verdict == "rejected"}
     looks = [
         (PICK if number == suggested else colours.get(number, FRONT), f"design {number}")
         for number in designs[result.column("design")].tolist()

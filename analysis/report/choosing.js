@@ -7,7 +7,7 @@ const ERRORS_PER_INTERVAL = 2 * 1.96;
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 
 // Of `rows`, the one that pick() gives. `counts` marks the objectives that decide.
-function choose(objectives, rows, counts, { knee }) {
+function choose(objectives, rows, counts) {
   const f = (row) => objectives.map(({ sign, values }) => sign * values[row]);
   const beats = (a, b) => a.every((value, k) => value <= b[k]) && a.some((value, k) => value < b[k]);
   const points = rows.map(f);
@@ -17,7 +17,7 @@ function choose(objectives, rows, counts, { knee }) {
   const position = (row) => f(row).map((value, k) => (value - scales[k].low) / spans[k]);
   const counted = (values) => values.filter((_, k) => counts[k]);
 
-  if (knee && counted(counts).length === 2) {
+  if (counted(counts).length === 2) {
     const error = (row) => objectives.map(({ low, high }, k) => (high[row] - low[row]) / ERRORS_PER_INTERVAL / spans[k]);
     const errors = rows.map((row) => Math.hypot(...counted(error(row)))).sort((a, b) => a - b);
     const noise = errors[(errors.length - 1) >> 1] + errors[errors.length >> 1]; // Twice the median.

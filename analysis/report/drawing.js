@@ -5,7 +5,8 @@ const all = (selector, root = document) => [...root.querySelectorAll(selector)];
 const one = (selector, root = document) => root.querySelector(selector);
 const dataIn = (selector) => JSON.parse(one(selector)?.textContent ?? "null");
 const range = (count) => [...Array(count).keys()];
-const shortened = (text, longest) => (text.length > longest ? `${text.slice(0, longest - 1)}…` : text);
+// Names such as "thickness_12" differ at their ends.
+const shortened = (text, longest) => (text.length > longest ? `${text.slice(0, Math.max(longest - 4, 1))}…${text.slice(-3)}` : text);
 
 function filled(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
@@ -18,6 +19,7 @@ function filled(node, attributes, children) {
 const html = (tag, attributes = {}, ...children) => filled(document.createElement(tag), attributes, children);
 const svg = (tag, attributes = {}, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+const pairOf = ([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value));
 
 // From values to the range 0 to 1, and back.
 function scaleOf(values, log = false) {

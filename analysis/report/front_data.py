@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from frontrace.analysis.designs import Column
+from frontrace.analysis.designs import Column, evenly, variable_columns
 from frontrace.analysis.result_data import ResultData
-from frontrace.analysis.wording import shortened
+from frontrace.analysis.wording import VERDICTS, counted, shortened
 from frontrace.common.arrays import Indices
 from frontrace.common.digits import cell
 
 _MOST_SAMPLE_CELLS, _MOST_SAMPLES = 30_000, 100
 """In the whole page, and of one design."""
 MOST_FURTHER_OUTPUTS, _LONGEST_TEXT = 12, 40
+MOST_CELLS = 85_000
+"""In the download, and in the designs' settings."""
 
 
-def front_data(result: ResultData, shown: pd.DataFrame, table: list[Column]) -> dict[str, Any]:
+def front_data(result: ResultData, shown: pd.DataFrame, table: list[Column], shortlist: list[int]) -> dict[str, Any]:
     numbers, heading = shown[result.column("design")].tolist(), sample_heading(result)
     most = min(max(_MOST_SAMPLE_CELLS // (len(heading) * len(numbers)), 1), _MOST_SAMPLES)
     rows = {number: np.flatnonzero(result.log.design == number) for number in numbers}
@@ -27,14 +29,39 @@ def front_data(result: ResultData, shown: pd.DataFrame, table: list[Column]) -> 
         "designs": numbers,
         "columns": [_column(result, shown, column) for column in table],
         "suggested": result.suggestion and result.pick()[result.column("design")],
-        "focus": result.focus and result.focus.words,
-        "beaten_by": result.beaten_by,
+        "eligible": [] if result.front.empty else result.eligible[shown.index].tolist(),
+        "shortlist": shortlist,
+        "remarks": _remarks(result),
+        "settings": _settings(result, numbers, shortlist),
         "samples": {
             "heading": heading,
             "rows": {number: sample_rows(result, own[-most:]) for number, own in rows.items()},
             "counts": {number: len(own) for number, own in rows.items()},
+            "left_out": left_out_of_samples(result),
         },
     }
+
+
+def _remarks(result: ResultData) -> dict[int, str]:
+    beaten = {
+        number: f"It looks beaten by design {rival}, but their intervals overlap, so it stays on the front."
+        for number, rival in result.beaten_by.items()
+    }
+    return beaten | {number: VERDICTS[verdict] for number, verdict in result.verdicts.items()}
+
+
+def _settings(result: ResultData, numbers: list[int], shortlist: list[int]) -> dict[str, Any]:
+    """Every variable, of as many designs as there is room for."""
+    room = MOST_CELLS // len(result.definition.variables)
+    held = list(dict.fromkeys([*shortlist, *(numbers[row] for row in evenly(len(numbers), room))]))
+    table = variable_columns(result.definition, np.array([result.coded(number) for number in held]))
+    texts = {number: [each.cells[row].text for each in table] for row, number in enumerate(held)}
+    return {"labels": [each.label for each in table], "texts": texts}
+
+
+def left_out_of_samples(result: ResultData) -> str:
+    more = len(result.extras) - MOST_FURTHER_OUTPUTS
+    return f"For {counted(more, 'more further output')}, see frontrace export --evaluations." if more > 0 else ""
 
 
 def sample_heading(result: ResultData) -> list[str]:
@@ -71,11 +98,17 @@ def _column(result: ResultData, shown: pd.DataFrame, column: Column) -> dict[str
         "kind": column.kind,
         "texts": texts,
         "intervals": [each.interval for each in column.cells],
+        "runs": [each.run for each in column.cells],
         "values": _numbers(each.number for each in column.cells),
     }
     if column.kind == "objective":
         ends = {end: _numbers(shown[f"{name}_{end}"]) for end in ("low", "high")}
-        return data | ends | {"sign": definition.objectives[name].sign}
+        sign = {"sign": definition.objectives[name].sign}
+        if result.front.empty:
+            return data | ends | sign
+        ranked = result.ranked.loc[shown.index]
+        ranks = {key: _numbers(ranked[name + end]) for key, end in (("values", ""), ("low", "_low"), ("high", "_high"))}
+        return data | ends | sign | {"ranked": ranks | sign}
     if column.kind != "variable":
         return data
     kind = definition.variables[name]

@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
 from functools import cache
 from itertools import groupby
 from pathlib import Path
@@ -13,58 +14,44 @@ import numpy as np
 from plotly.offline import get_plotlyjs
 
 from frontrace.analysis import convergence, workload
-from frontrace.analysis.designs import columns, evenly, further_columns, suggested_rows, variable_columns
+from frontrace.analysis.designs import evenly, suggested_rows, variable_columns
 from frontrace.analysis.explaining.curves import affordable_designs, response_curves
-from frontrace.analysis.explaining.findings import at_bounds, failing_regions
+from frontrace.analysis.explaining.findings import failing_regions
 from frontrace.analysis.explaining.models import Models
 from frontrace.analysis.plots import run
-from frontrace.analysis.plots.front import FrontPlot
 from frontrace.analysis.plots.sketch import sketch
-from frontrace.analysis.report.front_data import MOST_FURTHER_OUTPUTS, front_data
+from frontrace.analysis.recommendation import recommend
+from frontrace.analysis.report.costs import cost_parts
+from frontrace.analysis.report.ending import ending
+from frontrace.analysis.report.front import front_parts, short_table
 from frontrace.analysis.result_data import ResultData
 from frontrace.analysis.wording import BEATEN, MEANING, counted, duration
 from frontrace.common.digits import cell
+from frontrace.problems.outputs.goals import whole_evaluations
 from frontrace.problems.space.conditions import condition_in_words
 from frontrace.problems.space.variables import Variable
-from frontrace.problems.tables.writing import csv_lines
 
-# With these limits the page stays under 10 MB, of which Plotly takes 5.
-_MOST_VARIABLES = 12
-_MOST_DESIGNS = 300
-_MOST_DOWNLOADED_CELLS = 85_000
 _MOST_WORKERS = 100
 MOST_CAUSES = 20
 _MOST_IMPORTANCES = 30
-_ROWS_IN_A_NOTEBOOK = 12
 
 _HERE = Path(__file__).parent
-_SCRIPTS = ("drawing", "choosing", "selection", "parallel", "scatter", "curves", "report")
+_SCRIPTS = ("drawing", "choosing", "selection", "parallel", "scatter", "curves", "tables", "report")
 
-_ENDINGS = {
-    "budget": "Finished: the budget is spent",
-    "time_limit": "Finished: the time is up",
-    "exhausted": "Finished: every design was tried",
-    "callback": "Stopped by its callback",
-    "interrupted": "Interrupted",
-    "cancelled": "Cancelled",
-    "failed": "Failed: no evaluation gave a value",
-    "unfinished": "Still running, or killed",
-}
-"""The report's headline for each stop reason."""
 _PURPOSES = {"search": "new designs", "resample": "repeats during the search", "confirm": "confirming the front"}
 
 
 def page(result: ResultData, models: Models | None) -> str:
     explained = understanding(result, models) | _curves(result, models) if models else {"models": None}
-    return templates().get_template("report.html").render(parts(result) | explained)
+    return templates().get_template("report.html").render(parts(result) | explained, now=datetime.now(UTC))
 
 
 def parts(result: ResultData) -> dict[str, Any]:
     """All of the report that needs no model."""
     coded = result.estimates.next_experiments
     to_try = [] if coded is None or not len(coded) else variable_columns(result.definition, coded)
-    sections = _headline(result) | _front(result) | _course(result) | _faults(result) | _setup(result)
-    return sections | {"next_experiments": to_try}
+    sections = _headline(result) | front_parts(result) | _course(result) | _faults(result) | _setup(result)
+    return sections | cost_parts(result) | {"next_experiments": to_try}
 
 
 def understanding(result: ResultData, models: Models) -> dict[str, Any]:
@@ -94,16 +81,9 @@ def script() -> str:
 
 def summary(result: ResultData) -> str:
     """What a notebook shows for a Result."""
-    designs, picked = result.designs, suggested_rows(result)
-    shown, numbers = designs.iloc[evenly(len(designs), _ROWS_IN_A_NOTEBOOK, picked)], designs[result.column("design")]
-    table = {
-        "total": len(designs),
-        "numbers": numbers[shown.index].tolist(),
-        "suggested": next(iter(numbers[picked]), None),
-        "columns": columns(result, shown, _MOST_VARIABLES),
-        "sketch": sketch(result) if len(designs) else None,
-    }
-    return templates().get_template("summary.html").render(**_headline(result), **table)
+    short = short_table(result)
+    shown = {"recommendation": recommend(result), "short": short, "sketch": sketch(result) if short else None}
+    return templates().get_template("summary.html").render(**_headline(result), **shown)
 
 
 @cache
@@ -118,6 +98,7 @@ def templates(*more_folders: Path) -> jinja2.Environment:
     templates.globals |= {"plotly": get_plotlyjs, "script": script, "beaten": BEATEN}
     templates.filters |= {
         "cell": cell,
+        "clipped": _clipped,
         "counted": counted,
         "duration": duration,
         "percent": "{:.0%}".format,
@@ -126,47 +107,22 @@ def templates(*more_folders: Path) -> jinja2.Environment:
     return templates
 
 
+def _clipped(text: str, longest: int) -> str:
+    return text if len(text) <= longest else f"{text[:longest]}… (and {len(text) - longest:,} more characters)"
+
+
 def _headline(result: ResultData) -> dict[str, Any]:
-    table = result.basis == "predicted"
     return {
         "result": result,
-        "is_table": table,
-        "ending": "Proposed from a table" if table else _ENDINGS.get(result.stop_reason, result.stop_reason),
+        "is_table": result.basis == "predicted",
+        "ending": ending(result),
         "meaning": MEANING[result.basis],
-        "spent": int((result.log.worker >= 0).sum()),
-    }
-
-
-def _front(result: ResultData) -> dict[str, Any]:
-    designs, picks = result.designs, suggested_rows(result)
-    if designs.empty:
-        return {"total": 0}
-    if picks:
-        picks += [(each.sign * designs[name]).idxmin() for name, each in result.definition.objectives.items()]
-    shown = designs.iloc[evenly(len(designs), _MOST_DESIGNS, picks)]
-    plot, table = FrontPlot(result, list(shown.index)), columns(result, shown, _MOST_VARIABLES)
-    further = further_columns(result, shown)
-    table += further[:MOST_FURTHER_OUTPUTS]
-    left_out = {
-        "more variable": len(result.definition.variables) - _MOST_VARIABLES,
-        "more further output": len(further) - MOST_FURTHER_OUTPUTS,
-    }
-    data = front_data(result, shown, table) | {"axes": plot.axes()}
-    return {
-        "plot": plot,
-        "front_data": data,
-        "suggested": data["suggested"],
-        "total": len(designs),
-        "numbers": data["designs"],
-        "columns": table,
-        "left_out": [counted(count, noun) for noun, count in left_out.items() if count > 0],
-        "at_bounds": at_bounds(result),
-        "csv": csv_lines(shown) if shown.size <= _MOST_DOWNLOADED_CELLS else None,
+        "spent": whole_evaluations(result.spent),
     }
 
 
 def _course(result: ResultData) -> dict[str, Any]:
-    log, curve = result.log, convergence.curve(result)
+    log, curve = result.log.history, convergence.curve(result)
     workers = workload.workloads(log)
     shown = [workers[row] for row in evenly(len(workers), _MOST_WORKERS)]
     purposes: Counter[str] = Counter(log.purpose)
@@ -183,17 +139,22 @@ def _course(result: ResultData) -> dict[str, Any]:
 
 
 def _faults(result: ResultData) -> dict[str, Any]:
-    causes, space = workload.causes(result.log), result.definition.space()
+    log, space = result.log.history, result.definition.space()
+    causes, retries = workload.causes(log), workload.retries(log)
 
     def example(row: int) -> str:
-        values = space.values(result.log.read_coded(np.array([row])).astype("<f8").tobytes())
-        return ", ".join(f"{name} = {cell(value, 6)}" for name, value in list(values.items())[:_MOST_VARIABLES])
+        values = space.values(log.read_coded(np.array([row])).astype("<f8").tobytes())
+        return ", ".join(f"{name} = {cell(value, 6)}" for name, value in values.items())
+
+    def messages(cause: workload.Cause) -> list[tuple[str, int]]:
+        return Counter(log.failures[row].message for row in cause.rows).most_common()
 
     return {
-        "causes": [(cause, example(cause.rows[0])) for cause in causes[:MOST_CAUSES]],
+        "causes": [(cause, example(cause.rows[0]), messages(cause)) for cause in causes[:MOST_CAUSES]],
         "regions": failing_regions(result) if causes else [],
         "rarer": sum(len(cause.rows) for cause in causes[MOST_CAUSES:]),
-        "retries": workload.retries(result.log)[:MOST_CAUSES],
+        "retries": retries[:MOST_CAUSES],
+        "rarer_retries": sum(count for _, count in retries[MOST_CAUSES:]),
     }
 
 

@@ -36,8 +36,8 @@ function parallelView(holder) {
       const valueAt = (height) => (height < top ? Infinity : height > bottom ? -Infinity : value((bottom - height) / (bottom - top)));
       const ends = [start, at(event)].map(valueAt);
       const isClick = Math.abs(at(event) - start) < 3;
-      selection.limit(column, ...(isClick ? [-Infinity, Infinity] : [Math.min(...ends), Math.max(...ends)]));
-      selection.update();
+      selection.drag(column, isClick ? OPEN : ends);
+      selection.draw();
     };
     const name = shortened(column.name, longest - 2 * Boolean(column.sign)) + ({ 1: " ↓", "-1": " ↑" }[column.sign] ?? "");
     return svg("g", {},
@@ -50,8 +50,8 @@ function parallelView(holder) {
         class: "handle", x: x(k) - 14, y: top - 10, width: 28, height: bottom - top + 20,
         onpointerdown(event) { start = at(event); event.target.setPointerCapture(event.pointerId); },
         onpointermove: brush,
-        onpointerup(event) { brush(event); start = undefined; },
-        onpointercancel() { start = undefined; },
+        onpointerup(event) { brush(event); start = undefined; selection.openIdleSides([column]); selection.update(); },
+        onpointercancel() { start = undefined; selection.update(); },
       }));
   }
 

@@ -31,21 +31,26 @@ function drawChart(chart) {
 // One key serves all the front's charts. Plotly's own would be repeated, and on a phone it covers the plot.
 function drawKey(traces) {
   const signs = { x: "✕", star: "★", diamond: "◆" };
-  one("#front .key").replaceChildren(...traces.filter(({ showlegend }) => showlegend !== false).map(({ name, marker }) => {
-    const colour = [marker.color].flat().find((each) => each !== "white");
+  one("#front .key").replaceChildren(...traces.filter(({ showlegend }) => showlegend !== false).map(({ name, marker, line }) => {
+    const colour = Array.isArray(marker.color) ? line.color : marker.color;
     return html("li", {}, html("span", { style: `color: ${colour}` }, signs[marker.symbol] ?? "●"), ` ${name}`);
   }));
 }
 
+const zooms = new Map(); // By the pair of objectives. They outlast a new copy of the page, as a live run brings.
+
 function scatterView(chart) {
-  const { designs, axes } = selection.front;
+  const { designs, axes, shortlist } = selection.front;
   const isHistory = selection.objectives.length === 1;
+  // With more objectives, the short list's numbers would lie on top of each other.
+  const isRinged = selection.front.suggested !== null && [2, 3].includes(selection.objectives.length);
   const choosers = all("#front select");
   const pair = () => (choosers.length ? choosers.map(({ value }) => Number(value)) : JSON.parse(chart.dataset.pair));
   const { data, layout: firstLayout } = takeFigure(chart, "select");
   drawKey(data);
   Object.assign(firstLayout, { showlegend: false, margin: { ...firstLayout.margin, t: 26 } });
   const extra = { mode: "markers", hoverinfo: "skip" };
+  data.push({ ...extra, name: "short list", mode: "markers+text", textposition: "top right", marker: { color: "#263140", size: 12, symbol: "circle-open" } });
   data.push({ ...extra, name: "left out", marker: { color: "rgba(29,95,191,0.16)", size: 6 } });
   data.push({ ...extra, name: "ticked", marker: { color: "#16855b", size: 16, symbol: "circle-open", line: { width: 2 } } });
   const front = data.findIndex(({ meta }) => meta);
@@ -54,12 +59,17 @@ function scatterView(chart) {
   function listen() {
     chart.on("plotly_selected", (event) => {
       if (!event?.range) return;
-      pair().forEach((k, side) => {
-        const ends = event.range["xy"[side]];
-        if (side || !isHistory) selection.limit(selection.objectives[k], Math.min(...ends), Math.max(...ends));
-      });
+      const sides = isHistory ? [1] : [0, 1];
+      const columns = sides.map((side) => selection.objectives[pair()[side]]);
+      sides.forEach((side, k) => selection.drag(columns[k], event.range["xy"[side]]));
+      selection.openIdleSides(columns);
       // The box has become a filter. Plotly is still finishing with it.
       setTimeout(() => Plotly.update(chart, { selectedpoints: null }, { selections: [] }).then(() => selection.update()));
+    });
+    chart.on("plotly_relayout", (change) => {
+      const { xaxis, yaxis } = chart.layout;
+      if (xaxis.autorange) zooms.delete(shown);
+      else if (Object.keys(change).some((key) => key.includes("axis.range"))) zooms.set(shown, [xaxis.range, yaxis.range]);
     });
     const designAt = ({ points: [point] }) => (Array.isArray(point.data.meta) ? point.data.meta[point.pointIndex] : undefined);
     chart.on("plotly_hover", (event) => highlight(designAt(event)));
@@ -87,6 +97,8 @@ function scatterView(chart) {
     };
     place(data[front], everyRow, (row) => kept.has(row));
     if (data[front + 1].meta) place(data[front + 1], selection.suggested === undefined ? [] : [selection.suggested]);
+    const listed = isRinged ? selection.rows.filter((row) => shortlist.includes(designs[row])) : [];
+    place(Object.assign(data.at(-3), { text: listed.map((row) => String(designs[row])) }), listed);
     place(data.at(-2), everyRow.filter((row) => !kept.has(row)));
     place(data.at(-1), selection.rows.filter((row) => selection.isTicked(row)));
     const isFirst = !chart.layout;
@@ -99,6 +111,7 @@ function scatterView(chart) {
         layout[`${"xy"[side]}axis`] = { title: { text: axes[k].title }, range: [...axes[k].range] };
       });
     }
+    zooms.get(shown)?.forEach((ends, side) => (layout[`${"xy"[side]}axis`].range = ends));
     Plotly.react(chart, data, layout, isFirst ? (isTouch ? CONFIG : LINKED_CONFIG) : undefined);
     if (isFirst) listen();
   };

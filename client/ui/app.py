@@ -15,19 +15,22 @@ from typing import Any
 import uvicorn
 from plotly.offline import get_plotlyjs
 from starlette.applications import Starlette
-from starlette.middleware import Middleware
+from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import FileResponse, HTMLResponse, JSONResponse, PlainTextResponse, Response
 from starlette.routing import Route
+from starlette.types import ASGIApp
 
 from frontrace.analysis import workload
 from frontrace.analysis.plots.overlay import overlay
 from frontrace.analysis.report import page
+from frontrace.analysis.report.ending import ending
 from frontrace.common.errors import FrontraceError, RunError, SettingsError
-from frontrace.ui import views
+from frontrace.ui.details import design_details, logs_of
 from frontrace.ui.guard import Guard
 from frontrace.ui.runs import OpenRuns
-from frontrace.ui.sources import Source
+from frontrace.ui.sources import Source, standings
+from frontrace.ui.what_if import what_if
 
 _HERE = Path(__file__).parent
 _WAIT_PER_COST, _SHORTEST_WAIT = 100, 2.0
@@ -48,7 +51,7 @@ def serve(source: Source, port: int) -> None:
         uvicorn.Server(config).run([listener])
 
 
-def _application(source: Source, token: str) -> Starlette:
+def _application(source: Source, token: str) -> ASGIApp:
     site = _Site(source, token)
     routes: dict[str, Callable[[Request], Response]] = {
         "/": site.listing,
@@ -61,11 +64,8 @@ def _application(source: Source, token: str) -> Starlette:
         "/overlay": site.overlay,
         "/script": _script,
     }
-    return Starlette(
-        routes=[Route(path, answer) for path, answer in routes.items()],
-        middleware=[Middleware(Guard, token=token)],
-        exception_handlers={FrontraceError: _refusal},
-    )
+    handlers = dict.fromkeys([FrontraceError, HTTPException, Exception], site.refusal)
+    return Guard(Starlette(routes=[Route(*each) for each in routes.items()], exception_handlers=handlers), token)  # type: ignore[arg-type]
 
 
 class _Site:
@@ -75,14 +75,19 @@ class _Site:
         self._costs: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=2))
 
     def listing(self, request: Request) -> Response:
-        return self._page("listing.html", title=self._source.title, runs=self._source.standings())
+        return self._page("listing.html", title=self._source.title, runs=standings(self._source))
 
     def run(self, request: Request) -> Response:
         began, key = time.thread_time(), _text(request, "run")
         standing, result = self._runs.current(key)
-        examples = [cause.rows[0] for cause in workload.causes(result.log)[: page.MOST_CAUSES]]
-        parts = page.parts(result) | {"logs": views.logs_of(result, examples), "standing": standing}
-        response = self._page("run.html", **parts)
+        examples = [cause.rows[0] for cause in workload.causes(result.log.history)[: page.MOST_CAUSES]]
+        # Only a server can tell that a run was killed, and only a cluster that a job failed to start.
+        is_news = standing.is_live or (result.stop_reason == "unfinished" and standing.state != "open study")
+        reason = standing.state if is_news else ""
+        own = {"standing": standing, "ending": ending(result, reason, self._source.resume_with(key))}
+        response = self._page(
+            "run.html", **page.parts(result) | own, logs=logs_of(result, result.log.history, examples)
+        )
         self._costs[key].append(time.thread_time() - began)
         return response
 
@@ -102,17 +107,16 @@ class _Site:
     def what_if(self, request: Request) -> Response:
         key = _text(request, "run")
         try:
-            moved = {
-                int(column): float(at) for column, at in json.loads(request.query_params.get("moved", "{}")).items()
-            }
-        except (ValueError, TypeError, AttributeError):
-            raise SettingsError("moved should be a JSON object of sliders and their positions") from None
+            changes = dict(json.loads(request.query_params.get("moved", "{}")))
+            moved = {int(column): to if isinstance(to, str) else float(to) for column, to in changes.items()}
+        except (ValueError, TypeError, OverflowError):
+            raise SettingsError("moved should be JSON: each variable's column, with a position or a text") from None
         design = self._runs.last_read(key).coded(_number(request, "design"))
-        return _json(views.what_if(self._runs.models(key, anew=False), design, moved))
+        return _json(what_if(self._runs.models(key, anew=False), design, moved))
 
     def design(self, request: Request) -> Response:
         key, design = _text(request, "run"), _number(request, "design")
-        return _json(views.design_details(self._runs.last_read(key), design, self._source.files(key, design)))
+        return _json(design_details(self._runs.last_read(key), design, self._source.files(key, design)))
 
     def file(self, request: Request) -> Response:
         """Always as a download, since a simulator's HTML must not run with this site's token."""
@@ -128,9 +132,21 @@ class _Site:
         panels, sentences = overlay(results)
         return self._page("overlay.html", results=results, panels=panels, sentences=sentences)
 
-    def _page(self, name: str, **parts: Any) -> Response:
+    def refusal(self, request: Request, error: Exception) -> Response:
+        """A page with a way back for a person, and plain text for a script."""
+        if isinstance(error, HTTPException):
+            status, text = error.status_code, error.detail
+        elif isinstance(error, FrontraceError):
+            status, text = 400 if isinstance(error, SettingsError) else 503, str(error)
+        else:
+            status, text = 500, f"frontrace failed with {error!r}. The server's terminal has the traceback"
+        if "text/html" in request.headers.get("accept", ""):
+            return self._page("refusal.html", status, text=text)
+        return PlainTextResponse(text.encode(errors="replace"), status)
+
+    def _page(self, name: str, status: int = 200, /, **parts: Any) -> Response:
         text = self._templates.get_template(name).render(token=self._token, **parts)
-        return HTMLResponse(text.encode(errors="replace"))
+        return HTMLResponse(text.encode(errors="replace"), status)
 
 
 def _script(request: Request) -> Response:
@@ -142,16 +158,12 @@ def _script(request: Request) -> Response:
 
 @cache
 def _scripts() -> dict[str, bytes]:
-    own = {name: (_HERE / f"{name}.js").read_bytes() for name in ("run", "listing")}
+    own = {name: (_HERE / f"{name}.js").read_bytes() for name in ("live", "listing", "run", "what_if")}
     return own | {"plotly": get_plotlyjs().encode(), "report": page.script().encode()}
 
 
 def _json(data: object) -> Response:
     return Response(json.dumps(data), media_type="application/json")
-
-
-def _refusal(request: Request, error: Exception) -> Response:
-    return PlainTextResponse(str(error).encode(errors="replace"), 400 if isinstance(error, SettingsError) else 503)
 
 
 def _text(request: Request, name: str) -> str:

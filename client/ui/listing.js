@@ -1,24 +1,16 @@
 "use strict";
 
 const SECONDS_BETWEEN_LOOKS = 5;
-const ticked = () => [...document.querySelectorAll("#runs :checked")].map(({ value }) => value);
-const enable = () => (document.querySelector(".action").disabled = ticked().length !== 2);
-let shown = document.getElementById("runs").innerHTML;
+const enable = () => (one(".action").disabled = all("#runs :checked").length !== 2);
+let shown = one("#runs").innerHTML;
 
-async function refresh() {
-  const answer = document.hidden ? null : await fetch(location.href).catch(() => null);
-  if (answer?.ok) {
-    const runs = new DOMParser().parseFromString(await answer.text(), "text/html").getElementById("runs");
-    if (runs.innerHTML !== shown) {
-      shown = runs.innerHTML;
-      for (const box of runs.querySelectorAll("input")) box.checked = ticked().includes(box.value);
-      document.getElementById("runs").replaceWith(runs);
-    }
-  }
+follow(async () => {
+  const runs = one("#runs", parsed(await get("./", {}, { isQuick: true })));
+  current = new Date();
+  if (runs.innerHTML === shown) return;
+  shown = runs.innerHTML;
+  keepingPlace(() => one("#runs").replaceWith(runs));
   enable();
-  setTimeout(refresh, 1000 * SECONDS_BETWEEN_LOOKS);
-}
-
+}, SECONDS_BETWEEN_LOOKS);
 document.addEventListener("change", enable);
 addEventListener("pageshow", enable);
-setTimeout(refresh, 1000 * SECONDS_BETWEEN_LOOKS);

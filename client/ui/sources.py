@@ -5,12 +5,15 @@ import tempfile
 import threading
 import time
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
+from pydantic.dataclasses import dataclass
+
 from frontrace.cluster.client import Client
-from frontrace.common.errors import FrontraceError, SettingsError
+from frontrace.common.errors import SettingsError
+from frontrace.common.platforms import quoted
 from frontrace.loading import VERIFICATIONS
+from frontrace.master.core.messages import PLANNED_ENDS
 from frontrace.master.storage.attachments import kept_folders
 from frontrace.master.storage.database import FILE_NAME
 from frontrace.master.storage.locks import LOCK_FILE, is_held_elsewhere, is_locked
@@ -34,6 +37,10 @@ class Standing:
     problem: str = ""
     version: str = ""
     """It differs whenever the run's page would."""
+    pending: int = 0
+    """A study's trials that are out."""
+    remark: str = ""
+    """Why it is unreadable, waits or has failed."""
 
 
 class Folder:
@@ -47,33 +54,34 @@ class Folder:
         self._ended: dict[Path, tuple[object, Standing]] = {}
         self._touches: dict[Path, tuple[float, float]] = {}
 
-    def standings(self) -> list[Standing]:
+    def keys(self) -> list[str]:
         self._find_runs()
-        return sorted(map(self.standing, list(self._runs)), key=lambda each: each.created, reverse=True)
+        return list(self._runs)
 
     def standing(self, key: str) -> Standing:
         folder = self.folder(key)
-        is_live = self._is_held(folder)
-        try:
-            databases = [folder / FILE_NAME, *sorted(folder.glob(f"{VERIFICATIONS}/*/{FILE_NAME}"))]
-            stamp = [path.stat().st_mtime_ns for path in databases]
-            if not is_live and (known := self._ended.get(folder)) and known[0] == stamp:
-                return known[1]
-            with reading(folder) as reader:
-                metadata, count = reader.metadata, reader.count
-                spent = count if metadata.kind == "table" else reader.spent
-        except (FrontraceError, OSError) as error:
-            return Standing(key, f"unreadable: {error}")
-        ended = {"budget": "finished", "time_limit": "finished", "exhausted": "finished", "callback": "stopped"}
+        is_held = self._is_held(folder)
+        databases = [folder / FILE_NAME, *sorted(folder.glob(f"{VERIFICATIONS}/*/{FILE_NAME}"))]
+        stamp = [path.stat().st_mtime_ns for path in databases]
+        if not is_held and (known := self._ended.get(folder)) and known[0] == stamp:
+            return known[1]
+        with reading(folder) as reader:
+            metadata, count, pending = reader.metadata, reader.count, len(reader.pending())
+            spent = count if metadata.kind == "table" else reader.spent
+        ended = dict.fromkeys([*PLANNED_ENDS, "exhausted"], "finished") | {"callback": "stopped"}
         state = ended.get(metadata.stop_reason or "", metadata.stop_reason)
-        is_live = is_live or (not state and self._is_held(folder))
-        state = "running" if is_live else state or ("open study" if metadata.kind == "study" else "killed")
+        is_held = is_held or (not state and self._is_held(folder))
+        state = "running" if is_held else state or ("open study" if metadata.kind == "study" else "killed")
         budget = None if metadata.kind == "table" else metadata.options.get("budget")
-        name, version = str(metadata.definition.get("name", "")), f"{state} {count} {stamp[is_live:]}"
-        standing = Standing(key, state, is_live, spent, budget, metadata.created, name, version)
-        if not is_live:
+        name, version = str(metadata.definition.get("name", "")), f"{state} {count} {pending} {stamp[is_held:]}"
+        standing = Standing(key, state, is_held, spent, budget, metadata.created, name, version, pending)
+        if not is_held:
             self._ended[folder] = stamp, standing
         return standing
+
+    def resume_with(self, key: str) -> str:
+        """The words after `frontrace resume`."""
+        return quoted(self.folder(key))
 
     def folder(self, key: str) -> Path:
         if key not in self._runs:
@@ -96,7 +104,8 @@ class Folder:
         for place, inner, _ in os.walk(self._root):
             parts = Path(place).relative_to(self._root).parts
             if is_run := _is_run(Path(place)):
-                runs["/".join(parts) or self._root.name] = Path(place)
+                # A name that is not UTF-8 could not stand in a page or an address.
+                runs[os.fsencode("/".join(parts) or self._root.name).decode(errors="backslashreplace")] = Path(place)
             inner[:] = [] if is_run or len(parts) >= _DEEPEST else [name for name in inner if name[0] != "."]
         self._runs = runs
 
@@ -118,24 +127,28 @@ class Cluster:
     """A cluster's jobs. Those that are opened are copied to a temporary folder."""
 
     def __init__(self, address: str) -> None:
-        self._client = Client(address)
+        self._address, self._client = address, Client(address)
         self.title = f"the cluster at {address}"
         self._copies = tempfile.TemporaryDirectory(prefix="frontrace-ui-")
         self._fetched: dict[str, tuple[str, Path]] = {}
         self._lock = threading.RLock()
-        self.standings()  # A wrong address or token is told at once.
+        self.keys()  # A wrong address or token is told at once.
 
-    def standings(self) -> list[Standing]:
+    def keys(self) -> list[str]:
         with self._lock:
-            return [self.standing(job.id) for job in reversed(self._client.jobs())]
+            return [job.id for job in self._client.jobs()]
 
     def standing(self, key: str) -> Standing:
         with self._lock:
             now = self._client.job(key).status()
-        version = f"{now.state} {now.evaluations}"
+        name, version = key.rpartition("-")[0], f"{now.state} {now.evaluations}"
+        remark = now.error or now.waiting_for or ""
         return Standing(
-            key, now.state, not now.done, now.evaluations, now.budget, now.submitted, key.rpartition("-")[0], version
+            key, now.state, not now.done, now.evaluations, now.budget, now.submitted, name, version, 0, remark
         )
+
+    def resume_with(self, key: str) -> str:
+        return f"{key} --address {quoted(self._address)}"
 
     def folder(self, key: str) -> Path:
         """A copy that is up to date."""
@@ -159,8 +172,23 @@ class Cluster:
 Source = Folder | Cluster
 
 
+def standings(source: Source) -> list[Standing]:
+    """The newest first."""
+
+    def of(key: str) -> Standing:
+        try:
+            return source.standing(key)
+        except Exception as error:  # Whatever a folder holds, only its own row may suffer.
+            return Standing(key, "unreadable", remark=str(error))
+
+    return sorted(map(of, source.keys()), key=lambda each: each.created, reverse=True)
+
+
 def _is_run(folder: Path) -> bool:
-    return (folder / FILE_NAME).is_file() and not (folder / FILE_NAME).is_symlink()
+    try:
+        return (folder / FILE_NAME).is_file() and not (folder / FILE_NAME).is_symlink()
+    except OSError:  # It may not be read, or its path is too long.
+        return False
 
 
 def _files_in(place: Path, name: str, limit: Path) -> dict[str, Path]:

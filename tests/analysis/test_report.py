@@ -1,8 +1,9 @@
 """The report in a real browser, and a result in a notebook."""
 
+import html
 import re
 from dataclasses import replace
-from pathlib import Path
+from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from pages import HOSTILE, Page
 from random_spaces import BLEND, evaluate_blend, rows_of
 
 import frontrace as fr
+from frontrace.analysis.recommendation import recommend
 
 QUICK = {"algorithm": "nsga2", "resampling": "single", "budget": 300}
 
@@ -33,7 +35,7 @@ def test_the_report_shows_rules_and_leaves_an_inactive_variable_empty(browser, i
 
 
 @pytest.mark.browser
-def test_the_table_filters_sorts_and_downloads(browser, inline, plane, tmp_path):
+def test_the_table_filters_sorts_and_downloads(browser, inline, plane):
     def function(v, rng):
         f, g = rng.normal((v["x"], v["x"] - v["y"]), 0.01)
         further = {"seed": 1000 * f, "mesh": [round(100 * v["x"])] * 30} if v["x"] < 0.9 else {}
@@ -70,10 +72,20 @@ def test_the_table_filters_sorts_and_downloads(browser, inline, plane, tmp_path)
     wanted = wanted.sort_values("g", ascending=False)
     assert page.designs() == list(wanted.design)
 
-    browser.execute_cdp_cmd("Browser.setDownloadBehavior", {"behavior": "allow", "downloadPath": str(tmp_path)})
-    page.all("#download")[0].click()
-    page.until(lambda: Path("front.csv").exists() and Path("front.csv").stat().st_size)
-    assert pd.read_csv("front.csv").equals(wanted.reset_index(drop=True))
+    assert page.download().equals(wanted.reset_index(drop=True))
+
+    for box in page.all(".designs tbody tr:not([hidden]) input")[:2]:
+        box.click()
+    ticked = list(wanted.design[:2])
+    page.type(page.all("#limits input")[0], limit := f"{wanted.f[:2].min() - 0.001:.4f}")
+    browser.refresh()  # A file keeps its limits and ticks too.
+    assert [box.get_attribute("value") for box in page.all("#limits input")] == [str(float(limit)), "0.2"]
+    assert page.designs() == list(front.design[(front.f <= float(limit)) & (front.g >= 0.2)])
+    assert sorted(map(int, re.findall(r"\d+", page.texts("#ticks")[0]))) == sorted(ticked)
+    assert sorted(page.download().design) == sorted(ticked)
+    browser.execute_script("location.hash = 'limit=gone<=1&limit=nonsense&tick=99999'")
+    page.until(lambda: page.texts("#ranges button") == ["gone ≤ 1 (not applied: this page has no such column) ✕"])
+    assert (page.designs(), page.texts("#ticks")) == (list(front.design), ["Ticked, but not on this front: 99999."])
     page.check()
 
 
@@ -115,20 +127,28 @@ def test_brushing_links_the_scatter_the_parallel_axes_and_the_table(browser, inl
         assert lines == set(browser.execute_script(drawn)) == set(wanted.design)
         assert page.suggested() in lines
 
-    def limits(name):
-        return browser.execute_script("return selection.ranges.get(arguments[0])", name)
+    def limits():
+        fields = parse_qsl(urlsplit(browser.current_url).fragment)
+        return {text[:3]: float(text[3:]) for name, text in fields if name == "limit"}
 
-    page.drag(page.all("#front .nsewdrag")[0], (-150, -120), (100, 100))
-    page.until(lambda: limits("g"))
-    layout = browser.execute_script("return document.querySelector('.chart').layout.xaxis.range")
-    width = page.all("#front .nsewdrag")[0].rect["width"]
-    assert limits("f") == pytest.approx(np.mean(layout) + np.ptp(layout) * np.array([-150, 100]) / width, abs=0.01)
-    boxed = front[front.f.between(*limits("f")) & front.g.between(*limits("g"))]
-    agree(boxed)
+    # A box across the whole plot means what typing its upper side does.
+    area = page.all("#front .nsewdrag")[0]
+    page.drag(area, (2 - int(area.rect["width"] / 2), -40), (int(area.rect["width"] / 2) - 2, 150))
+    assert list(page.until(limits)) == ["g<="]
+    axis = browser.execute_script("return one('.chart').layout.yaxis.range")
+    assert limits()["g<="] == pytest.approx(np.mean(axis) + np.ptp(axis) * 40 / area.rect["height"], abs=0.01)
+    agree(front[front.g <= limits()["g<="]])
+    assert page.suggested() == result.pick(limits={"g": f"<= {limits()['g<=']}"}).design
+
+    # Its left and lower sides exclude nothing that the others leave.
+    page.drag(area, (-220, 0), (100, 140))
+    page.until(lambda: "f<=" in limits())
+    assert limits().keys() == {"f<=", "g<="}
+    agree(boxed := front[(front.f <= limits()["f<="]) & (front.g <= limits()["g<="])])
 
     page.drag(page.all("#parallel .handle")[2], (0, 0), (0, 100))
-    assert limits("x")[1] == pytest.approx((front.x.min() + front.x.max()) / 2, abs=0.02)
-    agree(boxed := boxed[boxed.x.between(*limits("x"))])
+    assert limits()["x<="] == pytest.approx((front.x.min() + front.x.max()) / 2, abs=0.02)
+    agree(boxed := boxed[boxed.x <= limits()["x<="]])
 
     page.all(".designs tbody tr:not([hidden]):not(.suggested) input")[0].click()
     assert len(page.all("#parallel .ticked")) == 1
@@ -137,6 +157,40 @@ def test_brushing_links_the_scatter_the_parallel_axes_and_the_table(browser, inl
     assert page.texts("dialog h2") == [f"Design {boxed.design.iloc[0]}"]
     own = result.evaluations[result.evaluations.design == boxed.design.iloc[0]]
     assert page.until(lambda: page.texts("dialog td:first-child")) == [str(each) for each in own.evaluation]
+    page.check()
+
+
+@pytest.mark.browser
+def test_the_report_leads_with_what_is_now_known(browser, inline):
+    def problem(broken_at=None):
+        def function(v, rng):
+            heat = 9 if v["x0"] == broken_at else 0
+            return rng.normal((v["x0"], (1 - v["x0"]) ** 2, heat), 0.01)
+
+        variables = {f"x{k}": fr.Real(0, 1) for k in range(14)}
+        return fr.Problem(function, variables, {"f": "min", "g": "min"}, {"heat": "<= 5"})
+
+    first = inline(problem(), **QUICK | {"budget": 150}, run_dir="run").pick()
+    options = {"problem": problem(first.x0), "accept_changes": True, "backend": "inline", "progress": False}
+    with pytest.warns(UserWarning, match="changed"):
+        fr.verify("run", designs=[first.design], budget=10, **options)
+    result = fr.load("run")
+    page, recommendation = report_of(browser, result), recommend(result)
+    assert page.suggested() == result.pick().design != first.design
+    assert page.texts(".lead") == [recommendation.headline]
+    assert page.texts("#suggestion .settings dt") == list(result.definition.variables)
+    assert list(map(int, page.texts("#shortlist td:first-child"))) == list(result.shortlist().design)
+    assert page.texts(".designs .rejected td:first-child") == [str(first.design)]
+    verified, run = map(float, re.findall(r"(?:^|run: )(\S+)", page.texts(".designs .rejected td:nth-child(4)")[0]))
+    assert (verified, run) == pytest.approx((9, 0), abs=0.05)
+
+    # This limit leaves the rejected design as the best in g.
+    limit = float(result.current.set_index("design").f[first.design] + 1e-9)
+    page.type(page.all("#limits input")[0], str(limit))
+    assert first.design in page.designs()
+    assert page.suggested() == result.pick(limits={"f": f"<= {limit}"}).design != first.design
+    assert page.texts(".lead") == [f"With f ≤ {limit}, design {page.suggested()} has the lowest g."]
+    assert page.texts("#suggestion .settings dt") == list(result.definition.variables)
     page.check()
 
 
@@ -178,12 +232,12 @@ def test_any_number_of_objectives_fits_a_phone(browser, inline, plane, objective
     problem = plane(lambda v, rng: rng.normal(np.cos(np.arange(objectives) + 6 * v["x"]), 0.05), objectives=names)
     page = report_of(browser, inline(problem, **QUICK), width=390)
     assert len(page.all("#front .chart")) == charts
+    assert browser.execute_script("return one('.lead').getBoundingClientRect().bottom") < 500
     if objectives > 3:
         page.all("#front select")[1].send_keys("objective number 4")
         assert page.texts("#front .ytitle") == ["objective number 4 (lower is better)"]
-    assert [each.get_attribute("id") for each in page.all("section:not(#along)")] == [
-        *("front", "designs", "importance", "curves", "progress", "samples", "workers", "settings")
-    ]
+    sections = [each.get_attribute("id") for each in page.all("section:not(#along, #shortlist)")]
+    assert " ".join(sections) == "suggestion front designs importance curves progress samples workers settings"
     page.check()
 
 
@@ -197,7 +251,7 @@ def test_a_live_run_has_a_report(browser, inline, plane):
 
     inline(plane(), **QUICK, run_dir="run", callback=look)
     page = report_of(browser, seen[0])
-    assert page.texts(".ending") == ["Still running, or killed"]
+    assert page.texts(".ending")[0].startswith("Still running, or killed, as of 2")
     assert page.texts(".figures b")[1] == "40"
     assert page.all("#workers .chart > script")
     browser.print_page()
@@ -213,7 +267,9 @@ def test_a_table_s_report_shows_its_models_and_no_workers(browser):
     page = report_of(browser, result)
     assert list(map(float, page.texts("#next td"))) == pytest.approx(result.next_experiments.to_numpy().ravel(), 1e-3)
     assert [each.get_attribute("id") for each in page.all("section")] == [
+        "suggestion",
         "front",
+        "shortlist",
         "designs",
         "along",
         "next",
@@ -244,6 +300,33 @@ def test_runs_with_no_front_say_why(inline, plane):
     with pytest.raises(fr.ObjectiveError):
         inline(plane(lambda v: 1 / 0), run_dir="broken")
     assert "ZeroDivisionError: division by zero</summary>" in fr.load("broken").report().read_text()
+
+
+def test_a_run_that_an_outage_stopped_says_so_and_how_to_go_on(inline, plane):
+    def function(v, calls=[]):  # noqa: B006
+        calls.append(v)
+        if len(calls) > 15:
+            raise OSError("no licence")
+        return v["x"], 1 - v["x"]
+
+    with pytest.raises(fr.FrontraceError, match="every worker kept failing"):
+        inline(plane(function), algorithm="nsga2", run_dir="my run")
+    result = fr.load("my run")
+    text = html.unescape(result.report().read_text())
+    assert "Stopped by an outage" in text
+    assert f"frontrace resume '{result.run_dir}'" in text
+    assert "no licence" in text
+
+
+def test_failures_are_told_apart_by_their_exit_status(inline, plane):
+    program = fr.Command(["sh", "-c", "case {x} in 0.[01]*) exit 2;; 0.[23]*) exit 139;; esac; echo {x} {y}"])
+    result = inline(plane(program), algorithm="nsga2", budget=20)
+    counts = result.evaluations.error.value_counts()
+    assert len(counts) == 2
+    text = result.report().read_text()
+    assert all(
+        f"<b>{count} \N{MULTIPLICATION SIGN}</b> {message}</summary>" in text for message, count in counts.items()
+    )
 
 
 @pytest.mark.slow

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from lan import until
 from laptops.pretending import run_checks
-from pages import served
+from pages import Page, served
 from random_spaces import BLEND, check_blend, evaluate_blend, rows_of
 from typer.testing import CliRunner
 
@@ -96,20 +96,30 @@ def test_a_verification_runs_on_the_cluster_and_is_stored_with_the_run(client, p
     assert [len(each.log) for each in fr.load(run).verifications] == [12]
 
 
-def test_the_ui_serves_the_cluster_s_jobs(client, plane):
+@pytest.mark.browser
+def test_the_ui_shows_the_cluster_s_jobs_with_what_their_workers_printed(browser, client, plane):
     def function(v, workdir):
         (workdir / "mesh.txt").write_text("cells")
+        print("meshing", v["x"], flush=True)
+        os.write(2, b"from the solver\n")
         return v["x"], v["y"]
 
-    job = client.submit(plane(function), **SLOW, keep="all")
+    job, address = client.submit(plane(function), **SLOW, keep="all"), os.environ["FRONTRACE_ADDRESS"]
     until(lambda: job.status().evaluations > 5)
-    with served("--address", os.environ["FRONTRACE_ADDRESS"]) as site:
-        assert job.id in site.get("")
-        assert ">Running</p>" in site.get("run", run=job.id)
+    with served("--address", address) as site:
+        page = Page(browser, site.address(""))
+        browser.find_element("link text", job.id).click()
+        page.until(lambda: page.all(".designs input"))
+        assert page.texts(".ending") == ["Running"]
         job.cancel()
-        assert ">Cancelled</p>" in site.get("run", run=job.id)
-        name = json.loads(site.get("design", run=job.id, design=0))["files"][0]
-        assert site.get("file", run=job.id, design=0, name=name) == "cells"
+        page.until(lambda: page.texts(".ending") == ["Cancelled"])
+        assert page.texts(".advice code") == [f"frontrace resume {job.id} --address {address}"]
+        design = fr.load(job.fetch()).pick()
+        page.all(".card.suggested h3 button")[0].click()
+        assert page.until(lambda: page.texts("dialog pre"))[0] == f"meshing {design.x}\nfrom the solver"
+        assert site.get("file", run=job.id, design=design.design, name=page.texts("dialog .files a")[0]) == "cells"
+        page.check()
+        browser.get("about:blank")
 
 
 def test_jobs_share_the_workers_and_take_turns_when_they_are_too_few(client, plane):
