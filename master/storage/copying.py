@@ -26,6 +26,8 @@ _SMALL_TABLES = ("facts", "shifts")
 """Their rows are replaced as a run goes."""
 _REWRITES = "SELECT count(*), (SELECT json FROM facts WHERE name = 'refunded') FROM corrections"
 """This changes whenever a recorded evaluation does."""
+_TORN = (sqlite3.DatabaseError, TypeError, ValueError)
+"""What a query raises on meeting half a commit, such as a missing or a short row."""
 
 T = TypeVar("T")
 
@@ -82,23 +84,23 @@ def _copy_files(folder: Path, private: Path) -> _Headers | None:
 def _copy_rows(folder: Path) -> sqlite3.Connection | None:
     copy = sqlite3.connect("", check_same_thread=False)  # SQLite keeps it in a temporary file.
     with suppress(TimeoutError):
-        outline = _read(folder, _outline)
+        outline = read_unlocked(folder, _outline)
         copy.executescript(";".join(outline.statements))
         for table, rows in outline.rows.items():
             _insert(copy, table, rows)
         for table, last in outline.last_rowids.items():
             copied = -1
-            while rows := _read(folder, partial(_next_rows, table, copied, last)):
+            while rows := read_unlocked(folder, partial(_next_rows, table, copied, last)):
                 _insert(copy, table, rows)
                 copied = rows[-1][0]
-        if _read(folder, _rewrites) == outline.rewrites:
+        if read_unlocked(folder, _rewrites) == outline.rewrites:
             copy.commit()
             return copy
     copy.close()
     return None
 
 
-def _read(folder: Path, query: Callable[[sqlite3.Connection], T]) -> T:
+def read_unlocked(folder: Path, query: Callable[[sqlite3.Connection], T]) -> T:
     """A commit can tear a read. So this repeats it until it overlaps none, or gives the same answer twice."""
     answers: list[T] = []
     deadline = time.monotonic() + _SECONDS_FOR_A_READ
@@ -106,7 +108,7 @@ def _read(folder: Path, query: Callable[[sqlite3.Connection], T]) -> T:
         if (before := _headers(folder)).in_commit:
             time.sleep(0.001)
             continue
-        with suppress(sqlite3.DatabaseError), closing(connect(folder / FILE_NAME, "immutable=1")) as connection:
+        with suppress(*_TORN), closing(connect(folder / FILE_NAME, "immutable=1")) as connection:
             answer = query(connection)
             if _headers(folder) == before or answer in answers:
                 return answer

@@ -21,7 +21,7 @@ from pydantic import ValidationError
 from frontrace.common.errors import RunError
 from frontrace.common.platforms import once_closed
 from frontrace.master.storage import schema
-from frontrace.master.storage.copying import open_copy
+from frontrace.master.storage.copying import open_copy, read_unlocked
 from frontrace.master.storage.files import FILE_NAME as FILE_NAME
 from frontrace.master.storage.files import JOURNAL, UNLOCKED, WAL, connect
 from frontrace.master.storage.locks import is_held_elsewhere, lacks_locks
@@ -132,6 +132,16 @@ def connect_to_read(folder: Path) -> Iterator[sqlite3.Connection]:
         _check_format(folder, connection)
         schema.show_as_current(connection)
         yield connection
+
+
+def read_recorded(folder: Path, query: Callable[[sqlite3.Connection], object]) -> None:
+    """Run a query of rows that were seen before, which needs no copy. It may be repeated, and its answers compared."""
+    if is_held_elsewhere(folder) and not (folder / WAL).exists():
+        with suppress(TimeoutError):
+            read_unlocked(folder, query)
+            return
+    with connect_to_read(folder) as connection:
+        query(connection)
 
 
 def _existing(folder: Path) -> Path:

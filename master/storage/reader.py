@@ -3,6 +3,7 @@
 import json
 import socket
 import struct
+import zlib
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -227,9 +228,14 @@ def _matrix(blobs: list[bytes], width: int) -> Matrix:
 
 def _read_coded(folder: Path, dimensions: int, rows: Indices) -> Matrix:
     coded = np.empty((len(rows), dimensions))
-    with database.explained(folder), database.connect_to_read(folder) as connection:
+
+    def fill(connection: Connection) -> int:
         for target, row in zip(coded, rows.tolist(), strict=True):
             query = "SELECT coalesce(used, variables) FROM evaluations WHERE position = ?"
             (blob,) = connection.execute(query, [row + 1]).fetchone()
             target[:] = np.frombuffer(blob, dtype="<f8")
+        return zlib.crc32(coded.data)
+
+    with database.explained(folder):
+        database.read_recorded(folder, fill)
     return coded

@@ -9,10 +9,11 @@ import sys
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import frontrace as fr
-from frontrace.master.storage import copying, database, locks
+from frontrace.master.storage import copying, database, locks, reader
 from frontrace.master.storage.metadata import Metadata
 from frontrace.master.storage.reader import reading
 from frontrace.master.storage.writer import Writer
@@ -83,8 +84,8 @@ def test_a_writer_that_was_taken_over_does_not_replace_the_database(swarm, plane
         with pytest.raises(fr.RunError, match="taken over"):
             old.commit(pickles={"late": b"1"})
         new.commit(pickles={"kept": b"1"})
-    with reading(folder) as reader:
-        assert (reader.pickled("late"), reader.pickled("kept")) == (None, b"1")
+    with reading(folder) as stored:
+        assert (stored.pickled("late"), stored.pickled("kept")) == (None, b"1")
 
 
 @pytest.fixture
@@ -131,3 +132,13 @@ def test_a_distant_reader_starts_again_if_a_result_is_corrected(far_away):
 
     _, seen = far_away(correct_once)
     assert sum("'edited'" in line for line in seen) == 50
+
+
+def test_a_distant_reader_fetches_the_designs_of_a_large_run_without_another_copy(swarm, plane, monkeypatch):
+    result = swarm(plane(), budget=50)
+    (result.run_dir / locks.LOCK_FILE).write_text("another host")
+    monkeypatch.setattr(reader, "_LARGEST_EAGER_BYTES", 0)
+    log = fr.load(result.run_dir).log
+    monkeypatch.delattr(database, "open_copy")
+    assert np.array_equal(log.coded, result.log.coded)
+    assert log.read_coded(np.arange(0)).shape == (0, 2)
