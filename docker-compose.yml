@@ -7,6 +7,7 @@ x-frontrace: &frontrace
   pull_policy: never
   init: true
   restart: unless-stopped
+  stop_grace_period: 45s  # A node drains for up to 25 s, and Ray then has 16 s to end.
   shm_size: 512m
   secrets: [token]
   environment:

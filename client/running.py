@@ -20,6 +20,7 @@ from frontrace.master.core.progress import Watcher
 from frontrace.master.drivers.batch.systems import current_allocation
 from frontrace.master.drivers.inline import run_inline
 from frontrace.master.drivers.ray.local import run_on_ray
+from frontrace.master.drivers.ray.runtime import import_ray
 from frontrace.master.storage import database
 from frontrace.master.storage.job import Job
 from frontrace.master.storage.reader import reading
@@ -79,6 +80,8 @@ def optimize(
         raise SettingsError(f"wait_for ({job.options.wait_for}) cannot be more than the workers ({len(job.slowdowns)})")
     if job.options.backend == "inline":  # The course of the run depends on it.
         job = replace(job, options=job.options.changed(workers=job.slowdowns))
+    else:
+        import_ray()  # If there is none, no folder is left in the way of another try.
     folder = run_folder(run_dir, problem.name)
     job.create(folder)
     with database.locked(folder):

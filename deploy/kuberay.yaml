@@ -26,6 +26,7 @@ spec:
     template:
       spec:
         automountServiceAccountToken: false
+        terminationGracePeriodSeconds: &grace 45  # The preStop hooks drain for up to 25 s.
         securityContext: &user
           runAsNonRoot: true
           runAsUser: 1000
@@ -50,6 +51,9 @@ spec:
               postStart:
                 exec:
                   command: [sh, -c, "for try in $(seq 30); do frontrace cluster serve --runs /srv/runs && exit; sleep 2; done; exit 1"]
+              preStop:
+                exec:
+                  command: [frontrace, cluster, drain]
             readinessProbe:
               exec:
                 command: [frontrace, cluster, status]
@@ -76,12 +80,17 @@ spec:
       template:
         spec:
           automountServiceAccountToken: false
+          terminationGracePeriodSeconds: *grace
           securityContext: *user
           containers:
             - name: worker
               image: frontrace
               imagePullPolicy: IfNotPresent
               env: *environment
+              lifecycle:
+                preStop:
+                  exec:
+                    command: [frontrace, cluster, drain, "frontrace-head-svc:6379"]
               readinessProbe: &joined
                 exec:
                   command: [frontrace, cluster, status, "frontrace-head-svc:6379", --joined]

@@ -25,10 +25,10 @@ MailProg=/bin/true
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SlurmdParameters=config_overrides
-SchedulerParameters=batch_sched_delay=0,sched_interval=1
+SchedulerParameters=batch_sched_delay=0,sched_interval=1,bf_interval=1
 ReturnToService=2
 GresTypes=gpu
-NodeName=n[1-2] CPUs=3 RealMemory=4000 Gres=gpu:2
+NodeName=n[1-2] CPUs={cpus} RealMemory=4000 Gres=gpu:3
 PartitionName=compute Nodes=n[1-2] Default=YES MaxTime=INFINITE State=UP
 EnforcePartLimits=ALL
 """
@@ -42,14 +42,14 @@ def obstacle():
 
 
 class Site:
-    def __init__(self, folder):
+    def __init__(self, folder, cpus):
         self.home = folder / "home"
         (private := self.home / ".slurm").mkdir(parents=True)
         (self.home / "venv").symlink_to(sys.prefix)
-        (private / "slurm.conf").write_text(_CONFIGURATION)
+        (private / "slurm.conf").write_text(_CONFIGURATION.format(cpus=cpus))
         (private / "cgroup.conf").write_text("CgroupPlugin=cgroup/v1\n")
-        (private / "gres.conf").write_text("Name=gpu File=/srv/.slurm/gpu[0-1]\n")
-        for device in ("gpu0", "gpu1"):
+        (private / "gres.conf").write_text("Name=gpu File=/srv/.slurm/gpu[0-2]\n")
+        for device in ("gpu0", "gpu1", "gpu2"):
             (private / device).symlink_to("/dev/null")
         (private / "munge.key").write_bytes(os.urandom(128))
         (private / "munge.key").chmod(0o600)
@@ -61,11 +61,11 @@ class Site:
             machine.run("mount", "--bind", self.home, "/srv").check_returncode()
         files = ["--key-file=/srv/.slurm/munge.key", "--pid-file=/run/munge.pid", "--seed-file=/run/munge.seed"]
         self.login.start("munged", "--foreground", "--force", "--socket=/srv/.slurm/munge.sock", *files)
-        until((self.home / ".slurm/munge.sock").exists, 20)
+        until((self.home / ".slurm/munge.sock").exists)
         self.login.start("slurmctld", "-D", env=_VARIABLES)
         for node in self.nodes:
             node.start("slurmd", "-D", env=_VARIABLES)
-        until(lambda: self.run("sinfo -h -t idle -o %D").stdout.strip() == "2", 60)
+        until(lambda: self.run("sinfo -h -t idle -o %D").stdout.strip() == "2")
 
     def start(self, lines, **options):
         """Type these lines on the login node."""
@@ -84,4 +84,6 @@ class Site:
         return dict(line.split() for line in self.output("squeue -h -o '%A %T'").splitlines())
 
     def job(self, id):
-        return dict(word.partition("=")[::2] for word in self.output(f"scontrol -o show job {id}").split())
+        """Of a heterogeneous job, its first part."""
+        record = self.output(f"scontrol -o show job {id}").splitlines()[0]
+        return dict(word.partition("=")[::2] for word in record.split())

@@ -95,10 +95,28 @@ def serve(
 ) -> None:
     """Make a cluster that `ray start` or KubeRay made take jobs. Run it once, on any of its nodes."""
     from frontrace.master.cluster.address import Address
-    from frontrace.master.cluster.server import serve_on
+    from frontrace.master.drivers.ray.runtime import import_ray
 
     head = Address.parse(address)
+    import_ray()
+    from frontrace.master.cluster.server import serve_on
+
     print(f"Serving at {head}, keeping jobs in {serve_on(head, runs)}.")
+
+
+@commands.command()
+def drain(
+    address: AnyHead = None,
+    drain_time: Annotated[
+        float | None, Option(min=0, help="How many seconds running evaluations have to finish. [default: 25]")
+    ] = None,
+) -> None:
+    """Give this machine no more work, and wait for what it is running. On the head, do so for every node."""
+    from frontrace.master.cluster.address import Address
+    from frontrace.master.cluster.draining import drain_this_machine
+    from frontrace.master.core.options import DEFAULT_DRAIN_TIME
+
+    drain_this_machine(Address.parse(address), DEFAULT_DRAIN_TIME if drain_time is None else drain_time)
 
 
 @commands.command()

@@ -9,7 +9,7 @@ from typing import Any
 from frontrace.common.errors import RunError
 from frontrace.master.cluster.address import Address, UnreachableError
 from frontrace.master.cluster.transport import SECONDS_FOR_AN_ANSWER, KVTransport, Message
-from frontrace.master.drivers.ray.runtime import is_of_this_machine, running_ray
+from frontrace.master.drivers.ray.runtime import import_ray, is_of_this_machine, running_ray
 
 _SECONDS_BETWEEN_LOOKS = 0.2
 
@@ -54,8 +54,7 @@ class ServiceConnection:
 
 
 def _local_ray() -> str:
-    import ray
-
+    ray = import_ray()
     address = ray.get_runtime_context().gcs_address if ray.is_initialized() else running_ray()
     if not address:
         raise RunError("no Ray is running on this machine: give the head's address")

@@ -24,6 +24,7 @@ from frontrace.master.cluster.table_master import TableMaster
 from frontrace.master.cluster.usage import Occupancy, Usage
 from frontrace.master.core.options import Options
 from frontrace.master.core.progress import Progress
+from frontrace.master.drivers.ray.errors import cause_of
 from frontrace.master.storage.reader import reading
 from frontrace.workers.node_files import clear_node_files
 
@@ -201,7 +202,7 @@ class ManagedJob:
         self._kill_master()
         self._restarts_without_progress += 1
         if self._restarts_without_progress > _MOST_RESTARTS_WITHOUT_PROGRESS:
-            self.fail(RunError(f"its master keeps dying: {error}"))
+            self.fail(RunError(f"its master keeps dying: {cause_of(error)}"))
         else:
             self._update(restarts=self.status.restarts + 1, workers=[])
 

@@ -9,12 +9,13 @@ import sys
 import threading
 import time
 from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from typing import Any
 
 from frontrace.common.errors import FrontraceError, RunError
 from frontrace.master.cluster.address import Address, UnreachableError
 from frontrace.master.cluster.batch_nodes import JOB_LABEL, BatchNodes
+from frontrace.master.cluster.draining import drain
 from frontrace.master.cluster.listening import check_free
 from frontrace.master.cluster.status import ENDS_LABEL, RELEASE_LABEL, SLOWDOWN_LABEL, Node, release
 from frontrace.master.cluster.supervisor import ORDERS, TRY_AGAIN, NodeSettings
@@ -23,6 +24,7 @@ from frontrace.master.cluster.transport import KVTransport
 from frontrace.master.drivers.batch.systems import SECONDS_OF_GRACE, current_allocation
 from frontrace.master.drivers.interrupts import interrupt_main_thread
 from frontrace.master.drivers.ray import runtime
+from frontrace.master.drivers.ray.errors import StartError
 from frontrace.master.storage.job import usable_cpus
 
 _SECONDS_FOR_A_LATE_HEAD = 5
@@ -37,6 +39,7 @@ def live(settings: NodeSettings, folder: str, again: bool, end: float) -> int:
     is_head = bool(settings.runs)
     try:
         with ExitStack() as stack:
+            runtime.import_ray()
             queue = settings.queue and BatchNodes(settings.queue, settings.head, settings.drain_time)
             if is_head:
                 check_free(head := settings.head)
@@ -56,13 +59,13 @@ def live(settings: NodeSettings, folder: str, again: bool, end: float) -> int:
                 if queue:
                     queue.stop_submitting()
                 seconds = settings.drain_time if signalled.is_set() else SECONDS_OF_GRACE
-                _drain(head, None if is_head else node.node_id, seconds)
+                drain(head, None if is_head else {node.node_id}, seconds)
                 return 0
     except KeyboardInterrupt:
         return TRY_AGAIN
     except (RuntimeError, OSError, ValueError) as error:
         print(f"error: {error}", file=sys.stderr)
-        lasting = isinstance(error, FrontraceError) and not isinstance(error, UnreachableError)
+        lasting = isinstance(error, FrontraceError) and not isinstance(error, (UnreachableError, StartError))
         return TRY_AGAIN if again and not lasting else 1
     print("This node is no longer part of the cluster; starting it again.", flush=True)
     return TRY_AGAIN
@@ -142,23 +145,6 @@ def _watch(node: Any, head: Address, settings: NodeSettings, signalled: threadin
 def _give_up_if_late(error: UnreachableError, since: float, seconds: float | None) -> None:
     if seconds is not None and time.monotonic() - since >= seconds:
         raise RunError(str(error)) from None
-
-
-def _drain(head: Address, node_id: str | None, seconds: float) -> None:
-    """Wait for this node's evaluations to be recorded, or with no id for every node's."""
-    print(f"Stopping: running evaluations have {seconds:g} s to finish.", flush=True)
-    deadline = time.monotonic() + seconds
-    with suppress(UnreachableError), KVTransport.at(head) as transport:
-        told: set[str] = set()
-        while True:
-            ids = {node_id} if node_id else {each.id for each in transport.nodes()}
-            for each in ids - told:
-                transport.drain_node(each, max(deadline - time.monotonic(), 0))
-            told |= ids
-            workers = transport.load().workers
-            if time.monotonic() >= deadline or not any(workers.get(each) for each in ids):
-                return
-            time.sleep(0.2)
 
 
 if __name__ == "__main__":

@@ -21,6 +21,7 @@ from frontrace.master.cluster.sharing import Sharing
 from frontrace.master.cluster.status import Node
 from frontrace.master.cluster.transport import LEAVING, VERSIONS, KVTransport, Message, versions
 from frontrace.master.drivers.ray import runtime
+from frontrace.master.drivers.ray.errors import lack_of_memory
 
 logger = logging.getLogger(__name__)
 
@@ -54,7 +55,8 @@ def serve_on(head: Address, runs: str | None) -> str:
     try:
         answer: tuple[Path, str] | RunError = ray.get(service.keep_jobs_in.remote(runs))
     except RayError as error:
-        answer = RunError(f"the service cannot start. Is frontrace installed where the head's Ray is? {error}")
+        cause = lack_of_memory(error) or f"is frontrace installed where the head's Ray is? {error}"
+        answer = RunError(f"the service cannot start: {cause}")
     if isinstance(answer, RunError) and not was_running:
         ray.kill(service)
     ray.shutdown()

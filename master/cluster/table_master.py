@@ -13,6 +13,7 @@ from frontrace.common.errors import FrontraceError, RunError
 from frontrace.master.cluster.master import SECONDS_BETWEEN_REPORTS, Report, copy_of_run
 from frontrace.master.cluster.status import Node
 from frontrace.master.core.progress import Progress, WorkerProgress
+from frontrace.master.drivers.ray.errors import cause_of
 from frontrace.master.drivers.table import run_table
 from frontrace.master.storage import database
 from frontrace.master.storage.metadata import Metadata
@@ -43,7 +44,7 @@ class TableMaster:
             pass
         except (RayError, FrontraceError) as error:
             cause = error.cause if isinstance(error, RayTaskError) else error
-            return Report(RunError(str(cause)), {})
+            return Report(RunError(cause_of(cause)), {})
         busy = not self._stop_reason
         workers = [WorkerProgress(0, "", 1.0, busy, busy, 0, None, 1.0)] if self._work else []
         elapsed = time.monotonic() - self._began if self._work else 0.0

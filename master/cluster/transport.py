@@ -55,14 +55,13 @@ class KVTransport:
     def at(cls, address: Address) -> Iterator[Self]:
         """A connection for a few calls. Ray's errors in the block come out in the user's terms."""
         _, head = address.probe()
-        from ray.exceptions import AuthenticationError, RayError
-
+        errors = runtime.import_ray().exceptions
         try:
             yield cls(runtime.connect_to_store(f"{head}:{address.port}"))
-        except AuthenticationError:
+        except errors.AuthenticationError:
             fault = "refused this token" if runtime.has_token() else "needs a token, and there is none here"
             raise RunError(f"the cluster at {address} {fault}. {_TOKEN_ADVICE}") from None
-        except RayError as error:
+        except errors.RayError as error:
             raise UnreachableError(f"no Ray head answers at {address}: {str(error).splitlines()[0][:200]}") from None
 
     def request(

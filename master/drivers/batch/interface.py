@@ -2,7 +2,7 @@
 
 import datetime
 import subprocess
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Protocol
 
@@ -21,8 +21,22 @@ class Allocation(NamedTuple):
     node: str
     cpus: int
     gpus: int
-    other_nodes: int
-    """How many more nodes it may use."""
+    cpus_of_job: int
+    """On all its nodes."""
+    whole_job: bool
+    """Whether it may use the job's other nodes."""
+
+
+class Launcher(NamedTuple):
+    """How to run a command once on each of some nodes, with all that the job has there.
+
+    The copies get the launcher's environment and its standard input, and share its standard output.
+    """
+
+    nodes: list[str]
+    prefix: list[str]
+    """What goes before the command."""
+    variables: dict[str, str]
 
 
 def _one_line(text: str) -> str:
@@ -60,19 +74,16 @@ class BatchSystem(Protocol):
     # From inside a job
 
     def allocation(self) -> Allocation | None:
-        """None outside this system's jobs. It runs no command."""
+        """None outside this system's jobs."""
 
     def seconds_left(self) -> float:
         """Until the job's time limit; infinite if it has none."""
 
-    def another_node(self) -> str:
-        """The address of any one of the other nodes."""
+    def launchers(self) -> list[Launcher]:
+        """Together they cover the rest of the job."""
 
-    def on_other_nodes(self, command: Sequence[str]) -> tuple[list[str], dict[str, str]]:
-        """A command and its environment, to run this once on each, with all that the job has there.
-
-        The copies get its environment and its standard input, and share its standard output.
-        """
+    def address_of(self, node: str) -> str:
+        """A host's name or an IP address."""
 
     # From outside
 

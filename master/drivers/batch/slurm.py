@@ -4,20 +4,31 @@ import math
 import os
 import re
 import time
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Collection
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from frontrace.common.errors import RunError, SettingsError
-from frontrace.master.drivers.batch.interface import Allocation, NodeRequest, output_of
+from frontrace.master.drivers.batch.interface import Allocation, Launcher, NodeRequest, output_of
 
 _FIRST_SPECIAL_STEP = 0xFFFFFFF0
 """Steps from here on, such as the shell that salloc opens, have the whole job."""
 _SHAPE_OF_TASKS = re.compile(
-    r"S(LURM|RUN)_(NTASKS.*|NPROCS|NNODES|(CPUS|GPUS|TRES)_PER_TASK|[CG]PU_BIND.*|TRES_BIND|DISTRIBUTION|HINT|EXACT)"
+    r"S(LURM|RUN)_(NTASKS.*|NPROCS|NNODES|(CPUS|MEM|THREADS)_PER_.*|GPUS.*|TRES_.*|[CG]PU_BIND.*|DISTRIBUTION|HINT|EXACT)"
+    r"|\w+_VISIBLE_DEVICES|GPU_DEVICE_ORDINAL"
 )
-"""With these, srun would give a node's one task only one task's share of it."""
-_OF_ANOTHER_JOB = re.compile(r"S(LURM|RUN)_(?!CONF|CLUSTERS$|JWT$).*|SBATCH_(ARRAY_INX|WAIT|REQUEUE)")
+"""With these, srun would give a node's one task something other than all that the job has there."""
+_NODES_IN_DETAIL = re.compile(r" Nodes=(\S+) CPU_IDs=\S* Mem=\d+ GRES=(\S*)")
+_GPUS = re.compile(r"(?:^|,)gpu:(?:[^:,(]+:)?(\d+)(?![^(,])")
+"""As in gpu:2(IDX:0-1), or gpu:a100:2."""
+_ONE_TASK_WITH_ALL = ("--whole", "--overlap", "--cpu-bind=none", "--mpi=none", "--export=ALL", "--unbuffered")
+_LASTING = ("--kill-on-bad-exit=0", "--wait=0", "--no-kill")
+"""One node's end does not end the others."""
+_OF_ANOTHER_JOB = re.compile(
+    r"S(LURM|RUN)_(?!CONF|CLUSTERS$|JWT$).*|SBATCH_(ARRAY_INX|WAIT|REQUEUE)|\w+_VISIBLE_DEVICES"
+)
 _OVERRIDING = {"time": "SBATCH_TIMELIMIT", "mem": "SBATCH_MEM_PER_NODE"}
 """A variable overrides a script's directive. The others are named after theirs."""
 _OUR_DIRECTIVES = re.compile(r"(?:^|\s)(--(?:job-name|nodes|ntasks|array|clusters|wrap|wait)(?![\w-])|-[JNnaMW])")
@@ -32,17 +43,17 @@ class Slurm:
         variables = os.environ
         if not (variables.get("SLURM_JOB_ID") and variables.get("SLURM_JOB_NUM_NODES")):
             return None
-        job, nodes = variables["SLURM_JOB_ID"], _number("SLURM_JOB_NUM_NODES")
+        job, total = variables["SLURM_JOB_ID"], _cpus_of_job()
         if not (node := variables.get("SLURMD_NODENAME")):  # salloc has left its shell on the login node.
-            return Allocation(job, "", 0, 0, nodes)
-        # What srun starts keeps to its step, so that one job can hold several runs.
-        in_step = _number("SLURM_STEP_ID", _FIRST_SPECIAL_STEP) < _FIRST_SPECIAL_STEP
+            return Allocation(job, "", 0, 0, total, whole_job=True)
+        # What srun starts keeps to its step, so that one job can hold several runs. Its interactive shell does not.
+        step = _number("SLURM_STEP_ID", _FIRST_SPECIAL_STEP)
+        is_shell = "SLURM_PTY_PORT" in variables and os.isatty(0)
+        in_step = step < _FIRST_SPECIAL_STEP and not is_shell and _is_running(",".join(_of_each_part("JOB_ID")), step)
         cpus = _number("SLURM_CPUS_ON_NODE", 1)
         if in_step:
             cpus = min(cpus, _number("SLURM_CPUS_PER_TASK", cpus))
-        visible = [each for each in variables.get("CUDA_VISIBLE_DEVICES", "").split(",") if each]
-        gpus = len({*visible} - {"NoDevFiles", "-1"}) if visible else _number("SLURM_GPUS_ON_NODE")
-        return Allocation(job, node, cpus, gpus, 0 if in_step else nodes - 1)
+        return Allocation(job, node, cpus, _gpus_here(), total, whole_job=not in_step)
 
     def seconds_left(self) -> float:
         job = os.environ["SLURM_JOB_ID"]
@@ -58,22 +69,31 @@ class Slurm:
             raise RunError(f"squeue gives {left!r} as the time left for job {job}")
         return sum(int(part or 0) * unit for part, unit in zip(parts.groups(), (86400, 3600, 60, 1), strict=True))
 
-    def another_node(self) -> str:
-        names = output_of("scontrol", "show", "hostnames").split()
-        name = next(each for each in names if each != os.environ.get("SLURMD_NODENAME"))
-        with suppress(RunError):  # A site may keep its nodes' details private.
-            if address := re.search(r"\bNodeAddr=(\S+)", output_of("scontrol", "show", "node", name)):
-                return address[1]
-        return name
-
-    def on_other_nodes(self, command: Sequence[str]) -> tuple[list[str], dict[str, str]]:
-        here = os.environ.get("SLURMD_NODENAME")
-        count = _number("SLURM_JOB_NUM_NODES") - bool(here)
-        where = [f"--nodes={count}", f"--ntasks={count}", *([f"--exclude={here}"] if here else [])]
-        whole = ["--whole", "--overlap", "--cpu-bind=none", "--mpi=none", "--export=ALL", "--unbuffered"]
-        lasting = ["--kill-on-bad-exit=0", "--wait=0", "--no-kill"]  # One node's end does not end the others.
+    def launchers(self) -> list[Launcher]:
+        """One for each part of a heterogeneous job and each number of GPUs, since a step is the same on every node."""
+        here, parts = os.environ.get("SLURMD_NODENAME"), _of_each_part("JOB_ID")
+        if here and len(parts) == _number("SLURM_JOB_NUM_NODES") == 1:
+            return []
         variables = {name: value for name, value in os.environ.items() if not _SHAPE_OF_TASKS.fullmatch(name)}
-        return ["srun", "--job-name=frontrace", *where, *whole, *lasting, *command], variables
+        launchers = []
+        for part, job in enumerate(parts):
+            for gpus, nodes in _nodes_by_gpus(job).items():
+                if part == 0 and here in nodes:
+                    nodes.remove(here)
+                shape = [f"--nodelist={','.join(nodes)}", f"--nodes={len(nodes)}", f"--ntasks={len(nodes)}"]
+                if gpus:
+                    shape.append(f"--gres=gpu:{gpus}")
+                if len(parts) > 1:
+                    shape.append(f"--het-group={part}")
+                srun = ["srun", "--job-name=frontrace", *shape, *_ONE_TASK_WITH_ALL, *_LASTING]
+                launchers.append(Launcher(nodes, srun, variables))
+        return [launcher for launcher in launchers if launcher.nodes]
+
+    def address_of(self, node: str) -> str:
+        with suppress(RunError):  # A site may keep its nodes' details private.
+            if address := re.search(r"\bNodeAddr=(\S+)", output_of("scontrol", "show", "node", node)):
+                return address[1]
+        return node
 
     def header(self, request: NodeRequest, name: str, logs: Path) -> list[str]:
         for line in request.directives:
@@ -111,6 +131,47 @@ class Slurm:
 
     def cancel(self, jobs: Collection[str]) -> None:
         output_of("scancel", "--quiet", *jobs, variables=_plain())
+
+
+def _of_each_part(name: str) -> list[str]:
+    """A variable's value for each part of a heterogeneous job. Any other job has one part."""
+    parts = range(_number("SLURM_HET_SIZE"))
+    values = [os.environ.get(f"SLURM_{name}_HET_GROUP_{part}", "") for part in parts]
+    return values or [os.environ.get(f"SLURM_{name}", "")]
+
+
+def _cpus_of_job() -> int:
+    """Slurm writes 8(x2),4 for two nodes of eight CPUs and one of four."""
+    counts = re.findall(r"(\d+)(?:\(x(\d+)\))?", ",".join(_of_each_part("JOB_CPUS_PER_NODE")))
+    return sum(int(cpus) * int(nodes or 1) for cpus, nodes in counts)
+
+
+def _gpus_here() -> int:
+    if visible := os.environ.get("CUDA_VISIBLE_DEVICES") or os.environ.get("ROCR_VISIBLE_DEVICES"):
+        return len({*visible.split(",")} - {"", "NoDevFiles", "-1"})
+    return _number("SLURM_GPUS_ON_NODE")
+
+
+@cache
+def _is_running(jobs: str, step: int) -> bool:
+    """A batch job that was submitted from within a step inherits that step's variables, so Slurm is asked."""
+    try:
+        steps = output_of("squeue", "--noheader", "--steps", f"--jobs={jobs}", "--format=%i", variables=_plain())
+    except RunError:  # As in a container, from which no other node could be used either.
+        return True
+    return any(each.endswith(f".{step}") for each in steps.split())
+
+
+def _nodes_by_gpus(job: str) -> dict[int, list[str]]:
+    """Only Slurm knows how it has spread `--gpus` or `--gpus-per-task` over the nodes."""
+    listed = output_of("scontrol", "--oneliner", "--details", "show", "job", job).splitlines()
+    record = next((line for line in listed if line.startswith(f"JobId={job} ")), "")
+    ranges = defaultdict(list)
+    for nodes, resources in _NODES_IN_DETAIL.findall(record):
+        ranges[sum(map(int, _GPUS.findall(resources)))].append(nodes)
+    if not ranges:
+        raise RunError(f"scontrol lists no nodes for job {job}")
+    return {gpus: output_of("scontrol", "show", "hostnames", ",".join(each)).split() for gpus, each in ranges.items()}
 
 
 def _check_directive(line: str) -> None:

@@ -24,6 +24,8 @@ from frontrace.master.drivers.session import Session
 from frontrace.master.storage.job import Job
 from frontrace.workers.actor import GROUPED_BELOW, WorkerConfig
 
+logger = logging.getLogger(__name__)
+
 _COSTS = Costs(call=0.002, restart=2.0)
 """Roughly what Ray takes for a round trip to an actor, and to start a new one."""
 _LONGEST_SLEEP = 0.25
@@ -79,6 +81,8 @@ class Master:
         """Stop within this time. Start nothing that would not end by then, or with `finish_only` nothing at all."""
         before = self._drain or Drain(math.inf, finish_only=False)
         self._drain = Drain(min(before.until, time.monotonic() + seconds), before.finish_only or finish_only, grace)
+        if finish_only and not before.finish_only:
+            logger.info("draining: running evaluations have %.0f s to finish", seconds)
 
     def _run(self, folder: Path, job: Job, config: WorkerConfig, slots: Sequence[WorkerSlot]) -> None:
         try:

@@ -11,7 +11,8 @@ from frontrace.common.errors import RunError
 from frontrace.master.core.progress import Progress, Watcher
 from frontrace.master.drivers.batch.systems import SECONDS_OF_GRACE, end_of_work
 from frontrace.master.drivers.interrupts import on_ctrl_c, on_stop_signals
-from frontrace.master.drivers.ray.allocation import ray_and_hosts
+from frontrace.master.drivers.ray.allocation import ray_and_hosts, warn_of_unused
+from frontrace.master.drivers.ray.errors import lack_of_memory
 from frontrace.master.drivers.ray.placement import actor_options, place
 from frontrace.master.storage.job import Job
 from frontrace.workers.actor import WorkerConfig, users_environment
@@ -50,6 +51,7 @@ def run_on_ray(folder: Path, job: Job, watch: Watcher | None = None) -> None:
             WorkerSlot(worker, slowdown, host.name, actor_options(needs, host.selector))
             for worker, (host, slowdown) in enumerate(place(options, hosts))
         ]
+        warn_of_unused(options, hosts, len(slots))
         master = ray.remote(Master).options(num_cpus=0, label_selector=hosts[0].selector).remote()
         try:
             ray.get(master.start.remote(folder, job, config, slots))
@@ -66,8 +68,9 @@ def run_on_ray(folder: Path, job: Job, watch: Watcher | None = None) -> None:
                     return
                 if stop_wanted:
                     master.stop.remote("callback")
-        except ray.exceptions.RayActorError:
-            raise RunError(f"the master's process died. What was recorded is kept: resume {folder}") from None
+        except (ray.exceptions.RayActorError, ray.exceptions.OutOfMemoryError) as error:
+            cause = lack_of_memory(error) or "something killed it, as the system does when memory runs out"
+            raise RunError(f"the master's process died: {cause}. What was recorded is kept: resume {folder}") from None
         finally:
             ray.kill(master)
 

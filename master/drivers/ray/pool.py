@@ -15,6 +15,7 @@ from ray.exceptions import OutOfMemoryError, RayActorError, RayError
 
 from frontrace.common.errors import ObjectiveError
 from frontrace.master.core.messages import Done, Evaluate, Event, Finished, Joined, Kill, Lost
+from frontrace.master.drivers.ray.errors import cause_of
 from frontrace.master.drivers.salvage import Salvaged
 from frontrace.workers.actor import Worker, WorkerConfig
 from frontrace.workers.relay import RelayedCheck
@@ -126,7 +127,7 @@ class WorkerPool:
     def _handle_death(self, process: WorkerProcess, error: RayError) -> Iterator[Event]:
         process.failed_starts += not process.ready
         if process.failed_starts > _START_RETRIES:
-            self._load_failed(process, f"a worker keeps dying while it loads the objective: {error}")
+            self._load_failed(process, f"a worker keeps dying while it loads the objective: {cause_of(error)}")
             return
         self._replace(process)
         if process.ready:

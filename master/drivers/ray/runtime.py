@@ -17,6 +17,7 @@ from unittest.mock import Mock, patch
 
 from frontrace.common.errors import RunError
 from frontrace.master.drivers.interrupts import stop_signals_blocked
+from frontrace.master.drivers.ray.errors import starting_ray
 from frontrace.problems.programs.process_tree import ProcessTree, scratch_folder
 
 QUIET = {
@@ -33,6 +34,7 @@ OBJECT_STORE_BYTES = 256 * 2**20
 TESTED_RELEASES = ("2.58", "2.59", "2.60", "2.61")
 """Those on which a run's system calls have been traced. Another might contact the outside in some new way."""
 _PRIVATE_PARTS = {
+    "_private.accelerators": "get_accelerator_manager_for_resource",
     "_private.node.Node": "start_api_server start_monitor start_log_monitor dead_processes kill_all_processes",
     "_private.parameter": "RayParams",
     "_private.ray_constants": "ENABLE_RAY_CLUSTER RAY_ENABLE_UV_RUN_RUNTIME_ENV RAY_DISABLE_FAILURE_SIGNAL_HANDLER",
@@ -44,16 +46,34 @@ _PRIVATE_PARTS = {
     "core.generated.gcs_pb2": "GcsNodeInfo",
 }
 _INSTALL = f"Install a release of Ray from {TESTED_RELEASES[0]} to {TESTED_RELEASES[-1]}"
+_NO_RAY = (
+    "Ray is not installed, as happens where it has no build for the machine or its Python. Runs work without it if "
+    'you set backend="inline" (--backend inline). For parallel workers or a cluster, use a Python that Ray supports'
+)
+_HIP = "HIP_VISIBLE_DEVICES"
 
 
-def _ray() -> Any:
-    import ray  # Not before it is needed: a wrong address is refused sooner than Ray is imported.
+def import_ray() -> Any:
+    """Call this before anything else imports Ray, and no sooner than it is needed, since that takes a while."""
+    # Slurm names AMD's GPUs in a variable that Ray refuses. The one that it takes counts within those.
+    allotted = os.environ.get("ROCR_VISIBLE_DEVICES")
+    if translated := allotted is not None and _HIP not in os.environ:
+        os.environ[_HIP] = ",".join(str(number) for number, gpu in enumerate(str(allotted).split(",")) if gpu)
+    try:
+        import ray
+    except ModuleNotFoundError as error:
+        if error.name != "ray":
+            raise
+        raise RunError(_NO_RAY) from None
 
     for part in (f"{owner}.{name}" for owner, names in _PRIVATE_PARTS.items() for name in names.split()):
         try:
             attrgetter(part)(ray)
         except AttributeError:
             raise RunError(f"Ray {ray.__version__} has no {part}, which frontrace needs. {_INSTALL}") from None
+    gpus: Any = ray._private.accelerators.get_accelerator_manager_for_resource("GPU")
+    if translated and gpus.get_visible_accelerator_ids_env_var() != _HIP:
+        del os.environ[_HIP]  # It would override the variable by which Ray gives each worker its GPU.
     return ray
 
 
@@ -65,7 +85,7 @@ def _check_release(ray: Any) -> None:
 @contextmanager
 def local_ray(**private: Any) -> Iterator[Any]:
     """The `ray` module, connected: to the Ray that the user started, or else to a private one. Options ask for that."""
-    ray = _ray()
+    ray = import_ray()
     if ray.is_initialized():
         if ray.util.client.ray.is_connected():
             raise RunError("this process is connected to a remote Ray: submit the job with frontrace.Client")
@@ -124,7 +144,7 @@ def _start_private(ray: Any, stack: ExitStack, options: Mapping[str, Any]) -> No
     stack.callback(ray.shutdown, wait_for_processes=True)
     # Its FutureWarnings are about defaults of ray.init, which the user did not call.
     quiet = warnings.catch_warnings(action="ignore", category=FutureWarning)
-    with tree, environment(for_a_node(os.environ)), bare_node(ray), quiet, stop_signals_blocked():
+    with tree, environment(for_a_node(os.environ)), bare_node(ray), quiet, stop_signals_blocked(), starting_ray():
         init_silently(
             ray,
             address="local",
@@ -181,7 +201,7 @@ def running_ray() -> str | None:
     """The address of a Ray that the user started. `ray start` leaves its address behind when it ends."""
     if chosen := os.environ.get("RAY_ADDRESS"):
         return None if chosen == "local" else chosen
-    address: str | None = _ray()._private.services.find_bootstrap_address(None)
+    address: str | None = import_ray()._private.services.find_bootstrap_address(None)
     host, _, port = (address or "").rpartition(":")
     with suppress(OSError, ValueError):
         if is_of_this_machine(host):
@@ -205,9 +225,9 @@ def node(
     ip: str, head: tuple[str, int], *, is_head: bool, resources: Mapping[str, float], **options: Any
 ) -> Iterator[Any]:
     """Ray's processes for one node. Unlike `ray start`, this asks no outside address what its own is."""
-    _check_release(_ray())
+    _check_release(import_ray())
     _use_any_token()
-    private = _ray()._private
+    private = import_ray()._private
     settings = private.parameter.RayParams(
         node_ip_address=ip,
         resources={"TPU": 0, **resources},
@@ -215,7 +235,7 @@ def node(
         **{"gcs_server_port": head[1]} if is_head else {"gcs_address": f"{head[0]}:{head[1]}"},
         **options,
     )
-    with bare_node(_ray()), stop_signals_blocked():
+    with bare_node(import_ray()), stop_signals_blocked(), starting_ray():
         started = private.node.Node(settings, head=is_head, shutdown_at_exit=False)
     _end_by_killing(started)
     try:
@@ -226,7 +246,7 @@ def node(
 
 def attach(address: str, namespace: str) -> None:
     """Connect this process, which must be on one of the cluster's nodes, as a driver."""
-    ray = _ray()
+    ray = import_ray()
     with patch.multiple(ray._private.ray_constants, ENABLE_RAY_CLUSTER=False, RAY_ENABLE_UV_RUN_RUNTIME_ENV=False):
         try:
             init_silently(ray, address=address, namespace=namespace)
@@ -248,55 +268,55 @@ def nothing_inherited() -> Iterator[None]:
 
 def available_resources() -> dict[str, dict[str, float]]:
     """What each node has free, by its id."""
-    return dict(_ray()._private.state.available_resources_per_node())
+    return dict(import_ray()._private.state.available_resources_per_node())
 
 
 def detected_cpus() -> int:
     """Ray's count heeds a container's quota, but not the CPUs that this process is confined to."""
-    return int(_ray()._private.utils.get_num_cpus(override_docker_cpu_warning=True))
+    return int(import_ray()._private.utils.get_num_cpus(override_docker_cpu_warning=True))
 
 
 def own_store() -> Any:
-    return _ray()._private.worker.global_worker.gcs_client
+    return import_ray()._private.worker.global_worker.gcs_client
 
 
 def connect_to_store(address: str) -> Any:
     _tokens().reset_cache()  # One process may use several clusters in turn.
     _use_any_token()
     if _uses_tokens() and not has_token():
-        raise _ray().exceptions.AuthenticationError("no token")  # Ray itself would abort this process.
-    return _ray()._raylet.GcsClient(address=address)
+        raise import_ray().exceptions.AuthenticationError("no token")  # Ray itself would abort this process.
+    return import_ray()._raylet.GcsClient(address=address)
 
 
 def living_nodes(store: Any, seconds: float) -> list[Any]:
-    alive = _ray().core.generated.gcs_pb2.GcsNodeInfo.GcsNodeState.ALIVE
+    alive = import_ray().core.generated.gcs_pb2.GcsNodeInfo.GcsNodeState.ALIVE
     return list(store.get_all_node_info(timeout=seconds, state_filter=alive).values())
 
 
 def has_token() -> bool:
     try:
         return bool(_tokens().has_token(ignore_auth_mode=True))
-    except _ray().exceptions.AuthenticationError as error:
+    except import_ray().exceptions.AuthenticationError as error:
         raise RunError(f"the cluster's token cannot be read: {error.message}") from None
 
 
 def _uses_tokens() -> bool:
-    raylet = _ray()._raylet
+    raylet = import_ray()._raylet
     return bool(raylet.get_authentication_mode() == raylet.AuthenticationMode.TOKEN)
 
 
 def _use_any_token() -> None:
     """Before 2.61, Ray ignores a token unless it is told otherwise. A connected process has to stay as it is."""
-    if "RAY_AUTH_MODE" not in os.environ and not _uses_tokens() and not _ray().is_initialized() and has_token():
+    if "RAY_AUTH_MODE" not in os.environ and not _uses_tokens() and not import_ray().is_initialized() and has_token():
         os.environ["RAY_AUTH_MODE"] = "token"
         _reread_authentication()
 
 
 def _reread_authentication() -> None:
     """Ray reads these variables once."""
-    _ray()._raylet.Config.initialize("")
+    import_ray()._raylet.Config.initialize("")
     _tokens().reset_cache()
 
 
 def _tokens() -> Any:
-    return _ray()._raylet.AuthenticationTokenLoader.instance()
+    return import_ray()._raylet.AuthenticationTokenLoader.instance()

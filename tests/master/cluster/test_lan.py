@@ -37,6 +37,7 @@ class OwnAlgorithm(fr.NSGA2):
 def await_permit():
     # A machine evaluates only when the test lets it, so no job ends before its faults have come.
     while not Path("/srv/hurry").exists():
+        Path("/srv/waiting").touch()
         with suppress(FileNotFoundError):
             return Path("/srv/permit").unlink()
         time.sleep(0.05)
@@ -211,7 +212,7 @@ def test_a_job_outlives_its_client_its_workers_its_nodes_its_master_and_its_head
         assert {head.ip} <= contacted <= {"127.0.0.1", "::1", *(each.ip for each in lan.machines.values())}
 
 
-def test_a_ray_started_as_kuberay_would_start_it_takes_jobs(lan):
+def test_a_ray_started_as_kuberay_would_start_it_takes_jobs_and_drains(lan):
     head, laptop = lan["head"], lan["laptop"]
     _, cluster = yaml.safe_load_all((ROOT / "deploy/kuberay.yaml").read_text())
     (container,) = cluster["spec"]["headGroupSpec"]["template"]["spec"]["containers"]
@@ -231,3 +232,15 @@ def test_a_ray_started_as_kuberay_would_start_it_takes_jobs(lan):
     job = Follower(laptop, laptop.evaluate(call))
     job.check_finished(50)
     assert (head.home / "runs" / job.id).is_dir()
+
+    hurry(lan, False)
+    job = Follower(laptop, laptop.evaluate(call))
+    until((head.home / "waiting").exists)
+    hook = head.start(*container["lifecycle"]["preStop"]["exec"]["command"], "--drain-time=600")
+    until(
+        lambda: laptop.evaluate("fr.cluster.connection.ServiceConnection('head').request('nodes').body")[0]["leaving"]
+    )
+    assert hook.poll() is None
+    until(lambda: (head.home / "permit").touch() or hook.poll() is not None)
+    assert (hook.returncode, job.hosts()) == (0, set())
+    assert 0 < len(job.rows()) < 50

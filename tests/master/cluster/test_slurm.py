@@ -3,15 +3,17 @@
 import json
 import os
 import re
+import resource
 import signal
 import subprocess
 from collections import Counter
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from lan import until
+from lan import exit_status, until
 from slurm_site import Site, obstacle
 
 import frontrace as fr
@@ -20,26 +22,29 @@ pytestmark = pytest.mark.ray
 
 PAGE = (Path(__file__).parents[3] / "docs/slurm.md").read_text()
 MODEL = """
-import json, os, socket, time
+import json, logging, os, socket, time
 from pathlib import Path
+
+logging.basicConfig(filename="/srv/log", level="INFO")
 
 def model(v, seed):
     def note(event):
-        host, gpus = socket.gethostname(), os.environ.get("CUDA_VISIBLE_DEVICES")
+        host, gpus = socket.gethostname(), [os.environ.get(f"{kind}_VISIBLE_DEVICES") for kind in ("CUDA", "HIP")]
         entry = dict(event=event, seed=seed, job=os.environ["SLURM_JOB_ID"], host=host, pid=os.getpid(), gpus=gpus)
         with Path("/srv/calls").open("a") as calls:
             print(json.dumps(entry), file=calls)
 
     note("began")
     if not Path("/srv/hurry").exists():
-        time.sleep(1)
+        time.sleep(1)  # The simulation.
     while Path("/srv/hold-" + os.environ["SLURM_JOB_ID"]).exists():
         note("held")
         time.sleep(0.2)
     note("ended")
     return v["x"], 1 - v["x"] + v["y"]
 """
-BUDGET = 500
+BUDGET = 1000
+"""More than the jobs can spend until they are told to hurry."""
 JOB = f"""
 function = "model.py:model"
 algorithm = "pmopso"
@@ -49,6 +54,20 @@ duplicate_stragglers = false
 variables = {{ x = {{ type = "real", low = 0, high = 1 }}, y = {{ type = "real", low = 0, high = 1 }} }}
 objectives = {{ f = "min", g = "min" }}
 """
+TWO_PARTS = """#!/bin/bash
+#SBATCH --time=1 --ntasks-per-node=2 --gpus-per-task=1 --nodes=1
+#SBATCH hetjob
+#SBATCH --time=1 --ntasks-per-node=2 --gpus-per-task=1 --nodes=1
+PYTHONPATH=/srv/amd exec frontrace run job.toml --run-dir runs/short --gpus 1
+"""
+AMD_LIBRARY = """
+class AmdSmiInitFlags:
+    INIT_AMD_GPUS = 0
+AmdSmiMemoryType, AmdSmiLibraryException = None, OSError
+amdsmi_init = amdsmi_shut_down = amdsmi_get_gpu_id = lambda *_: 0
+amdsmi_get_processor_handles = lambda: [0, 1, 2]
+"""
+"""Where Ray can import this as `amdsmi`, it takes the GPUs to be AMD's."""
 
 
 def block(words):
@@ -58,10 +77,10 @@ def block(words):
 
 
 @pytest.fixture
-def site(tmp_path):
+def site(tmp_path, request):
     if reason := obstacle():
         pytest.skip(reason)
-    site = Site(tmp_path)
+    site = Site(tmp_path, cpus=request.param)
     try:
         site.boot()
         (site.home / "study").mkdir()
@@ -123,13 +142,18 @@ def check_complete(folder):
     return rows
 
 
+@pytest.mark.parametrize("site", [4], indirect=True)
 def test_a_run_is_cancelled_and_requeued_while_another_on_its_nodes_runs_out_of_time(site):
     study = site.home / "study"
-    job = site.output("cd study\n" + block("sbatch run.sh")).split()[-1]
-    (study / "short.sh").write_text(block("#SBATCH").replace("runs/study", "runs/short --gpus 1"))
-    short = site.output("cd study; sbatch --parsable --time=1 --cpus-per-task=1 --gres=gpu:1 short.sh")
-    until(lambda: workers(site, "ended", job) == {"n1": 2, "n2": 2})
-    until(lambda: workers(site, "ended", short) == {"n1": 1, "n2": 1})
+    (study / "job.toml").write_text(JOB + "gpus = 0.25\n")
+    # From within a step of another job, whose variables it inherits, and with one GPU for each node.
+    job = site.output("cd study; SBATCH_GPUS=2 srun --cpus-per-task=1 --mem=10 " + block("sbatch run.sh")).split()[-1]
+    until(lambda: site.queue() == {job: "RUNNING"})
+    (site.home / "amd").mkdir()
+    (site.home / "amd/amdsmi.py").write_text(AMD_LIBRARY)
+    (study / "short.sh").write_text(TWO_PARTS)
+    short = site.output("cd study; sbatch --parsable short.sh")
+    until(lambda: workers(site, "ended", job) == workers(site, "ended", short) == {"n1": 2, "n2": 2})
     tokens = tokens_in_use(site)
     assert len(tokens) == 2
     for token in tokens:
@@ -139,11 +163,12 @@ def test_a_run_is_cancelled_and_requeued_while_another_on_its_nodes_runs_out_of_
 
     running, release = hold(site, job, 4)
     site.output(f"scancel {job}")
-    held = len(calls(site, "held", job))
-    until(lambda: len(calls(site, "held", job)) > held + 40)
+    until(lambda: "draining" in (site.home / "log").read_text())
     release()
     until(lambda: job not in site.queue())
     assert workers(site, "began", job) == {"n1": 2, "n2": 2}
+    assert {tuple(call["gpus"]) for call in calls(site, "began", job)} == {("0", None)}
+    assert f"warning: the run uses only 1 of the 2 GPUs of job {job}." in (study / f"slurm-{job}.out").read_text()
     first = fr.load(study / "runs/study")
     assert first.stop_reason == "interrupted"
     assert running < set(first.evaluations.seed) == {call["seed"] for call in calls(site, "began", job)}
@@ -153,8 +178,9 @@ def test_a_run_is_cancelled_and_requeued_while_another_on_its_nodes_runs_out_of_
     result = fr.load(study / "runs/short")
     assert len(result.front) > 0
     assert set(result.evaluations.seed) == {call["seed"] for call in calls(site, "began", short)}
-    assert workers(site, "began", short) == {"n1": 1, "n2": 1}
-    assert {call["gpus"] for call in calls(site, "began", short)} == {"0"}
+    assert workers(site, "began", short) == {"n1": 2, "n2": 2}
+    assert {(call["host"], call["gpus"][1]) for call in calls(site, "began", short)} == {*product(["n1", "n2"], "01")}
+    assert "warning" not in (study / f"slurm-{short}.out").read_text()
 
     site.output(f"scontrol requeue {job}; scontrol update jobid={job} StartTime=now")
     until(lambda: workers(site, "ended", job) == {"n1": 4, "n2": 4})
@@ -167,10 +193,11 @@ def test_a_run_is_cancelled_and_requeued_while_another_on_its_nodes_runs_out_of_
     site.output("cd study\n" + block("frontrace export"))
     assert len(pd.read_csv(study / "front.csv")) == len(fr.load(study / "runs/study").front) > 0
     for node in site.nodes:
-        until(lambda node=node: node.processes() == node.processes("slurmd"), 20)
+        until(lambda node=node: node.processes() == node.processes("slurmd"))
         assert temporary_folders(node) == []
 
 
+@pytest.mark.parametrize("site", [3], indirect=True)
 def test_a_head_grows_from_no_nodes_outlasts_them_and_leaves_the_queue_empty(site):
     study, head = site.home / "study", block("--port 24680\n")
     script = site.output("cd study\n" + block("--print-script"))
@@ -182,8 +209,9 @@ def test_a_head_grows_from_no_nodes_outlasts_them_and_leaves_the_queue_empty(sit
     (study / "queue.toml").write_text(block("max_nodes").replace("01:00:00", "1") + "idle_time = 10\npoll_time = 2\n")
     other = site.output("sbatch --parsable --hold --wrap true")
     # A variable of the user's would override the script, and one of another job's would be inherited.
-    running = site.start("cd study; export SBATCH_PARTITION=none SLURM_STEP_ID=0\n" + head)
+    running = site.start("cd study; export SBATCH_PARTITION=none SLURM_STEP_ID=0; ulimit -Sn 100\n" + head)
     until(lambda: "Head ready" in site.login.log)
+    assert resource.prlimit(*site.login.processes("gcs_server --"), resource.RLIMIT_NOFILE)[0] > 100
     assert site.queue() == {other: "PENDING"}
     client = site.start("cd study\n" + block("frontrace submit"), stdout=subprocess.PIPE)
     until(lambda: len({call["job"] for call in calls(site, "ended")}) == 2)
@@ -201,7 +229,7 @@ def test_a_head_grows_from_no_nodes_outlasts_them_and_leaves_the_queue_empty(sit
     until(lambda: len({call["job"] for call in calls(site, "ended")}) > 2)
     until(lambda: len(site.queue()) == 4)
     (site.home / "hurry").touch()
-    assert client.wait(120) == 0
+    assert exit_status(client) == 0
     (fetched,) = (study / "runs").iterdir()
     assert seeds < set(check_complete(fetched).seed)
     assert len(calls(site, "began")) == BUDGET
@@ -211,7 +239,7 @@ def test_a_head_grows_from_no_nodes_outlasts_them_and_leaves_the_queue_empty(sit
     site.output("cd study; frontrace submit job.toml --address login:24680")
     until(lambda: len(site.queue()) == 4)
     os.kill(*site.login.processes("bin/frontrace cluster head"), signal.SIGTERM)
-    assert running.wait(60) == 0
-    until(lambda: site.queue() == {other: "PENDING"}, 40)
+    assert exit_status(running) == 0
+    until(lambda: site.queue() == {other: "PENDING"})
     assert not list(site.home.glob(".frontrace/queue/*/token"))
     assert "warning" not in site.login.log.partition("Head ready")[2]

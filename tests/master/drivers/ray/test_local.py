@@ -6,7 +6,6 @@ import shutil
 import signal
 import subprocess
 import sys
-import time
 import uuid
 from pathlib import Path
 
@@ -108,19 +107,42 @@ def test_it_has_a_token_whatever_is_set_for_another_cluster(family, monkeypatch)
     assert output == "disabled False\n"
 
 
-def test_many_workers_and_a_crash_draw_no_word_from_ray(family):
-    Path("crash.py").write_text(
-        "import os, pathlib, frontrace as fr\n"
-        "def once(x):\n"
-        "    if not os.path.exists('crashed'):\n"
-        "        pathlib.Path('crashed').touch(), os._exit(1)\n"
-        "    return [x['x']]\n"
-        "problem = fr.Problem(once, {'x': fr.Real(0, 1)}, {'f': 'min'})\n"
-        "fr.optimize(problem, workers=9, budget=60, eval_time=0.5, progress=False)\n"
-    )
+CRASH_AND_HANG = """
+import os, pathlib, signal, threading, frontrace as fr
+
+def model(x):
+    if not os.path.exists("crashed"):
+        pathlib.Path("crashed").touch(), os._exit(1)
+    if os.path.exists("hang"):
+        pathlib.Path("hanging").touch(), threading.Event().wait()
+    return [x["x"]]
+
+def meddle(progress):
+    if progress.evaluations >= 40:
+        pathlib.Path("hang").touch()
+    if os.path.exists("hanging"):
+        signal.raise_signal(signal.SIGTERM)
+
+problem = fr.Problem(model, {"x": fr.Real(0, 1)}, {"f": "min"})
+options = {"algorithm": "pmopso", "budget": 10**6, "eval_time": 0.5, "drain_time": 0.1}
+print(fr.optimize(problem, workers=9, progress=False, callback=meddle, **options).stop_reason)
+"""
+
+
+def test_many_workers_a_crash_and_a_drain_that_runs_out_draw_no_word_from_ray(family):
+    Path("crash.py").write_text(CRASH_AND_HANG)
     process = family.start(sys.executable, "crash.py")
-    assert (*process.communicate(), process.returncode) == ("", "", 0)
+    assert (*process.communicate(), process.returncode) == ("interrupted\n", "", 0)
     assert Path("crashed").exists()
+
+
+def test_a_lack_of_memory_is_one_line_with_what_to_do(family, monkeypatch):
+    monkeypatch.setenv("RAY_memory_usage_threshold", "0.001")
+    process = family.start(sys.executable, *RUN, "--budget=100000")
+    assert re.fullmatch(
+        r"error: .* short of memory \([\d.]+ of [\d.]+ GB in use\)\. Use .*\n", process.communicate()[1]
+    )
+    assert process.returncode == 1
 
 
 def test_ctrl_c_gives_the_front_and_after_sigkill_it_resumes_at_once(family):
@@ -149,18 +171,21 @@ def test_ctrl_c_gives_the_front_and_after_sigkill_it_resumes_at_once(family):
 
 
 GATED = """
-import os, pathlib, subprocess, time
+import logging, pathlib, subprocess, time
 import frontrace as fr
+
+logging.basicConfig(filename=pathlib.Path(__file__).with_name("log"), level="INFO")
 
 def model(v, seed):
     here = pathlib.Path(__file__).parent
     with (here / "calls").open("a") as calls:
         print(seed, file=calls)
     if (here / "hold").exists():
-        role = next(name for name in ("finishes", "killed", "hangs") if _claims(here / name))
-        if role == "killed":
-            subprocess.run(["sleep", "600"], check=True)
-        while role == "hangs" or not (here / "signalled").exists():
+        if _claims(here / "killed"):
+            subprocess.run(["sh", "-c", f"touch {here}/started; exec sleep 600"], check=True)
+        with (here / "held").open("a") as held:
+            print(seed, file=held)
+        while (here / "hold").exists():
             time.sleep(0.05)
     return v["x"], 1 - v["x"]
 
@@ -176,28 +201,27 @@ problem = fr.Problem(model, {"x": fr.Real(0, 1)}, {"f": "min", "g": "min"})
 
 def test_sigterm_to_every_process_drains_and_blames_no_design(family):
     Path("local_model.py").write_text(GATED)
-    options = ["--workers=3", "--retries=0", "--drain-time=5", "--eval-time=0.3", "--algorithm=pmopso", "--budget=90"]
-    process = family.start(sys.executable, *RUN, *options)
+    options = ["--workers=3", "--retries=0", "--drain-time=600", "--eval-time=0.3", "--algorithm=pmopso"]
+    process = family.start(sys.executable, *RUN, *options, "--budget=100000")
     until(lambda: Path("run/run.db").exists() and len(set(fr.load("run").evaluations.worker)) == 3)
     Path("hold").touch()
-    until(Path("hangs").exists)
+    until(lambda: Path("started").exists() and Path("held").exists() and len(Path("held").read_text().split()) == 2)
     until(lambda: len(Path("calls").read_text().split()) == recorded() + 3)
     before, calls = recorded(), Path("calls").read_text()
     for member in family.members():
         os.kill(member, signal.SIGTERM)
-    time.sleep(1.5)
-    Path("signalled").touch()
+    until(lambda: "draining" in Path("log").read_text())
+    Path("hold").unlink()
     output, errors = process.communicate()
     assert (process.returncode, errors) == (130, "")
     assert "Continue with" in output
-    assert (recorded(), Path("calls").read_text()) == (before + 1, calls)
+    assert (recorded(), Path("calls").read_text()) == (before + 2, calls)
     until(lambda: not family.members())
 
-    Path("hold").unlink()
-    evaluations = fr.resume("run", backend="inline", progress=False).evaluations
+    evaluations = fr.resume("run", before + 20, backend="inline", progress=False).evaluations
     assert set(evaluations.status) == {"ok"}
     assert sorted(evaluations.seed) == sorted(set(map(int, Path("calls").read_text().split())))
-    assert len(evaluations) == 90
+    assert len(evaluations) == before + 20
 
 
 def test_a_worker_that_cannot_end_by_itself_does_not_outlive_a_private_ray(family):
