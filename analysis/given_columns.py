@@ -4,7 +4,9 @@ import difflib
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 
+from frontrace.analysis.result_costs import cost_headings
 from frontrace.analysis.run_tables import BOOKKEEPING
 from frontrace.common.errors import SettingsError, unknown
 from frontrace.problems.problem import Definition
@@ -56,7 +58,9 @@ class Matches:
         self.missing = [name for name in names if name not in table]
         of_outputs = "|".join(map(re.escape, definition.outputs))
         ours = re.compile(rf"{_ADDED}|({of_outputs})(_(q|cvar)[\d.]+)?(_verified|_run)?(_low|_high)?")
-        self.unused = [each for each in table.columns if each not in self.found.values() and not ours.fullmatch(each)]
+        of_costs = (match_name(definition.column(name), table.columns) for name in cost_headings(definition))
+        used = {*self.found.values(), *chain.from_iterable(of_costs)}
+        self.unused = [each for each in table.columns if each not in used and not ours.fullmatch(each)]
         self._outputs = [name for name in definition.outputs if name not in definition.variables]
         self.lacks_outputs = [name for name in self._outputs if name in self.missing]
         self.has_outputs = len(self.lacks_outputs) < len(self._outputs)

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from frontrace.analysis.given_designs import GivenDesigns, Rows
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
-from frontrace.common.errors import SettingsError
-from frontrace.common.records import UNNUMBERED, Failure, Given, Outcome, Request
+from frontrace.common.errors import SettingsError, unknown
+from frontrace.common.records import FULL, UNNUMBERED, Failure, Given, Outcome, Request
 from frontrace.problems.problem import Definition
 from frontrace.problems.tables import Table, match_name
 from frontrace.problems.tables.states import STATE_COLUMNS, read_states
@@ -32,6 +32,7 @@ class GivenResults(GivenDesigns):
         ]
         self.states = self._read_states()
         """Of each row: "done", "failed", "abandoned", "pending"; or if it lacks outputs, "blank" or "partial"."""
+        self._levels = self._read_levels()
 
     @cached_property
     def is_written(self) -> Mask:
@@ -100,15 +101,17 @@ class GivenResults(GivenDesigns):
             raise self.table.refusal(f"{self.fault(refused)}, so it cannot be evaluated")
         if moved := int((designs != self.coded[rows]).any(axis=1).sum()):
             self.notes.append(f"{moved} rows miss a rule, a bound or a step by rounding, and are moved to meet it.")
+        if cheaper := int((self._levels[rows] != FULL).sum()):
+            self.notes.append(f"{cheaper} rows name a cheaper level and have no result. They are evaluated in full.")
         return [
-            Given(self._request(row, each, each))
+            Given(self._request(row, each, each)._replace(level=FULL))
             for row, each in zip(np.flatnonzero(rows).tolist(), designs, strict=True)
         ]
 
     def _request(self, row: int, design: Vector, values: Vector) -> Request:
         """Any other field of a request that a table can give is read here, from its `bookkeeping` column."""
         used = None if np.array_equal(values, design) else values.astype("<f8").tobytes()
-        return Request(UNNUMBERED, design.astype("<f8").tobytes(), "initial", used=used)
+        return Request(UNNUMBERED, design.astype("<f8").tobytes(), "initial", level=int(self._levels[row]), used=used)
 
     def _outcome(self, row: int) -> Outcome:
         if self.states[row] == "done":
@@ -136,12 +139,28 @@ class GivenResults(GivenDesigns):
                     numbers[row] = number
         return numbers
 
+    def _read_levels(self) -> Indices:
+        """A row that names none is of the last level."""
+        levels, found = self.definition.levels, np.full(len(self), FULL)
+        for column in self._bookkeeping("fidelity") if levels else ():
+            texts, positions = self.table.texts(column), self.table.positions(column, levels)
+            for position, level in enumerate(levels):
+                if not isinstance(level, str):
+                    positions[self.table.numbers(column) == level] = position
+            for row in np.flatnonzero(np.isnan(positions) & pd.notna(texts)).tolist():
+                raise self.table.refusal(f"{self.where(row)}{unknown('fidelity', str(texts[row]), map(str, levels))}")
+            found = np.where(positions < len(levels) - 1, positions, FULL).astype(np.int64)
+        return found
+
     def _read_states(self) -> NDArray[np.object_]:
         table, definition = self.table, self.definition
         states = read_states(table, self.bookkeeping(*STATE_COLUMNS))
         if f"{definition.outputs[0]}_low" in table:  # A table job's front, whose proposals have only predictions.
             for column in self.bookkeeping("samples"):
                 states[table.numbers(column) == 0] = "pending"
+        if definition.steps:
+            for column in self._bookkeeping("steps"):
+                states[(states == "done") & (table.numbers(column) < definition.steps)] = "abandoned"
         lacking = (states == "done") & np.isnan(self.outputs).any(axis=1)
         if not lacking.any():
             return states

@@ -31,12 +31,14 @@ from frontrace.master.storage.job import Job
 from frontrace.master.storage.metadata import Metadata
 from frontrace.master.storage.reader import reading
 from frontrace.master.storage.writer import Writer
+from frontrace.problems.fidelities import Fidelity
 from frontrace.problems.outputs.criteria import Constraint, Objective
 from frontrace.problems.problem import Definition, Problem
 from frontrace.problems.space.rules.given import Rule
 from frontrace.running import Folder, same_problem
 from frontrace.signatures import UNCHANGED
 from frontrace.told import ResultReader, fixed_codes, read_added
+from frontrace.told_steps import as_corrected, as_ended, at_last_step, has_value, with_step
 from frontrace.warm_start.from_table import relations_not_kept, rows_and_next_experiments
 from frontrace.warm_start.initial import Initial, earlier_result, is_warm_start_of, with_warm_start
 
@@ -51,6 +53,8 @@ class Trial:
     id: int
     x: dict[str, Any]
     seed: int
+    fidelity: Fidelity | None = None
+    """The level to run it at, if the study has `fidelities`."""
 
 
 class Study:
@@ -123,7 +127,8 @@ class Study:
             stored, problem = job.definition, problem or _stored_problem(job.definition, rules, said)
             changed = {name: getattr(problem, name) for name in said if name in _MAY_CHANGE}
             job = replace(job, definition=stored.model_copy(update=changed))
-            unsaid = {name: getattr(stored, name) for name in (*_MAY_CHANGE, "noisy") if name not in said}
+            optional = (*_MAY_CHANGE, "noisy", "fidelities", "steps")
+            unsaid = {name: getattr(stored, name) for name in optional if name not in said}
             self._problem = same_problem(problem.model_copy(update=unsaid), job, folder)
             if job.definition.failure_values != stored.failure_values:  # What is a result has changed.
                 outdated = Metadata(front={}, best_designs=[], forecasts={})
@@ -150,23 +155,35 @@ class Study:
             self._after_change(up_to_date=False)
             return [self._trial(self._driver.pending[number]) for number in numbers]
 
-    def tell(self, trial: Trial | int, outputs: Any) -> None:
+    def report(self, trial: Trial | int, outputs: Any) -> None:
+        """In a study with `steps`, give a trial's outputs after its next step, as for `tell`."""
+        with self._locked_driver() as driver:
+            pending = self._pending(trial)
+            with prefixed("the step is not recorded, since"):
+                told, notes = self._read(outputs, pending.request, _x_of(trial))
+                driver.report(pending.evaluation, with_step(told, pending.curve, self._problem))
+        _warn(notes)
+
+    def should_stop(self, trial: Trial | int) -> bool:
+        """Whether a trial is not worth more steps than it has reported. If so, end it with `tell(trial)`."""
+        with self._locked_driver() as driver:
+            pending = self._pending(trial)
+            return has_value(pending.curve) and driver.should_stop(pending.evaluation)
+
+    def tell(self, trial: Trial | int, outputs: Any = UNCHANGED) -> None:
         """Give a trial's outputs, as an objective would return them. None or NaN records a failure.
 
         A variable among them, or changed in `trial.x`, is recorded as the value that was really used.
+        With no outputs, or with those that it last reported, it ends at that step and pays only for its steps.
         """
-        number = _number(trial)
         with self._locked_driver() as driver:
-            pending = driver.pending
-            if number not in pending:
-                raise SettingsError(
-                    f"trial {number!r} has a result already, or was never asked for; "
-                    f"pending: {', '.join(map(str, pending)) or 'none'}. To change a result, use correct or withdraw"
-                )
-            self._check_is_ours(trial, pending[number].request.seed)
+            pending = self._pending(trial)
             with prefixed("the trial is still pending, since"):
-                told, notes = self._read(outputs, pending[number].request, trial.x if isinstance(trial, Trial) else {})
-            self._after_change(up_to_date=driver.tell(number, told))
+                told, notes = self._read(None if outputs is UNCHANGED else outputs, pending.request, _x_of(trial))
+                if outputs is UNCHANGED:
+                    told = at_last_step(told, pending)
+            told = as_ended(told, pending.curve, self._problem)
+            self._after_change(up_to_date=driver.tell(pending.evaluation, told))
         _warn(notes)
 
     def add(self, results: Rows) -> list[int]:
@@ -199,7 +216,7 @@ class Study:
             row = self._recorded(trial)
             with prefixed("the result is unchanged, since"):
                 told, notes = self._read(outputs, row.request, {})
-            driver.correct(row.evaluation, told, str(reason))
+            driver.correct(row.evaluation, as_corrected(told, row, self._problem), str(reason))
             self._after_change(up_to_date=False)
         _warn(notes)
 
@@ -241,6 +258,16 @@ class Study:
             designs = b"".join(dict.fromkeys(row.request.packed for row in rows))
         return np.frombuffer(designs, dtype="<f8").reshape(-1, self._space.dimensions)
 
+    def _pending(self, trial: Trial | int) -> Pending:
+        number, pending = _number(trial), self._driver.pending
+        if number not in pending:
+            raise SettingsError(
+                f"trial {number!r} has a result already, or was never asked for; "
+                f"pending: {', '.join(map(str, pending)) or 'none'}. To change a result, use correct or withdraw"
+            )
+        self._check_is_ours(trial, pending[number].request.seed)
+        return pending[number]
+
     def _recorded(self, trial: Trial | int) -> Row:
         number = _number(trial)
         with reading(self.run_dir) as reader:
@@ -263,7 +290,9 @@ class Study:
             self._driver.session.note(stored_form(result.estimates, result.log))
 
     def _trial(self, pending: Pending) -> Trial:
-        return Trial(pending.evaluation, self._space.values(pending.request.packed), pending.request.seed)
+        request, levels = pending.request, self._problem.levels
+        fidelity = levels[request.level] if levels else None
+        return Trial(pending.evaluation, self._space.values(request.packed), request.seed, fidelity)
 
     @contextmanager
     def _locked_driver(self) -> Iterator[AskTellDriver]:
@@ -303,6 +332,10 @@ def _number(trial: Trial | int) -> int:
             "together: study.add({**x, **outputs})"
         )
     return trial.id if isinstance(trial, Trial) else trial
+
+
+def _x_of(trial: Trial | int) -> dict[str, Any]:
+    return trial.x if isinstance(trial, Trial) else {}
 
 
 def _warn(notes: list[str]) -> None:

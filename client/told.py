@@ -43,11 +43,19 @@ class ResultReader:
         if rows.unfit[0]:
             raise SettingsError(rows.fault(rows.unfit))
         (given,) = rows.results(~rows.unfit, known)
+        if request and given.request.level != request.level:
+            raise SettingsError(
+                f"it is of the level {problem.levels[request.level]!r}. For a result of another, use study.add"
+            )
+        if rows.states[0] == "abandoned" and not request:
+            raise SettingsError("it was stopped early, so its outputs are no result")
         if rows.states[0] == "failed":
             return given, rows.notes
 
         if isinstance(outputs, Mapping):
             outputs = {name: value for name, value in named.items() if name not in variables}
+            if problem.fidelities:
+                outputs.pop(problem.column("fidelity"), None)
             for (name, _), number in zip(problem.criteria, rows.outputs[0], strict=True):
                 if isinstance(outputs.get(name), str | timedelta) and not np.isnan(number):
                     outputs[name] = number
@@ -62,6 +70,8 @@ class ResultReader:
         if request is None:
             return dict(told)
         asked = self._space.values(request.as_used)
+        if levels := self._problem.levels:
+            asked[self._problem.column("fidelity")] = levels[request.level]
         row = {**asked, **told}
         if not self._space.conditions:
             return row
@@ -71,7 +81,8 @@ class ResultReader:
 
     def _respelt(self, given: Mapping[Any, Any]) -> dict[Any, Any]:
         """With the problem's names as the problem spells them."""
-        names = list(dict.fromkeys([*self._problem.variables, *self._problem.outputs]))
+        level = [self._problem.column("fidelity")] if self._problem.fidelities else []
+        names = list(dict.fromkeys([*self._problem.variables, *self._problem.outputs, *level]))
         others = [key for key in given if isinstance(key, str) and key not in names]
         spelling = {found[0]: name for name in names if name not in given and (found := match_name(name, others))}
         return {spelling.get(key, key): value for key, value in given.items()}

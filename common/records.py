@@ -75,6 +75,8 @@ class Given(NamedTuple):
     outcome: Outcome | None = None
     extras: str = ""
     """Its further outputs, as a JSON object."""
+    curve: Curve = ()
+    """The steps that a study's trial has reported."""
 
 
 Keep = Literal["failed", "front", "all"]

@@ -1,6 +1,7 @@
 """What an earlier run still says about a problem whose variables have changed since."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,9 @@ import pandas as pd
 from frontrace.analysis.designs import evenly
 from frontrace.analysis.given_columns import in_words
 from frontrace.analysis.result import Result
-from frontrace.common.arrays import Indices, Matrix
+from frontrace.common.arrays import Indices, Mask, Matrix
 from frontrace.common.errors import SettingsError, unknown
-from frontrace.common.records import Given
+from frontrace.common.records import FULL, Given
 from frontrace.given_results import GivenResults
 from frontrace.problems.problem import Definition
 from frontrace.problems.space.variables import Variable
@@ -50,12 +51,14 @@ def carry_over(old: Result, new: Definition, was: Renames) -> tuple[list[Given],
     """A warm start's rows, and notes of what was assumed or left out."""
     if old.basis == "predicted":
         return _front_again(old, new, was, [])
-    evaluations = old.evaluations[old.log.history.is_complete].reset_index(drop=True)
-    outputs = _outputs(old, evaluations)
+    old = replace(old, log=old.log.history)
+    outputs = _outputs(old)
     old_names = {name: _spelling(was.get(name, name), outputs) for name in new.outputs if name not in new.variables}
     for name in (name for name, old_name in old_names.items() if old_name is None):
         return _front_again(old, new, was, [f"The earlier run has no output {name!r}, so its results do not apply."])
-    worked = (evaluations[old.column("status")] == "ok").to_numpy()
+    worked, of_costs = _applicable(old, new)
+    if of_costs and not worked.any():
+        return _front_again(old, new, was, of_costs, _MOST_MOVED)
     designs = _OldDesigns(old.definition, old.log.coded[worked], new, was)
     for name in designs.varied:
         note = (
@@ -66,6 +69,8 @@ def carry_over(old: Result, new: Definition, was: Renames) -> tuple[list[Given],
 
     columns = {name: outputs[old_name] for name, old_name in old_names.items() if old_name}
     columns[new.column("design")] = pd.Series(old.log.design)
+    if old.definition.fidelities and new.fidelities:
+        columns[new.column("fidelity")] = old.evaluations[old.column("fidelity")]
     frame = designs.frame().join(pd.DataFrame(columns)[worked].reset_index(drop=True))
     rows = GivenResults(table_of(frame, np.flatnonzero(worked).tolist()), new)
     for name in old_names:
@@ -74,7 +79,7 @@ def carry_over(old: Result, new: Definition, was: Renames) -> tuple[list[Given],
     simulated = (old.log.worker >= 0) & (not old.log.is_told)
     kept = rows.fitting(rows.states == "done")
     given = rows.results(kept, exact=simulated[worked])
-    notes = designs.notes + rows.notes
+    notes = of_costs + designs.notes + rows.notes
     notes += [f"{name!r} is no variable now, and is taken to be as in the earlier run." for name in designs.dropped]
     if len(rows) and not given:
         return _front_again(old, new, was, notes, _MOST_MOVED)
@@ -82,11 +87,30 @@ def carry_over(old: Result, new: Definition, was: Renames) -> tuple[list[Given],
     return [row._replace(extras=each) for row, each in zip(given, further, strict=True)], notes
 
 
-def _outputs(old: Result, evaluations: pd.DataFrame) -> dict[str, "pd.Series[Any]"]:
+def _applicable(old: Result, new: Definition) -> tuple[Mask, list[str]]:
+    """The results that ran to their end at a level that the problem has, and notes on the others."""
+    log, before, notes = old.log, old.definition, []
+    worked = (old.evaluations[old.column("status")] == "ok").to_numpy()
+    if stopped := np.count_nonzero(log.stopped_after):
+        notes.append(f"{stopped} of the earlier run's evaluations are left out, since they were stopped early.")
+    if before.steps and new.steps and before.steps != new.steps:
+        notes.append(f"The earlier run's results after {before.steps} steps are taken for those after {new.steps}.")
+    if before.fidelities and new.fidelities:
+        is_kept = np.array([level in new.fidelities for level in before.levels])[log.level]
+    else:
+        is_kept = log.level == FULL
+        if new.fidelities:
+            notes.append(f"The earlier run has no levels, so its results are taken to be of {new.levels[FULL]!r}.")
+    if others := np.sum(worked & ~is_kept):
+        notes.append(f"{others} of the earlier run's results are left out, since this problem lacks their level.")
+    return worked & is_kept, notes
+
+
+def _outputs(old: Result) -> dict[str, "pd.Series[Any]"]:
     """Every output that the run has, by name. Of an array that was limited, it has the least and the greatest."""
     definition, outputs = old.definition, dict(old.extras)
     for name in (name for name in definition.outputs if name not in definition.variables):
-        outputs[name] = evaluations[name]
+        outputs[name] = old.evaluations[name]
         if (ends := outputs.pop(range_name(name), None)) is not None:
             outputs[name] = ends.where(ends.notna(), outputs[name])
         held = old.log.outputs[:, [each == name for each, _ in definition.criteria]]

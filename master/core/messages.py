@@ -61,6 +61,9 @@ class Pending(NamedTuple):
     start: float
     asks: int
     horizon: int
+    curve: Curve = ()
+    extras: str = ""
+    """The further outputs of its latest step."""
 
 
 # Events

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from frontrace.common.records import UNNUMBERED, Attachments, Given
+from frontrace.common.records import UNNUMBERED, Attachments, Curve, Given
 from frontrace.master.core.dispatch import Costs
-from frontrace.master.core.messages import Done, Evaluate, Finished, Joined, Lost, Pending, Row, Tick
+from frontrace.master.core.messages import Done, Evaluate, Finished, Joined, Lost, Pending, Row, Step, Tick
 from frontrace.master.drivers.session import Session
 from frontrace.master.storage import corrections
 from frontrace.master.storage.job import Job
@@ -40,6 +40,8 @@ class AskTellDriver:
             evaluation.attempts = 0
             before = earlier.get(evaluation.id)
             self._issue(*((before.worker, before.start) if before else self._free_worker(*earlier.values())))
+            if before and before.curve:
+                self._keep_steps(evaluation.id, before.curve, before.extras)
         self._commit()
 
     @property
@@ -67,11 +69,21 @@ class AskTellDriver:
         self._commit_change(corrections.disown_snapshot)
         return [each.evaluation for each in issued]
 
+    def report(self, evaluation: int, told: Given) -> None:
+        """Record a pending evaluation's steps so far."""
+        self._keep_steps(evaluation, told.curve, told.extras)
+        self.session.note(Metadata(pending=self._stored()))
+
+    def should_stop(self, evaluation: int) -> bool:
+        pending, attempt = self._issued[evaluation]
+        return self._scheduler.should_stop(Step(pending.worker, attempt, pending.curve, judged=0))
+
     def tell(self, evaluation: int, told: Given) -> bool:
         """Returns False if the design is not the one that was asked for. This driver is then out of date."""
         (pending, attempt), now = self._issued.pop(evaluation), self._now()
         assert told.outcome
-        done = Done(attempt, told.outcome, pending.start, now, Attachments(told.extras) if told.extras else None)
+        extras = Attachments(told.extras) if told.extras else None
+        done = Done(attempt, told.outcome, pending.start, now, extras, told.curve)
         self.session.handle(Finished(pending.worker, [done]), now)
         self._remove_worker(pending.worker, now)
         if told.request.packed != pending.request.packed:
@@ -91,9 +103,8 @@ class AskTellDriver:
     def withdraw(self, row: Row, reason: str) -> None:
         """Remove a result. If it was asked for, it is pending again. This driver is then out of date."""
         if row.request.purpose != "initial":
-            pending = Pending._make(getattr(row, name) for name in Pending._fields)
-            request = row.request._replace(used=None)
-            self._issued[row.evaluation] = pending._replace(request=request, worker=self._free_worker()[0]), 0
+            request, worker = row.request._replace(used=None), self._free_worker()[0]
+            self._issued[row.evaluation] = Pending(row.evaluation, request, worker, row.start, row.asks, row.horizon), 0
         self.correct(row.evaluation, None, reason)
 
     def correct(self, evaluation: int, told: Given | None, reason: str) -> None:
@@ -104,9 +115,15 @@ class AskTellDriver:
             if told is None:
                 corrections.remove_result(connection, evaluation)
             else:
-                corrections.replace_result(connection, evaluation, told, self.pending.values())
+                corrections.replace_result(
+                    connection, evaluation, told, self.pending.values(), self._scheduler.state.goals
+                )
 
         self._commit_change(change)
+
+    def _keep_steps(self, evaluation: int, curve: Curve, extras: str) -> None:
+        pending, attempt = self._issued[evaluation]
+        self._issued[evaluation] = pending._replace(curve=list(map(tuple, curve)), extras=extras), attempt
 
     def _commit_change(self, change: Change | None) -> None:
         """With it goes all that the search had concluded, which the next driver works out again."""

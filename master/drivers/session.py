@@ -75,7 +75,7 @@ class Session:
     def give(self, state: RunState, results: Iterable[Given]) -> list[int]:
         """Commit results that were never asked for, all or none, and return their numbers."""
         records: list[Record] = []
-        for request, outcome, extras in results:
+        for request, outcome, extras, _ in results:
             assert outcome
             row = state.give(request, outcome)
             records += [row, Attach(row.evaluation, Attachments(extras))] if extras else [row]

@@ -6,10 +6,13 @@ from sqlite3 import Connection
 
 from frontrace.common.records import Given
 from frontrace.master.core.messages import Pending
-from frontrace.master.storage.writer import outcome_columns
+from frontrace.master.storage.writer import curve_column, outcome_columns
+from frontrace.problems.outputs.goals import Goals
 
 
-def replace_result(connection: Connection, evaluation: int, told: Given, pending: Iterable[Pending]) -> None:
+def replace_result(
+    connection: Connection, evaluation: int, told: Given, pending: Iterable[Pending], goals: Goals
+) -> None:
     """Equal values have one design number, and a number has one set of values."""
     assert told.outcome
     packed = told.request.packed
@@ -20,6 +23,10 @@ def replace_result(connection: Connection, evaluation: int, told: Given, pending
     design = others.get(packed, max(others.values()) + 1 if design in others.values() else design)
     update = "UPDATE evaluations SET outputs = ?, failure = ?, variables = ?, design = ?, used = ? WHERE evaluation = ?"
     connection.execute(update, [*outcome_columns(told.outcome), packed, design, told.request.used, evaluation])
+    stopped_after = goals.stopped_after(told.outcome, told.curve)
+    how_far = goals.cost(told.request.level, stopped_after), stopped_after, curve_column(told.curve)
+    update = "UPDATE evaluations SET cost = ?, stopped_after = ?, curve = ? WHERE evaluation = ?"
+    connection.execute(update, [*how_far, evaluation])
     if told.extras:
         connection.execute("INSERT OR REPLACE INTO extras VALUES (?, ?)", [evaluation, told.extras])
 

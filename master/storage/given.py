@@ -12,7 +12,7 @@ from frontrace.master.storage.reader import Reader
 
 
 def stored_given(rows: Iterable[Given]) -> dict[str, bytes]:
-    plain = [(stored_request(request), outcome, extras) for request, outcome, extras in rows]
+    plain = [(stored_request(request), outcome, extras) for request, outcome, extras, _ in rows]
     return {"given": json.dumps(plain, default=asdict).encode()} if plain else {}
 
 

@@ -141,7 +141,7 @@ class Writer:
     def _insert(self, entries: list[Record]) -> None:
         insert, rows = partial(database.insert, self._connection), [each for each in entries if isinstance(each, Row)]
         values = [
-            (*outcome_columns(row.outcome), _curve_column(row.curve), *row.request, *_row_fields(row)) for row in rows
+            (*outcome_columns(row.outcome), curve_column(row.curve), *row.request, *_row_fields(row)) for row in rows
         ]
         insert(f"INSERT INTO evaluations ({', '.join(_COLUMNS)})", values)
         self._attachments.insert(self._connection, [each for each in entries if isinstance(each, Attach)])
@@ -175,5 +175,5 @@ def outcome_columns(outcome: Outcome) -> tuple[bytes | None, str | None]:
     return struct.pack(f"<{len(outcome)}d", *outcome), None
 
 
-def _curve_column(curve: Curve) -> bytes | None:
+def curve_column(curve: Curve) -> bytes | None:
     return struct.pack(f"<{len(curve) * len(curve[0])}d", *chain.from_iterable(curve)) if curve else None
