@@ -80,15 +80,15 @@ def representatives(f: Matrix, size: int) -> Indices:
     return np.array(list(dict.fromkeys([*ends, *useful, *pool]))[:size], dtype=np.int64)
 
 
-def most_useful(candidates: Matrix, held: Matrix, count: int) -> Indices:
-    """The candidates that, one after another, most reduce how far `held` falls short of them all (IGD+)."""
+def most_useful(candidates: Matrix, held: Matrix, count: int, costs: Vector | float = 1.0) -> Indices:
+    """The candidates that, one after another, most reduce how far `held` falls short of all (IGD+), for their cost."""
     pairs = zip(np.vstack([candidates, held]).T, candidates.T, strict=True)
     distances = np.sqrt(sum(np.maximum(mine[:, None] - theirs, 0) ** 2 for mine, theirs in pairs))
     shortfall, gap = distances[: len(candidates)], distances[len(candidates) :].min(axis=0, initial=1e3)
     gain = np.maximum(gap - shortfall, 0).sum(axis=1)
     chosen: list[int] = []
     while len(chosen) < count and gap.any():
-        chosen.append(int(np.where(gap > 0, gain, -np.inf).argmax()))
+        chosen.append(int(np.where(gap > 0, gain / costs, -np.inf).argmax()))
         closer = np.flatnonzero(shortfall[chosen[-1]] < gap)
         before, after, others = gap[closer], shortfall[chosen[-1], closer], shortfall[:, closer]
         gain -= (np.maximum(before - others, 0) - np.maximum(after - others, 0)).sum(axis=1)

@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
+from frontrace.algorithms.models.durations import DurationModel
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.samples.rungs import Rung
 from frontrace.algorithms.samples.store import SampleStore
@@ -81,6 +82,8 @@ class Context:
     """How long a proposal may take without keeping workers waiting; 0 if that is not known."""
     rungs: tuple[Rung, ...] = ()
     """The evaluation's cheaper forms, cheapest first. Only a `MultiFidelity` algorithm can ask for them."""
+    durations: DurationModel | None = None
+    """How long designs take, if they differ and it is time that limits the run."""
 
     @property
     def store(self) -> SampleStore:
@@ -131,6 +134,10 @@ class Algorithm(ABC):
     def finalists(self, count: int) -> Population:
         """The designs from which a noisy run picks at most `count` to confirm."""
         return self.front()
+
+    def reassess(self, designs: Population) -> Population:
+        """An earlier front, with the estimates that its model now has. This must change no state."""
+        return designs
 
     def forecast(self, finalists: Population) -> Matrix | None:
         """If it has a model: for each finalist, rows of every output's estimate, standard error, noise sd and skew."""

@@ -37,7 +37,7 @@ class RunTables:
     estimates: Estimates
     log: Log
     stop_reason: str
-    """"budget", "time_limit", "exhausted", "interrupted", "cancelled", "callback", "failed", or
+    """"budget", "time_limit", "converged", "exhausted", "interrupted", "cancelled", "callback", "failed", or
     "unfinished" for a run that is live or was killed."""
     settings: Mapping[str, Any]
     """The options, the versions of the main packages, and when the run was made."""

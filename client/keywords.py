@@ -49,7 +49,9 @@ class EvaluationOptions(TypedDict, total=False):
         Mapping[str, float] | None, "By name, the other Ray resources that each evaluation needs, such as a licence."
     ]
     eval_time: Annotated[
-        float | None, "Seconds that an evaluation is made to take at ratio 1, to rehearse a slow simulator."
+        Literal["real"] | float | None,
+        "Seconds that an evaluation is made to take at ratio 1, to rehearse a slow simulator. "
+        'With "real", the inline clock takes the measured times.',
     ]
     timeout: Annotated[float | None, "Seconds after which an evaluation is killed and recorded as failed."]
     renew_after: Annotated[
@@ -71,6 +73,9 @@ class ResumeOptions(EvaluationOptions, total=False):
         'The part of the front to spend the run on: a limit such as "<= 10" by name, or none. It rules nothing out.',
     ]
     time_limit: Annotated[float | None, "Seconds for the whole run, on the backend's clock."]
+    tolerance: Annotated[
+        float | None, "End the search when more evaluations are unlikely to move the front by this share of its range."
+    ]
     wait_for: Annotated[
         Literal["auto"] | int,
         'How many results the master waits for before it hands out work again, or "auto". By default 1.',

@@ -29,6 +29,8 @@ def has_work(reader: Reader, options: Options, asked: set[str]) -> bool:
     before = reader.metadata.options
     if "budget" in asked and budget and budget < spent:
         raise SettingsError(f"budget is the run's total, and {spent} evaluations are spent already; got {budget}")
+    if "tolerance" in asked and budget and budget < spent:
+        raise SettingsError(f"without its tolerance the run needs a budget, above the {spent} evaluations spent")
     ended = reader.metadata.stop_reason
     if limit and ended == "time_limit" and limit <= max(before["time_limit"], reader.clock):
         if "time_limit" in asked or options.budget != before["budget"] or options.focus != before.get("focus"):
@@ -45,6 +47,8 @@ def has_work(reader: Reader, options: Options, asked: set[str]) -> bool:
         if limit and limit != before["time_limit"]:
             raise SettingsError(f"the run has spent its budget of {budget}. To go on, give a larger budget too")
         return False
+    if ended == "converged":
+        return options.asks_for_more(before)
     if ended == "exhausted" and "budget" in asked:
         warnings.warn("every design has been evaluated, and there is no noise: more budget adds nothing", stacklevel=3)
     return True

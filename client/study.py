@@ -60,9 +60,9 @@ class Trial:
 class Study:
     """A run that hands out trials and takes their results, in any order.
 
-    It is made in `run_dir`, or continued if it is there already; then only `budget`, `focus`, `rounding` and
-    `failure_values` may differ, and the other arguments may be left out. Every call is committed before it returns.
-    Several processes may share a study, and nothing needs closing.
+    It is made in `run_dir`, or continued if it is there already; then only `budget`, `tolerance`, `focus`,
+    `rounding` and `failure_values` may differ, and the other arguments may be left out. Every call is committed before
+    it returns. Several processes may share a study, and nothing needs closing.
 
     Given only `initial`, a result of `optimize_table`, it takes that problem and the table's rows, and first hands
     out the result's `next_experiments`.
@@ -85,6 +85,7 @@ class Study:
         confirm: bool | float | Literal["auto"] = UNCHANGED,
         common_seeds: bool = UNCHANGED,
         focus: Mapping[str, str] | None = UNCHANGED,
+        tolerance: float | None = UNCHANGED,
         noisy: bool | None = None,
         fidelities: Mapping[Any, float] | Iterable[float] | None = None,
         steps: int | None = None,
@@ -345,14 +346,15 @@ def _warn(notes: list[str]) -> None:
 
 def _continued(job: Job, given: dict[str, Any], spent: int) -> Job:
     for name, value in given.items():
-        if name not in ("budget", "focus") and value is not None and value != getattr(job.options, name):
+        if name not in ("budget", "tolerance", "focus") and value is not None and value != getattr(job.options, name):
             raise SettingsError(
                 f"{name} cannot change in a study that exists, where it is {getattr(job.options, name)!r}"
             )
     budget = given.get("budget") or job.options.budget
     if budget is not None and budget < spent:
         raise SettingsError(f"budget is the study's total, and {spent} evaluations are spent already; got {budget}")
-    return replace(job, options=job.options.changed(budget=budget, focus=given.get("focus", job.options.focus)))
+    changes = {name: given[name] for name in ("tolerance", "focus") if name in given}
+    return replace(job, options=job.options.changed(budget=budget, **changes))
 
 
 def _stored_problem(definition: Definition, rules: Iterable[Rule] | None, changes: dict[str, Any]) -> Problem:

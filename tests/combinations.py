@@ -82,6 +82,8 @@ OPTIONS = {
     "retries": (0.3, [0, 3]),
     "keep": (0.3, ["front", "all"]),
     "time_limit": (0.1, [20]),
+    "tolerance": (0.15, [0.02, 0.5]),
+    "eval_time": (0.1, [60]),
 }
 # The chance of each feature that is more than an option's value.
 FEATURES = {

@@ -26,7 +26,7 @@ SEEDS = range(int(FIRST), int(LAST or FIRST) + 1)
 QUIET = {"backend": "inline", "progress": False}
 WARM_STARTS = {"warm start", "warm start from a file"}
 OF_A_PROBLEM = ("variables", "objectives", "constraints", "noisy", "rounding", "failure_values")
-OF_A_STUDY = ("algorithm", "resampling", "confirm", "common_seeds", "focus", "budget", "seed")
+OF_A_STUDY = ("algorithm", "resampling", "confirm", "common_seeds", "focus", "budget", "tolerance", "seed")
 
 
 def run(case, _):
@@ -74,7 +74,7 @@ def resume(case, before):
         result = fr.resume("run", time_limit=None, progress=False, **changes)
     kept = [*case.problem.variables, *map(result.column, ("seed", "design", "evaluation"))]
     pd.testing.assert_frame_equal(result.evaluations[kept][: len(before.evaluations)], before.evaluations[kept], False)
-    assert result.stop_reason in ("budget", "exhausted")
+    assert result.stop_reason in ("budget", "converged", "exhausted")
     return checked(case, result)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from frontrace.algorithms.auto import breeding
 from frontrace.algorithms.auto.effort import effort
+from frontrace.algorithms.auto.expense import expense, handicapped
 from frontrace.algorithms.auto.improvement import Improvement
 from frontrace.algorithms.auto.output_models import Outlooks, OutputModels
 from frontrace.algorithms.auto.selection import FrontSummary
@@ -59,7 +60,8 @@ class ModelSearch:
         x, f, violation = self._evolve(data, summary, score, max(_POPULATION, count))
         best = nondominated(f, violation)
         held, held_violation = score(np.vstack([data.x[summary.front], pending]))
-        return x[best][most_useful(f[best], held[held_violation <= violation.min()], count)]
+        costs = expense(self._context, x[best])
+        return x[best][most_useful(f[best], held[held_violation <= violation.min()], count, costs)]
 
     def most_improving(self, data: TrainingSet, summary: FrontSummary, pending: Matrix, count: int) -> Matrix:
         """The designs with the greatest expected improvement, each allowing for those before it."""
@@ -89,7 +91,7 @@ class ModelSearch:
             needless = (x[:, None] == settled).all(axis=2).any(axis=1) | (models.risk(x) > 0)
             if focus and focus.has_floor:  # No reference point can rule out what is better than a range.
                 needless |= focus.excess(models.draw(0)(x)) > 0
-            return improvement(outlooks(x)) * np.where(needless, 1e-9, 1)
+            return improvement(outlooks(x)) * np.where(needless, 1e-9, 1) / expense(context, x)
 
         def hold(x: Matrix) -> None:
             f, violation = expected(x)
@@ -136,6 +138,7 @@ class ModelSearch:
         anywhere = space.spread(rng.random((_POPULATION // 2, space.dimensions)))
         start = np.vstack([leaders.x, self._last_optima, anywhere])
         references = breeding.references_near(rng, summary.scaled(leaders.value[:, : len(summary.unit)]), size)
-        x, f, violation = breeding.evolve(rng, score, start, references, space, _GENERATIONS)
+        weighed = handicapped(self._context, score)
+        x, f, violation = breeding.evolve(rng, weighed, start, references, space, _GENERATIONS)
         self._last_optima = x[np.unique(breeding.best_per_reference(f, violation, references))]
-        return x, f, violation
+        return (x, f, violation) if weighed is score else (x, *score(x))

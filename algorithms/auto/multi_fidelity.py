@@ -135,7 +135,7 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
         for rung, context in self._contexts.items():
             context.budget = round(_CHEAP_SHARE * full.budget / _cost(full.rungs[0]))
             context.spent = round(self._cheap_cost / _cost(full.rungs[0]))
-            context.spare_seconds = full.spare_seconds * rung.cost
+            context.spare_seconds, context.durations = full.spare_seconds * rung.cost, full.durations
             rung.store.limits, rung.store.soft_limit = full.store.limits, full.store.soft_limit
 
     def _link(self, *, learn: bool = False) -> None:

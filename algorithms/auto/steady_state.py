@@ -8,6 +8,7 @@ from threadpoolctl import ThreadpoolController
 
 from frontrace.algorithms.auto import breeding, racing
 from frontrace.algorithms.auto.effort import effort
+from frontrace.algorithms.auto.expense import quick_first
 from frontrace.algorithms.auto.model_search import ModelSearch
 from frontrace.algorithms.auto.output_models import OutputModels
 from frontrace.algorithms.auto.selection import FrontSummary, padded, thinned
@@ -121,6 +122,10 @@ class AutoSearch(Algorithm):
         reserves = summary.runners_up(f, violation, error)
         return self._population(padded(summary.scaled(f), summary.front, reserves, count))
 
+    def reassess(self, designs: Population) -> Population:
+        """One that has been forgotten keeps its last estimate."""
+        return (self._population(np.flatnonzero(np.isin(self._data.design, designs.design))) + designs).unique()
+
     def forecast(self, finalists: Population) -> Matrix | None:
         if not self._models.ready:
             return None
@@ -207,6 +212,7 @@ class AutoSearch(Algorithm):
 
         def safest(breed: breeding.Breed, count: int) -> Matrix:
             children = breed(context.rng, data.x[np.append(summary.leaders, favoured)], context.space, 3 * count)
+            children = quick_first(context, children)
             return children[np.argsort(self._predictor.risk(children), kind="stable")[:count]]
 
         return {

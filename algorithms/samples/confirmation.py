@@ -54,6 +54,8 @@ class Confirmation:
         self._too_few = _TOO_FEW
         self._turns: deque[Sample] = deque()
         self._next_aim = 0
+        self.expense = 1.0
+        """Under a time limit, how many of the search's evaluations a finalist's sample takes the time of."""
 
     @property
     def under_way(self) -> bool:
@@ -61,7 +63,7 @@ class Confirmation:
 
     def replaced_by_model(self, horizon: int) -> bool:
         reserve = min(round(self._share * horizon), horizon - self._searched)
-        return self._optional and not self.under_way and reserve <= self._too_few
+        return self._optional and not self.under_way and reserve / self.expense <= self._too_few
 
     def start(self, horizon: int) -> int:
         """The evaluation at which the search gives way."""
@@ -82,7 +84,7 @@ class Confirmation:
     def begin(self, finalists: Callable[[int], Population], reserve: int) -> None:
         """Choose as many finalists as `reserve` evaluations can confirm."""
         goals, least = self._store.goals, _SAMPLES_FOR_CONSTRAINTS if self._judges_limits_alone else 1
-        in_full, at_most = (reserve // max(each, least) for each in (self._needed, self._fewest))
+        in_full, at_most = (int(reserve / self.expense) // max(each, least) for each in (self._needed, self._fewest))
         size = max(min(in_full, LARGEST_FRONT), min(at_most, USEFUL_FRONT * goals.objectives, LARGEST_FRONT), 1)
         front = finalists(size).unique()
         self._turns.extend(self._queue.samples_of(front[representatives(front.f, size)], "confirm"))

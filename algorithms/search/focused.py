@@ -37,6 +37,10 @@ class FocusedSearch(Search):
         focused = self._algorithm.front()
         return self._allowed((whole + focused[focused.violation == 0]).unique())
 
+    def reassess(self, designs: Population) -> Population:
+        with self._unfocused():
+            return super().reassess(designs)
+
     def _start_algorithm(self) -> None:
         super()._start_algorithm()
         self._remembered = self._context.nobody()

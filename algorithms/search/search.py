@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from frontrace.algorithms.models.durations import DurationModel
 from frontrace.algorithms.noise.policy import PolicySettings, Single
 from frontrace.algorithms.noise.race import Race
 from frontrace.algorithms.pareto import representatives
@@ -82,6 +83,7 @@ class Search:
         self._held: dict[int, list[Sample]] = {}
         """Those of them that wait, there being no noise, for their design's first result."""
         self._in_flight = 0
+        self._answered = 0
         self._stall = 0
         self._start_algorithm()
         self.plan(horizon)
@@ -95,6 +97,11 @@ class Search:
             return 0
         next_decision = int(min(self._confirmation.start(self.horizon), self._probes.due))
         return min(len(self._queue.waiting), next_decision - self.spent)
+
+    @property
+    def answered(self) -> int:
+        """How many full results there have been for the algorithm. The further samples of a race are not among them."""
+        return self._answered + len(self._answers)
 
     def plan(self, horizon: int) -> None:
         """Say how many evaluations the whole run will have."""
@@ -117,6 +124,20 @@ class Search:
     def allow(self, seconds: float) -> None:
         """Say how long a proposal may take."""
         self._context.spare_seconds = seconds
+
+    def weigh(self, durations: DurationModel | None) -> None:
+        """Say how long designs take, or with None that this does not matter."""
+        if durations is not self._context.durations:
+            self._context.durations, self._confirmation.expense = durations, 1.0
+            if durations and len(front := self.front()):
+                self._confirmation.expense = float(durations(front.x).mean() / durations.mean)
+
+    def horizon_to_finish(self) -> int:
+        """The shortest run that has room to confirm the front as it is now."""
+        horizon, before = self.horizon, self.horizon + 1
+        while horizon < before:
+            horizon, before = self.spent + horizon - self._confirmation.start(horizon), horizon
+        return horizon
 
     def should_stop(self, sample: Sample, curve: Curve) -> bool:
         """Whether a running evaluation is no longer worth its further steps. Asking changes nothing."""
@@ -186,6 +207,13 @@ class Search:
 
     def front(self) -> Population:
         return self._allowed(self._algorithm.front())
+
+    def catch_up(self) -> None:
+        """Tell the algorithm now what it would hear only when next asked."""
+        self._report()
+
+    def reassess(self, designs: Population) -> Population:
+        return self._algorithm.reassess(designs)
 
     def final_forecasts(self) -> Forecasts:
         """What a finished run reports. Without a confirmation it is the model's front, once that knows every result."""
@@ -367,6 +395,7 @@ class Search:
         if answers and isinstance(self._algorithm, MultiFidelity):
             self._algorithm.tell_rungs(*self._columns(answers))
         answers = [answer for answer in answers if answer.in_full and answer.design not in self.store.partial]
+        self._answered += len(answers)
         if failed := [answer for answer in answers if answer.design not in self.store.samples]:
             tickets, _, x = self._columns(failed)
             self._algorithm.fail(tickets, x)

@@ -61,7 +61,7 @@ class _History:
     """What has been seen of a run: enough for its pace and its trend."""
 
     def __init__(self, definition: Definition, simulated: bool) -> None:
-        self.clock = " simulated" if simulated else ""
+        self.is_simulated = simulated
         self._signs = [objective.sign for objective in definition.objectives.values()]
         self._observations: deque[tuple[float, float]] = deque()
         self._fronts: list[Matrix] = []
@@ -83,7 +83,7 @@ class _History:
 
     @property
     def seconds_left(self) -> float | None:
-        """On the real clock, which is not an inline run's own."""
+        """Of an inline run, on the real clock, which is not its own."""
         (began, first), (ended, last) = self._observations[0], self._observations[-1]
         if ended - began < 1:
             return None
@@ -111,8 +111,11 @@ def _spent(progress: Progress) -> str:
 
 
 def _times(progress: Progress, history: _History) -> str:
-    left = None if progress.stop_reason else history.seconds_left
-    return duration(progress.elapsed) + history.clock + (f", about {duration(round(left))} left" if left else "")
+    left = progress.seconds_left
+    if history.is_simulated and left is not None:
+        left = history.seconds_left
+    clock = " simulated" if history.is_simulated else ""
+    return duration(progress.elapsed) + clock + (f", about {duration(max(round(left), 1))} left" if left else "")
 
 
 def _busy(progress: Progress) -> str:

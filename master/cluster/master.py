@@ -79,7 +79,7 @@ class ClusterMaster(Master):
                         bundle.make_importable()
                     job = Job.read(reader, trusted=True)
                 options = self._options = job.options.changed(**changes)
-                config = WorkerConfig(bundle, options.eval_time, {}, options.cpus, None, options.keep)
+                config = WorkerConfig(bundle, options.made_to_take, {}, options.cpus, None, options.keep)
                 self._pool = self._elastic = ElasticWorkerPool(
                     config, self._inbox.put, self._name, options, self._load_errors, self._expected_seconds
                 )
@@ -90,7 +90,7 @@ class ClusterMaster(Master):
     def _expected_seconds(self, worker: int) -> float:
         registry = self._session.scheduler.registry
         state = registry.workers[worker]
-        return registry.expected_pace(state) or (self._options.eval_time or 0) * state.session.slowdown
+        return registry.expected_pace(state) or (self._options.made_to_take or 0) * state.session.slowdown
 
     def _step(self) -> None:
         if self._elastic:

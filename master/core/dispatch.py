@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from frontrace.master.core.options import Options
 from frontrace.master.core.run_state import Evaluation, RunState
+from frontrace.master.core.timing import Timing
 from frontrace.master.core.workers import WorkerRegistry, WorkerState
 
 _LARGEST_BATCH = 256
@@ -37,9 +38,12 @@ class Costs:
 class DispatchPolicy:
     """Decides how many evaluations go in a call, when to queue a second call, and which slow ones to duplicate."""
 
-    def __init__(self, state: RunState, registry: WorkerRegistry, options: Options, costs: Costs) -> None:
+    def __init__(
+        self, state: RunState, registry: WorkerRegistry, timing: Timing, options: Options, costs: Costs
+    ) -> None:
         self._state = state
         self._registry = registry
+        self._timing = timing
         self._costs = costs
         self._automatic = options.wait_for == "auto"
         self.wait_for = 1 if options.wait_for == "auto" else options.wait_for
@@ -110,9 +114,8 @@ class DispatchPolicy:
         pause = self._time_until(awaited, now) if awaited else math.inf
         for time_left, _, straggler in sorted(alone, reverse=True):
             idle = registry.fastest_idle()
-            if idle is None or min(time_left, pause) <= 1.001 * registry.expected_pace(idle) + self._costs.restart:
-                return
-            yield idle, straggler
+            if idle and min(time_left, pause) > 1.001 * self._timing.seconds(idle, straggler) + self._costs.restart:
+                yield idle, straggler
 
     @property
     def _may_run_ahead(self) -> bool:
@@ -135,6 +138,6 @@ class DispatchPolicy:
 
     def _time_left(self, worker: WorkerState, now: float) -> float:
         elapsed = now - worker.since
-        expected = self._registry.expected_pace(worker)
+        expected = self._timing.seconds(worker, next(iter(worker.calls[0].values())))
         hung = elapsed > _HUNG_AFTER * max(self._registry.longest, expected) > 0
         return elapsed if hung else expected - elapsed

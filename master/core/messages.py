@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 
 from frontrace.common.records import Attachments, Curve, DiscardedAttempt, NodeFault, Outcome, Request, WorkerSession
 
-StopReason = Literal["budget", "time_limit", "exhausted", "interrupted", "cancelled", "callback", "failed"]
-PLANNED_ENDS = ("budget", "time_limit")
+StopReason = Literal["budget", "time_limit", "converged", "exhausted", "interrupted", "cancelled", "callback", "failed"]
+PLANNED_ENDS = ("budget", "time_limit", "converged")
 """The reasons that the search sees coming, and so leaves room before to confirm its front."""
 
 

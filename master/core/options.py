@@ -1,8 +1,11 @@
 """A job's options, all checked before anything starts."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from itertools import islice
+from numbers import Real
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, SerializeAsAny, model_validator
@@ -16,6 +19,8 @@ from frontrace.common.settings import ADDED_LATER, Settings
 from frontrace.problems.focus import FocusLimits
 
 DEFAULT_BUDGET = 1000
+DEFAULT_BUDGET_WITH_TOLERANCE = 100_000
+"""Only a backstop, for a search that never finds a feasible design or has too fine a tolerance."""
 DEFAULT_DRAIN_TIME = 25.0
 """Slurm and Kubernetes usually allow 30 s between SIGTERM and SIGKILL."""
 _MOST_WORKERS = 100_000
@@ -94,6 +99,19 @@ def _check_confirm(given: Any) -> Any:
     return given
 
 
+def _check_tolerance(given: Any) -> Any:
+    if given is not None and (isinstance(given, bool) or not isinstance(given, Real) or not 0 < float(given) < 1):
+        raise ValueError(f"should be a share of the front's range between 0 and 1, such as 0.02, got {given!r}")
+    return given
+
+
+def _check_eval_time(given: Any) -> Any:
+    with suppress(TypeError, ValueError):
+        if given is None or given == "real" or (not isinstance(given, bool) and 0 < float(given) < math.inf):
+            return given
+    raise ValueError(f"should be a number of seconds above 0, or 'real', got {given!r}")
+
+
 _NUMBER = BeforeValidator(_refuse_a_switch)
 Seconds = Annotated[PositiveFloat, _NUMBER]
 AlgorithmOrName = Annotated[SerializeAsAny[AlgorithmSettings], _by_name("algorithm", AlgorithmSettings, ALGORITHMS)]
@@ -111,10 +129,11 @@ class Options(Settings):
     focus: FocusLimits = None
     budget: Annotated[PositiveInt, _NUMBER] | None = None
     time_limit: Seconds | None = None
+    tolerance: Annotated[float | None, BeforeValidator(_check_tolerance)] = None
     backend: Literal["ray", "inline"] = "ray"
     workers: Annotated[tuple[PositiveFloat, ...] | None, BeforeValidator(_read_workers)] = None
     """A slowdown ratio for each worker; None means one for every CPU."""
-    eval_time: Seconds | None = None
+    eval_time: Annotated[float | Literal["real"] | None, BeforeValidator(_check_eval_time)] = None
     wait_for: Annotated[int | Literal["auto"], BeforeValidator(_check_wait_for)] = 1
     timeout: Seconds | None = None
     retries: int = Field(default=1, ge=0)
@@ -133,7 +152,7 @@ class Options(Settings):
     def _check_workers(self) -> Self:
         if self.workers and self.wait_for != "auto" and self.wait_for > len(self.workers):
             raise ValueError(f"wait_for ({self.wait_for}) cannot be more than the workers ({len(self.workers)})")
-        if self.workers and min(self.workers) < 1 and self.backend == "ray" and self.eval_time is None:
+        if self.workers and min(self.workers) < 1 and self.backend == "ray" and self.made_to_take is None:
             raise ValueError("workers: a slowdown ratio below 1 needs eval_time; real work cannot be sped up")
         return self
 
@@ -155,7 +174,24 @@ class Options(Settings):
     @property
     def evaluation_limit(self) -> int | None:
         """The budget, which has a default unless there is a time limit."""
-        return self.budget or (None if self.time_limit else DEFAULT_BUDGET)
+        if self.budget or self.time_limit:
+            return self.budget
+        return DEFAULT_BUDGET_WITH_TOLERANCE if self.tolerance else DEFAULT_BUDGET
+
+    @property
+    def made_to_take(self) -> float | None:
+        """The seconds of every evaluation at ratio 1, if the run is a rehearsal."""
+        return None if self.eval_time == "real" else self.eval_time
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether the run's clock means anything. Without `eval_time`, the inline clock's second is arbitrary."""
+        return self.backend == "ray" or self.eval_time is not None
+
+    def asks_for_more(self, before: Mapping[str, Any]) -> bool:
+        """Whether a search that has converged under those stored options should go on under these."""
+        is_finer = (self.tolerance or 0) < (before.get("tolerance") or 0)
+        return is_finer or self.budget != before.get("budget") or self.focus != before.get("focus")
 
     def changed(self, **changes: Any) -> Self:
         """A copy with other values, checked like the original."""

@@ -44,6 +44,8 @@ class Progress:
     stop_reason: str | None
     notes: tuple[str, ...] = ()
     """Such as what a node cannot run."""
+    seconds_left: float | None = None
+    """An estimate, on the run's clock. There is none at first, in an outage, or before a `tolerance` is met."""
 
 
 Watcher = Callable[[Progress], bool | None]
@@ -57,7 +59,18 @@ def progress_of(scheduler: Scheduler, now: float, time_limit: float | None) -> P
     workers = [_worker_progress(each, doubts.get(each.id), now) for each in scheduler.registry.workers.values()]
     spent, failures = whole_evaluations(state.cost), dict(state.failures)
     notes = tuple(fault.note for fault in scheduler.attempts.faults.known)
-    return Progress(spent, state.budget, now, time_limit, failures, front, workers, scheduler.stop_reason, notes)
+    left = _seconds_left(scheduler, workers, now, time_limit)
+    return Progress(spent, state.budget, now, time_limit, failures, front, workers, scheduler.stop_reason, notes, left)
+
+
+def _seconds_left(scheduler: Scheduler, workers: list[WorkerProgress], now: float, limit: float | None) -> float | None:
+    usable = [scheduler.registry.workers[each.worker] for each in workers if each.present and not each.set_aside]
+    left = scheduler.timing.seconds_left(usable, now)
+    if scheduler.stop_reason or scheduler.state.convergence.is_awaited:
+        return None
+    if limit and not scheduler.state.budget:
+        return max(limit - now, 0.0)
+    return min(left, max(limit - now, 0.0)) if left and limit else left
 
 
 def _worker_progress(worker: WorkerState, doubt: Doubt | None, now: float) -> WorkerProgress:

@@ -11,10 +11,12 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from frontrace.algorithms.samples.queue import Sample
+from frontrace.algorithms.search.convergence import Convergence
 from frontrace.algorithms.search.focused import FocusedSearch
 from frontrace.algorithms.search.plan import PlannedSearch, SamplePlan
 from frontrace.algorithms.search.search import Search
 from frontrace.common.records import FULL, UNNUMBERED, Curve, Failure, Outcome, Outputs, Request
+from frontrace.master.core.durations import Durations
 from frontrace.master.core.messages import Done, Pending, Row
 from frontrace.master.core.options import Options
 from frontrace.master.core.pace import Pace
@@ -58,9 +60,10 @@ class RunState:
     def __init__(self, definition: Definition, options: Options, restarts: int = 0) -> None:
         """With another count of `restarts`, the search draws other numbers."""
         goals, seed = definition.goals(), options.seed or 0
-        self.budget = options.evaluation_limit
+        self._limit, self._has_time_limit = options.evaluation_limit, bool(options.time_limit)
+        self._is_timed = options.is_timed
         self.goals, self.vectorized = goals, definition.vectorized
-        space, horizon = definition.space(), self.budget or _UNKNOWN_HORIZON
+        space, horizon = definition.space(), options.evaluation_limit or _UNKNOWN_HORIZON
         kind: Callable[..., Search] = PlannedSearch if isinstance(options.algorithm, SamplePlan) else Search
         self.focus = options.focus
         if options.focus:
@@ -76,7 +79,8 @@ class RunState:
             common_seeds=options.common_seeds,
         )
         self._common_seeds = options.common_seeds
-        self._pace = Pace(timed=options.backend == "ray" or options.eval_time is not None)
+        self._pace, self.durations = Pace(timed=options.is_timed), Durations(space)
+        self.convergence = Convergence(self.search, options.tolerance)
         self.open: dict[int, Evaluation] = {}
         self.rows = 0
         """How many results it has taken in, those given by the user included."""
@@ -98,6 +102,11 @@ class RunState:
         """How many evaluations failed in earlier starts in which nothing succeeded."""
 
     @property
+    def budget(self) -> int | None:
+        """Once the search has converged, it is only what it takes to confirm the front."""
+        return self.convergence.horizon or self._limit
+
+    @property
     def budget_spent(self) -> bool:
         return self.budget is not None and self.search.spent >= self.budget
 
@@ -108,7 +117,8 @@ class RunState:
 
     def restart(self, options: Options) -> None:
         """Go on under a new master, which may have been given a larger budget or a mended objective."""
-        self.budget = options.evaluation_limit
+        self._limit, self._has_time_limit = options.evaluation_limit, bool(options.time_limit)
+        self._is_timed, self.convergence.tolerance = options.is_timed, options.tolerance
         if self.budget and not options.time_limit and self.budget != self.search.horizon:
             self.search.plan(self.budget)
         for evaluation in self.open.values():
@@ -138,6 +148,7 @@ class RunState:
         how_far = self.goals.cost(evaluation.request.level, stopped_after), stopped_after, done.curve
         row = Row(*what, evaluation.attempts, worker, done.start, done.end, self.asks, search.horizon, *how_far)
         self._tell(evaluation, row)
+        horizon = min(filter(None, (horizon, self.convergence.horizon)), default=None)
         if horizon is not None and horizon != search.horizon:
             search.plan(horizon)
         return row
@@ -180,12 +191,14 @@ class RunState:
             else:
                 self.search.adopt(request, self._signed(row.outcome), stream, self._signed_curve(row.curve))
                 self._count(row)
+                self.convergence.catch_up(self.rows - self.finished)
             self._seeds.reserve(request.design, request.seed)
             self.next_id = row.evaluation + 1
             self.asks = max(self.asks, row.asks)
 
     def _ask_again(self, row: Row | Pending) -> Evaluation | None:
         """Ask as often as had been asked by this row's time, and find its evaluation if it came the same."""
+        self.convergence.follow(row.horizon)
         if row.horizon != self.search.horizon:
             self.search.plan(row.horizon)
         while self.asks < row.asks:
@@ -213,8 +226,11 @@ class RunState:
         self.starved = False
         self._count(row)
         self.search.allow(self._pace.spare_seconds(row))
+        if self._has_time_limit:
+            self.search.weigh(self.durations.model() if self.search.horizon != self.budget else None)
         retried, curve = row.request.seed != evaluation.first_seed, self._signed_curve(row.curve)
         self.search.tell(evaluation.sample, self._signed(row.outcome), retried=retried, curve=curve)
+        self.convergence.watch(self.rows - self.finished)
 
     def _count(self, row: Row) -> None:
         self.rows += 1
@@ -222,6 +238,8 @@ class RunState:
             return
         self.finished += 1
         self.cost += row.cost
+        if self._is_timed:
+            self.durations.add(row)
         is_full = row.request.level == FULL
         if isinstance(row.outcome, Failure):
             self.failures[row.outcome.kind] += 1

@@ -3,17 +3,20 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 from frontrace.common.errors import RunError
 from frontrace.common.records import DiscardedAttempt, Failure, NodeFault, WorkerSession
 from frontrace.master.core import messages
 from frontrace.master.core.attempts import Attempts
 from frontrace.master.core.controls import Controls
+from frontrace.master.core.deadline import Deadline
 from frontrace.master.core.dispatch import Costs, DispatchPolicy
 from frontrace.master.core.options import Options
 from frontrace.master.core.routing import Routing
 from frontrace.master.core.run_state import Evaluation, RunState
 from frontrace.master.core.stopping import stop_rules
+from frontrace.master.core.timing import Timing
 from frontrace.master.core.transitions import Finding
 from frontrace.master.core.workers import Call, WorkerRegistry, WorkerState
 
@@ -22,12 +25,21 @@ class Scheduler:
     """Decides which worker evaluates what, which attempts are repeated, and when the run ends."""
 
     def __init__(
-        self, state: RunState, options: Options, costs: Costs, *, judged: bool = True, faults: Iterable[NodeFault] = ()
+        self,
+        state: RunState,
+        options: Options,
+        costs: Costs,
+        *,
+        judged: bool = True,
+        faults: Iterable[NodeFault] = (),
+        stopped: Iterable[DiscardedAttempt] = (),
     ) -> None:
         """Unless failures are `judged`, each is the design's: a study has no workers of its own to doubt."""
         self.state = state
         self.registry = WorkerRegistry()
-        self.dispatch = DispatchPolicy(state, self.registry, options, costs)
+        self.timing = Timing(state, self.registry, stopped)
+        self.deadline = Deadline(state, self.registry, self.timing, options)
+        self.dispatch = DispatchPolicy(state, self.registry, self.timing, options, costs)
         self.stop_reason: messages.StopReason | None = None
         self.stop_cause: Failure | None = None
         """The first failure of the outage that ended the run."""
@@ -65,7 +77,7 @@ class Scheduler:
             case messages.Stop():
                 self._finish(event.reason, now)
             case messages.Drain():
-                self._drain = event
+                self._drain = self.deadline.drain = event
                 if event.finish_only:
                     self.attempts.excuse_failures(now)
         out = self._out.copy()
@@ -207,6 +219,9 @@ class Scheduler:
             return
         if now >= self.routing.gives_up_at and self._end_in_outage(self.routing.why_stranded(), now):
             return
+        if not self.nodes.starting and (reason := self.deadline.stop_reason(now)):
+            self._finish(reason, now)
+            return
 
         self.dispatch.has_barriers |= starved and not self._has_failures
         if starved and not state.open and not self._apply_stop_rules(now):
@@ -227,22 +242,15 @@ class Scheduler:
             self.controls.stop_waiting(now)
 
     def _route(self, now: float) -> None:
-        for worker, evaluation in self.routing.matches(now, self._has_time) if self.attempts.routed else ():
+        for worker, evaluation in self.routing.matches(now, self.deadline.has_time) if self.attempts.routed else ():
             self._send(worker, [evaluation], now)
 
     def _wind_down(self, drain: messages.Drain, now: float) -> bool:
         """Say whether it is too late for any more work, and end the run once nothing is left to wait for."""
-        closed = now >= drain.until or self._is_closed(drain, now)
+        closed = now >= drain.until or drain.finish_only
         if closed and (now >= drain.until + drain.grace or not self.registry.running):
             self._finish("interrupted", now)
         return closed
-
-    def _is_closed(self, drain: messages.Drain, now: float) -> bool:
-        """Whether there are workers, and even the fastest has no time for another evaluation."""
-        if drain.finish_only or now + self.registry.longest < drain.until:
-            return drain.finish_only
-        paces = [self.registry.expected_pace(worker) for worker in self.registry.workers.values() if worker.present]
-        return bool(paces) and now + min(paces) >= drain.until
 
     def _judge_idle(self, now: float) -> bool:
         """Send controls to the doubted workers that got no work, and say whether any verdict needed none."""
@@ -268,9 +276,9 @@ class Scheduler:
         """Give work to idle workers, the fastest first, and say whether the search ran out of samples."""
         served, self._recently_served = self._recently_served, []
         while worker := self.registry.fastest_idle():
-            if not self._has_time(worker, now):
+            if not self.deadline.has_time(worker, now):
                 return False
-            evaluations = self._next_call(worker)
+            evaluations = self.deadline.choose(worker, now, partial(self._next_call, worker))
             if evaluations:
                 self._send(worker, evaluations, now)
             elif self.routing.is_backed_up(worker):
@@ -278,18 +286,12 @@ class Scheduler:
             else:
                 return self._resumed
         for worker in served if not self.attempts.routed else ():  # Those go only to a worker that is idle.
-            if worker.id in self._doubts or not self._has_time(worker, now):
+            may_queue = worker.id not in self._doubts and self.dispatch.may_queue(worker)
+            if not (may_queue and self.deadline.has_time(worker, now)):
                 continue
-            if self.dispatch.may_queue(worker) and (evaluations := self._next_call(worker)):
+            if evaluations := self.deadline.choose(worker, now, partial(self._next_call, worker)):
                 self._send(worker, evaluations, now)
         return False
-
-    def _has_time(self, worker: WorkerState, now: float) -> bool:
-        """Whether a further evaluation on this worker can be expected to end before the run must have stopped."""
-        if not (drain := self._drain):
-            return True
-        evaluations = 1 + sum(map(len, worker.calls))
-        return not drain.finish_only and now + evaluations * self.registry.expected_pace(worker) < drain.until
 
     def _next_call(self, worker: WorkerState) -> list[Evaluation]:
         size = self.dispatch.batch_size(worker) if self._costs.call or self.state.vectorized else 1

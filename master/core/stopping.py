@@ -52,10 +52,10 @@ def time_is_up(limit: float | None, state: RunState, now: float) -> StopReason |
 
 
 def budget_spent(state: RunState, now: float) -> StopReason | None:
-    """Every evaluation that the budget allows has its result."""
+    """Every evaluation that the budget allows has its result. A search that converges cuts its budget short."""
     if state.open or not state.budget_spent:
         return None
-    return "failed" if state.all_failed else "budget"
+    return "failed" if state.all_failed else "converged" if state.convergence.horizon else "budget"
 
 
 def space_exhausted(state: RunState, now: float) -> StopReason | None:

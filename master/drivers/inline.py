@@ -7,6 +7,7 @@ import time
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import NamedTuple
 
 from frontrace.common.records import Curve
 from frontrace.master.core.dispatch import Costs
@@ -41,6 +42,16 @@ def run_inline(
         _Simulation(session, attempts, watch).run(callback)
 
 
+class _Call(NamedTuple):
+    """A simulated worker's call, and when the loop must next attend to it."""
+
+    due: float
+    worker: int
+    start: float
+    tasks: Sequence[Task]
+    results: list[Done] | None = None
+
+
 class _Simulation:
     """The inline driver's loop. It keeps the simulated workers' finishing times, and jumps from each to the next."""
 
@@ -50,15 +61,17 @@ class _Simulation:
         self._attempts = attempts
         self._watch = watch
         self._slowdowns = session.job.slowdowns
-        self._eval_time = session.job.options.eval_time or 1.0
+        self._is_real = session.job.options.eval_time == "real"
+        self._eval_time = 0.0 if self._is_real else session.job.options.made_to_take or 1.0
         self._now = session.began
         self._doubts = self._scheduler.attempts.blame.doubts
         self._time_limit = None if session.job.options.eval_time else session.job.options.time_limit
         """Unless the run is a rehearsal, its clock never falls behind real time under a limit."""
         self._origin = time.monotonic() - session.began
-        self._running: list[tuple[float, int, float, Sequence[Task]]] = []
-        """A heap of (end, worker, start, tasks). The objective is called only at a task's end, so that
-        its result is recorded at once."""
+        self._counted_until = time.monotonic()
+        self._running: list[_Call] = []
+        """A heap. The objective is called only at a task's end, so that its result is recorded at once.
+        With real times it has to be called at the start, and the result waits here for the end."""
         self._goals = self._scheduler.state.goals
         self._free_since: dict[int, float] = {}
         """An evaluation that is stopped turns out to have ended before now, and its worker goes on from then."""
@@ -73,6 +86,8 @@ class _Simulation:
             self._handle(Tick())
             while not self._scheduler.stop_reason:
                 self._advance()
+                if self._interrupted:
+                    self._hand_in_results()
                 self._handle(Stop("interrupted") if self._interrupted else Tick())
                 if callback and state.finished >= next_callback and not self._scheduler.stop_reason:
                     self._report(callback)
@@ -87,13 +102,17 @@ class _Simulation:
         """Move the clock to the next moment at which anything happens, and finish all that ends then."""
         running = self._running
         self._free_since.clear()
-        moment = max(self._now, min(running[0][0] if running else math.inf, self._scheduler.next_deadline()))
+        self._count_own_time()
+        moment = max(self._now, min(running[0].due if running else math.inf, self._scheduler.next_deadline()))
         if self._doubts and self._scheduler.controls.outage():
             self._sleep(min(moment - self._now, _LONGEST_SLEEP))
         self._now = moment
-        while running and running[0][0] <= moment and not self._interrupted:
-            end, worker, start, tasks = heapq.heappop(running)
+        while running and running[0].due <= moment and not self._interrupted:
+            end, worker, start, tasks, results = heapq.heappop(running)
             if not self._scheduler.wants(worker, tasks[0].attempt):
+                continue
+            if results:
+                self._finish(worker, results, results[-1].end - start)
                 continue
             began = time.monotonic()
             try:
@@ -104,6 +123,12 @@ class _Simulation:
                 self._evaluating, self._interrupted = False, True
                 return
             ended = time.monotonic()
+            if self._is_real:
+                self._counted_until += ended - began
+                end = self._now + (ended - began) * self._slowdowns[worker]
+                results = list(map(Done._make, timed_answers(tasks, attempted, self._now, end)))
+                heapq.heappush(running, _Call(end, worker, self._now, tasks, results))
+                continue
             if self._goals.steps:
                 ((outcome, _, curve),) = attempted
                 if steps := self._goals.stopped_after(outcome, curve):
@@ -116,8 +141,25 @@ class _Simulation:
                 self._free_since.pop(worker, None)
                 if self._now >= self._time_limit:
                     moment = -math.inf
-            self._handle(Finished(worker, results))
-            self._session.save(at_once=ended - began >= GROUPED_BELOW)
+            self._finish(worker, results, ended - began)
+
+    def _finish(self, worker: int, results: list[Done], seconds: float) -> None:
+        self._handle(Finished(worker, results))
+        self._session.save(at_once=seconds >= GROUPED_BELOW)
+
+    def _count_own_time(self) -> None:
+        """With real times, idle workers wait while the master thinks, as they would on Ray."""
+        if self._is_real:
+            self._counted_until, before = time.monotonic(), self._counted_until
+            self._now += max(self._counted_until - before, 0)
+
+    def _hand_in_results(self) -> None:
+        """What has really been evaluated is not lost to an interruption."""
+        for call in sorted(self._running):
+            if call.results:
+                self._now = max(self._now, call.due)
+                self._handle(Finished(call.worker, call.results))
+        self._count_own_time()
 
     def _check(self, worker: int, task: Task) -> StopCheck | None:
         if not self._goals.steps:
@@ -144,7 +186,7 @@ class _Simulation:
                 cost = sum(self._goals.cost(task.request.level, task.last_step) for task in command.tasks)
                 # Rounding lets evaluations of 3 x 0.1 s and 1 x 0.3 s end together.
                 end = round(1e9 * (start + self._eval_time * slowdown * cost)) / 1e9
-                heapq.heappush(self._running, (end, command.worker, start, command.tasks))
+                heapq.heappush(self._running, _Call(end, command.worker, start, command.tasks))
             else:
                 self._handle(Joined(command.worker, slowdown))
 

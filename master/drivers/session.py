@@ -40,6 +40,10 @@ logger = logging.getLogger(__name__)
 
 _SECONDS_BETWEEN_SNAPSHOTS, _TIME_PER_SNAPSHOT_TIME = 2.0, 40
 """Snapshots are at least this far apart, and take at most a fortieth of the master's time."""
+_SIMULATED_CLOCK = (
+    "The inline backend counts each evaluation as at least a second of the time limit, however quick it is. "
+    'With eval_time="real" it counts the time that they really take.'
+)
 
 
 class Session:
@@ -59,13 +63,15 @@ class Session:
                 self.began = reader.clock
                 """The run's clock goes on from here."""
                 state, before, is_corrected = restore(reader, job), reader.metadata, reader.corrections > 0
+                stopped = reader.stopped_attempts()
             # They come before all other rows, so this also completes a start that was cut short.
             results = [row for row in job.initial if row.outcome]
             self.give(state, [] if is_corrected else results[state.rows :])
-            # Without eval_time the inline clock's second is arbitrary, so only real time can run out.
-            untimed = job.options.backend == "inline" and job.options.eval_time is None
-            options = job.options.changed(timeout=None) if untimed else job.options
-            self.scheduler = Scheduler(state, options, costs, judged=job.kind == "run", faults=before.node_faults)
+            # On an arbitrary clock, only real time can run out.
+            options = job.options if job.options.is_timed else job.options.changed(timeout=None)
+            self.scheduler = Scheduler(
+                state, options, costs, judged=job.kind == "run", faults=before.node_faults, stopped=stopped
+            )
             self._writer.commit(job.metadata(folder, before), job.pickles())
             self.checkpoint()
         except BaseException:
@@ -103,6 +109,8 @@ class Session:
                 for_workers.append(command)
             elif isinstance(command, Finish):
                 self._writer.add(*self._salvage.drop())
+                for note in self._end_notes():
+                    logger.warning("%s", note)
                 self.checkpoint()
             elif isinstance(command, Remember):
                 self._writer.commit(Metadata(node_faults=command.faults))
@@ -148,13 +156,18 @@ class Session:
         best, reason = state.search.front().design.tolist(), self.scheduler.stop_reason
         forecasts = state.search.final_forecasts() if reason in PLANNED_ENDS else state.search.forecasts
         cause = self.scheduler.stop_cause and self.scheduler.stop_cause.in_full
-        self._writer.commit(Metadata(stop_reason=reason, stop_cause=cause, best_designs=best, forecasts=forecasts))
+        ending = {"stop_reason": reason, "stop_cause": cause, "end_notes": self._end_notes()}
+        self._writer.commit(Metadata(**ending, best_designs=best, forecasts=forecasts))
         self._writer.commit(pickles=write_snapshot(self._folder, state, self.job))
         if self.job.options.keep == "front" and (state.search.store.noisy is False or reason in PLANNED_ENDS):
             kept = {*best, *forecasts, *self._unbeaten()}
             self._writer.commit(change=partial(drop_folders_of_losers, self._folder, kept))
         ended = time.monotonic()
         self._next_snapshot = ended + max(_SECONDS_BETWEEN_SNAPSHOTS, _TIME_PER_SNAPSHOT_TIME * (ended - began))
+
+    def _end_notes(self) -> list[str]:
+        is_simulated = self.scheduler.stop_reason == "time_limit" and not self.job.options.is_timed
+        return [note for note in (self.scheduler.deadline.note, is_simulated and _SIMULATED_CLOCK) if note]
 
     def _unbeaten(self) -> list[int]:
         """The designs that their own samples put on the front. Under noise, any other may yet get there."""

@@ -51,6 +51,8 @@ def restore(reader: Reader, job: Job) -> RunState:
         state = RunState(job.definition, job.options, restarts)
         state.rebuild(heapq.merge(reader.rows(as_asked=True), pending, key=attrgetter("evaluation")))
         state.search.suggest(untried)
+    if job.options.asks_for_more(reader.metadata.options):
+        state.convergence.reopen()
     state.restart(job.options)
     state.next_id = max(state.next_id, reader.next_evaluation)
     state.refunded = reader.metadata.refunded
@@ -68,6 +70,8 @@ def _from_snapshot(reader: Reader, job: Job) -> RunState | None:
             return None
         state: RunState = pickle.loads(snapshot)
     except Exception:  # It is only a cache, which may be missing, and unpickling can raise anything.
+        return None
+    if job.options.tolerance and not state.convergence.tolerance:  # A replay shows it how the front has moved.
         return None
     return state if state.rows <= reader.count and state.focus == job.options.focus else None
 

@@ -39,6 +39,8 @@ class Metadata(BaseModel, frozen=True, populate_by_name=True):
     """What the user was told of the warm start and of each resume."""
     node_faults: list[NodeFault] = []
     """What each node cannot run."""
+    end_notes: list[str] = []
+    """What the user should know of how it last stopped."""
     fingerprint: dict[str, str] = {}
     """A digest of each file and function that the objective is made of."""
     comparable_after: int = 0

@@ -136,6 +136,11 @@ class Reader:
         query = "SELECT 1 FROM evaluations WHERE evaluation = ?"
         return sorted(each for each in stored if not self._connection.execute(query, [each.evaluation]).fetchone())
 
+    def stopped_attempts(self) -> list[DiscardedAttempt]:
+        """Those that were under way when the run stopped, at any of its stops."""
+        found = self._connection.execute("SELECT * FROM setbacks WHERE cause = 'stopped'")
+        return [DiscardedAttempt(*fields) for fields in found]
+
     def why_failed(self, *, cause_first: bool = False) -> str | None:
         """What to tell the user, if the run stopped because nothing worked. A job's status has the `cause_first`."""
         if self.metadata.stop_reason != "failed":
@@ -195,7 +200,11 @@ class Reader:
                 WorkerSession(*fields) for fields in execute("SELECT * FROM shifts ORDER BY worker, joined")
             ),
             is_told=self.metadata.kind == "study",
-            notes=(*self.metadata.notes, *(fault.note for fault in self.metadata.node_faults)),
+            notes=(
+                *self.metadata.notes,
+                *(fault.note for fault in self.metadata.node_faults),
+                *self.metadata.end_notes,
+            ),
             discarded_attempts=tuple(DiscardedAttempt(*fields) for fields in execute("SELECT * FROM setbacks")),
             extras={evaluation: json.loads(text) for evaluation, text in execute("SELECT * FROM extras")},
             corrections=tuple(

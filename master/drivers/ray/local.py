@@ -24,7 +24,7 @@ def run_on_ray(folder: Path, job: Job, watch: Watcher | None = None) -> None:
     if job.objective is None:
         raise RunError("this objective cannot be sent to workers: use backend='inline'")
     options = job.options
-    config = WorkerConfig(job.objective, options.eval_time, users_environment(), options.cpus, folder, options.keep)
+    config = WorkerConfig(job.objective, options.made_to_take, users_environment(), options.cpus, folder, options.keep)
     job = replace(job, definition=job.definition.without_functions())
     interrupts: list[None] = []
     signalled: list[float] = []

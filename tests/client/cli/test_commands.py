@@ -81,13 +81,13 @@ def test_elsewhere_there_are_plain_lines_or_nothing(inline, plane, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_the_time_left_follows_the_real_pace(plane, capfd, monkeypatch):
+def test_an_inline_run_s_time_left_follows_the_real_pace(plane, capfd, monkeypatch):
     from frontrace.terminal import live
 
-    with live.live_view(plane()) as show:
+    with live.live_view(plane(), simulated=True) as show:
         for second, evaluations in ((100, 400), (110, 500)):
             monkeypatch.setattr(live.time, "monotonic", lambda second=second: second)
-            show(fr.Progress(evaluations, 1000, 9e9, None, {}, [], [], None))
+            show(fr.Progress(evaluations, 1000, 9e9, None, {}, [], [], None, seconds_left=9e9))
     assert "about 50 s left" in capfd.readouterr().err
 
 

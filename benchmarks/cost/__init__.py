@@ -1,0 +1,1 @@
+"""What time limits and tolerances are worth."""
