@@ -11,11 +11,11 @@ from functools import partial
 from typing import Any
 
 import ray
-from ray.exceptions import OutOfMemoryError, RayActorError, RayError
+from ray.exceptions import RayActorError, RayError
 
 from frontrace.common.errors import ObjectiveError
 from frontrace.master.core.messages import Done, Evaluate, Event, Finished, Joined, Kill, Lost
-from frontrace.master.drivers.ray.errors import cause_of
+from frontrace.master.drivers.ray.errors import cause_of, lack_of_memory
 from frontrace.master.drivers.salvage import Salvaged
 from frontrace.workers.actor import Worker, WorkerConfig
 from frontrace.workers.relay import RelayedCheck
@@ -136,9 +136,11 @@ class WorkerPool:
             yield loss
 
     def _loss(self, worker: int, error: RayError) -> Lost:
+        if shortage := lack_of_memory(error):
+            return Lost(worker, f"Ray ended the worker: {shortage}", crashed=True, shortage=True)
         died = isinstance(error, RayActorError)
         cause = "the worker's process died" if died else f"the worker was ended ({type(error).__name__})"
-        return Lost(worker, cause, crashed=True, shortage=isinstance(error, OutOfMemoryError))
+        return Lost(worker, cause, crashed=True)
 
     def _load_failed(self, process: WorkerProcess, cause: str) -> None:
         raise ObjectiveError(cause)
