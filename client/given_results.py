@@ -142,7 +142,7 @@ class GivenResults(GivenDesigns):
     def _read_levels(self) -> Indices:
         """A row that names none is of the last level."""
         levels, found = self.definition.levels, np.full(len(self), FULL)
-        for column in self._bookkeeping("fidelity") if levels else ():
+        for column in self.bookkeeping("fidelity") if levels else ():
             texts, positions = self.table.texts(column), self.table.positions(column, levels)
             for position, level in enumerate(levels):
                 if not isinstance(level, str):
@@ -159,7 +159,7 @@ class GivenResults(GivenDesigns):
             for column in self.bookkeeping("samples"):
                 states[table.numbers(column) == 0] = "pending"
         if definition.steps:
-            for column in self._bookkeeping("steps"):
+            for column in self.bookkeeping("steps"):
                 states[(states == "done") & (table.numbers(column) < definition.steps)] = "abandoned"
         lacking = (states == "done") & np.isnan(self.outputs).any(axis=1)
         if not lacking.any():

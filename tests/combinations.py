@@ -104,6 +104,12 @@ FEATURES = {
     "table": 0.1,
     "further outputs": 0.3,
 }
+# The cheaper forms that a problem declares, by its seed's remainder on division by 26. Only `auto` uses them.
+CHEAPER = {
+    3: {"fidelities": {"<coarse>": 1, "fine": 4}},
+    8: {"steps": 4},
+    13: {"fidelities": [1, 8], "steps": 3},
+}
 
 
 @dataclass
@@ -149,7 +155,10 @@ def draw_case(seed):
     function = Simulator(variables, kinds, weights, arrays, says_more="further outputs" in features)
     noisy = any(kind in NOISY_OUTPUTS for kind in kinds.values()) if "declared noise" in features else None
     reading = {"failure_values": MARKERS, "rounding": 1e-4} if seed % 3 == 0 else {}
-    problem = fr.Problem(function, variables, objectives, constraints, rules=rules, noisy=noisy, **reading)
+    if cheaper := CHEAPER.get(seed % 26, {}):
+        options |= {"algorithm": "auto", "budget": min(options["budget"], 12)}
+        function.truth, function.steps = [*cheaper.get("fidelities", [None])][-1], cheaper.get("steps")
+    problem = fr.Problem(function, variables, objectives, constraints, rules=rules, noisy=noisy, **reading, **cheaper)
     focus = {names[0]: _limit(rng, kinds[names[0]])}
     options |= {"seed": seed} | ({"focus": focus} if "focus" in features else {})
     return Case(seed, features, kinds, problem, options, focus, check_design)
@@ -174,11 +183,22 @@ class Simulator:
     arrays: list
     """The outputs that have several elements."""
     says_more: bool
+    truth: object = None
+    steps: int | None = None
 
-    def __call__(self, x, rng, workdir=None):
+    def __call__(self, x, rng, workdir=None, fidelity=None):
+        """Cheaper levels and early steps are biased."""
+        scale = 1 if fidelity in (None, self.truth) else 0.9
+        if self.steps:
+            return (self.outputs(x, rng, workdir, scale * 0.9**left) for left in reversed(range(self.steps)))
+        return self.outputs(x, rng, workdir, scale)
+
+    def outputs(self, x, rng, workdir=None, scale=1):
         places = [_place(kind, x[name]) if name in x else 0.5 for name, kind in self.variables.items()]
         outputs = {}
-        for (name, kind), u in zip(self.kinds.items(), np.clip(self.weights @ places, 0, 1).tolist(), strict=True):
+        for (name, kind), u in zip(
+            self.kinds.items(), np.clip(scale * self.weights @ places, 0, 1).tolist(), strict=True
+        ):
             sample = _sampler_and_bounds(kind)[0]
             outputs[name] = [sample(u, rng), sample(0.9 * u, rng)] if name in self.arrays else sample(u, rng)
         if workdir:

@@ -25,7 +25,7 @@ FIRST, _, LAST = os.environ.get("COMBINATIONS", f"0-{BATCH - 1}").partition("-")
 SEEDS = range(int(FIRST), int(LAST or FIRST) + 1)
 QUIET = {"backend": "inline", "progress": False}
 WARM_STARTS = {"warm start", "warm start from a file"}
-OF_A_PROBLEM = ("variables", "objectives", "constraints", "noisy", "rounding", "failure_values")
+OF_A_PROBLEM = ("variables", "objectives", "constraints", "noisy", "rounding", "failure_values", "fidelities", "steps")
 OF_A_STUDY = ("algorithm", "resampling", "confirm", "common_seeds", "focus", "budget", "tolerance", "seed")
 
 
@@ -51,18 +51,33 @@ def run(case, _):
 def told(case, study):
     if case.seed % 2 and (first := study.ask()):  # It is also run unasked, and the next shares a value with it.
         with suppress(ZeroDivisionError):
-            study.add(first.x | case.problem.function(first.x, np.random.default_rng(0)))
+            study.add(first.x | case.problem.function.outputs(first.x, np.random.default_rng(0)))
         name = next(name for name, kind in case.problem.variables.items() if not kind.when)
         if second := study.ask(fixed={name: first.x[name]}):
             assert second.x[name] == first.x[name]
     while trials := study.pending or study.ask_many(4):
         for trial in reversed(trials):
             try:
-                study.tell(trial, case.problem.function(trial.x, np.random.default_rng(trial.seed)))
+                run_trial(case, study, trial)
             except ZeroDivisionError:
                 study.fail(trial)
     assert study.finished
     return study.result()
+
+
+def run_trial(case, study, trial):
+    returned = case.problem.function(trial.x, np.random.default_rng(trial.seed), fidelity=trial.fidelity)
+    if not case.problem.steps:
+        return study.tell(trial, returned)
+    for outputs in returned:
+        study.report(trial, outputs)
+        if study.should_stop(trial):
+            break
+    return study.tell(trial)
+
+
+def complete(result):
+    return result.evaluations[result.log.history.is_complete]
 
 
 def resume(case, before):
@@ -81,7 +96,9 @@ def resume(case, before):
 def checked(case, result):
     """What holds of every result."""
     evaluations, front, design = result.evaluations, result.front, result.column("design")
-    spent, budget = (evaluations[result.column("purpose")] != "initial").sum(), result.settings["options"]["budget"]
+    costs = evaluations[result.column("cost")] if case.problem.has_costs else 1
+    spent = np.ceil((costs * (evaluations[result.column("purpose")] != "initial")).sum() - 1e-6)
+    budget = result.settings["options"]["budget"]
     assert spent == budget if result.stop_reason == "budget" else spent <= budget
     for x in result.evaluations[list(case.problem.variables)].astype(object).to_dict("records"):
         case.check_design(active(case, x))
@@ -90,7 +107,7 @@ def checked(case, result):
     assert set(front[design]) <= set(evaluations[design])
     assert_estimates(case, result.designs, intervals=result.basis == "exact")
     assert np.isfinite(front[list(case.kinds)].to_numpy(float)).all()
-    assert_true_to_the_samples(case, front, evaluations, design)
+    assert_true_to_the_samples(case, front, complete(result), design)
     if result.basis == "exact":
         f = np.array([front[name] * objective.sign for name, objective in case.problem.objectives.items()]).T
         assert not ((f[:, None] <= f).all(axis=2) & (f[:, None] < f).any(axis=2)).any()
@@ -167,7 +184,7 @@ def as_a_table(case, result):
         directions = {name: objective.direction for name, objective in problem.objectives.items()}
         limits = {name: constraint.limit for name, constraint in problem.constraints.items()}
         parts = {"constraints": limits, "rules": problem.rules, "known": known, "budget": 300, "seed": case.seed}
-        proposed = fr.optimize_table(result.evaluations, directions, problem.variables, **parts, progress=False)
+        proposed = fr.optimize_table(complete(result), directions, problem.variables, **parts, progress=False)
         pd.testing.assert_frame_equal(fr.load(proposed.run_dir).designs, proposed.designs)
         for x in proposed.front.astype(object).to_dict("records"):
             case.check_design(active(case, x))
@@ -186,7 +203,7 @@ def verify(case, result):
     samples, design = fr.load(check.run_dir).evaluations, result.column("design")
     assert len(samples) == budget
     samples[design] = [check.values.index[number] for number in samples[design]]
-    assert_true_to_the_samples(case, check.values, pd.concat([samples, result.evaluations], ignore_index=True), design)
+    assert_true_to_the_samples(case, check.values, pd.concat([samples, complete(result)], ignore_index=True), design)
     assert_estimates(case, check.values, intervals=False)
     for name in case.kinds:
         gaps = check.differences

@@ -176,6 +176,8 @@ def _setup(result: ResultData) -> dict[str, Any]:
                 ("rule", rule if isinstance(rule, str) else f"a Python function: {rule.name}")
                 for rule in definition.rules
             ),
+            *(("fidelity", f"{level}, at a cost of {cost:g}") for level, cost in (definition.fidelities or {}).items()),
+            *([("steps", str(definition.steps))] if definition.steps else []),
         ],
     }
 

@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 import frontrace as fr
+from frontrace.analysis.spending import agreements, spending
 
-pytestmark = pytest.mark.usefixtures("thrifty")
+pytestmark = [pytest.mark.usefixtures("thrifty"), pytest.mark.filterwarnings("ignore::UserWarning")]
 LEVELS = {"coarse": 1, "medium": 2, "fine": 8}
 
 
@@ -51,6 +52,23 @@ def test_no_reported_value_rests_on_a_cheaper_level_or_a_stopped_evaluation(prob
     assert verified.log.history is verified.log
     assert (verified.log.outputs[:, 0] >= 0).all()
     assert len(pd.read_csv(result.export("all.csv", evaluations=True))) == len(result.evaluations) > 100
+
+
+def test_the_report_shows_the_cost_each_levels_agreement_and_the_stopped_curves(problem, swarm):
+    given = [
+        {"x": x, "y": 0, "f": x + (level != "fine"), "g": x * sign, "fidelity": level}
+        for x in (0.1, 0.2, 0.3, 0.4, 0.5)
+        for level, sign in (("coarse", -1), ("fine", 1))
+    ]
+    result = swarm(problem, budget=6, initial=given)
+    history, rows = result.log.history, result.evaluations.query("purpose != 'initial'")
+    spent = {(each.level, each.ending): each.cost for each in spending(problem, history)}
+    assert spent["fine", "stopped early"] == rows.query("fidelity == 'fine' and status == 'stopped'").cost.sum()
+    assert sum(spent.values()) == result.spent
+    agreed = [(each.level, each.output, each.bias, each.rank_correlation) for each in agreements(problem, history)]
+    assert agreed == [("coarse", "f", pytest.approx(1), pytest.approx(1)), ("coarse", "g", -0.6, pytest.approx(-1))]
+    page = result.report().read_text()
+    assert all(title in page for title in ("Where the cost went", "each level agreed", "that were stopped"))
 
 
 @pytest.mark.parametrize("lost", ["nothing", "the snapshot", "the search"])

@@ -56,6 +56,16 @@ def workers(job):
     return sum(worker.present for worker in job.status().workers)
 
 
+def test_a_job_with_steps_has_evaluations_stopped_on_its_workers(client, plane):
+    def train(v):
+        for left in reversed(range(9)):
+            yield v["x"] + left, 1 - v["x"] + v["y"]
+
+    rows = client.submit(plane(train, steps=9), budget=12, seed=1, progress=False).result().evaluations
+    assert set(rows.status) == {"ok", "stopped"}
+    assert 11 < rows.cost.sum() <= 12 + 1e-6
+
+
 @pytest.mark.usefixtures("client")
 def test_the_command_line_submits_watches_cancels_resumes_and_fetches():
     id = cli("submit", str(EXAMPLES / "pump/pump.toml"), "--budget=100000", "--eval-time=0.05").strip()
