@@ -77,15 +77,19 @@ class Deadline:
     @property
     def note(self) -> str | None:
         """What to tell the user of the evaluations that are set aside."""
-        if not self._set_aside or self.end == self._limit < math.inf:
+        if not self._set_aside:
             return None
         numbers = sorted(each.id for each in self._set_aside)
         listed = ", ".join(map(str, numbers[:10])) + (f" and {len(numbers) - 10} more" if len(numbers) > 10 else "")
-        time = f"the {self.end - self._began:.0f} s of this job are" if self.end < math.inf else "each job has been"
+        time = f"the {self._job_length:.0f} s of this job are" if self.drain else "each job has been"
         return (
-            f"Set aside, since {time} too short for them: evaluation{'s' if len(numbers) > 1 else ''} {listed}. "
-            "A longer job will run them. With a timeout that fits a job, they would count as failed."
+            f"Set aside, since {time} too short: evaluation{'s' if len(numbers) > 1 else ''} {listed}. "
+            "A longer job runs what is set aside. A timeout that fits a job would record it as failed."
         )
+
+    @property
+    def _job_length(self) -> float:
+        return self.drain.until - self._began if self.drain else math.inf
 
     @property
     def _may_hold_more(self) -> bool:
@@ -111,11 +115,12 @@ class Deadline:
 
     def _is_too_long(self, evaluation: Evaluation) -> bool:
         """Where the job's end is not known, it goes by how the evaluation fared in earlier ones."""
-        if not self.drain and (cut := self._timing.cut_short.get(evaluation.id)) and self.end == math.inf:
-            return cut.is_unusual or cut.times > 1
+        if not self.drain:
+            cut = self._timing.cut_short.get(evaluation.id)
+            return cut is not None and (cut.is_unusual or cut.times > 1)
         workers = (each for each in self._registry.workers.values() if each.present)
         seconds = (min(self._timing.seconds(worker, evaluation), self._timeout) for worker in workers)
-        return all(each > self.end - self._began + _ROUNDING for each in seconds)
+        return all(each > self._job_length for each in seconds)
 
     def _last_resort(self, worker: WorkerState, now: float) -> list[Evaluation]:
         """A run must not stand still on a guess. Those that have had the least time go first."""
@@ -124,7 +129,7 @@ class Deadline:
             cut = self._timing.cut_short.get(evaluation.id)
             return cut.least if cut else 0.0
 
-        if not self._set_aside or worker.calls or now - self._began > _EARLY * (self.end - self._began):
+        if not self._set_aside or worker.calls or now - self._began > _EARLY * self._job_length:
             return []
         evaluation = min(self._set_aside, key=least)
         if not self._fits(worker, least(evaluation), now):

@@ -114,7 +114,9 @@ class DispatchPolicy:
         pause = self._time_until(awaited, now) if awaited else math.inf
         for time_left, _, straggler in sorted(alone, reverse=True):
             idle = registry.fastest_idle()
-            if idle and min(time_left, pause) > 1.001 * self._timing.seconds(idle, straggler) + self._costs.restart:
+            if idle is None:
+                return
+            if min(time_left, pause) > 1.001 * self._timing.seconds(idle, straggler) + self._costs.restart:
                 yield idle, straggler
 
     @property

@@ -14,8 +14,8 @@ from frontrace.problems.space.space import Space
 
 _REMEMBERED = 300
 _FEWEST_TO_FIT = 6
-_GROWTH, _LONGEST_WAIT = 0.2, 200
-"""The model is fitted again when the rows have grown by this share, or by this many."""
+_GROWTH = 1.2
+"""The model is fitted again when there are so many times the rows."""
 _SECONDS_PER_FIT = 0.25
 """And when they hold this much further work, so that quick evaluations are not held up by fits."""
 
@@ -47,7 +47,7 @@ class Durations:
         self._recent.append(Timed(row.request.packed, row.worker, seconds / row.cost))
         self._count, self._unfitted_seconds = self._count + 1, self._unfitted_seconds + seconds
         if self._count >= self._due and self._unfitted_seconds >= _SECONDS_PER_FIT:
-            self._due, self._unfitted_seconds = self._count + min(_GROWTH * self._count, _LONGEST_WAIT), 0.0
+            self._due, self._unfitted_seconds = _GROWTH * self._count, 0.0
             self._sample, self._models = tuple(self._recent), {}
 
     @property

@@ -154,7 +154,7 @@ class _Simulation:
             self._now += max(self._counted_until - before, 0)
 
     def _hand_in_results(self) -> None:
-        """What has really been evaluated is not lost to an interruption."""
+        """What has really been evaluated is not lost when the run is stopped."""
         for call in sorted(self._running):
             if call.results:
                 self._now = max(self._now, call.due)
@@ -192,6 +192,7 @@ class _Simulation:
 
     def _report(self, watch: Watcher) -> None:
         if watch(self._session.progress(self._now)):
+            self._hand_in_results()
             self._handle(Stop("callback"))
 
     def _drain(self) -> None:
