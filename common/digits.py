@@ -14,3 +14,9 @@ def digits_for(low: float, high: float) -> int:
     if not high > low:
         return 4
     return min(max(3 + math.floor(math.log10(max(abs(low), abs(high)) / (high - low))), 4), 15)
+
+
+def round_up(count: float) -> int:
+    """A rough count, to two significant digits."""
+    step = 10 ** max(math.floor(math.log10(max(count, 1))) - 1, 0)
+    return int(math.ceil(round(count / step, 6)) * step)

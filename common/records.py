@@ -82,6 +82,9 @@ class Given(NamedTuple):
 Keep = Literal["failed", "front", "all"]
 """Whose working folders stay: those of failed evaluations, also those of the front's designs, or all."""
 
+BROKEN_BY = "_broken_by"
+"""After the name of a limited array, the further output that says which of its elements broke the limit."""
+
 
 class Attachments(NamedTuple):
     """What an attempt leaves beside its outcome."""

@@ -167,6 +167,10 @@ def pick(case, result):
     assert chosen[design] in set(result.front[design])
     assert result.pick(limits={first: f"<= {float(chosen[first])!r}"})[first] <= chosen[first]
     assert result.pick(weights={first: 1})[design] in set(result.front[design])
+    few = set(result.shortlist(4)[design])
+    assert chosen[design] in few
+    assert len(few) <= 4
+    assert "rejected" not in map(result.verdicts.get, few)
 
 
 def files(case, result):

@@ -154,8 +154,10 @@ class Evaluator:
 
     def _arranged(self, values: Sequence[Any], x: Mapping[str, Any]) -> Outcome:
         outcome = self._layout.arrange(values, x)
-        if not isinstance(outcome, Failure) and (ranges := self._layout.ranges(values)):
-            self.further[0] = {**ranges, **(self.further[0] or {})}
+        if not isinstance(outcome, Failure) and (
+            of_arrays := self._layout.ranges(values) | self._layout.breaking(values)
+        ):
+            self.further[0] = {**of_arrays, **(self.further[0] or {})}
         return outcome
 
     def _variables(self, packed: bytes) -> dict[str, Any]:

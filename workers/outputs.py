@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from frontrace.common.records import Failure, Outcome
+from frontrace.common.records import BROKEN_BY, Failure, Outcome
 from frontrace.problems.problem import Definition
 from frontrace.workers.returns import is_array, is_no_value
 
@@ -25,9 +25,9 @@ class OutputLayout:
         self.variables = [name for name in self.names if name in definition.variables]
         self.returned = [name for name in self.names if name not in definition.variables]
         self._criteria = [(name, each.sign, name not in definition.objectives) for name, each in definition.criteria]
-        self._one_sided = {
-            name for name, limit in definition.constraints.items() if len(limit.sides) == 1
-        } - definition.objectives.keys()
+        self._sides = {
+            name: each.sides for name, each in definition.constraints.items() if name not in definition.objectives
+        }
 
     def arrange(self, values: Sequence[Any], x: Mapping[str, Any]) -> Outcome:
         """`values` are those of `returned`. A limited array counts as its worst element."""
@@ -46,9 +46,19 @@ class OutputLayout:
         ends = {
             range_name(name): [worst(name, value, sign) for sign in (-1, 1)]
             for name, value in zip(self.returned, values, strict=True)
-            if name in self._one_sided and is_array(value)
+            if len(self._sides.get(name, ())) == 1 and is_array(value)
         }
         return {name: pair for name, pair in ends.items() if pair[0] != pair[1]}
+
+    def breaking(self, values: Sequence[Any]) -> dict[str, str]:
+        """For each array that breaks its limit, which element does so most. `arrange` has checked them."""
+        found = {}
+        for name, value in zip(self.returned, values, strict=True):
+            for side in self._sides.get(name, ()) if is_array(value) else ():
+                elements = side.sign * np.ravel(np.array(value, dtype=object)).astype(float)
+                if len(elements) > 1 and elements.max() > side.sign * side.bound:
+                    found[name + BROKEN_BY] = f"element [{elements.argmax()}] of {len(elements)}"
+        return found
 
     def disagreement(self, returned: Any, x: Mapping[str, Any]) -> Failure | None:
         """A variable that is an output need not be returned. If it is, it must not be something else."""

@@ -15,7 +15,7 @@ from frontrace.algorithms.models.samples import Samples
 from frontrace.algorithms.models.sparse_gp import INDUCING_POINTS
 from frontrace.algorithms.models.surrogate import Snapshot, Surrogate
 from frontrace.algorithms.protocol import Context
-from frontrace.algorithms.samples.margins import aim_inside
+from frontrace.algorithms.samples.margins import aim_inside, attainable
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 
 Outlooks = Callable[[Matrix], list[Prediction]]
@@ -158,7 +158,9 @@ class OutputModels:
             snapshot = Snapshot(output, samples[k], data.forecast[:, k], best)
             self.surrogates[k], data.forecast[:, k] = self.surrogates[k].fit(snapshot, seed, steps)
             self._estimate(data, slice(None), k, samples[k])
-        aim_inside(context.store, data.value[best], data.error[best], data.value.min(axis=0))
+        pairs = zip(context.goals.limits, samples[context.goals.objectives :], strict=True)
+        limits = np.array([attainable(limit, each.values) if each.noisy else limit for limit, each in pairs])
+        aim_inside(context.store, limits, data.value[best], data.error[best], data.value.min(axis=0))
 
     def _estimate(self, data: TrainingSet, rows: Indices | slice, k: int, samples: Samples) -> None:
         value, data.error[rows, k], data.hoped[rows, k] = self.surrogates[k].estimate(samples, data.forecast[rows, k])

@@ -13,8 +13,13 @@ from frontrace.algorithms.population import Population
 from frontrace.algorithms.samples.margins import aim_by_repeats
 from frontrace.algorithms.samples.queue import Sample, SampleQueue
 from frontrace.algorithms.samples.store import SampleStore
+from frontrace.common.digits import round_up
 from frontrace.common.records import Request
+from frontrace.problems.outputs.goals import Goals
 from frontrace.problems.outputs.statistics import MEAN, MEDIAN, Statistic
+
+Share = bool | float | Literal["auto"]
+"""The option `confirm`."""
 
 LARGEST_FRONT = 200
 USEFUL_FRONT = 25
@@ -27,6 +32,10 @@ _SAMPLES_FOR_CONSTRAINTS = 5
 """Of each finalist, if no model pools the evidence along a noisy limit."""
 _TOO_FEW = 30
 """So few fresh samples would say less than a model does, and would be missed in the search."""
+FEWEST_FINALISTS = 10
+"""So would the samples of fewer designs, which are no front."""
+_SEEN_IN_A_TAIL = 5
+"""A model needs so many of a run's samples to fall beyond a quantile."""
 
 
 def samples_needed(statistic: Statistic) -> int:
@@ -36,22 +45,40 @@ def samples_needed(statistic: Statistic) -> int:
     return max(7, math.ceil(round(1.5 / statistic.tail, 6)))
 
 
+def budget_to_confirm(goals: Goals, share: Share = True) -> int:
+    """The least budget with which a whole front gets its fresh samples."""
+    needed = max(map(samples_needed, goals.statistics))
+    return round_up(needed * (FEWEST_FINALISTS if goals.objectives > 1 else 1) / _share_of_budget(share, needed))
+
+
+def budget_for_tails(goals: Goals, share: Share, *, has_model: bool) -> int:
+    """The least budget that can support the quantiles and CVaRs, or 0 if there are none."""
+    tails = [each.tail for each in goals.statistics if each not in (MEAN, MEDIAN)]
+    if not tails:
+        return 0
+    if share and not (has_model and share == "auto"):
+        return budget_to_confirm(goals, share)
+    return round_up(_SEEN_IN_A_TAIL / min(tails))
+
+
+def _share_of_budget(share: Share, needed: int) -> float:
+    return (_SHARE if needed <= 7 else _SHARE_FOR_TAILS) if share in (True, "auto") else float(share)
+
+
 class Confirmation:
     """Decides when the search gives way, and then hands out samples of the finalists in turn."""
 
-    def __init__(
-        self, store: SampleStore, queue: SampleQueue, share: bool | float | Literal["auto"], *, has_model: bool
-    ) -> None:
+    def __init__(self, store: SampleStore, queue: SampleQueue, share: Share, *, has_model: bool) -> None:
         self._store, self._queue, self._has_model = store, queue, has_model
         statistics = set(store.goals.statistics)
         self._needed = max(map(samples_needed, statistics))
         self._fewest = self._needed if statistics != {MEAN} else 1 if has_model else 2
         """Of each finalist. Means can be pooled along the front, and a model knows the noise without repeats."""
-        self._share = (_SHARE if self._needed <= 7 else _SHARE_FOR_TAILS) if share in (True, "auto") else float(share)
-        self._optional = share == "auto" and has_model and statistics <= {MEAN, MEDIAN}
+        self._share = _share_of_budget(share, self._needed)
+        self._optional = share == "auto" and has_model
         self._searched = 0
         """The evaluations that were spent when the run was last planned."""
-        self._too_few = _TOO_FEW
+        self._too_few = max(_TOO_FEW, self._fewest * (FEWEST_FINALISTS if store.goals.objectives > 1 else 1) - 1)
         self._turns: deque[Sample] = deque()
         self._next_aim = 0
         self.expense = 1.0

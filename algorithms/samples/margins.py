@@ -3,18 +3,36 @@
 import numpy as np
 
 from frontrace.algorithms.samples.store import SampleStore
-from frontrace.common.arrays import Matrix
+from frontrace.common.arrays import Matrix, Vector
 
 _MARGIN = 2.25
 """In standard errors. With less, the designs of an unlucky run break the limit together."""
+_UNSEEN_EVENTS, _LEAST_TOLERANCE = 6, 0.02
+"""A mean of so many events in a whole run, or in this share of its samples, cannot be told from none."""
 
 
-def aim_inside(store: SampleStore, value: Matrix, error: Matrix, least: Matrix) -> None:
-    """Set the store's limits from some designs' outputs and their errors, by the half that are nearest to each limit.
+def attainable(limit: float, samples: Vector) -> float:
+    """The limit for a noisy output's estimate. None is ever exactly the least possible value, as 0 is of a count.
+
+    So such a limit becomes the least mean that these samples can tell from it.
+    """
+    if limit != samples.min() or limit == samples.max():
+        return limit
+    size = float(np.median(samples[samples > limit])) - limit
+    return limit + size * min(max(_UNSEEN_EVENTS / len(samples), _LEAST_TOLERANCE), 0.5)
+
+
+def samples_to_approach(room: float, event_size: float) -> float:
+    """About how many it takes for the margin to be a quarter of the room between no events and the limit."""
+    return (4 * _MARGIN) ** 2 * event_size / room
+
+
+def aim_inside(store: SampleStore, limits: Vector, value: Matrix, error: Matrix, least: Matrix) -> None:
+    """Set the store's limits inside these, from some designs' outputs and their errors, by the half nearest to each.
 
     No margin takes over half of the room between a limit and the `least` value that has been seen.
     """
-    limits, constraints = store.goals.limits, slice(store.goals.objectives, None)
+    constraints = slice(store.goals.objectives, None)
     nearest = np.argsort(np.abs(value[:, constraints] - limits), axis=0)[: len(value) // 2 + 1]
     near = np.take_along_axis(error[:, constraints], nearest, axis=0)
     # One outlier cannot move a median, but where most repeats agree, as with 0 or 1, it sees no noise.
@@ -27,4 +45,4 @@ def aim_by_repeats(store: SampleStore, samples: int) -> None:
     if repeated := [design for design, each in store.samples.items() if len(each) > 1]:
         gaps = np.ptp([store.samples[design][-2:] for design in repeated], axis=1)
         value = store.estimate(repeated)
-        aim_inside(store, value, gaps / np.sqrt(2 * samples), value.min(axis=0))
+        aim_inside(store, store.goals.limits, value, gaps / np.sqrt(2 * samples), value.min(axis=0))

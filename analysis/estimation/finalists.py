@@ -6,6 +6,7 @@ import numpy as np
 
 from frontrace.algorithms.models.likelihoods.linked import piles
 from frontrace.algorithms.pareto import normalised
+from frontrace.algorithms.samples.margins import attainable
 from frontrace.algorithms.samples.possible import possible
 from frontrace.analysis.estimation.evidence import Evidence
 from frontrace.analysis.estimation.intervals import chance_within, intervals
@@ -32,8 +33,10 @@ class Finalists:
             self._positions = [x, normalised(f[:, : goals.objectives])]
 
         columns = [self._column(k) for k in range(goals.outputs)]
-        self.feasible_chance = self._feasible_chance(columns[goals.objectives :])
-        """NaN where a constraint has no interval."""
+        self.feasible_chance = np.ones(len(designs))
+        """NaN where a constraint has no interval. The constraints are taken to be independent."""
+        for k, limit in enumerate(goals.limits, goals.objectives):
+            self.feasible_chance *= self._judge(k, columns[k], limit)
         self.table = np.stack([each.clip(*self._bounds(k)) for k, each in enumerate(columns)], axis=-1).swapaxes(0, 1)
         """The values, the low ends and the high ends."""
 
@@ -80,13 +83,16 @@ class Finalists:
             return min(low, values.min()), max(high, values.max())
         return possible(values, self._evidence.goals.bounds[:, k], noisy=True)
 
-    def _feasible_chance(self, columns: list[Matrix]) -> Vector:
-        """The constraints are taken to be independent."""
-        evidence, goals, chance = self._evidence, self._evidence.goals, np.ones(len(self._designs))
-        for k, (column, limit) in enumerate(zip(columns, goals.limits, strict=True), goals.objectives):
-            if limit == self._values[:, k].min():
-                # "Never any": no mean can be shown to be exactly that, so each design's own samples decide.
-                chance *= [max(each[k] for each in evidence.store.samples[d]) <= limit for d in self._designs.tolist()]
-                continue
-            chance *= chance_within(column, limit)
-        return chance
+    def _judge(self, k: int, column: Matrix, limit: float) -> Vector:
+        """The chance of meeting one limit. If that allows no event at all, it puts a design's own value in the column.
+
+        No estimate can show that there are none. So a design must have had none, and be among designs that have few.
+        """
+        store, statistic = self._evidence.store, self._evidence.goals.statistics[k]
+        tolerated = attainable(limit, self._values[:, k]) if store.evidence.varies[k] else limit
+        chance = chance_within(column, tolerated)
+        if limit != self._values[:, k].min():
+            return chance
+        own = np.array([statistic.of(store.as_matrix(store.samples[each])[:, k]) for each in self._designs.tolist()])
+        column[:] = np.column_stack([own, np.minimum(column[:, 1], own), np.maximum(column[:, 2], own)])
+        return np.where(own <= limit, np.nan_to_num(chance, nan=1), 0)

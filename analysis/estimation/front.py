@@ -9,6 +9,7 @@ from frontrace.algorithms.pareto import dominates, nondominated, representatives
 from frontrace.algorithms.samples.confirmation import LARGEST_FRONT, samples_needed
 from frontrace.analysis.estimation.evidence import Evidence
 from frontrace.analysis.estimation.finalists import Finalists
+from frontrace.analysis.estimation.remarks import remarks
 from frontrace.analysis.wording import counted
 from frontrace.common.arrays import Indices, Mask, Matrix
 from frontrace.common.records import Basis, Estimates, Forecasts, Log
@@ -18,9 +19,11 @@ from frontrace.problems.problem import Definition
 _NEAR_MISSES = 10
 """How many designs are shown when none is feasible."""
 _SURE, _LIKELY = {"confirmed": 0.6, "modelled": 0.75}, 0.5
-"""A design is called feasible with the first chance. If none has that, those with the second are returned.
+"""A design is called feasible with the first chance. If those span too little of the front, the second is enough.
 The search aims well inside a limit, so most finalists have a far better chance. A model alone must show more, since
 the search has gone wherever it was too hopeful."""
+_NARROW = 0.8
+"""Designs that span less than this share of what others do leave out a part of the trade-off."""
 
 
 def estimate_front(
@@ -35,8 +38,15 @@ def estimate_front(
 ) -> Estimates:
     """The front. `best` are the designs that the algorithm last thought best, if it has said."""
     evidence = Evidence(definition, log)
-    store, fresh = evidence.store, evidence.fresh_samples()
     best = [design for design in dict.fromkeys(best) if design in evidence.row_of]
+    estimates = _by_basis(evidence, best, forecasts, focus, confirm=confirm, finished=finished)
+    return replace(estimates, notes=(*estimates.notes, *(remarks(evidence, estimates, len(best)) if finished else ())))
+
+
+def _by_basis(
+    evidence: Evidence, best: list[int], forecasts: Forecasts, focus: Focus | None, *, confirm: bool, finished: bool
+) -> Estimates:
+    definition, store, fresh = evidence.definition, evidence.store, evidence.fresh_samples()
     if fresh and (finished or min(map(len, fresh.values())) >= 2):
         samples = [evidence.signed[rows] for rows in fresh.values()]
         return _of_finalists(evidence, "confirmed", np.array(list(fresh)), samples, forecasts)
@@ -124,8 +134,8 @@ def _of_finalists(
     value, low, high = finalists.table
     chance, violation = finalists.feasible_chance, goals.violation(value)
     standing = np.where(np.isnan(chance), violation == 0, chance)
-    sure = standing >= _SURE[basis]
-    feasible = sure if sure.any() else standing >= _LIKELY
+    sure, likely, f = standing >= _SURE[basis], standing >= _LIKELY, value[:, : goals.objectives]
+    feasible = sure if _span(f[sure], f[likely]) >= _NARROW else likely
     # Dropping all that look dominated would select on the fresh samples, and bring the bias back.
     beaten = dominates(high[feasible, None, : goals.objectives], 0, low[:, : goals.objectives], 0).any(axis=0)
     rows = np.flatnonzero(feasible & ~beaten) if feasible.any() else np.lexsort((violation, -standing))[:_NEAR_MISSES]
@@ -145,16 +155,18 @@ def _of_finalists(
             "The budget was too small to spend on fresh samples, so the values and intervals are those of a model "
             "of all the samples. confirm=True ends a run with fresh ones."
         )
-    if feasible.any() and not sure.any():
+    if feasible.any() and not sure[rows].all():
         chances = " to ".join(dict.fromkeys(f"{each:.0%}" for each in (standing[rows].min(), standing.max())))
         notes.append(
-            "The budget was too small to show that any design meets the constraints. These are the likeliest to, "
-            f"with chances of {chances}."
+            f"The budget was too small to show that {'every' if sure.any() else 'any'} design meets the constraints. "
+            f"These are the likeliest to, with chances of {chances}."
         )
-    elif feasible.any() and not feasible.all():
+    if feasible.any() and not feasible.all():
+        span = _span(f[feasible], f)
         notes.append(
             f"{(~feasible).sum()} of the {len(feasible)} best designs are left out: the samples did not show "
             "them to be safely within the constraints."
+            + (f" So the front spans only {span:.0%} of the range that the search found." if span < _NARROW else "")
         )
     varies = evidence.store.evidence.varies
     if goals.noisy and not varies.any():
@@ -165,6 +177,14 @@ def _of_finalists(
     shown = chance[rows] if (varies | (low < high).any(axis=0))[goals.objectives :].any() else None
     estimates = _estimates(evidence, basis, designs[rows], finalists.table[:, rows], counts, feasible[rows], *notes)
     return replace(estimates, feasible_chance=shown)
+
+
+def _span(part: Matrix, whole: Matrix) -> float:
+    """The share of some designs' range that a part of them spans, as a mean over the objectives that vary."""
+    if not len(part):
+        return 0.0
+    extent = np.ptp(whole, axis=0)
+    return float(np.mean(np.ptp(part, axis=0)[extent > 0] / extent[extent > 0])) if extent.any() else 1.0
 
 
 def _estimates(

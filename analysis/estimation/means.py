@@ -77,9 +77,13 @@ def modelled_intervals(known: Background) -> Matrix:
     assert known.noise is not None
     variance = np.maximum(known.noise**2, 1e-300)
     skew = _skew(known.forecasts, variance, [], known)
-    return _score_intervals(
-        known.forecasts, (_OVERCONFIDENCE * known.errors) ** 2, variance, skew, stdtrit(_MODEL_FREEDOM, 0.975)
-    )
+    errors, (low, high) = known.errors, known.piles
+    if np.isfinite(known.piles).any():
+        # Near a bound an error is distance * sinh(sd of its log). The score interval would count that skew again.
+        distance = np.minimum(known.forecasts - low, high - known.forecasts)
+        errors = np.where(distance > 0, distance * np.arcsinh(errors / np.where(distance > 0, distance, 1)), errors)
+    quantile = stdtrit(_MODEL_FREEDOM, 0.975)
+    return _score_intervals(known.forecasts, (_OVERCONFIDENCE * errors) ** 2, variance, skew, quantile)
 
 
 def _skew(value: Vector, variance: Vector, samples: Sequence[Vector], known: Background) -> Vector:

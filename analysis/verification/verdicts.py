@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from frontrace.analysis.verification.intervals import Estimate
 from frontrace.analysis.wording import interval, listed, notation
+from frontrace.common.digits import round_up
 from frontrace.problems.outputs.statistics import Statistic
 from frontrace.problems.problem import Definition
 
@@ -125,7 +126,7 @@ def _more(own: Estimate, threshold: float, samples: int) -> str:
     else:
         gap, proviso = own.value - threshold, ""
     more = samples * (_POWER * (arm / gap) ** 2 - 1)
-    return f"about {math.ceil(float(f'{more:.2g}')):,} more samples of each design would tell{proviso}"
+    return f"about {round_up(more):,} more samples of each design would tell{proviso}"
 
 
 def in_brackets(own: Estimate) -> str:

@@ -1,13 +1,14 @@
 """How much of the front a run returns under limits that are hard to show, and how good its short list is.
 
-    python -m benchmarks.quality.answer limits                         every limit and budget
-    python -m benchmarks.quality.answer limits q95 count --budgets 150
-    python -m benchmarks.quality.answer shortlist                      the simulator suite
+python -m benchmarks.quality.answer limits                         every limit and budget
+python -m benchmarks.quality.answer limits q95 count --budgets 150
+python -m benchmarks.quality.answer shortlist                      the simulator suite
 """
 
 import argparse
 import tempfile
 import warnings
+from itertools import product
 
 import numpy as np
 from scipy.special import expit, logit, ndtri
@@ -20,45 +21,49 @@ from benchmarks.simulators.truth import REFERENCE, SIMULATORS, Truth, chosen_pro
 
 SHORTLIST = 8
 
+
+def flag(chance):
+    return lambda x, rng: float(rng.random() < chance(x)), chance
+
+
+Q95, CVAR90 = np.exp(0.3 * ndtri(0.95)), 0.1755
 LIMITS = {
-    "q95": (
-        lambda x, rng: (1 + 4 * x) * rng.lognormal(0, 0.3),
-        fr.Constraint(f"<= {3.4 * np.exp(0.3 * ndtri(0.95))}", statistic="q95"),
-        0.6,
-    ),
-    "cvar90": (lambda x, rng: x + rng.normal(0, 0.1), fr.Constraint("<= 0.7755", statistic="cvar90"), 0.6),
-    "count": (lambda x, rng: rng.poisson(5 * max(0, x - 0.6)), "<= 0", 0.6),
-    "pass": (lambda x, rng: float(rng.random() > 2.5 * (x - 0.6)), ">= 1", 0.6),
-    "chance": (lambda x, rng: float(rng.random() < expit(logit(0.1) + 8 * (x - 0.6))), "<= 0.1", 0.6),
-    "rare": (lambda x, rng: float(rng.random() < 0.3 * x), "<= 0.05", 1 / 6),
+    "q95": (lambda x, rng: (1 + 4 * x) * rng.lognormal(0, 0.3), lambda x: (1 + 4 * x) * Q95, f"<= {3.4 * Q95}", 0.6),
+    "cvar90": (lambda x, rng: rng.normal(x, 0.1), lambda x: x + CVAR90, f"<= {0.6 + CVAR90}", 0.6),
+    "count": (lambda x, rng: rng.poisson(5 * max(0, x - 0.6)), lambda x: 5 * np.maximum(0, x - 0.6), "<= 0", 0.6),
+    "pass": (*flag(lambda x: np.minimum(1, 2.5 * (1 - x))), ">= 1", 0.6),
+    "chance": (*flag(lambda x: expit(logit(0.1) + 8 * (x - 0.6))), "<= 0.1", 0.6),
+    "rare": (*flag(lambda x: 0.3 * x), "<= 0.05", 1 / 6),
 }
-"""By name: a sample of the limited output, its limit, and the greatest x that truly meets that."""
+"""By name: a sample of the limited output, its true statistic, its limit, and the greatest x that meets that."""
 
 
 def limited(name):
     """The true front has y = 0.5, and x from 0 to where the limit cuts it off."""
-    sample, limit, _ = LIMITS[name]
+    sample, _, limit, _ = LIMITS[name]
 
     def function(v, rng):
         f, g = rng.normal((1 - v["x"], v["x"] + (v["y"] - 0.5) ** 2), 0.02)
         return f, g, sample(v["x"], rng)
 
-    return fr.Problem(function, dict.fromkeys("xy", fr.Real(0, 1)), {"f": "min", "g": "min"}, {"c": limit})
+    constraint = fr.Constraint(limit, name if name in ("q95", "cvar90") else "mean")
+    return fr.Problem(function, dict.fromkeys("xy", fr.Real(0, 1)), {"f": "min", "g": "min"}, {"c": constraint})
 
 
 def limits(names, options):
-    yield "limit", "budget", "designs", "range", "worst range", "feasible"
-    for name in names or LIMITS:
-        for budget in options.budgets:
-            edge, sizes, ranges, feasible = LIMITS[name][2], [], [], []
-            for seed in options.seeds:
-                found = optimize(limited(name), budget, seed)
-                x = found.coded[found.feasible, 0]
-                sizes.append(len(x))
-                ranges.append(np.ptp(x[x <= edge]) / edge if (x <= edge).any() else 0)
-                feasible += [*(x <= edge)]
-            shares = np.mean(ranges), min(ranges), np.mean(feasible or np.nan)
-            yield name, budget, f"{np.median(sizes):.0f}", *(f"{share:.0%}" for share in shares)
+    """The range is that of the returned designs that are truly feasible. Coverage is of the limited output."""
+    yield "limit", "budget", "designs", "range", "worst range", "feasible", "coverage"
+    for name, budget in product(names or LIMITS, options.budgets):
+        (_, truth, _, edge), sizes, ranges, feasible, covered = LIMITS[name], [], [], [], []
+        for seed in options.seeds:
+            found = optimize(limited(name), budget, seed)
+            x, low, high = (each[found.feasible] for each in (found.coded[:, 0], found.low[:, 2], found.high[:, 2]))
+            sizes.append(len(x))
+            ranges.append(np.ptp(x[x <= edge]) / edge if (x <= edge).any() else 0)
+            feasible += [*(x <= edge)]
+            covered += [*((low <= truth(x)) & (truth(x) <= high))]
+        shares = np.mean(ranges), min(ranges), np.mean(feasible), np.mean(covered)
+        yield name, budget, f"{np.median(sizes):.0f}", *(f"{share:.0%}" for share in shares)
 
 
 def shortlist(names, options):

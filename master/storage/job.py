@@ -11,6 +11,7 @@ import numpy as np
 
 from frontrace.algorithms.protocol import AlgorithmSettings
 from frontrace.algorithms.registry import ALGORITHMS
+from frontrace.algorithms.samples.confirmation import budget_for_tails
 from frontrace.algorithms.search.plan import SamplePlan
 from frontrace.common.arrays import Matrix
 from frontrace.common.errors import RunError, SettingsError
@@ -81,7 +82,7 @@ class Job:
                 stacklevel=3,
             )
         notes = _unused_savings(problem, options.algorithm)
-        for note in notes:
+        for note in (*notes, *_small_budget(problem, options)):
             warnings.warn(note, stacklevel=3)
         digests = fingerprint(problem.function)
         return cls(problem.definition, options, objective, initial, fingerprint=digests, notes=notes)
@@ -164,6 +165,19 @@ def _unused_savings(definition: Definition, algorithm: AlgorithmSettings) -> tup
     if algorithm.has_model or isinstance(algorithm, SamplePlan) or not (goals.costs or goals.steps > 1):
         return ()
     return (f'{algorithm.name} runs only full evaluations. To use cheaper levels and stop early, choose "auto".',)
+
+
+def _small_budget(definition: Definition, options: Options) -> tuple[str, ...]:
+    """Not a note of the run, since a resume may raise the budget."""
+    goals, algorithm = definition.goals(), options.algorithm
+    needed = budget_for_tails(goals, options.confirm, has_model=algorithm.has_model)
+    if isinstance(algorithm, SamplePlan) or goals.noisy is False or (options.budget or needed) >= needed:
+        return ()
+    name, criterion = definition.criteria[min(range(goals.outputs), key=lambda k: goals.statistics[k].tail)]
+    return (
+        f"a budget of {options.budget:,} is too small for the {criterion.statistic} of {name}: expect few designs, "
+        f"or wide intervals. About {needed:,} would do",
+    )
 
 
 def usable_cpus() -> int:

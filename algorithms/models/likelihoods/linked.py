@@ -61,8 +61,8 @@ class Linked(Likelihood):
     @classmethod
     def suiting(cls, output: Output, samples: Samples, before: Likelihood | None, forecast: Forecast) -> Self | None:
         values = samples.values
-        # No mean under a link is ever at its bound, so a limit there could not be met.
-        if not samples.noisy or (output.limit is not None and output.limit <= values.min()):
+        # No mean under a link is ever beyond its bound, so a limit there could not be met.
+        if not samples.noisy or (output.limit is not None and output.limit < values.min()):
             return None
         bounds = [each for each in piles(values) if np.isfinite(each) and not _follows_a_variable(samples, each)]
         if len(bounds) == 2:

@@ -53,6 +53,8 @@ class _Tail(Warped):
     wanted: Statistic
     distance: Trend
     scatter: ScatterModel | None = None
+    base_variance: float = 0.0
+    """Of the distance that all designs share."""
 
     @classmethod
     def after(cls, before: Likelihood | None, output: Output, warp: Warp) -> Self:
@@ -65,10 +67,19 @@ class _Tail(Warped):
             return self.value(level)
         return self.value(level + self.distance(points, level) * np.sqrt(self.scatter(points, level).noise))
 
+    def statistic_variance(self, points: Matrix, level: Vector) -> Vector:
+        if self.scatter is None:
+            return np.zeros(len(level))
+        noise, slope = self.scatter(points, level).noise, self.slope(self.level(self.statistic(points, level)))
+        of_distance = np.maximum(self.distance.variance(points, level), self.base_variance)
+        of_sd = self.scatter.log_variance.variance(points, level) / 4
+        return slope**2 * noise * (of_distance + self.distance(points, level) ** 2 * of_sd)
+
     def fit(self, points: Matrix, level: Vector, residuals: Vector, scatter: ScatterModel) -> Self:
         influence = self._influence(residuals)
         precision = np.full(len(points), 1 / max(influence.var(), 0.1))
-        return replace(self, distance=self.distance.fit(points, level, influence, precision), scatter=scatter)
+        distance = self.distance.fit(points, level, influence, precision)
+        return replace(self, distance=distance, scatter=scatter, base_variance=1 / precision.sum())
 
     @abstractmethod
     def _influence(self, residuals: Vector) -> Vector: ...
