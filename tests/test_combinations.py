@@ -170,7 +170,6 @@ def pick(case, result):
     few = set(result.shortlist(4)[design])
     assert chosen[design] in few
     assert len(few) <= 4
-    assert "rejected" not in map(result.verdicts.get, few)
 
 
 def files(case, result):
@@ -215,6 +214,7 @@ def verify(case, result):
     assert not re.search(r"\bnan\b", repr(check))
     result = fr.load(result.run_dir)
     assert result.verifications[0].verdicts == check.verdicts
+    assert "rejected" not in map(result.verdicts.get, result.shortlist()[design])
     return result
 
 
@@ -238,7 +238,7 @@ def report(case, result):
     assert result.plot().to_json()
 
 
-STAGES = (run, show, files, resume, show, pick, verify, predict, export, report, as_a_table)
+STAGES = (run, show, files, resume, show, pick, verify, show, predict, export, report, as_a_table)
 """Each takes the case and the latest result, and may return a newer one."""
 
 

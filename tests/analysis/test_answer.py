@@ -109,7 +109,8 @@ def test_a_verification_that_bears_the_run_out_keeps_the_suggestion_and_enters_i
 def test_one_event_breaks_a_limit_of_none(swarm, plane):
     problem = plane(lambda v, rng: (v["x"], 1 - v["x"], rng.random() < v["x"] - 0.8), constraints={"leaks": "<= 0"})
     result = swarm(problem, budget=10)
-    check = fr.verify(result, [result.evaluations.design[result.evaluations.x.idxmin()]], {"x": 0.9, "y": 0})
+    safest = result.evaluations.design[result.evaluations.x.idxmin()]
+    check = fr.verify(result, [safest], {"x": 1, "y": 0}, budget=120, progress=False)
     sound, leaky = check.verdicts.values()
     assert "meets the leaks limit (<= 0) in every sample" in sound
     assert "breaks the leaks limit" in leaky
