@@ -22,7 +22,7 @@ def uri_of(path: PurePath) -> str:
 def connect(path: Path, flags: str, *, frozen: bool = False) -> sqlite3.Connection:
     """A `frozen` connection sees no later commit."""
     address = f"{uri_of(path.absolute())}?{flags}"
-    connection = sqlite3.connect(address, _SECONDS_FOR_A_LOCK, uri=True, check_same_thread=False)
+    connection = sqlite3.connect(address, timeout=_SECONDS_FOR_A_LOCK, uri=True, check_same_thread=False)
     try:
         if flags == UNLOCKED:
             connection.execute("PRAGMA locking_mode = EXCLUSIVE")  # Only so can it open format 1 without locks.
