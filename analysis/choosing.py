@@ -52,13 +52,11 @@ def choose(
     if focus and not limits:
         distance = focus.distance(minimised(front, definition)[0])
         rows, limited = np.flatnonzero(distance == distance.min()), focus.objectives
-        if distance.min() > 0:
-            return Choice(int(rows[0]), f"it comes nearest to {focus.words}")
-        among = focus.words
+        among = f"{'nearest to' if distance.min() else 'with'} {focus.words}"
     else:
         limits = limits or {name: definition.constraints[name].limit for name in names if name in binding}
         limited = np.array([name in limits for name in names])
-        among = " and ".join(f"{name} {spelt(limit)}" for name, limit in limits.items())
+        among = " and ".join(f"with {name} {spelt(limit)}" for name, limit in limits.items())
 
     f, low, high = minimised(front if ranked is None else ranked, definition)
     # A confirmed front keeps designs that look beaten but may not be. They must not stretch the scale.
@@ -71,7 +69,7 @@ def choose(
     best = knee if len(knee) else np.arange(len(rows))
     row = int(rows[best[_balanced(position[best], counts.astype(float))]])
     reason = _reason(definition, counts, has_rivals=bool(position.any()), has_knee=bool(len(knee)))
-    return Choice(row, f"of the designs with {among}, {reason}" if among else reason)
+    return Choice(row, f"of the designs {among}, {reason}" if among else reason)
 
 
 def minimised(table: pd.DataFrame, definition: Definition) -> tuple[Matrix, Matrix, Matrix]:

@@ -126,7 +126,7 @@ def _compared(result: ResultData, other: str, gaps: dict[str, Estimate]) -> str:
 
 def _against_baseline(result: ResultData, number: int) -> str | None:
     """On shared seeds, if the two were verified together."""
-    checks = [each for each in result.verifications if each.plan.has_baseline and each.values.iloc[-1].notna().any()]
+    checks = [each for each in result.verifications if each.plan.has_baseline]
     checks = [each for each in checks if each.plan.coded[-1] == checks[-1].plan.coded[-1]]
     if not checks:
         return None

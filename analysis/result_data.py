@@ -13,7 +13,7 @@ from frontrace.analysis.binding import binding
 from frontrace.analysis.choosing import Choice, choose, minimised
 from frontrace.analysis.run_tables import RunTables, nearest_rivals
 from frontrace.analysis.shortlist import shortlisted
-from frontrace.analysis.verification.current import beside, findings, in_place, ranked
+from frontrace.analysis.verification.current import beside, fault_notes, findings, in_place, ranked
 from frontrace.analysis.verification.summary import Finding
 from frontrace.analysis.wording import counted
 from frontrace.common.arrays import Mask
@@ -97,8 +97,7 @@ class ResultData(RunTables):
             notes.insert(0, "No feasible design was found: none was shown to meet the constraints.")
         if self.focus and self.eligible.any() and not self.current[self.column("in_focus")][self.eligible].any():
             notes.insert(0, f"No design is within the focus ({self.focus.words}). The suggested design is the nearest.")
-        faulty = [each for each in self.findings.values() if each.fault]
-        notes[:0] = [f"Design {each.design} is {each.verdict}: when verified, it {each.fault}." for each in faulty]
+        notes[:0] = fault_notes(self.findings)
         history = self.log.history
         if failures := history.failures:
             first = next(iter(failures.values())).message

@@ -16,15 +16,15 @@ _MOST_CANDIDATES = 400
 
 
 def shortlisted(f: Matrix, low: Matrix, high: Matrix, suggested: int, preferred: Mask, size: int) -> Indices:
-    """At most `size` rows, in their order. Others than the `preferred` only get the places that those leave."""
+    """At most `size` rows, in their order. Those that are `preferred` get most of the places."""
     apart = ~dominates(f, 0, f[suggested], 0)  # Outside a focus, a design may beat the suggestion.
     rows = np.flatnonzero(apart)[moocore.is_nondominated(f[apart])]
     rows = rows[(f[rows] != f[suggested]).any(axis=1)]
     rows = np.append(suggested, rows[evenly_spaced(normalised(f)[rows], _MOST_CANDIDATES)])
     rows = rows[_worthwhile(f[rows], low[rows], high[rows])]
-    first = rows[preferred[rows]]
-    chosen = first[_covering(f[first], 1, size)]
-    rows = np.append(chosen, rows[~preferred[rows]])
+    first, rest = rows[preferred[rows]], rows[~preferred[rows]]
+    chosen = first[_covering(f[first], 1, size - min(len(rest), size // 5))]
+    rows = np.append(chosen, rest)
     return np.sort(rows[_covering(f[rows], len(chosen), size)])
 
 
@@ -67,9 +67,9 @@ def _covering(f: Matrix, fixed: int, size: int) -> Indices:
     while len(chosen) < size:
         chosen.append(best_with(chosen))
     # Adding one at a time halves some gaps and not others, so each is chosen again until none moves.
-    while (before := chosen.copy()) and fixed < size:
+    before: list[int] = []
+    while chosen != before:
+        before = chosen.copy()
         for place in range(fixed, size):
             chosen[place] = best_with(chosen[:place] + chosen[place + 1 :])
-        if chosen == before:
-            break
     return np.array(chosen)

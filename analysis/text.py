@@ -66,9 +66,8 @@ def one_design(result: ResultData, design: "pd.Series[Any]") -> str:
     table = columns(result, result.current.loc[[design.name]], len(result.definition.variables))
     number, width = design[result.column("design")], max(len(column.label) for column in table)
     meaning = "as measured, with 95% intervals" if number in result.measured else MEANING[result.basis]
-    lines = [
-        f"Design {number} of the front ({'verified, with 95% intervals' if number in result.findings else meaning}):"
-    ]
+    meaning = "verified, with 95% intervals" if number in result.findings else meaning
+    lines = [f"Design {number} of the front ({meaning}):"]
     for column in sorted(table, key=lambda column: column.kind != "variable"):
         (cell,) = column.cells
         lines.append(f"  {column.label:<{width}}  {cell}{f'  (the run had {cell.run})' if cell.run else ''}".rstrip())
@@ -79,10 +78,8 @@ def _suggestion(result: ResultData, width: int) -> list[str]:
     if not result.suggestion:
         return []
     shortlist = result.shortlist()
-    row, table = (
-        list(shortlist.index).index(result.suggestion.row),
-        columns(result, shortlist, _MOST_SUGGESTED_VARIABLES),
-    )
+    row = list(shortlist.index).index(result.suggestion.row)
+    table = columns(result, shortlist, _MOST_SUGGESTED_VARIABLES)
     number = shortlist[result.column("design")].iloc[row]
     lines = [f"* Suggested: design {number}{', a row of the table' if number in result.measured else ''}"]
     lines[0] += ", verified" if number in result.findings else ""
@@ -105,10 +102,8 @@ def _reasons(result: ResultData, width: int) -> list[list[str]]:
     """The lines of each, the most telling first."""
     if not (advice := recommend(result)):
         return []
-    sentences = filter(
-        None, [f"Chosen because {advice.reason}.", advice.baseline, *advice.neighbours, advice.certainty]
-    )
-    return [[f"  {line}" for line in wrapped([sentence], width - 2)] for sentence in sentences]
+    sentences = [f"Chosen because {advice.reason}.", advice.baseline, *advice.neighbours, advice.certainty]
+    return [[f"  {line}" for line in wrapped([sentence], width - 2)] for sentence in sentences if sentence]
 
 
 def _front(result: ResultData, width: int, size: int) -> list[str]:

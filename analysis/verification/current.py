@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from frontrace.analysis.verification.summary import Finding, Verification
+from frontrace.analysis.wording import listed
 from frontrace.common.arrays import Vector
 from frontrace.problems.problem import Definition
 
 INTERVAL = ("", "_low", "_high")
+_MOST_NAMED = 10
 
 
 def findings(verifications: Sequence[Verification], designs: Iterable[int]) -> dict[int, Finding]:
@@ -18,6 +20,20 @@ def findings(verifications: Sequence[Verification], designs: Iterable[int]) -> d
     found = [each for check in verifications for each in check.findings]
     found.sort(key=lambda each: (each.verdict == "rejected", each.samples))
     return {each.design: each for each in found if each.design is not None and each.design in wanted}
+
+
+def fault_notes(found: Mapping[int, Finding]) -> list[str]:
+    """A note for each way in which designs did not hold."""
+    designs: dict[tuple[str, str], list[str]] = {}
+    for number, each in found.items():
+        if each.fault:
+            designs.setdefault((each.verdict, each.fault), []).append(str(number))
+    return [
+        f"Designs {listed(numbers, _MOST_NAMED)} are {verdict}: when verified, each {fault}."
+        if numbers[1:]
+        else f"Design {numbers[0]} is {verdict}: when verified, it {fault}."
+        for (verdict, fault), numbers in designs.items()
+    ]
 
 
 def beside(definition: Definition, front: pd.DataFrame, found: Mapping[int, Finding]) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from frontrace.analysis.verification.intervals import Estimate
 from frontrace.analysis.wording import interval, listed, notation
-from frontrace.common.digits import round_up
+from frontrace.common.digits import cell, round_up
 from frontrace.problems.outputs.statistics import Statistic
 from frontrace.problems.problem import Definition
 
@@ -119,10 +119,11 @@ def _more(own: Estimate, threshold: float, samples: int) -> str:
     """If the truth is as estimated, since an interval narrows with the root of the samples."""
     if math.isnan(own.low):
         return "there are too few samples for an interval"
-    arm = own.high - own.value if own.value < threshold else own.value - own.low
+    up, down = own.high - own.value, own.value - own.low
+    arm = up if own.value < threshold else down if own.value > threshold else max(up, down)
     if abs(own.value - threshold) * math.sqrt(_HOPELESS / _POWER) <= arm:
         # A tie in few samples may hide a real gap, so plan for one of half the size that they would have shown.
-        gap, proviso = arm / 2, f", unless the gap is under {arm / 2:.2g}"
+        gap, proviso = arm / 2, f", unless the gap is under {cell(arm / 2, 2)}"
     else:
         gap, proviso = own.value - threshold, ""
     more = samples * (_POWER * (arm / gap) ** 2 - 1)

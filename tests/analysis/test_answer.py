@@ -12,8 +12,11 @@ from typer.testing import CliRunner
 import frontrace as fr
 from frontrace.analysis.recommendation import recommend
 from frontrace.analysis.shortlist import shortlisted
+from frontrace.analysis.verification.intervals import difference
+from frontrace.analysis.verification.verdicts import verdict
 from frontrace.analysis.wording import notation
 from frontrace.cli import app
+from frontrace.problems.outputs.statistics import MEAN
 
 T = np.linspace(0, 1, 101)
 
@@ -114,6 +117,13 @@ def test_one_event_breaks_a_limit_of_none(swarm, plane):
     sound, leaky = check.verdicts.values()
     assert "meets the leaks limit (<= 0) in every sample" in sound
     assert "breaks the leaks limit" in leaky
+
+
+def test_chances_that_tie_in_ten_samples_are_told_how_many_would_part_them(plane):
+    gap = difference(np.ones(10), np.ones(10), MEAN, (0, 1))
+    said = verdict(plane(objectives={"passes": "max"}).definition, [gap], [gap], 10)
+    # For 0.9 against 0.999, a power of 80% takes about 70.
+    assert 50 <= int(re.search(r"about (\d+) more samples", said)[1]) <= 150
 
 
 def test_a_limit_means_the_same_in_a_constraint_a_focus_and_a_pick(swarm, plane):
