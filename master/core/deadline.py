@@ -72,7 +72,9 @@ class Deadline:
         idle = None if self._registry.running or self.end == math.inf else self._registry.fastest_idle()
         if idle is None or (self.has_time(idle, now) and not (self._waiting or self._set_aside)):
             return None
-        return "time_limit" if self.end == self._limit else "interrupted"
+        if self.end < self._limit:
+            return "interrupted"
+        return "failed" if self._state.all_failed else "time_limit"
 
     @property
     def note(self) -> str | None:

@@ -66,7 +66,7 @@ def progress_of(scheduler: Scheduler, now: float, time_limit: float | None) -> P
 def _seconds_left(scheduler: Scheduler, workers: list[WorkerProgress], now: float, limit: float | None) -> float | None:
     usable = [scheduler.registry.workers[each.worker] for each in workers if each.present and not each.set_aside]
     left = scheduler.timing.seconds_left(usable, now)
-    if scheduler.stop_reason or scheduler.state.convergence.is_awaited:
+    if scheduler.stop_reason or not usable or scheduler.state.convergence.is_awaited:
         return None
     if limit and not scheduler.state.budget:
         return max(limit - now, 0.0)

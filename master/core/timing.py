@@ -1,6 +1,6 @@
 """How long an evaluation should take on a worker, and how long a run still has to go."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -81,7 +81,7 @@ class Timing:
 
     def busy_for(self, worker: WorkerState, now: float) -> float:
         """How soon it should be free. Work that is overdue is expected to run over by as much again."""
-        work = sum(self.seconds(worker, evaluation) for call in worker.calls for evaluation in call.values())
+        work = sum(self.seconds(worker, evaluation) for evaluation in _evaluations(worker))
         return abs(work - (now - worker.since)) if worker.calls else 0.0
 
     def seconds_left(self, workers: list[WorkerState], now: float) -> float | None:
@@ -91,9 +91,7 @@ class Timing:
         if not (state.budget and busy_share and paces.all()):
             return None
         free = np.array([self.busy_for(worker, now) for worker in workers])
-        held = np.array(
-            [sum(self._cost(each) for call in worker.calls for each in call.values()) for worker in workers]
-        )
+        held = np.array([sum(map(self._cost, _evaluations(worker))) for worker in workers])
         # A fast worker takes over a slow one's last evaluation, so the run need not wait for every worker.
         work = state.budget - state.cost
         low, high = (free * paces.min() / paces).max(), free.max() + work * paces.min() / busy_share
@@ -130,3 +128,7 @@ class Timing:
         if request.design not in self._predicted:
             self._predicted[request.design] = float(model(self._state.durations.positions([request.packed]))[0])
         return self._predicted[request.design]
+
+
+def _evaluations(worker: WorkerState) -> Iterator[Evaluation]:
+    return (evaluation for call in worker.calls for evaluation in call.values())
