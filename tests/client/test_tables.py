@@ -12,6 +12,7 @@ from frontrace.algorithms.offline.registry import METHODS
 from frontrace.analysis.indicators import igd_plus
 from frontrace.master.drivers.table import run_table
 from frontrace.offline import table_job
+from frontrace.problems.suite import benchmark
 
 BOTH = {"f": "min", "g": "min"}
 
@@ -63,6 +64,26 @@ def test_proposals_beat_the_best_rows_and_their_intervals_hold():
         )
     assert max(ratios) <= 0.7
     assert np.mean(covered) >= 0.85
+
+
+@pytest.mark.slow
+def test_on_sharp_cones_in_ten_variables_the_proposals_beat_the_rows_and_their_intervals_hold():
+    problem, ratios, covered = benchmark("dbmopp-p1", variables=10, objectives=3), [], []
+    inputs, outputs = [f"x{i}" for i in range(10)], list("fgh")
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        truth = problem.evaluate(x := rng.uniform(-1, 1, (109, 10)))
+        y = rng.normal(truth, 0.1 * truth.std(axis=0))
+        table = pd.DataFrame(np.hstack([x, y]), columns=inputs + outputs)
+        proposals = propose(table, dict.fromkeys(outputs, "min"), budget=4000).front.query("not measured")
+        f = problem.evaluate(proposals[inputs].to_numpy())
+        ratios.append(igd_plus(f, problem.front()) / igd_plus(truth[moocore.is_nondominated(y)], problem.front()))
+        covered += [
+            proposals[f"{name}_low"].le(f[:, k]) & proposals[f"{name}_high"].ge(f[:, k])
+            for k, name in enumerate(outputs)
+        ]
+    assert np.median(ratios) < 0.7
+    assert pd.concat(covered).mean() >= 0.85
 
 
 @pytest.mark.slow
