@@ -16,6 +16,9 @@ _LEAST_UNIT = 0.3
 """An objective's unit is at least this share of their range."""
 _ERRORS_PER_UNIT = 15
 """And at least this many standard errors."""
+_STEEPEST = 20
+"""An advantage that is within the error may cost this multiple of itself in another objective, plus one part in so
+many of the front's extent."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +34,9 @@ class FrontSummary:
 
     @classmethod
     def of(cls, f: Matrix, violation: Vector, error: Matrix) -> Self:
-        front = np.flatnonzero(nondominated(f, violation))
+        front = credible_front(f, violation, error)
         best, rest = front, np.delete(np.arange(len(f)), front)
-        unit = np.maximum(np.ptp(f[front], axis=0), _ERRORS_PER_UNIT * np.median(error[front], axis=0))
+        unit = _unit(f[front], error[front])
         # A front that has shrunk to a point in some objective must still be able to spread out again.
         unit = np.where(unit > 0, unit, np.where(np.ptp(f, axis=0) > 0, f.std(axis=0), np.inf))
         if len(front) < _FEWEST_LEADERS:
@@ -50,6 +53,31 @@ class FrontSummary:
         f = self.scaled(f)
         behind = -chebyshev(f[np.intersect1d(self.leaders, self.front)], f).min(axis=1)
         return np.flatnonzero((violation == 0) & (behind < np.linalg.norm(error / self.unit, axis=1) + 1e-12))
+
+
+def credible_front(f: Matrix, violation: Vector, error: Matrix) -> Indices:
+    """The rows that no other beats, less those that pay dearly for an advantage that is within their error.
+
+    Where an objective is flat, such rows would fill the front, and set the scale of the other objectives.
+    """
+    front = np.flatnonzero(nondominated(f, violation))
+    if not error[front].any():
+        return front
+    unit = _unit(f[front], error[front]) + 1e-300
+    f, error = (f[front] - f[front].min(axis=0)) / unit, error[front] / unit
+    rivals = thinned(f, _LEADERS)
+    rivals = rivals[np.argsort(f[rivals].sum(axis=1))]
+    advantage, price = chebyshev(f[rivals], f), chebyshev(f, f[rivals]).T
+    beaten = (chebyshev(f[rivals], f + 2 * error) <= 0) & (price > _STEEPEST * advantage + 1 / _STEEPEST)
+    kept = np.ones(len(f), dtype=bool)
+    for column, rival in enumerate(rivals.tolist()):
+        if kept[rival]:  # Or a steep end of the front would be lost one step after another.
+            kept &= ~beaten[:, column]
+    return front[kept]
+
+
+def _unit(f: Matrix, error: Matrix) -> Vector:
+    return np.asarray(np.maximum(np.ptp(f, axis=0), _ERRORS_PER_UNIT * np.median(error, axis=0)))
 
 
 def thinned(f: Matrix, size: int) -> Indices:

@@ -11,11 +11,11 @@ from frontrace.algorithms.auto.effort import effort
 from frontrace.algorithms.auto.expense import quick_first
 from frontrace.algorithms.auto.model_search import ModelSearch
 from frontrace.algorithms.auto.output_models import OutputModels
-from frontrace.algorithms.auto.selection import FrontSummary, padded, thinned
+from frontrace.algorithms.auto.selection import FrontSummary, credible_front, padded, thinned
 from frontrace.algorithms.auto.sources import Source, earned_shares
 from frontrace.algorithms.auto.training_set import LARGEST, TrainingSet
 from frontrace.algorithms.evolution.operators import latin_hypercube
-from frontrace.algorithms.pareto import nondominated, ranks
+from frontrace.algorithms.pareto import ranks
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Algorithm, Context
 from frontrace.common.arrays import Indices, Matrix, Vector
@@ -109,7 +109,7 @@ class AutoSearch(Algorithm):
         self._models.fail(x)
 
     def front(self) -> Population:
-        return self._population(np.flatnonzero(nondominated(*self._scores(self._data))))
+        return self._population(credible_front(*self._standing))
 
     def finalists(self, count: int) -> Population:
         """Noise thins a front by making some designs look better than their equals, so spare places go to those."""

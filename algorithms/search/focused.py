@@ -11,14 +11,13 @@ from typing import Any
 
 from frontrace.algorithms.pareto import least_crowded, representatives
 from frontrace.algorithms.population import Population
+from frontrace.algorithms.samples.confirmation import LARGEST_FRONT
 from frontrace.algorithms.samples.soft_limit import SoftLimit
 from frontrace.algorithms.search.search import Search
 from frontrace.problems.focus import Focus
 
 _OTHER_FINALISTS = 0.2
 """The share of the finalists that come from outside the focus."""
-_REMEMBERED = 100
-"""The size of the whole front that is kept for an algorithm without a model."""
 _GROWTH = 1.02
 """By how much the samples grow between two looks at the whole front."""
 
@@ -62,7 +61,7 @@ class FocusedSearch(Search):
             with self._unfocused():
                 known = self._policy.population(x, designs, tickets) + self._policy.refresh(self._remembered)
             known = self._allowed(known).unique().nondominated()
-            self._remembered = known[least_crowded(known.f, _REMEMBERED)]
+            self._remembered = known[least_crowded(known.f, LARGEST_FRONT)]
         elif arrived and self._reported >= self._next_look:
             self._next_look = _GROWTH * self._reported
             with self._unfocused():

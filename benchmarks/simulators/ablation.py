@@ -25,6 +25,7 @@ from frontrace.algorithms.auto.breeding import mutants
 from frontrace.algorithms.auto.output_models import OutputModels
 from frontrace.algorithms.models.basis import MainEffects
 from frontrace.algorithms.models.likelihoods import KINDS
+from frontrace.algorithms.pareto import nondominated
 
 BUDGETS, SHARE_OFF = (60, 150, 600), 0.25
 
@@ -37,6 +38,14 @@ def _no_rivals(models, data, pending, rivals, outlooks=OutputModels.outlooks):
     return outlooks(models, data, pending, rivals[:0])
 
 
+def _plain_front(f, violation, error):
+    return np.flatnonzero(nondominated(f, violation))
+
+
+def _never_look(probes, *_):
+    probes.due = np.inf
+
+
 SWITCHES = {
     "expected improvement": ("auto.steady_state._CAREFUL_EFFORTS", (10, 20)),
     "exploration": ("auto.model_search.ModelSearch._exploration", lambda *_: 0),
@@ -45,10 +54,12 @@ SWITCHES = {
     "sources earn their shares": ("auto.steady_state.earned_shares", lambda *_: np.array([0.6, 0.2, 0.2])),
     "differential steps": ("auto.breeding.differentials", mutants),
     "the front's unit allows for errors": ("auto.selection._ERRORS_PER_UNIT", 0),
+    "bounded trade-offs within the error": ("auto.selection.credible_front", _plain_front),
     "runners-up breed": ("auto.selection._FEWEST_LEADERS", 0),
     "runners-up fill the finalists": ("auto.steady_state.padded", lambda f, rows, *_: rows),
     "racing": ("auto.racing.SHARE", 0),
     "repeats of unexplained leaders": ("auto.output_models.OutputModels.unexplained", lambda *_: 0),
+    "probes for rare noise and failure": ("samples.probes.Probes.look", _never_look),
     "margin inside a limit": ("samples.margins._MARGIN", 0),
     "failure model": ("auto.output_models.OutputModels._fit_failures", lambda *_: False),
     "each variable's curve": ("models.sparse_gp._HIGHEST_DEGREE", 1),
