@@ -1,8 +1,9 @@
 """What a run's database holds beside its evaluations, as typed plain data."""
 
 import platform
+from contextlib import suppress
 from datetime import UTC, datetime
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, Field
@@ -68,7 +69,10 @@ class Metadata(BaseModel, frozen=True, populate_by_name=True):
     def for_new_run(self) -> Self:
         """With the date, and the versions of Python and the main packages."""
         now = datetime.now(UTC).isoformat(timespec="seconds")
-        versions = {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
+        versions = {"python": platform.python_version()}
+        for name in _PACKAGES:
+            with suppress(PackageNotFoundError):  # Ray has no build for some machines.
+                versions[name] = version(name)
         return self.model_copy(update={"created": now, "versions": versions})
 
 

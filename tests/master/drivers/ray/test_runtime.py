@@ -12,6 +12,7 @@ from packaging.requirements import Requirement
 
 import frontrace as fr
 from frontrace.master.drivers.ray import runtime
+from frontrace.master.storage import metadata
 
 ROOT = Path(__file__).parents[4]
 
@@ -53,6 +54,7 @@ def test_pip_asks_for_ray_only_where_it_has_a_wheel(system, machine, python, has
 
 def test_without_ray_a_run_says_what_to_do_and_that_works(monkeypatch, plane, swarm):
     monkeypatch.setitem(sys.modules, "ray", None)
+    monkeypatch.setattr(metadata, "_PACKAGES", ("numpy", "not-installed"))
     with pytest.raises(fr.RunError, match=r'Ray is not installed.*backend="inline"'):
         fr.optimize(plane(), run_dir="run")
     assert len(swarm(plane(), run_dir="run", budget=20).front) > 0
