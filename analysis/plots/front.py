@@ -166,9 +166,9 @@ class FrontPlot:
 
     def _layers(self) -> list[tuple[list[Any], Trace]]:
         """The designs' rows and how to draw them, and then the suggested one's."""
-        fills, outlines, symbols = (
-            zip(*(self._mark(self._numbers[row]) for row in self._rows), strict=True) if self._rows else ((), (), ())
-        )
+        fills, outlines, symbols = np.reshape(
+            [self._mark(self._numbers[row]) for row in self._rows], (-1, 3)
+        ).T.tolist()
         size = 8 if len(self._designs) < 80 else 6
         marks = {"color": fills, "line": {"color": outlines, "width": 1}, "symbol": symbols, "size": size}
         layers: list[tuple[list[Any], str, Trace]] = [

@@ -40,7 +40,7 @@ function curvesView(curves) {
 
 // Every panel has the same vertical scale, so that a flat curve is a variable that does little.
 function drawCurves(curves) {
-  const chooser = one("#curves select");
+  const chooser = one("#curve-output");
   chooser.onchange = () => drawCurves(curves);
   const more = one("#uncurved").dataset.variables - curves.length;
   one("#uncurved").textContent = more ? `Not drawn, as fixed, inactive or mattering least: ${more} of ${more + curves.length} variables.` : "";

@@ -42,9 +42,8 @@ def ending(result: ResultData, reason: str = "", resume: str = "") -> Ending:
     if log.is_told and reason == "unfinished":
         return Ending("Still running: a study that waits for results")
     if reason != "failed":
-        return Ending(
-            _CUT_SHORT[reason], f"{'If it was killed, go' if reason == 'unfinished' else 'Go'} on with", command
-        )
+        advice = "If it was killed, go on with" if reason == "unfinished" else "Go on with"
+        return Ending(_CUT_SHORT[reason], advice, command)
     if np.isfinite(log.outputs[log.worker >= 0, 0]).any():
         headline = "Stopped by an outage: every worker kept failing, even on designs that had worked"
         return Ending(headline, "That spent no budget. Mend the cause, which the notes name, and go on with", command)

@@ -98,7 +98,9 @@ function scatterView(chart) {
     place(data[front], everyRow, (row) => kept.has(row));
     if (data[front + 1].meta) place(data[front + 1], selection.suggested === undefined ? [] : [selection.suggested]);
     const listed = isRinged ? selection.rows.filter((row) => shortlist.includes(designs[row])) : [];
-    place(Object.assign(data.at(-3), { text: listed.map((row) => String(designs[row])) }), listed);
+    data.at(-3).text = listed.map((row) => String(designs[row]));
+    data.at(-3).marker.opacity = listed.map((row) => Number(row !== selection.suggested)); // The star needs no ring.
+    place(data.at(-3), listed);
     place(data.at(-2), everyRow.filter((row) => !kept.has(row)));
     place(data.at(-1), selection.rows.filter((row) => selection.isTicked(row)));
     const isFirst = !chart.layout;

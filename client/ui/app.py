@@ -64,8 +64,10 @@ def _application(source: Source, token: str) -> ASGIApp:
         "/overlay": site.overlay,
         "/script": _script,
     }
-    handlers = dict.fromkeys([FrontraceError, HTTPException, Exception], site.refusal)
-    return Guard(Starlette(routes=[Route(*each) for each in routes.items()], exception_handlers=handlers), token)  # type: ignore[arg-type]
+    application = Starlette(routes=[Route(path, answer) for path, answer in routes.items()])
+    for error in (FrontraceError, HTTPException, Exception):
+        application.add_exception_handler(error, site.refusal)
+    return Guard(application, token)
 
 
 class _Site:

@@ -66,7 +66,7 @@ async function look() {
   else if (isDue && !isPressed && !isTyping) await refresh();
   // Every count on the page is of one moment. What has come since is named apart.
   const behind = evaluations - one("#lag").dataset.evaluations;
-  one("#lag").hidden = !(behind > 0);
+  one("#lag").hidden = version === one(".ending").dataset.version || behind <= 0;
   one("#lag output").value = `As of ${clock(current)}. Since then, ${behind.toLocaleString("en")} more.`;
   return pause;
 }
