@@ -75,7 +75,8 @@ class ModelSearch:
         found = summary.scaled(front.value[:, : context.goals.objectives])
         reference = (1 + _BEYOND_NADIR) * found.max(axis=0, initial=1)
         exploration, margin = self._exploration(pending), 0.0
-        if rng.random() < _WIDE_SHARE * exploration:
+        # Where the leaders come from a cheaper rung, it looks for those parts.
+        if rng.random() < _WIDE_SHARE * exploration * has_run[summary.leaders].mean():
             worst = (1 + _BEYOND_NADIR) * expected(np.vstack([pool, data.x]))[0].max(axis=0)
             reference, margin = np.maximum(reference, worst.clip(max=_WIDEST)), _WIDE_MARGIN
         if focus := context.store.soft_limit:
@@ -100,7 +101,7 @@ class ModelSearch:
         hold(pending)
         rivals = data.x[np.intersect1d(summary.leaders, summary.front)]
         for _ in range(count):
-            outlooks = models.outlooks(data, pending, rivals)
+            outlooks = models.outlooks(data, pending, rivals, inherits=not context.rungs)
             candidates, gains = pool, gain(pool, outlooks)
             for _ in range(refinements):
                 shortlist = np.argsort(-gains)[:_SHORTLIST]

@@ -37,8 +37,9 @@ _LEAST_COST = 0.02
 _SPREAD_PARTS = 3
 """One of so many parts of the usual opening is run in full. Designs on the front cannot show that the bias changes
 away from it."""
-_FEWEST_SPREAD = 2
+_FEWEST_SPREAD = 4
 _HOLDING = 10
+_LEAST_WORTH = 2
 _PROBES = 40
 """Children of the leaders, at which the rungs are compared."""
 _BENEFIT_OF_DOUBT = 1.5
@@ -123,6 +124,7 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
                 return rung, self._pair(rung, unpaired)
             return rung, self._cheaper[rung].propose(known, summary, self._affordable(rung))
         held = np.flatnonzero(nondominated(f[: len(self._data)], violation[: len(self._data)]))
+        held = held[(f[held] <= f[summary.leaders].max(axis=0)).all(axis=1)]  # Or they would widen the search.
         return None, self.propose(known, replace(summary, front=held), self._part)
 
     @property
@@ -167,7 +169,7 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
         """How many evaluations of a rung can be had now. They get whole units, since the last fraction buys nothing."""
         budget = self._context.budget
         allowed = math.floor(
-            _CHEAP_SHARE * budget * -math.expm1(-max(self._results, self._spread_in_full) / (_PACE * budget))
+            _CHEAP_SHARE * budget * -math.expm1(-max(self._results, 2) / (_PACE * budget))
         )
         is_ending = self._context.spent + 1 >= budget
         return 0 if is_ending else max(math.floor((allowed - self._cheap_cost) / _cost(rung) + 1e-6), 0)
@@ -186,7 +188,7 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
         worth = {rung: np.median(gains[rung] / full) * _success_rate(rung) / _cost(rung) for rung in rungs}
         best = max(rungs, key=worth.__getitem__)
         is_paid_for = whole_evaluations(self._cheap_cost + _cost(best)) == whole_evaluations(self._cheap_cost)
-        return best if worth[best] > 1 or is_paid_for else None
+        return best if worth[best] > _LEAST_WORTH or is_paid_for else None
 
     def _unpaired(self, rung: Rung) -> Indices:
         """The rows that have been run in full and not at this rung. Running them there shows the bias exactly."""

@@ -115,11 +115,11 @@ class OutputModels:
         points, repeats = self.encoding(data.x), self._context.store.evidence.repeats
         return max(each.unexplained(points, data.forecast[:, k], repeats) for k, each in enumerate(self.surrogates))
 
-    def outlooks(self, data: TrainingSet, pending: Matrix, rivals: Matrix) -> Outlooks:
+    def outlooks(self, data: TrainingSet, pending: Matrix, rivals: Matrix, *, inherits: bool = True) -> Outlooks:
         """An objective is judged against the `rivals`, and a constraint against its limit, which has no error."""
         pending, rivals, context = self.encoding(pending), self.encoding(rivals), self._context
         of_new = [
-            each.outlook(pending, rivals if k < context.goals.objectives else rivals[:0])
+            each.outlook(pending, rivals, inherits=inherits) if k < context.goals.objectives else each.outlook(pending, rivals[:0])
             for k, each in enumerate(self.surrogates)
         ]
 

@@ -13,9 +13,11 @@ from frontrace.algorithms.models.surrogate import Surrogate
 from frontrace.common.arrays import Matrix
 from frontrace.problems.outputs.goals import Goals
 
-_SIGNIFICANT = 1.5
+_SIGNIFICANT = 2.5
 """A guide counts for nothing until its weight is this many standard errors. Else chance would make a useless level that
 is very cheap look worth its price."""
+_UNTRIED = 0.5
+"""A rung that has no model yet is hoped to tell this share of what the one above does."""
 
 
 def information(chain: Sequence[OutputModels], x: Matrix, goals: Goals) -> Matrix:
@@ -31,12 +33,11 @@ def information(chain: Sequence[OutputModels], x: Matrix, goals: Goals) -> Matri
         variance, gain = (error[:, k] / unit[k]) ** 2, np.zeros(len(x))
         for row in reversed(range(len(chain))):
             surrogate = chain[row].surrogates[k]
-            # A rung that has no model yet is hoped to tell as much as the one above.
             if surrogate.fits:
                 own, inherited, noise = surrogate.levels(points)[1]
                 gain = variance * (own + inherited) / (own + inherited + noise + 1e-300)
                 variance = variance * _trust(surrogate) * inherited / (own + inherited + 1e-300)
-            gains[row] += gain
+            gains[row] += gain if surrogate.fits else _UNTRIED * gain
     return gains
 
 

@@ -39,7 +39,7 @@ _DECAY_PER_OCTAVE = 0.07
 """The first guess at how much smaller each octave of degrees is than the one before."""
 _MATERN_VARIANCE = 2.0
 """The first guess. With long lengths, most of it is a constant."""
-_BIAS_SHARE = 0.1
+_BIAS_SHARE = 0.3
 """Beside a guide, the first guesses are this share of the usual, since only its bias is left to explain."""
 _GUIDE_VARIANCE = 0.5
 """The first guess for the guide's weight, which may as well be 0 as 1."""

@@ -184,11 +184,11 @@ class Surrogate:
         harmless = np.exp(np.minimum(np.log(noise) + repeats * np.log(_TRUST_PER_REPEAT), np.log(_HARMLESS_VARIANCE)))
         return float(np.median(own / (own + noise + harmless)))
 
-    def outlook(self, pending: Matrix, rivals: Matrix) -> Callable[[Matrix], Prediction]:
+    def outlook(self, pending: Matrix, rivals: Matrix, *, inherits: bool = True) -> Callable[[Matrix], Prediction]:
         """For points: the statistic's level, and the variance of its estimate's change if sampled after `pending`.
 
         The change is that against the `rivals`. An error that a point shares with them, as all share the luck of
-        common seeds, cannot bring it ahead of them.
+        common seeds, cannot bring it ahead of them. Unless it `inherits`, the guide's error is left to the guide.
         """
         inputs = self._inputs(pending)[0]
         pending_scatter = self._scatter_at(pending, self.gp.mean(inputs)).whole
@@ -198,7 +198,7 @@ class Surrogate:
             inputs, inherited = self._inputs(points)
             (level, variance), shared = predict(inputs)
             whole, noise = self._scatter_at(points, level)
-            doubt = variance - shared + (whole - noise) * self.unshared + inherited
+            doubt = variance - shared + (whole - noise) * self.unshared + inherited * inherits
             level = self.likelihood.level(self.likelihood.statistic(points, level))
             return Prediction(level, doubt**2 / (doubt + self.unshared * noise + 1e-300))
 

@@ -34,8 +34,8 @@ def _without(kind):
     return tuple(each for each in KINDS if each.__name__ != kind)
 
 
-def _no_rivals(models, data, pending, rivals, outlooks=OutputModels.outlooks):
-    return outlooks(models, data, pending, rivals[:0])
+def _no_rivals(models, data, pending, rivals, outlooks=OutputModels.outlooks, **others):
+    return outlooks(models, data, pending, rivals[:0], **others)
 
 
 def _plain_front(f, violation, error):

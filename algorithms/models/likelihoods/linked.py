@@ -129,7 +129,9 @@ def _follows_a_variable(samples: Samples, bound: float) -> bool:
 def _has_proportional_noise(output: Output, samples: Samples) -> bool:
     """As a wait has: one sign, and noise that is a large multiple of the mean."""
     sizes, repeats = samples.values * np.sign(samples.values[0]), samples.telling_repeats
+    if sizes.min() > 0 and isinstance(output.like, Linked) and not output.like.piled:
+        return True
     if sizes.min() <= 0 or len(repeats) < _FEWEST_ALIKE:
-        return sizes.min() > 0 and isinstance(output.like, Linked) and not output.like.piled
+        return False
     low, high = np.quantile(sizes, (0.1, 0.9))
     return bool(high >= _WIDE_RANGE * low and np.median(np.abs(np.diff(np.log(sizes))[repeats])) >= _LARGE_NOISE)
