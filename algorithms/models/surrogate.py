@@ -130,6 +130,7 @@ class Surrogate:
         model, forecasts = self, snapshot.forecasts
         for _ in range(steps):
             model, forecasts = model._step(snapshot, forecasts, points[np.argsort(order)[:INDUCING_POINTS]])
+        forecasts[:, 1] += model._inputs(points)[1]
         return model, forecasts
 
     def forecast(self, points: Matrix) -> Matrix:

@@ -23,7 +23,7 @@ class NoiseEvidence:
     """What the repeats that a run has made itself show about each output."""
 
     def __init__(self, goals: Goals) -> None:
-        self.needed = 1 if goals.costs or goals.steps else REPEATS_TO_RULE_OUT_NOISE
+        self.needed = 1 if goals.has_cheaper_forms else REPEATS_TO_RULE_OUT_NOISE
         """Repeats that agree. Where there is a cheaper form, the search makes the others there."""
         self.varies: Mask = np.zeros(goals.outputs, dtype=bool)
         """The outputs in which some repeat has differed by more than rounding."""

@@ -89,6 +89,8 @@ class Probes:
         own, usual = slopes[:, 1] * self._ran_once(designs)[:, None], np.median(slopes[:, -2], axis=0)
         few_values = np.array([len(np.unique(column)) <= _FEW_VALUES for column in values.T])
         bar = np.maximum(_OUTLYING * usual, _RECORD * self._records[columns])
+        if self._store.goals.has_cheaper_forms:  # The few full evaluations lie close together, so many would stand out.
+            bar = np.full(len(columns), np.inf)
         outlying = own > np.where(few_values & (self._repeats[columns] < _REPEATS_OF_FEW_VALUES), 0, bar)
         if not outlying.any():
             return None

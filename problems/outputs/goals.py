@@ -39,6 +39,10 @@ class Goals:
     def outputs(self) -> int:
         return len(self.signs)
 
+    @property
+    def has_cheaper_forms(self) -> bool:
+        return bool(self.costs or self.steps)
+
     def cost(self, level: int, stopped_after: int | None = None) -> float:
         """An evaluation's share of a full one."""
         return (1.0 if level == FULL else self.costs[level]) * (stopped_after / self.steps if stopped_after else 1)
