@@ -11,14 +11,13 @@ from dataclasses import replace
 import numpy as np
 
 from frontrace.algorithms.auto import breeding
+from frontrace.algorithms.auto.early_stopping import FinalOutputs
 from frontrace.algorithms.auto.rung_search import RungSearch
 from frontrace.algorithms.auto.rung_worth import information
 from frontrace.algorithms.auto.selection import FrontSummary
 from frontrace.algorithms.auto.sources import Source
 from frontrace.algorithms.auto.steady_state import FEWEST_TO_FIT, one_thread
 from frontrace.algorithms.auto.training_set import TrainingSet
-from frontrace.algorithms.models.guide import Belief
-from frontrace.algorithms.models.samples import Samples
 from frontrace.algorithms.pareto import dominates, nondominated
 from frontrace.algorithms.population import UNASKED, Population
 from frontrace.algorithms.protocol import Context, MultiFidelity
@@ -38,12 +37,16 @@ _SPREAD_PARTS = 3
 """One of so many parts of the usual opening is run in full. Designs on the front cannot show that the bias changes
 away from it."""
 _FEWEST_SPREAD = 4
-_HOLDING = 10
+"""With fewer, a useless rung often agrees with them by chance."""
+_WORTH_OF_A_DESIGN = 10
+"""A full evaluation also adds a design to the front. That counts as this variance over the square of the budget."""
 _LEAST_WORTH = 2
+"""A rung must tell so many times as much for its cost, since all that it tells passes through an uncertain bias."""
 _PROBES = 40
 """Children of the leaders, at which the rungs are compared."""
-_BENEFIT_OF_DOUBT = 1.5
-"""In standard errors. An evaluation is stopped if it would not be on the front even if it were this much better."""
+_HEAD_START = 12
+"""A rung above another joins the chain when it has so many more designs than the full evaluations. With fewer, it would know no
+more than they do, and pass on its errors."""
 
 
 class MultiFidelitySearch(RungSearch, MultiFidelity):
@@ -56,6 +59,7 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
             rung: RungSearch(each, model=True, racing=racing, predictor=self._models)
             for rung, each in self._contexts.items()
         }
+        self._endings = {rung: FinalOutputs(context, rung, self._models) for rung in context.rungs if rung.step}
         self._cheap_cost = 0.0
         self._leaders = self._data.design
         self._paired: set[tuple[Rung, int]] = set()
@@ -86,19 +90,10 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
         return super().finalists(count)
 
     def is_hopeless(self, x: Vector, rung: Rung, outputs: Outputs) -> bool:
-        chain = [search.models for search in self._cheaper.values() if search.models.ready]
-        own, goals = self._cheaper[rung].models, self._context.goals
-        if own not in chain or not self._models.ready or len(self._data) < FEWEST_TO_FIT:
+        if (best := self._endings[rung].at_best(x, outputs)) is None:
             return False
-        points, best = own.encoding(x[None]), np.empty((1, goals.outputs))
-        for k, surrogate in enumerate(own.surrogates):
-            sample = Samples(points, np.array([outputs[k]]), np.zeros(1, dtype=np.int64), surrogate.noisy)
-            belief = Belief(*surrogate.estimate(sample, surrogate.forecast(points))[:2])
-            for models in (*chain[chain.index(own) + 1 :], self._models):
-                belief = models.surrogates[k].predict(points, belief)
-            best[:, k] = belief.value - _BENEFIT_OF_DOUBT * belief.error
         front, violation = self.front(), self._context.store.violation(best)
-        return bool(dominates(front.f, front.violation, best[:, : goals.objectives], violation).any())
+        return bool(dominates(front.f, front.violation, best[:, : front.f.shape[1]], violation).any())
 
     def _choose(self) -> tuple[Rung | None, dict[Source, Matrix]]:
         """The rung to run next, or None for full evaluations, and the designs."""
@@ -110,19 +105,21 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
         if cheapest.store.noisy is None and not self._has_repeated and len(search.data) and self._affordable(cheapest):
             self._has_repeated = True
             return cheapest, {Source.OTHER: search.data.x[:REPEATS_TO_RULE_OUT_NOISE]}
-        if len(unpaired := self._unpaired(cheapest)) and not self._models.ready:
-            return cheapest, self._pair(cheapest, unpaired)
+        if not self._models.ready and len(x := self._pairs(cheapest, self._affordable(cheapest))):
+            return cheapest, {Source.OTHER: x}
         self._link(learn=True)
+        for ending in self._endings.values():
+            ending.learn(self._data, self._results)
         known = self._known()
         if not len(known):
             return None, self.opening(1, 1)
         f, violation = self._scores(known)
         summary = FrontSummary.of(f, violation, known.error[:, : f.shape[1]])
         self._leaders = known.design[summary.leaders]
-        if rung := self._best_buy(known.x[summary.leaders]):
-            if len(unpaired := self._unpaired(rung)):
-                return rung, self._pair(rung, unpaired)
-            return rung, self._cheaper[rung].propose(known, summary, self._affordable(rung))
+        rung, count = self._best_buy(known.x[summary.leaders])
+        if rung and count:
+            x = self._pairs(rung, min(count, FEWEST_TO_FIT))
+            return rung, {Source.OTHER: x} if len(x) else self._cheaper[rung].propose(known, summary, count)
         held = np.flatnonzero(nondominated(f[: len(self._data)], violation[: len(self._data)]))
         held = held[(f[held] <= f[summary.leaders].max(axis=0)).all(axis=1)]  # Or they would widen the search.
         return None, self.propose(known, replace(summary, front=held), self._part)
@@ -146,8 +143,10 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
         for search in (*self._cheaper.values(), self):
             if below:
                 search.models.follow(below.models, below.data, refitted=refitted)
-            if learn:
-                refitted |= search.learn(self._leaders if search is not self else self._leaders[:0])
+            if learn and search is self:
+                self.learn(self._leaders[:0])
+            elif learn and (not below or search.models.ready or len(search.data) >= len(self._data) + _HEAD_START):
+                refitted |= search.learn(self._leaders)
             if search.models.ready:
                 below = search
         if learn:
@@ -168,37 +167,36 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
     def _affordable(self, rung: Rung) -> int:
         """How many evaluations of a rung can be had now. They get whole units, since the last fraction buys nothing."""
         budget = self._context.budget
-        allowed = math.floor(
-            _CHEAP_SHARE * budget * -math.expm1(-max(self._results, 2) / (_PACE * budget))
-        )
+        allowed = math.floor(_CHEAP_SHARE * budget * -math.expm1(-max(self._results, 2) / (_PACE * budget)))
         is_ending = self._context.spent + 1 >= budget
-        return 0 if is_ending else max(math.floor((allowed - self._cheap_cost) / _cost(rung) + 1e-6), 0)
+        return 0 if is_ending else self._within(allowed, rung)
 
-    def _best_buy(self, leaders: Matrix) -> Rung | None:
-        """The rung that tells most for its cost, unless a full evaluation is worth more."""
+    def _best_buy(self, leaders: Matrix) -> tuple[Rung | None, int]:
+        """The rung that tells most for its cost, and how many of its evaluations are worth more than a full one."""
         context, rungs = self._context, [rung for rung in self._cheaper if self._affordable(rung)]
-        if not (rungs and self._models.guided):
-            return None
+        if not (rungs and (self._models.guided or self._models.ready)):
+            return None, 0
         probes = breeding.children(context.rng, leaders, context.space, _PROBES)
         chain = [search.models for search in (*self._cheaper.values(), self)]
         *cheap, full = information(chain, probes, context.goals)
-        # A full evaluation also adds a design to the front, whose gaps are about one part in the budget.
-        full = full + _HOLDING / context.budget**2
-        gains = dict(zip(self._cheaper, cheap, strict=True))
+        gains, full = dict(zip(self._cheaper, cheap, strict=True)), full + _WORTH_OF_A_DESIGN / context.budget**2
         worth = {rung: np.median(gains[rung] / full) * _success_rate(rung) / _cost(rung) for rung in rungs}
         best = max(rungs, key=worth.__getitem__)
-        is_paid_for = whole_evaluations(self._cheap_cost + _cost(best)) == whole_evaluations(self._cheap_cost)
-        return best if worth[best] > _LEAST_WORTH or is_paid_for else None
+        if worth[best] > _LEAST_WORTH:
+            return best, self._affordable(best)
+        # The rest of a unit that has been begun can buy no full evaluation.
+        return rungs[0], min(self._affordable(rungs[0]), self._within(whole_evaluations(self._cheap_cost), rungs[0]))
 
-    def _unpaired(self, rung: Rung) -> Indices:
-        """The rows that have been run in full and not at this rung. Running them there shows the bias exactly."""
+    def _within(self, allowance: int, rung: Rung) -> int:
+        return max(math.floor((allowance - self._cheap_cost) / _cost(rung) + 1e-6), 0)
+
+    def _pairs(self, rung: Rung, most: int) -> Matrix:
+        """Designs that have been run in full and not at this rung. Running them there shows the bias exactly."""
         designs, store = self._data.design.tolist(), rung.store
         rows = [row for row, each in enumerate(designs) if not (store.count(each) or (rung, each) in self._paired)]
-        return np.array(rows[::-1][: min(self._affordable(rung), FEWEST_TO_FIT)], dtype=np.int64)
-
-    def _pair(self, rung: Rung, rows: Indices) -> dict[Source, Matrix]:
-        self._paired.update((rung, design) for design in self._data.design[rows].tolist())
-        return {Source.OTHER: self._data.x[rows]}
+        rows = rows[::-1][:most]
+        self._paired.update((rung, designs[row]) for row in rows)
+        return self._data.x[rows]
 
 
 def _cost(rung: Rung) -> float:

@@ -29,7 +29,7 @@ _ROWS_PER_CALL = 1500
 """What one call may fit at the least effort, since workers wait for it."""
 _ROWS_PER_FIT = 200
 """A fit's fixed cost, in the same unit."""
-_FIRST_STEPS = 8
+FIRST_STEPS = 8
 """Of a guided model's first fit, since the bias may be of any size."""
 
 
@@ -39,8 +39,8 @@ class OutputModels:
     def __init__(self, context: Context) -> None:
         goals, self._context, self.encoding = context.goals, context, Encoding(context.space)
         limits = [None] * goals.objectives + goals.limits.tolist()
-        self._outputs = [Output(self.encoding, *each) for each in zip(goals.statistics, limits, strict=True)]
-        self.surrogates = [Surrogate.unfitted(output) for output in self._outputs]
+        self.outputs = [Output(self.encoding, *each) for each in zip(goals.statistics, limits, strict=True)]
+        self.surrogates = [Surrogate.unfitted(output) for output in self.outputs]
         self._due = np.zeros(goals.outputs)
         self._failures: FailureModel | None = None
         self._failures_due = 0.0
@@ -60,7 +60,7 @@ class OutputModels:
         if refitted or not self.guided:
             self._due[:] = 0
         rows = {point.tobytes(): row for row, point in enumerate(self.encoding(data.x))}
-        for k, output in enumerate(self._outputs):
+        for k, output in enumerate(self.outputs):
             guide = Guide(below.surrogates[k], rows, Belief(data.value[:, k].copy(), data.error[:, k].copy()))
             self.surrogates[k] = self.surrogates[k].following(guide, output)
 
@@ -77,7 +77,7 @@ class OutputModels:
         if results >= self._failures_due and self._fit_failures(data):
             self._failures_due = results + wait
         steps = 2 if len(data) <= INDUCING_POINTS and affordable >= 2 * len(overdue) else 1
-        self._fit(data, overdue, best, _FIRST_STEPS if self.guided and not self.ready else steps)
+        self._fit(data, overdue, best, FIRST_STEPS if self.guided and not self.ready else steps)
         self._due[overdue] = results + max(wait * (1 - effort), 1)
         return bool(overdue)
 
@@ -119,7 +119,9 @@ class OutputModels:
         """An objective is judged against the `rivals`, and a constraint against its limit, which has no error."""
         pending, rivals, context = self.encoding(pending), self.encoding(rivals), self._context
         of_new = [
-            each.outlook(pending, rivals, inherits=inherits) if k < context.goals.objectives else each.outlook(pending, rivals[:0])
+            each.outlook(pending, rivals, inherits=inherits)
+            if k < context.goals.objectives
+            else each.outlook(pending, rivals[:0])
             for k, each in enumerate(self.surrogates)
         ]
 
@@ -154,7 +156,7 @@ class OutputModels:
         samples = samples_of(context.store, data.design, self.encoding(data.x), grouped=True)
         for k in outputs:
             worst_wanted = data.value[best, k].max() if k < context.goals.objectives else -np.inf
-            output = replace(self._outputs[k], worst_wanted=worst_wanted)
+            output = replace(self.outputs[k], worst_wanted=worst_wanted)
             snapshot = Snapshot(output, samples[k], data.forecast[:, k], best)
             self.surrogates[k], data.forecast[:, k] = self.surrogates[k].fit(snapshot, seed, steps)
             self._estimate(data, slice(None), k, samples[k])
