@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import mannwhitneyu
 
+from frontrace.algorithms.samples.recorded import refuted_evaluations
 from frontrace.analysis.result_data import ResultData
 from frontrace.common.arrays import Indices, Matrix, Vector
 
@@ -95,7 +96,8 @@ def curve(result: ResultData) -> Curve | None:
     purpose = np.array(log.purpose)
     noisy = result.basis != "exact"
     # A resample is of a design that has done well already, and a confirmation is no part of the search.
-    rows = np.flatnonzero(purpose == "search" if noisy else (purpose == "search") | (purpose == "initial"))
+    given = (purpose == "initial") & ~np.isin(log.evaluation, refuted_evaluations(result.definition, log))
+    rows = np.flatnonzero(purpose == "search" if noisy else (purpose == "search") | given)
     stretches = min(len(rows) // _SHORTEST_STRETCH, _STRETCHES)
     if result.front.empty or not (purpose == "search").any() or (noisy and stretches < 2):
         return None

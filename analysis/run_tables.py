@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from frontrace.algorithms.pareto import dominates, normalised
-from frontrace.algorithms.samples.recorded import marked_failure, marked_rows
+from frontrace.algorithms.samples.recorded import marked_failure, marked_rows, refuted_evaluations
 from frontrace.analysis.result_costs import cost_columns, cost_headings, curve_table
 from frontrace.analysis.result_extras import extra_columns, means_by_design
 from frontrace.analysis.verification.current import INTERVAL
@@ -81,8 +81,10 @@ class RunTables:
         for name, k in self.definition.reported_columns(log.outputs).items():
             columns.setdefault(name, log.outputs[np.arange(len(log)), k])
         rows = range(len(log))
+        refuted = np.isin(log.evaluation, refuted_evaluations(self.definition, self.log))
+        status = np.select([log.stopped_after > 0, refuted], ["stopped", "refuted"], "ok")
         bookkeeping = {
-            "status": ["failed" if row in failures else "stopped" if log.stopped_after[row] else "ok" for row in rows],
+            "status": ["failed" if row in failures else str(status[row]) for row in rows],
             "error": [failures[row].message if row in failures else None for row in rows],
             **{name: getattr(log, name) for name in _FROM_THE_LOG},
             **cost_columns(self.definition, log),

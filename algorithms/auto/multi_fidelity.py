@@ -45,8 +45,8 @@ _LEAST_WORTH = 2
 _PROBES = 40
 """Children of the leaders, at which the rungs are compared."""
 _HEAD_START = 12
-"""A rung above another joins the chain when it has so many more designs than the full evaluations. With fewer, it would know no
-more than they do, and pass on its errors."""
+"""A rung above another joins the chain when it has so many more designs than the full evaluations. With fewer, it
+would know no more than they do, and pass on its errors."""
 
 
 class MultiFidelitySearch(RungSearch, MultiFidelity):
@@ -59,6 +59,7 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
             rung: RungSearch(each, model=True, racing=racing, predictor=self._models)
             for rung, each in self._contexts.items()
         }
+        self._cheapest = min(context.rungs, key=_cost)
         self._endings = {rung: FinalOutputs(context, rung, self._models) for rung in context.rungs if rung.step}
         self._cheap_cost = 0.0
         self._leaders = self._data.design
@@ -79,7 +80,7 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
         for rung, search in self._cheaper.items():
             before = len(search.data)
             search.hear(tickets, designs, x)
-            if (tickets == UNASKED).all() and not rung.step:  # A resumed run has paid for these.
+            if (tickets == UNASKED).all() and not rung.step and rung.cost < 1:  # A resumed run has paid for these.
                 self._cheap_cost += (len(search.data) - before) * _cost(rung)
         self._link()
         self.release(tickets[[design not in self._context.store.samples for design in designs.tolist()]])
@@ -99,7 +100,7 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
         """The rung to run next, or None for full evaluations, and the designs."""
         if (unopened := self._spread_in_full - self.tried) > 0:
             return None, self.opening(unopened, min(unopened, self._part))
-        cheapest, search = next(iter(self._cheaper.items()))
+        cheapest, search = self._cheapest, self._cheaper[self._cheapest]
         if (unopened := min(search.unopened, self._affordable(cheapest))) > 0:
             return cheapest, search.opening(search.unopened, min(unopened, FEWEST_TO_FIT))
         if cheapest.store.noisy is None and not self._has_repeated and len(search.data) and self._affordable(cheapest):
@@ -132,9 +133,9 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
         """The rungs plan for as many evaluations as their share could buy."""
         full = self._context
         for rung, context in self._contexts.items():
-            context.budget = round(_CHEAP_SHARE * full.budget / _cost(full.rungs[0]))
-            context.spent = round(self._cheap_cost / _cost(full.rungs[0]))
-            context.spare_seconds, context.durations = full.spare_seconds * rung.cost, full.durations
+            context.budget = round(_CHEAP_SHARE * full.budget / _cost(self._cheapest))
+            context.spent = round(self._cheap_cost / _cost(self._cheapest))
+            context.spare_seconds, context.durations = full.spare_seconds * min(rung.cost, 1), full.durations
             rung.store.limits, rung.store.soft_limit = full.store.limits, full.store.soft_limit
 
     def _link(self, *, learn: bool = False) -> None:

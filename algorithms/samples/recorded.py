@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -27,6 +28,11 @@ class RecordedSamples:
         for k, value in self.store.screen.markers:
             self.marked |= self.signed[:, k] == value
         self.worked: Mask = np.isfinite(self.signed[:, 0]) & ~self.marked
+        self.refuted: Mask = np.zeros(len(designs), dtype=bool)
+        """The rows of a warm start that reruns have shown to be of another problem."""
+        if self.store.warm_start.refuted is not None:
+            self.refuted = self.worked & np.logical_and.accumulate(given)
+            self.worked &= ~self.refuted
 
     @property
     def marker_notes(self) -> list[str]:
@@ -56,6 +62,12 @@ class RecordedSamples:
     def notes_on(self, log: Log) -> list[str]:
         """What the user is told of these samples, whose log this is."""
         column, notes = self.definition.column("deviation"), self.marker_notes + self._beyond_bounds()
+        if (disagree := self.store.warm_start.refuted) is not None:
+            names = dict.fromkeys(name for name, _ in compress(self.definition.criteria, disagree))
+            notes.append(
+                f"Designs of the warm start were run again, and gave other values of {', '.join(names)}. So its "
+                f"{self.refuted.sum()} results only guided the search, and none of them is reported."
+            )
         if count := np.sum(log.deviations == "outside"):
             notes.append(
                 f"The front leaves out the results that break a rule, a bound or a step by more than rounding: {count} "
@@ -79,6 +91,12 @@ def marked_rows(definition: Definition, outputs: Matrix) -> Mask:
     """The rows that hold a marker of failure."""
     rows = np.arange(len(outputs))
     return RecordedSamples(definition, rows, outputs, given=rows >= 0).marked
+
+
+def refuted_evaluations(definition: Definition, log: Log) -> Indices:
+    """The numbers of a warm start's rows, if reruns have shown that they are of another problem."""
+    given = np.array(log.purpose) == "initial"
+    return log.evaluation[RecordedSamples(definition, log.design, log.outputs, given).refuted if given.any() else []]
 
 
 def marked_failure(outputs: Vector) -> Failure:

@@ -3,12 +3,14 @@
 A rung is a cheaper level, or the first steps of a full evaluation.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 from frontrace.algorithms.samples.store import SampleStore
 from frontrace.common.records import FULL, Curve, Outputs, Request
 from frontrace.problems.outputs.goals import Goals
 
+_NO_LEVEL = FULL - 1
 _LEAST_RATIO = 2
 """A rung costs at most this part of the next. One that is nearer would save too little to pay for learning its bias."""
 _STEP_RATIO = 3
@@ -39,6 +41,16 @@ def rungs_of(goals: Goals) -> tuple[Rung, ...]:
     for rung in rungs:  # The repeats of the cheapest speak for all, since the others' are dear.
         rung.store.evidence = rungs[0].store.evidence
     return rungs
+
+
+def given_rung(store: SampleStore) -> Rung:
+    """The rows of a refuted warm start, of which no more can be had."""
+    rung = Rung(_NO_LEVEL, None, math.inf, SampleStore(replace(store.goals, costs=(), steps=0)))
+    for design, samples in store.warm_start.samples.items():
+        for outputs in samples:
+            rung.store.add(design, outputs, given=True)
+    rung.store.evidence = store.evidence
+    return rung
 
 
 def _forms(goals: Goals) -> list[tuple[int, int | None]]:

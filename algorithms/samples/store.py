@@ -14,6 +14,7 @@ import numpy as np
 from frontrace.algorithms.samples.noise_evidence import NoiseEvidence
 from frontrace.algorithms.samples.screening import Screen
 from frontrace.algorithms.samples.soft_limit import SoftLimit
+from frontrace.algorithms.samples.warm_start import WarmStart
 from frontrace.common.arrays import Indices, Matrix, Vector
 from frontrace.common.records import Outputs
 from frontrace.problems.outputs.goals import Goals
@@ -37,6 +38,7 @@ class SampleStore:
         """With common seeds, which one each of a design's samples had. A design that has had none has no entry."""
         self.evidence = NoiseEvidence(goals)
         self.screen = Screen(goals.bounds, goals.markers)
+        self.warm_start = WarmStart()
         self.retractions = 0
         """How often values that had been let in were later found to be markers. Whoever was told them was misled."""
         self.ruled_out: set[int] = set()
@@ -80,19 +82,9 @@ class SampleStore:
         self.partial.discard(design)
         if outputs and self.screen.learn(outputs, lambda: chain.from_iterable(self.samples.values())):
             self._retract_markers()
-        if outputs is None or self.screen.marks(outputs):
-            self.failures[design] += 1
-            return
-        earlier = self.samples.get(design, ())
-        self.samples[design] = (*earlier, outputs)
-        if stream is not None or design in self.streams:
-            known = self.streams.get(design, (NO_STREAM,) * len(earlier))
-            self.streams[design] = (*known, NO_STREAM if stream is None else stream)
-        if given:
-            self._given[design] = len(earlier) + 1
-        elif len(earlier) > (first_own := self._given.get(design, 0)):
-            # Given rows may be copies of one run, or rounded, so they prove nothing about noise.
-            self.evidence.compare(earlier[first_own], outputs, self.samples)
+        if self._keep(design, outputs, stream, given) and outputs and (given or self.warm_start.samples):
+            self._check_warm_start(design, outputs, stream, given=given)
+        self.warm_start.is_open &= given
 
     def lapses(self, designs: Iterable[int]) -> Vector:
         """How many runs of each design have failed, those that were tried again included."""
@@ -156,6 +148,40 @@ class SampleStore:
             stacked = self.as_matrix(chain.from_iterable(samples[row] for row in rows))
             yield rows, stacked.reshape(len(rows), count, -1)
 
+    def _keep(self, design: int, outputs: Outputs | None, stream: int | None, given: bool) -> bool:
+        """Whether it is a value."""
+        if outputs is None or self.screen.marks(outputs):
+            self.failures[design] += 1
+            return False
+        earlier = self.samples.get(design, ())
+        self.samples[design] = (*earlier, outputs)
+        if stream is not None or design in self.streams:
+            known = self.streams.get(design, (NO_STREAM,) * len(earlier))
+            self.streams[design] = (*known, NO_STREAM if stream is None else stream)
+        if given:
+            self._given[design] = len(earlier) + 1
+        elif len(earlier) > (first_own := self._given.get(design, 0)):
+            # Given rows may be copies of one run, or rounded, so they prove nothing about noise.
+            self.evidence.compare(earlier[first_own], outputs, self.samples)
+        return True
+
+    def _check_warm_start(self, design: int, outputs: Outputs, stream: int | None, *, given: bool) -> None:
+        """Take its samples out if they are refuted."""
+        warm_start = self.warm_start
+        warm_start.add(design, outputs, given=given)
+        if not given and stream is None and warm_start.is_reproduced(design):  # A common seed may have been its own.
+            self.evidence.compare(outputs, outputs, self.samples)
+        if not warm_start.judge(self.noisy):
+            return
+        for each, samples in warm_start.samples.items():
+            self._given[each] -= len(samples)
+            if each in self.streams:
+                self.streams[each] = self.streams[each][len(samples) :]
+            if own := self.samples.pop(each)[len(samples) :]:
+                self.samples[each] = own
+            elif not self.failures[each]:
+                self.partial.add(each)
+
     def _retract_markers(self) -> None:
         """Enter all samples again, if any holds a marker that was too early to be recognised."""
         if not any(map(self.screen.marks, chain.from_iterable(self.samples.values()))):
@@ -164,9 +190,10 @@ class SampleStore:
         streams = {design: self.streams_of(design) for design in samples}
         self.samples, self.streams, self._given, self.evidence = {}, {}, {}, NoiseEvidence(self.goals)
         self.retractions += 1
+        self.warm_start.keep(lambda outputs: not self.screen.marks(outputs))
         for design, each in samples.items():
             for number, (outputs, stream) in enumerate(zip(each, streams[design], strict=True)):
-                self.add(design, outputs, None if stream == NO_STREAM else stream, given=number < given.get(design, 0))
+                self._keep(design, outputs, None if stream == NO_STREAM else stream, number < given.get(design, 0))
 
 
 def _digest(packed: bytes) -> bytes:

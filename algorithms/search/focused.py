@@ -52,14 +52,12 @@ class FocusedSearch(Search):
         inside = self._allowed(self._algorithm.finalists(count - len(others))).unique()
         return self._with_forecasts((inside[representatives(inside.f, count - len(others))] + others).unique())
 
-    def _report(self) -> None:
-        arrived = [answer for answer in self._answers if answer.in_full and answer.design in self.store.samples]
-        super()._report()
-        self._reported += len(arrived)
+    def _report(self) -> Population | None:
+        arrived = super()._report()
+        self._reported += len(arrived or ())
         if arrived and not self._has_model:
-            tickets, designs, x = self._columns(arrived)
             with self._unfocused():
-                known = self._policy.population(x, designs, tickets) + self._policy.refresh(self._remembered)
+                known = self._policy.refresh(arrived) + self._policy.refresh(self._remembered)
             known = self._allowed(known).unique().nondominated()
             self._remembered = known[least_crowded(known.f, LARGEST_FRONT)]
         elif arrived and self._reported >= self._next_look:
@@ -68,6 +66,7 @@ class FocusedSearch(Search):
                 whole = self._algorithm.front()
             if (whole.violation == 0).any():
                 self._limit.follow(whole.f[whole.violation == 0])
+        return arrived
 
     @contextmanager
     def _unfocused(self) -> Iterator[None]:

@@ -4,10 +4,9 @@ Its state depends only on the order of the calls made to it, so a run can be rep
 """
 
 import copy
-from collections import deque
 from dataclasses import replace
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
@@ -21,9 +20,11 @@ from frontrace.algorithms.samples.common_seeds import CommonSeeds
 from frontrace.algorithms.samples.confirmation import LARGEST_FRONT, USEFUL_FRONT, Confirmation
 from frontrace.algorithms.samples.probes import Probes
 from frontrace.algorithms.samples.queue import Sample, SampleBatch, SampleQueue
-from frontrace.algorithms.samples.rungs import Rung, rungs_of
+from frontrace.algorithms.samples.rungs import Rung, given_rung, rungs_of
 from frontrace.algorithms.samples.store import SampleStore
-from frontrace.common.arrays import Indices, Matrix, Vector
+from frontrace.algorithms.samples.warm_start import CHECKS
+from frontrace.algorithms.search.answers import Answer, Answers
+from frontrace.common.arrays import Matrix, Vector
 from frontrace.common.errors import SettingsError
 from frontrace.common.records import FULL, UNNUMBERED, Curve, Forecasts, Outputs, Request
 from frontrace.problems.outputs.goals import Goals, whole_evaluations
@@ -31,18 +32,10 @@ from frontrace.problems.space.space import Space
 
 _STALL = 30
 """After this many known designs in a row, an untried one is drawn at random, so that the run moves on."""
-_REMEMBERED = 2000
-"""The latest results, which are told to a new algorithm if the old one was misled. That can only happen early."""
+_PARTS_FOR_A_GIVEN_FRONT = 4
+"""One of so many parts of the budget may go to running the front of a warm start that has been refuted."""
 _FURTHEST_TAUGHT = 1.5
 """From the middle of the cube. A given design that is further out would only distort a model of what is inside."""
-
-
-class _Answer(NamedTuple):
-    ticket: int
-    design: int
-    x: Vector
-    in_full: bool = True
-    """Whether a full evaluation was asked for, though it may have been stopped."""
 
 
 class Search:
@@ -75,15 +68,14 @@ class Search:
         self.forecasts: Forecasts = {}
         self.exhausted = False
         """Whether every design has been tried and, there being no noise, nothing is left to learn."""
-        self._tickets = 0
-        self._answers: list[_Answer] = []
-        self._told: deque[_Answer] = deque(maxlen=_REMEMBERED)
+        self._answers = Answers()
+        self.checks_warm_start = False
+        """Whether a few of its designs are yet to be run again."""
         self._repeats: set[Sample] = set()
         """Queued samples of designs proposed twice, which may have become needless by their turn."""
         self._held: dict[int, list[Sample]] = {}
         """Those of them that wait, there being no noise, for their design's first result."""
         self._in_flight = 0
-        self._answered = 0
         self._stall = 0
         self._start_algorithm()
         self.plan(horizon)
@@ -101,7 +93,7 @@ class Search:
     @property
     def answered(self) -> int:
         """How many full results there have been for the algorithm. The further samples of a race are not among them."""
-        return self._answered + len(self._answers)
+        return self._answers.count + len(self._answers.waiting)
 
     def plan(self, horizon: int) -> None:
         """Say how many evaluations the whole run will have."""
@@ -171,7 +163,7 @@ class Search:
         if held := self._held.pop(design, None):
             self._repeats.update(held)
             self._queue.waiting.extendleft(held)
-        if in_full and request.purpose == "search" and self._probes.observe(request) and self._policy.samples == 1:
+        if in_full and self._needs_repeat(request, worked=outputs is not None):
             self._repeat_next(request)
         if not self._in_flight and self.spent >= self.horizon:
             self._report()
@@ -185,8 +177,8 @@ class Search:
             self._queue.keep_exact(x[None], [packed])
         elif not self._has_model or np.abs(x - 0.5).max() > _FURTHEST_TAUGHT:
             return request
-        self._answers.append(_Answer(UNASKED, design, x, in_full))
-        if len(self._answers) >= 1000:
+        self._answers.waiting.append(Answer(UNASKED, design, x, in_full))
+        if len(self._answers.waiting) >= 1000:
             self._report()
         return request
 
@@ -194,8 +186,8 @@ class Search:
         """Take over a sample that an earlier search handed out, and whose result is still to come."""
         request = self._recall(request, stream)
         self._in_flight += 1
-        answer = _Answer(UNASKED, request.design, self._position(request.packed), request.level == FULL)
-        return Sample(request, SampleBatch(1, partial(self._answers.append, answer)), stream)
+        answer = Answer(UNASKED, request.design, self._position(request.packed), request.level == FULL)
+        return Sample(request, SampleBatch(1, partial(self._answers.waiting.append, answer)), stream)
 
     def suggest(self, coded: Matrix) -> None:
         """Have those of these designs that are new evaluated before the algorithm's own."""
@@ -232,7 +224,6 @@ class Search:
             self.space, store.goals, store, self._policy, self._algorithm_rng, budget, self.spent, rungs=self._rungs
         )
         self._algorithm = self._settings.start(self._context)
-        self._first_ticket = self._tickets
 
     def _spend(self, cost: float = 1.0) -> None:
         self.cost += cost
@@ -245,7 +236,7 @@ class Search:
     def _enter(self, request: Request, outputs: Outputs | None, stream: int | None, curve: Curve) -> bool:
         """Put a result in the stores, act on what they have learnt from it, and say whether it was a full one."""
         store, goals, was_noisy = self.store, self.store.goals, self.store.noisy
-        retractions = sum(each.retractions for each in self._stores)
+        retractions, was_refuted = sum(each.retractions for each in self._stores), store.warm_start.refuted is not None
         for rung in self._rungs:
             rung.add(request, outputs, stream, curve)
         if is_stopped := outputs is not None and 0 < len(curve) < goals.steps:
@@ -254,9 +245,11 @@ class Search:
                 store.partial.add(request.design)
         elif request.level == FULL:
             store.add(request.design, outputs, stream, given=request.purpose == "initial")
-        if sum(each.retractions for each in self._stores) > retractions:
+        if store.warm_start.refuted is not None and not was_refuted:
+            self._demote_warm_start()
+        elif sum(each.retractions for each in self._stores) > retractions:
             self._probes.open()  # Repeats of a marker agree, and say nothing of noise.
-            if self._told:
+            if self._answers.told:
                 self._restart()
         if store.noisy and not was_noisy:
             self.exhausted = False
@@ -267,9 +260,28 @@ class Search:
         """No algorithm can take a result back, so a new one hears them all again."""
         self._queue.abandon()
         self._start_algorithm()
-        self._answers[:0] = self._told
-        self._told.clear()
+        self._answers.start_over()
         self._report()
+
+    def _check_warm_start(self) -> None:
+        """Run again some of the given designs, of those that would be reported if it has enough."""
+        self.checks_warm_start, front, told = False, self.front(), self._answers.told
+        positions = dict(zip(front.design.tolist(), front.x, strict=True)) | {each.design: each.x for each in told}
+        spread = front.design[representatives(front.f, CHECKS)].tolist()
+        designs = [each for each in dict.fromkeys([*spread, *positions]) if each in self.store.warm_start.samples]
+        for design in [each for each in designs if each not in self.store.ruled_out][: min(CHECKS, self.horizon // 3)]:
+            request = Request(design, self._queue.pack(positions[design][None])[0], "resample")
+            answer = partial(self._answers.waiting.append, Answer(UNASKED, design, positions[design]))
+            self._queue.waiting.append(self._queue.sample(request, SampleBatch(1, answer)))
+
+    def _demote_warm_start(self) -> None:
+        """Its rows guide a model as a cheaper level would. Any other algorithm starts from their front."""
+        front, self._rungs = self._algorithm.front(), (given_rung(self.store), *self._rungs)
+        self._restart()
+        if not self._has_model:
+            x = front.x[representatives(front.f, max(self.horizon // _PARTS_FOR_A_GIVEN_FRONT, 1))]
+            for position, packed in zip(x, self._queue.pack(x), strict=True):
+                self._admit(UNASKED, position, packed)
 
     def _recall(self, request: Request, stream: int | None) -> Request:
         number = None if request.design == UNNUMBERED else request.design
@@ -303,6 +315,11 @@ class Search:
     def _allowed(self, designs: Population) -> Population:
         return designs[~np.isin(designs.design, list(self.store.ruled_out))] if self.store.ruled_out else designs
 
+    def _needs_repeat(self, request: Request, *, worked: bool) -> bool:
+        if request.purpose == "search":
+            return self._probes.observe(request) and self._policy.samples == 1
+        return worked and self.store.noisy is not False and self.store.warm_start.needs_repeat(request.design)
+
     def _repeat_next(self, request: Request) -> None:
         self._queue.waiting.appendleft(self._queue.sample(request._replace(purpose="resample")))
 
@@ -316,6 +333,8 @@ class Search:
         while True:
             while not waiting:
                 self._report()
+                if self.checks_warm_start:
+                    self._check_warm_start()
                 if not waiting and not self._propose():
                     return None
             sample = self._queue.pop()
@@ -357,18 +376,17 @@ class Search:
         rung = self._algorithm.rung if isinstance(self._algorithm, MultiFidelity) else None
         admit = partial(self._admit_at, rung) if rung else self._admit
         for position, packed in zip(x, self._queue.pack(x), strict=True):
-            admit(self._tickets, position, packed)
-            self._tickets += 1
+            admit(self._answers.ticket(), position, packed)
         return True
 
     def _admit(self, ticket: int, x: Vector, packed: bytes) -> None:
         design, new = self.store.identify(packed)
-        answer = _Answer(ticket, design, x)
+        answer = Answer(ticket, design, x)
         self._stall = 0 if new else self._stall + 1
         if not new and self.store.is_settled(design):
-            self._answers.append(answer)
+            self._answers.waiting.append(answer)
             return
-        batch = SampleBatch(self._policy.samples, partial(self._answers.append, answer))
+        batch = SampleBatch(self._policy.samples, partial(self._answers.waiting.append, answer))
         if new:
             self._queue.waiting.append(self._queue.sample(Request(design, packed, "search"), batch))
         if batch.outstanding > new:
@@ -380,33 +398,16 @@ class Search:
 
     def _admit_at(self, rung: Rung, ticket: int, x: Vector, packed: bytes) -> None:
         design, _ = self.store.identify(packed, in_full=False)
-        answer = partial(self._answers.append, _Answer(ticket, design, x, in_full=False))
+        answer = partial(self._answers.waiting.append, Answer(ticket, design, x, in_full=False))
         if rung.store.is_settled(design):
             answer()
             return
         request = Request(design, packed, "resample" if rung.store.count(design) else "search", level=rung.level)
         self._queue.waiting.append(replace(self._queue.sample(request, SampleBatch(1, answer)), last_step=rung.step))
 
-    def _report(self) -> None:
+    def _report(self) -> Population | None:
         """Tell the algorithm all that has come back. Waiting until it is asked keeps the batches large."""
-        answers = self._answers.copy()
-        self._answers.clear()
-        self._told += answers
-        if answers and isinstance(self._algorithm, MultiFidelity):
-            self._algorithm.tell_rungs(*self._columns(answers))
-        answers = [answer for answer in answers if answer.in_full and answer.design not in self.store.partial]
-        self._answered += len(answers)
-        if failed := [answer for answer in answers if answer.design not in self.store.samples]:
-            tickets, _, x = self._columns(failed)
-            self._algorithm.fail(tickets, x)
-        if succeeded := [answer for answer in answers if answer.design in self.store.samples]:
-            tickets, designs, x = self._columns(succeeded)
-            self._algorithm.tell(self._policy.population(x, designs, tickets))
-
-    def _columns(self, answers: list[_Answer]) -> tuple[Indices, Indices, Matrix]:
-        """An algorithm counts its tickets from 0."""
-        tickets, designs, x, _ = map(np.array, zip(*answers, strict=True))
-        return np.where(tickets < self._first_ticket, UNASKED, tickets - self._first_ticket), designs, x
+        return self._answers.tell(self._algorithm, self._policy)
 
     def _untried(self) -> tuple[Vector, bytes] | None:
         for x in self.space.draws(self._rng):

@@ -64,6 +64,9 @@ class Records:
         lines = path.read_text().splitlines() if path and path.exists() else []
         self._known = {tuple(key): figures for key, figures in map(json.loads, lines)}
 
+    def items(self):
+        return self._known.items()
+
     def __getitem__(self, run):
         key = (type(run).__name__, *astuple(run))
         if key not in self._known:

@@ -90,7 +90,10 @@ def carry_over(old: Result, new: Definition, was: Renames) -> tuple[list[Given],
 def _applicable(old: Result, new: Definition) -> tuple[Mask, list[str]]:
     """The results that ran to their end at a level that the problem has, and notes on the others."""
     log, before, notes = old.log, old.definition, []
-    worked = (old.evaluations[old.column("status")] == "ok").to_numpy()
+    status = old.evaluations[old.column("status")].to_numpy()
+    worked = status == "ok"
+    if refuted := np.sum(status == "refuted"):
+        notes.append(f"{refuted} results of the earlier run's own warm start are left out, since reruns refuted them.")
     if stopped := np.count_nonzero(log.stopped_after):
         notes.append(f"{stopped} of the earlier run's evaluations are left out, since they were stopped early.")
     if before.steps and new.steps and before.steps != new.steps:
