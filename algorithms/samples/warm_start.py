@@ -61,7 +61,7 @@ class WarmStart:
         spread = np.subtract(*np.quantile([each[0] for each in self.samples.values()], (0.9, 0.1), axis=0))
         is_off = gaps > _ROUNDING * np.maximum(np.abs(given), spread)
         if noisy:
-            sd = np.hypot.reduce([np.subtract(*each) for each in reruns]) / np.sqrt(2 * CHECKS)
+            sd = np.hypot.reduce(np.ptp(reruns, axis=1)) / np.sqrt(2 * CHECKS)
             disagree = (is_off & (gaps > _BEYOND_NOISE * sd)).all(axis=0)
         else:
             disagree = is_off.any(axis=0)

@@ -41,9 +41,7 @@ def restore(reader: Reader, job: Job) -> RunState:
     state = _from_snapshot(reader, job)
     if state is None:
         state = RunState(job.definition, job.options)
-        state.search.checks_warm_start = (
-            job.kind == "run"
-        )  # A study's user has measured the rows, and says what to repeat.
+        state.search.checks_warm_start = job.kind == "run"  # A study's trials may be dear experiments.
         state.search.suggest(untried)
     else:
         state.search.space.use(job.definition.rules)
