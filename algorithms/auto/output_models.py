@@ -36,10 +36,10 @@ FIRST_STEPS = 8
 class OutputModels:
     """A `Surrogate` for each output, and a `FailureModel` once something has failed."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, *, has_rungs: bool = False) -> None:
         goals, self._context, self.encoding = context.goals, context, Encoding(context.space)
         limits = [None] * goals.objectives + goals.limits.tolist()
-        self.outputs = [Output(self.encoding, *each) for each in zip(goals.statistics, limits, strict=True)]
+        self.outputs = [Output(self.encoding, *each, has_rungs) for each in zip(goals.statistics, limits, strict=True)]
         self.surrogates = [Surrogate.unfitted(output) for output in self.outputs]
         self._due = np.zeros(goals.outputs)
         self._failures: FailureModel | None = None

@@ -49,7 +49,7 @@ class AutoSearch(Algorithm):
     def __init__(self, context: Context, *, model: bool, racing: bool, predictor: OutputModels | None = None) -> None:
         """Proposals are judged by the `predictor`, or else by its own models."""
         self._context, self._is_modelled, self._races = context, model, racing
-        self._models = OutputModels(context)
+        self._models = OutputModels(context, has_rungs=model and bool(predictor or context.rungs))
         self._predictor = predictor or self._models
         nobody = context.nobody()
         self._data = TrainingSet.of(nobody.x, nobody.design, nobody.ticket, nobody.ticket, context.goals.outputs)

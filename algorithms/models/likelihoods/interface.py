@@ -25,6 +25,8 @@ class Output:
     encoding: Encoding
     statistic: Statistic
     limit: float | None = None
+    has_rungs: bool = False
+    """Whether it is modelled at several rungs, so that a bias has to be learnt from a few designs."""
     worst_wanted: float = -np.inf
     """Of an objective, its worst value on the front."""
     expected: Vector | None = None

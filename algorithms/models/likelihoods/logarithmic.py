@@ -2,6 +2,8 @@
 
 Its logarithm is then their sum, which a model learns from far fewer designs. Box and Cox (1964) give the test: fit a
 parabola in each variable to y, and to log y times the geometric mean of y, and compare the residuals.
+
+It pays where a cheaper rung's bias is a factor too. It has shown no gain with full evaluations alone.
 """
 
 from dataclasses import dataclass, replace
@@ -29,7 +31,7 @@ class Logarithmic(Warped):
     @classmethod
     def suiting(cls, output: Output, samples: Samples, before: Likelihood | None, forecast: Forecast) -> Self | None:
         sign = float(np.sign(samples.values[0]))
-        if samples.noisy or (sign * samples.values <= 0).any():
+        if samples.noisy or not output.has_rungs or (sign * samples.values <= 0).any():
             return None
         if not (isinstance(output.like, cls) or _is_product(samples)):
             return None
