@@ -83,12 +83,13 @@ class DispatchPolicy:
         search = self._state.search
         # Near a barrier or the end, a queued call could wait on a slow worker while a fast one is idle.
         ahead = search.ready if self.has_barriers else search.horizon - search.spent
+        brief = _QUEUE_BELOW_CALLS * self._costs.call * worker.session.slowdown
         return (
             len(worker.calls) == 1
             and self._may_run_ahead
             and not self._state.vectorized
             and worker.pace is not None
-            and worker.pace < _QUEUE_BELOW_CALLS * self._costs.call * worker.session.slowdown
+            and worker.pace * self._timing.cost(next(iter(worker.calls[0].values()))) < brief
             and ahead > 2 * self._registry.present
             # The rest of a batch that is cut short would follow the queued call, and a lone worker's run must repeat.
             and (self._registry.present > 1 or len(worker.calls[0]) == 1)

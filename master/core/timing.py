@@ -45,7 +45,7 @@ class Timing:
         usual, guesses = state.durations.mean, {}
         for attempt in sorted(stopped, key=lambda each: each.end - each.start):
             evaluation, seconds = state.open.get(attempt.evaluation), attempt.end - attempt.start
-            if evaluation and (full := seconds / self._cost(evaluation)) > usual:
+            if evaluation and (full := seconds / self.cost(evaluation)) > usual:
                 times = self.cut_short[evaluation.id].times + 1 if evaluation.id in self.cut_short else 1
                 self.cut_short[evaluation.id] = CutShort(times, seconds, full > _UNUSUAL * usual > 0)
                 guesses[evaluation.id] = Timed(evaluation.request.packed, attempt.worker, _LIKELY_LONGER * full)
@@ -66,7 +66,7 @@ class Timing:
         else:
             full = self._registry.expected_pace(worker)
         cut = self.cut_short.get(evaluation.id)
-        return max(full * self._cost(evaluation), cut.likely if cut else 0.0)
+        return max(full * self.cost(evaluation), cut.likely if cut else 0.0)
 
     def shortest(self, worker: WorkerState) -> float:
         """The least that any evaluation should take on this worker; 0 until this job has timed one."""
@@ -91,7 +91,7 @@ class Timing:
         if not (state.budget and busy_share and paces.all()):
             return None
         free = np.array([self.busy_for(worker, now) for worker in workers])
-        held = np.array([sum(map(self._cost, _evaluations(worker))) for worker in workers])
+        held = np.array([sum(map(self.cost, _evaluations(worker))) for worker in workers])
         # A fast worker takes over a slow one's last evaluation, so the run need not wait for every worker.
         work = state.budget - state.cost
         low, high = (free * paces.min() / paces).max(), free.max() + work * paces.min() / busy_share
@@ -118,8 +118,9 @@ class Timing:
             return model.mean * model.slowdowns.get(worker.id, 1.0)
         return self._registry.expected_pace(worker)
 
-    def _cost(self, evaluation: Evaluation) -> float:
-        return self._goals.cost(evaluation.request.level)
+    def cost(self, evaluation: Evaluation) -> float:
+        """As far as it is planned to run."""
+        return self._goals.cost(evaluation.request.level, evaluation.sample.last_step)
 
     def _of_design(self, model: DurationModel, evaluation: Evaluation) -> float:
         if model is not self._predicted_by:
