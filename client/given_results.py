@@ -15,7 +15,7 @@ from frontrace.common.errors import SettingsError, unknown
 from frontrace.common.records import FULL, UNNUMBERED, Failure, Given, Outcome, Request
 from frontrace.problems.problem import Definition
 from frontrace.problems.tables import Table, match_name
-from frontrace.problems.tables.states import STATE_COLUMNS, read_states
+from frontrace.problems.tables.states import STATE_COLUMNS, read_states, unknown_states
 from frontrace.workers.outputs import worst
 from frontrace.workers.returns import as_json
 
@@ -49,9 +49,13 @@ class GivenResults(GivenDesigns):
             name: value for (name, _), value in zip(self.definition.criteria, outcome, strict=True) if name not in told
         }
 
-    def check_outputs(self) -> None:
+    def check_columns(self) -> None:
+        """For a table of results: it has every output, and a state that is not understood is pointed out."""
         for name in self.matches.lacks_outputs:
             raise self._lacking(name)
+        for column in self.bookkeeping(*STATE_COLUMNS):
+            for word in unknown_states(self.table, column)[:1]:
+                self.notes.append(f"{column!r} holds {word!r}, which is ignored. To mark a failure, write failed.")
 
     def leave_out(self, rows: Mask, since: str) -> None:
         if rows.any():

@@ -91,7 +91,7 @@ class ResultReader:
 def read_added(source: Rows, problem: Problem, known: Matrix) -> tuple[list[Given], list[str]]:
     """A table of results that were never asked for, and notes."""
     rows = GivenResults(source, problem)
-    rows.check_outputs()
+    rows.check_columns()
     finished = np.isin(rows.states, ["done", "failed"])
     if finished.any() and rows.unfit[finished].all():
         raise rows.table.refusal(rows.fault(finished))

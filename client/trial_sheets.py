@@ -58,7 +58,7 @@ class Sheet:
         definition, log = result.definition, result.log.history
         table = read_table(path, [definition.column("trial"), *definition.variables, *definition.outputs], **reading)
         self._rows = rows = GivenResults(table, definition)
-        rows.check_outputs()
+        rows.check_columns()
         self._pending = {trial.id: trial for trial in study.pending}
         recorded = map(_Recorded, log.coded, log.outputs, log.seed.tolist())
         self._recorded = dict(zip(log.evaluation.tolist(), recorded, strict=True))

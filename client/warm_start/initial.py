@@ -72,7 +72,7 @@ def _from_table(source: Any, definition: Definition, columns: Mapping[str, str])
     if not len(rows):
         raise SettingsError("has no rows")
     if matches.has_outputs:
-        rows.check_outputs()
+        rows.check_columns()
     elif matches.unused:
         rows.notes.append(f"No output has a column, so every row will be evaluated. {matches} {matches.advice()}")
     if matches.has_outputs and (varied := [name for name in matches.unused if len(set(table.columns[name])) > 1]):

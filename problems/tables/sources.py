@@ -36,7 +36,10 @@ _UNICODE = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "
 _CODE_PAGE = "cp1252"
 """Excel's in Western countries. A table has too few letters to tell others from it: m³ would be read as mł."""
 _MOST_WORDS_TO_CHECK = 12
-_RESAVE = 'save the file as "CSV UTF-8" or xlsx, or give its encoding, such as cp1251, to optimize_table or pd.read_csv'
+_RESAVE = (
+    'save the file as "CSV UTF-8" or xlsx, or give its encoding, such as cp1251, to optimize_table, pd.read_csv or '
+    "--encoding"
+)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """What a column such as `status` says of each row, in the words of frontrace, Optuna and Ax."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -16,6 +17,8 @@ _WORDS = {
     "pending": "pending running waiting candidate staged",
 }
 _STATES = {word: state for state, words in _WORDS.items() for word in words.split()}
+_AROUND_THE_WORD = re.compile(r"^Trial\w+\.|\W")
+"""Punctuation, and what Optuna may write before it, as in TrialState.PRUNED."""
 
 
 def read_states(table: Table, columns: Iterable[str]) -> NDArray[np.object_]:
@@ -29,8 +32,12 @@ def read_states(table: Table, columns: Iterable[str]) -> NDArray[np.object_]:
 
 
 def holds_states(table: Table, column: str) -> bool:
-    return key(column) in map(key, STATE_COLUMNS) and all(map(_state, filter(None, table.texts(column))))
+    return key(column) in map(key, STATE_COLUMNS) and not unknown_states(table, column)
+
+
+def unknown_states(table: Table, column: str) -> list[str]:
+    return [text for text in dict.fromkeys(table.texts(column)) if text and not _state(text)]
 
 
 def _state(text: str | None) -> str | None:
-    return _STATES.get(key(text.rpartition(".")[2])) if text else None  # Optuna may write TrialState.PRUNED.
+    return _STATES.get(key(_AROUND_THE_WORD.sub("", text))) if text else None

@@ -175,6 +175,7 @@ def test_a_bad_mapping_is_refused(swarm, plane, columns, cause):
         ("x,y,z,f,g\n0,0,1,1,1\n0,0,2,5,5\n", "'z': not a variable or an output here"),
         ("x,y,f,g\n0,0,1,1\n0,1,crashed,crashed\n", "1 rows lack some outputs"),
         ("x,y,f,g,status\n0,0,1,1,ok\n0,1,1,1,failed\n", "1 of 2 rows are left out, since they failed"),
+        ("x,y,f,g,status\n0,0,1,1,spoilt\n", "'status' holds 'spoilt', which is ignored"),
         ("x,y,f,g\n0,0,5.1%,1\n", "5.1% is read as 5.1"),
     ],
 )

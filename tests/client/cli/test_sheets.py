@@ -49,7 +49,7 @@ def test_a_sheet_that_is_partly_filled_sorted_and_told_twice_loses_and_doubles_n
     asked = fr.Study("blend").pending
     sheet.loc[[0, 1], ["strength", "cost"]] = [[1.5, 1234.5], [2.25, 3]]
     sheet.loc[1, "resin"] += 0.2
-    sheet.loc[2, "status"] = "Failed"
+    sheet.loc[2, "status"] = "Failed."
     sheet.loc[3, "strength"] = 9
     sheet.loc[5] = {"resin": 40, "filler": 60, "oven": "GROSS", "strength": 7, "cost": 0.5}
     sheet["who"] = "Ann"
