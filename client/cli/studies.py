@@ -41,7 +41,7 @@ def ask(
         print(f"Wrote {counted(len(trials), 'trial')} to {file}.")
         print(f"Fill in the results, and then: frontrace tell {quoted(study)} {quoted(file)}")
     else:
-        print("The study has no more trials. To go on, raise its budget.")
+        print("The study has no more trials" + (" with those values." if fixed else ". To go on, raise its budget."))
 
 
 @commands.command()

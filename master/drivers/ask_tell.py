@@ -30,6 +30,7 @@ class AskTellDriver:
         with reading(folder) as reader:
             self._created = datetime.fromisoformat(reader.metadata.created).timestamp()
             earlier = {each.evaluation: each for each in reader.pending()}
+        self._folder = folder
         self.session = Session(folder, job, Costs())
         self._scheduler = self.session.scheduler
         self._clock = self.session.began
@@ -55,8 +56,13 @@ class AskTellDriver:
 
     def ask_holding(self, most: int, fixed: Mapping[str, float]) -> list[int]:
         """The numbers of trials that have these variables at these codes. This driver is then out of date."""
-        space = self._scheduler.state.search.space
+        search = self._scheduler.state.search
+        space = search.space
         held = np.array([fixed.get(name, np.nan) for name in space.variables])
+        # Designs with other values teach the model, but are not the ones to beat, or to repeat.
+        with reading(self._folder) as reader:
+            log = reader.log().history
+        search.store.ruled_out.update(log.design[(np.abs(log.coded - held) > 0).any(axis=1)].tolist())
         with space.holding(fixed):
             issued = self._issue_new(most)
             # The search may have queued a sample earlier, and the way through the unit cube rounds.

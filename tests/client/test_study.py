@@ -262,3 +262,14 @@ def test_a_trial_can_fix_some_variables_and_the_others_still_keep_the_rules(algo
     ]:
         with pytest.raises(fr.SettingsError, match=f"fixed: .*{cause}"):
             study.ask(fixed=fixed)
+
+
+@pytest.mark.slow
+def test_the_free_variables_suit_the_fixed_ones_even_where_those_are_not_the_best():
+    variables = {"batch": fr.Real(0, 1), "heat": fr.Real(0, 1)}
+    study, misses = fr.Study("lab", variables=variables, objectives={"f": "min"}, budget=30, seed=1), []
+    for batch in [0.2, 0.8] * 15:
+        trial = study.ask(fixed={"batch": batch})
+        misses.append(abs(trial.x["heat"] - batch))
+        study.tell(trial, misses[-1] ** 2 + 0.1 * batch)
+    assert np.median(misses[15::2]) < 0.15  # 0.6 if the heat suits the better batch
