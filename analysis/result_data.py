@@ -99,6 +99,7 @@ class ResultData(RunTables):
             notes.insert(0, f"No design is within the focus ({self.focus.words}). The suggested design is the nearest.")
         notes[:0] = fault_notes(self.findings)
         history = self.log.history
+        notes += [f"The further output {name!r} was not kept: {why}." for name, why in history.dropped_outputs.items()]
         if failures := history.failures:
             first = next(iter(failures.values())).message
             cheaper = len(failures) - len(self.log.failures)

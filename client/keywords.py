@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from os import PathLike
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypedDict
 
 if TYPE_CHECKING:
@@ -47,6 +48,11 @@ class EvaluationOptions(TypedDict, total=False):
     gpus: Annotated[float, "The GPUs that each evaluation needs to itself."]
     resources: Annotated[
         Mapping[str, float] | None, "By name, the other Ray resources that each evaluation needs, such as a licence."
+    ]
+    packages: Annotated[
+        str | PathLike[str] | Sequence[str] | None,
+        'What pip installs for the workers: a requirements file, or a requirement such as "simpy==4.1.1" or in Python '
+        "a list of them. The inline backend uses this process's packages.",
     ]
     eval_time: Annotated[
         Literal["real"] | float | None,

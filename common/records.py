@@ -86,6 +86,10 @@ BROKEN_BY = "_broken_by"
 """After the name of a limited array, the further output that says which of its elements broke the limit."""
 
 
+NOT_KEPT = "[not kept: "
+"""Starts the text that stands for a further output which cannot be stored."""
+
+
 class Attachments(NamedTuple):
     """What an attempt leaves beside its outcome."""
 
@@ -266,6 +270,14 @@ class Log:
         blamed = {each.evaluation for each in self.discarded_attempts if each.is_designs_fault}
         blamed.update(self.evaluation[list(self.failures)].tolist())
         return [each for each in self.discarded_attempts if each.excused and each.evaluation not in blamed]
+
+    @cached_property
+    def dropped_outputs(self) -> dict[str, str]:
+        """By name, why a further output was not always stored."""
+        values = (pair for further in self.extras.values() for pair in further.items())
+        return {
+            name: each[len(NOT_KEPT) : -1] for name, each in values if type(each) is str and each.startswith(NOT_KEPT)
+        }
 
     @cached_property
     def coded(self) -> Matrix:

@@ -14,9 +14,17 @@ from frontrace.master.core.options import Options
 from frontrace.master.core.progress import progress_of
 from frontrace.master.core.run_state import RunState
 from frontrace.master.core.scheduler import Scheduler
+from frontrace.workers.evaluator import Evaluator
 
+PLANE = fr.Problem(
+    lambda v: (v["x"], 1 - v["x"] + v["y"]), {"x": fr.Real(0, 1), "y": fr.Real(0, 1)}, {"f": "min", "g": "min"}
+)
 _MOST_EVENTS = 100_000
 """Ends a run that goes round in circles."""
+
+
+def first_variable(task):
+    return struct.unpack_from("<d", task.request.packed)[0]
 
 
 class Play:
@@ -25,10 +33,11 @@ class Play:
     It may set `memory[worker]`. The one worker moves to a `spare` node if the scheduler wants that.
     """
 
-    def __init__(self, hosts, behave, late=(), spare=(), faults=(), **options):
+    def __init__(self, hosts, behave, late=(), spare=(), faults=(), problem=PLANE, **options):
         usual = {"algorithm": "pmopso", "resampling": "single", "confirm": False, "seed": 1, "budget": 200}
         options = Options(**usual | options)
-        state = RunState(fr.builtin("zdt1", variables=2), options)
+        state = RunState(problem, options)
+        self.evaluate = Evaluator(problem)
         self.scheduler = Scheduler(state, options, Costs(), faults=faults)
         self.now, self.rows, self.discarded, self.kills, self.faults = 0.0, [], [], [], list(faults)
         self.calls, self.memory, self.sent = Counter(), Counter(), 0
@@ -68,9 +77,8 @@ class Play:
                 case Evaluate(worker, [task]):
                     self.calls[worker] += 1
                     self.sent += 1
-                    x, y = struct.unpack("<2d", task.request.packed)
-                    seconds, failure = self.behave(self, worker, x)
-                    done = Done(task.attempt, failure or (x, 1 - x + y), self.now, self.now + seconds)
+                    seconds, failure = self.behave(self, worker, first_variable(task))
+                    done = Done(task.attempt, failure or self.evaluate(task.request), self.now, self.now + seconds)
                     if failure and failure.kind == "crash":
                         self.later(seconds, Lost(worker, "the worker's process died", True, failure.shortage))
                         self.replace(worker, seconds)
@@ -94,4 +102,4 @@ class Play:
 
     def assert_blamed_only(self, is_bad):
         assert self.scheduler.stop_reason == "budget"
-        assert self.failed == [row for row in self.rows if is_bad(struct.unpack("<2d", row.request.packed)[0])] != []
+        assert self.failed == [row for row in self.rows if is_bad(first_variable(row))] != []

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
+from frontrace.common.records import NOT_KEPT
 from frontrace.problems.outputs.labels import by_name
 
 LARGEST_EXTRA = 2**20
@@ -88,13 +89,23 @@ def as_json(extras: Mapping[Any, Any]) -> str:
     members = []
     for name, value in extras.items():
         try:
-            text = json.dumps(_plain(value))
+            text = json.dumps(_plain(value)) if _least_length(value) <= LARGEST_EXTRA else None
         except Exception as error:  # Such as a list that holds itself. The evaluation has succeeded all the same.
-            text = json.dumps(f"[not kept: {type(error).__name__}]")
-        if len(text) > LARGEST_EXTRA:
-            text = json.dumps(f"[not kept: over {LARGEST_EXTRA >> 20} MiB as JSON. Write it to a file in workdir]")
+            text = json.dumps(f"{NOT_KEPT}{type(error).__name__}]")
+        if text is None or len(text) > LARGEST_EXTRA:
+            text = json.dumps(f"{NOT_KEPT}over {LARGEST_EXTRA >> 20} MiB as JSON. Write it to a file in workdir]")
         members.append(f"{json.dumps(_plain(str(name)))}:{text}")
     return f"{{{','.join(members)}}}"
+
+
+def _least_length(value: Any) -> int:
+    """Of its JSON, found far sooner than that is written. An element takes three characters at least."""
+    if isinstance(value, str | bytes):
+        return len(value)
+    if isinstance(size := getattr(value, "size", None), int):
+        return 3 * size
+    members = value if isinstance(value, list | tuple) else (named(value) or {}).values()
+    return 3 * len(members) if 3 * len(members) > LARGEST_EXTRA else sum(map(_least_length, members)) or 3
 
 
 def _plain(value: Any) -> Any:

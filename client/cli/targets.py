@@ -11,6 +11,7 @@ from typing import Any
 from frontrace.cli.job_files import read_toml
 from frontrace.common.errors import ObjectiveError, SettingsError, prefixed, unknown
 from frontrace.common.files import user_path
+from frontrace.common.requirements import read_requirements
 from frontrace.master.core.options import Options
 from frontrace.problems.problem import Problem
 from frontrace.problems.programs.command import Command
@@ -45,6 +46,8 @@ def read_target(target: str, overrides: Mapping[str, Any]) -> tuple[Problem, dic
             if isinstance(entries.get(key), str):
                 entries[key] = path.parent / user_path(entries[key])
         with prefixed(f"{path}:"):
+            if "packages" in entries:
+                entries["packages"] = read_requirements(entries["packages"], path.parent)
             problem, options = _interpret({**entries, **overrides}, path.absolute().parent, path.stem)
             Options(**{name: value for name, value in options.items() if name in Options.model_fields})
         return problem, options
@@ -99,7 +102,7 @@ def _refuse_stray_options(entries: Mapping[str, Any]) -> None:
     numbers = (*_OPTION_KEYS, "steps", "rounding", "failure_values")
     for table, members in entries.items():
         for key, value in members.items() if isinstance(members, Mapping) else ():
-            is_list = key in ("rules", "fidelities", "failure_values") and isinstance(value, list)
+            is_list = key in ("rules", "fidelities", "failure_values", "packages") and isinstance(value, list)
             if is_list or (key in numbers and isinstance(value, int | float)):
                 raise SettingsError(f"{key} is inside [{table}]: move it above the first [table]")
 

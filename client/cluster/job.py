@@ -3,6 +3,7 @@
 import json
 import math
 import time
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from pathlib import Path
@@ -117,6 +118,8 @@ class ClusterJob:
         status = self._until(lambda status: status.state != "starting", _SECONDS_TO_START)
         if not status.workers:
             raise_if_failed(status)
+        for note in status.notes:
+            warnings.warn(note, stacklevel=2)
         return self
 
     def _until(

@@ -13,7 +13,7 @@ from frontrace.master.cluster.status import Node
 from frontrace.master.cluster.usage import Occupancy
 from frontrace.master.core.messages import Evaluate, Event, Finished, Joined, Kill, Lost
 from frontrace.master.core.options import Options
-from frontrace.master.drivers.ray.placement import actor_options
+from frontrace.master.drivers.ray.placement import actor_options, environment_with
 from frontrace.master.drivers.ray.pool import WorkerPool, WorkerProcess, WorkerSlot
 from frontrace.master.drivers.salvage import Salvaged
 from frontrace.workers.actor import WorkerConfig
@@ -132,7 +132,7 @@ class ElasticWorkerPool(WorkerPool):
             self._nodes.append(node)
         options = self._options
         self._ratios[worker] = min(Counter(options.workers or ()) - Counter(self._ratios.values()), default=1.0)
-        placement = actor_options(options.demand, {"ray.io/node-id": node.id})
+        placement = actor_options(options.demand, {"ray.io/node-id": node.id}) | environment_with(options.packages)
         return WorkerSlot(worker, self._ratios[worker] * node.slowdown, node.host, placement, node.id)
 
     def _prepare(self, process: WorkerProcess) -> None:

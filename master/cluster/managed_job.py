@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import ray
-from ray.exceptions import ActorUnavailableError, RayError
+from ray.exceptions import ActorUnavailableError, RayError, RuntimeEnvSetupError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from frontrace.common.errors import FrontraceError, RunError, SettingsError
@@ -25,6 +25,8 @@ from frontrace.master.cluster.usage import Occupancy, Usage
 from frontrace.master.core.options import Options
 from frontrace.master.core.progress import Progress
 from frontrace.master.drivers.ray.errors import cause_of
+from frontrace.master.drivers.ray.placement import environment_with
+from frontrace.master.drivers.ray.pool import not_installed
 from frontrace.master.storage.reader import reading
 from frontrace.workers.node_files import clear_node_files
 
@@ -66,6 +68,10 @@ class ManagedJob:
         record = json.dumps({"status": status.to_json(), "changes": changes})
         write_whole(folder / RECORD_FILE, record.encode(), RunError)
 
+    @property
+    def has_packages(self) -> bool:
+        return bool(self._options.packages)
+
     def claim(self, *, alone: bool = True) -> Claim:
         status, usage = self.status, self.usage
         most = 0 if status.state == "cancelling" else len(self._options.workers or ()) or math.inf
@@ -96,6 +102,8 @@ class ManagedJob:
                 self._on_report(report.result(), nodes)
             except ActorUnavailableError:
                 pass  # Ray will soon know whether it is dead.
+            except RuntimeEnvSetupError as error:
+                self.fail(not_installed(error, "the head"))
             except RayError as error:
                 self._handle_death(error)
         if self.status.done:
@@ -106,6 +114,7 @@ class ManagedJob:
             get_if_exists=True,
             num_cpus=0,
             label_selector={"ray.io/node-id": ray.get_runtime_context().get_node_id()},
+            **environment_with(self._options.packages if self._master_runs_users_code else ()),
         ).remote(self.folder, self._changes)
         if self.status.state == "cancelling":
             self._master.stop.remote("cancelled")
@@ -138,6 +147,7 @@ class ManagedJob:
     def _reopen(self, changes: dict[str, Any], state: State) -> None:
         with reading(self.folder) as reader:
             self._is_table, spent = reader.metadata.kind == "table", reader.spent
+            self._master_runs_users_code = reader.definition.has_predicates or bool(reader.pickled("algorithm"))
         options = self._with(changes)
         if options.budget and options.budget < spent:
             raise SettingsError(f"budget is the job's total, and {spent} evaluations are spent already")
@@ -176,7 +186,8 @@ class ManagedJob:
     def _why_waiting(self, nodes: Sequence[Node]) -> tuple[State, str]:
         demand = self._options.demand
         if self.places - self.usage.blocked:
-            return "starting", f"its workers to start, or other work to release {amounts(demand)}"
+            first = "its packages to be installed" if self.has_packages else "its workers to start"
+            return "starting", f"{first}, or other work to release {amounts(demand)}"
         if self.places:
             return "waiting", f"other work on the cluster to release {amounts(demand)}"
         nodes = [node for node in nodes if not node.leaving]

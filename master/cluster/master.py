@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from frontrace.master.cluster.elastic_pool import ElasticWorkerPool
 from frontrace.master.cluster.status import Node
+from frontrace.master.cluster.survey import PackageSurvey
 from frontrace.master.cluster.usage import Occupancy
 from frontrace.master.core.progress import Progress
 from frontrace.master.drivers.ray.actor import Master
@@ -54,6 +55,7 @@ class ClusterMaster(Master):
         super().__init__()
         self._name = f"{folder.name}-{secrets.token_hex(4)}"
         self._grant: tuple[Sequence[Node], Sequence[Node]] = (), ()
+        self._survey = PackageSurvey({})
         self._wanted: frozenset[str] = frozenset()
         self._elastic: ElasticWorkerPool | None = None
         self._load_errors: dict[str, str] = {}
@@ -67,6 +69,12 @@ class ClusterMaster(Master):
             self._next_load_retry = time.monotonic() + _SECONDS_BETWEEN_LOAD_RETRIES
             self._load_errors.clear()
         progress = self.progress(SECONDS_BETWEEN_REPORTS)
+        self._survey.ask(suitable)
+        if isinstance(progress, Progress) and self._survey.is_awaited:
+            time.sleep(SECONDS_BETWEEN_REPORTS)
+            progress = None  # The job goes on, but is still starting for a client, who is thus told of every node.
+        elif isinstance(progress, Progress):
+            progress = replace(progress, notes=(*self._survey.notes, *progress.notes))
         occupancy = self._elastic.occupancy if self._elastic else Occupancy(self._name)
         return Report(progress, dict(self._load_errors), occupancy, self._wanted)
 
@@ -79,6 +87,7 @@ class ClusterMaster(Master):
                         bundle.make_importable()
                     job = Job.read(reader, trusted=True)
                 options = self._options = job.options.changed(**changes)
+                self._survey = PackageSurvey({} if options.packages else bundle.packages)
                 config = WorkerConfig(bundle, options.made_to_take, {}, options.cpus, None, options.keep)
                 self._pool = self._elastic = ElasticWorkerPool(
                     config, self._inbox.put, self._name, options, self._load_errors, self._expected_seconds

@@ -25,7 +25,7 @@ class Sharing:
         line = self._line = [job for job in dict.fromkeys([*self._line, *active]) if not job.status.done]
         vacating = {node_id for job in line for node_id in job.usage.occupancy.vacating}
         for job in line:
-            job.usage.note_waiting(vacating, time.monotonic())
+            job.usage.note_waiting(vacating, time.monotonic(), installs=job.has_packages)
         claims = [job.claim(alone=len(line) == 1) for job in line]
         if line and (nodes, claims) != self._shared:
             self._shared = nodes, claims

@@ -12,6 +12,8 @@ SECONDS_UNTIL_IDLE = 60
 """A worker that has had no work for this long is given up. Starting another takes a small part of that."""
 SECONDS_UNTIL_BLOCKED = 15
 """Workers that Ray has not started after this long are taken to be waiting for another program's resources."""
+_SECONDS_TO_INSTALL = 600
+"""They get this much longer if the job has packages, since Ray does not say whether it is installing those."""
 
 
 @dataclass(frozen=True)
@@ -62,11 +64,11 @@ class Usage:
         elif all(each.running or each.set_aside for each in present):
             self.most = math.inf
 
-    def note_waiting(self, vacating: Collection[str], now: float) -> None:
+    def note_waiting(self, vacating: Collection[str], now: float, *, installs: bool = False) -> None:
         """A wait does not count while other workers start on the node, or while any job's worker is `vacating` it."""
         unstarted, before = self.occupancy.unstarted, self._unstarted_since
         self._unstarted_since = {key: before.get(key, now) for key in unstarted.items() if key[0] not in vacating}
         self.blocked = self.blocked & unstarted
         for (node, count), since in self._unstarted_since.items():
-            if now - since >= SECONDS_UNTIL_BLOCKED:
+            if now - since >= SECONDS_UNTIL_BLOCKED + (_SECONDS_TO_INSTALL if installs else 0):
                 self.blocked[node] = count

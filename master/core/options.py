@@ -15,7 +15,8 @@ from frontrace.algorithms.protocol import AlgorithmSettings
 from frontrace.algorithms.registry import ALGORITHMS, DEFAULT_ALGORITHM, POLICIES
 from frontrace.common.errors import unknown
 from frontrace.common.records import Keep
-from frontrace.common.settings import ADDED_LATER, Settings
+from frontrace.common.requirements import read_requirements
+from frontrace.common.settings import Settings
 from frontrace.problems.focus import FocusLimits
 
 DEFAULT_BUDGET = 1000
@@ -137,7 +138,7 @@ class Options(Settings):
     wait_for: Annotated[int | Literal["auto"], BeforeValidator(_check_wait_for)] = 1
     timeout: Seconds | None = None
     retries: int = Field(default=1, ge=0)
-    renew_after: Annotated[Annotated[PositiveInt, _NUMBER] | None, ADDED_LATER] = None
+    renew_after: Annotated[PositiveInt, _NUMBER] | None = None
     outage_limit: Seconds | None = None
     drain_time: Annotated[float, Field(ge=0), _NUMBER] = DEFAULT_DRAIN_TIME
     keep: Keep = "failed"
@@ -146,6 +147,8 @@ class Options(Settings):
     gpus: float = Field(default=0.0, ge=0)
     resources: Annotated[dict[str, PositiveFloat], BeforeValidator(lambda given: given or {})] = Field(default={})
     """With `cpus` and `gpus`, what each evaluation needs to itself, in Ray's terms. The inline backend ignores them."""
+    packages: Annotated[tuple[str, ...], BeforeValidator(read_requirements)] = ()
+    """Lines for pip, with any file of them read."""
     seed: Annotated[int, Field(ge=0), _NUMBER] | None = None
 
     @model_validator(mode="after")

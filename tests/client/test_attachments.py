@@ -20,6 +20,7 @@ from frontrace.cli import app
 from frontrace.master.storage import attachments
 from frontrace.problems.programs.logs import HEAD, TAIL
 from frontrace.workers import attempts
+from frontrace.workers.returns import as_json
 
 
 def test_further_outputs_are_columns_and_the_numeric_ones_are_averaged_on_the_front(swarm, plane):
@@ -54,10 +55,19 @@ def test_a_failure_keeps_its_further_outputs_and_one_that_cannot_be_stored_says_
     def model(v):
         return {"f": v["x"] or None, "g": 1, "why": "dry", "loop": loop, "field": np.zeros(300_000 * (not v["x"]))}
 
-    rows = swarm(plane(model), initial=[{"x": 0, "y": 0}], budget=3).evaluations
-    (failed,) = rows.query("status == 'failed'").itertuples()
+    result = swarm(plane(model), initial=[{"x": 0, "y": 0}], budget=3)
+    assert "The further output 'field' was not kept: over 1 MiB" in " ".join(result.notes)
+    (failed,) = result.evaluations.query("status == 'failed'").itertuples()
     assert (failed.why, failed.loop) == ("dry", "[not kept: RecursionError]")
     assert failed.field.startswith("[not kept: over 1 MiB")
+
+
+def test_an_array_that_is_far_too_large_to_store_is_not_even_encoded():
+    class Large(np.ndarray):
+        def tolist(self):
+            raise AssertionError
+
+    assert "over 1 MiB" in as_json({"fields": {"pressure": np.zeros(10**6).view(Large)}})
 
 
 def test_a_vectorised_function_s_further_outputs_are_shared_out(swarm, plane):

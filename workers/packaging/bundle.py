@@ -18,6 +18,7 @@ from frontrace.common.errors import ObjectiveError, SettingsError
 from frontrace.problems.problem import Problem
 from frontrace.workers.node_files import node_folder
 from frontrace.workers.packaging.bundle_files import bundle_files, home_of
+from frontrace.workers.packaging.packages import Packages, packages_of
 from frontrace.workers.packaging.pickling import Pickler, Unpickler, dumps, loads
 
 _PYTHON = ":python"
@@ -29,6 +30,7 @@ def pack(problem: Problem, folder: Path | None = None) -> bytes:
     manifest = {
         "paths": [names[path] for entry in sys.path if (path := Path(entry).resolve()) in names],
         "folder": names.get(Path.cwd(), "home"),
+        "packages": packages_of(problem.function, {PurePath(name).name.partition(".")[0] for name in names.values()}),
     }
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False) as archive:
@@ -61,6 +63,12 @@ class CodeBundle:
 
     def make_importable(self) -> None:
         sys.path[:0] = [str(self._folder / name) for name in (*self._manifest["paths"], "home", "modules")]
+
+    @property
+    def packages(self) -> Packages:
+        """Those that the objective imports, as the machine that packed it has them."""
+        with zipfile.ZipFile(io.BytesIO(self.archive)) as archive:
+            return dict(json.loads(archive.read("manifest.json")).get("packages", {}))
 
     @cached_property
     def _manifest(self) -> Any:

@@ -13,7 +13,7 @@ from frontrace.master.drivers.batch.systems import SECONDS_OF_GRACE, end_of_work
 from frontrace.master.drivers.interrupts import on_ctrl_c, on_stop_signals
 from frontrace.master.drivers.ray.allocation import ray_and_hosts, warn_of_unused
 from frontrace.master.drivers.ray.errors import lack_of_memory
-from frontrace.master.drivers.ray.placement import actor_options, place
+from frontrace.master.drivers.ray.placement import actor_options, environment_with, place
 from frontrace.master.storage.job import Job
 from frontrace.workers.actor import WorkerConfig, users_environment
 
@@ -46,9 +46,9 @@ def run_on_ray(folder: Path, job: Job, watch: Watcher | None = None) -> None:
         from frontrace.master.drivers.ray.actor import Master  # These import Ray, which has to be set up first.
         from frontrace.master.drivers.ray.pool import WorkerSlot
 
-        needs = options.demand | {"CPU": 0}
+        needs, installed = options.demand | {"CPU": 0}, environment_with(options.packages)
         slots = [
-            WorkerSlot(worker, slowdown, host.name, actor_options(needs, host.selector))
+            WorkerSlot(worker, slowdown, host.name, actor_options(needs, host.selector) | installed)
             for worker, (host, slowdown) in enumerate(place(options, hosts))
         ]
         warn_of_unused(options, hosts, len(slots))

@@ -7,6 +7,9 @@ from typing import Any, NamedTuple
 from frontrace.common.errors import RunError
 from frontrace.master.core.options import Options
 
+_SECONDS_TO_INSTALL = 3600
+"""Ray's own ten minutes are too few to compile a package."""
+
 
 class Host(NamedTuple):
     """A machine that a run may use."""
@@ -43,6 +46,13 @@ def actor_options(demand: Mapping[str, float], selector: Mapping[str, str]) -> d
     others = dict(demand)
     cpus, gpus = others.pop("CPU"), others.pop("GPU", 0)
     return {"num_cpus": cpus, "num_gpus": gpus, "resources": others, "label_selector": selector}
+
+
+def environment_with(packages: Sequence[str]) -> dict[str, Any]:
+    """What Ray is told of an actor that needs these packages. It installs them once on each node."""
+    if not packages:
+        return {}
+    return {"runtime_env": {"pip": list(packages), "config": {"setup_timeout_seconds": _SECONDS_TO_INSTALL}}}
 
 
 def _room(host: Host, demand: Mapping[str, float]) -> float:

@@ -2,7 +2,9 @@
 
 import logging
 import math
+import re
 import secrets
+import textwrap
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
@@ -11,9 +13,9 @@ from functools import partial
 from typing import Any
 
 import ray
-from ray.exceptions import RayActorError, RayError
+from ray.exceptions import RayActorError, RayError, RuntimeEnvSetupError
 
-from frontrace.common.errors import ObjectiveError
+from frontrace.common.errors import ObjectiveError, RunError
 from frontrace.master.core.messages import Done, Evaluate, Event, Finished, Joined, Kill, Lost
 from frontrace.master.drivers.ray.errors import cause_of, lack_of_memory
 from frontrace.master.drivers.salvage import Salvaged
@@ -125,6 +127,8 @@ class WorkerPool:
         future.add_done_callback(lambda _: self._wake(process.slot.worker))
 
     def _handle_death(self, process: WorkerProcess, error: RayError) -> Iterator[Event]:
+        if isinstance(error, RuntimeEnvSetupError):
+            raise not_installed(error, process.slot.host)
         process.failed_starts += not process.ready
         if process.failed_starts > _START_RETRIES:
             self._load_failed(process, f"a worker keeps dying while it loads the objective: {cause_of(error)}")
@@ -137,7 +141,7 @@ class WorkerPool:
 
     def _loss(self, worker: int, error: RayError) -> Lost:
         if shortage := lack_of_memory(error):
-            return Lost(worker, f"Ray ended the worker: {shortage}", crashed=True, shortage=True)
+            return Lost(worker, f"the worker was ended by Ray: {shortage}", crashed=True, shortage=True)
         died = isinstance(error, RayActorError)
         cause = "the worker's process died" if died else f"the worker was ended ({type(error).__name__})"
         return Lost(worker, cause, crashed=True)
@@ -160,3 +164,9 @@ class WorkerPool:
             process.last_end = max(end + offset, start)
             results.append(Done(attempt, outcome, start, process.last_end, *left))
         return results
+
+
+def not_installed(error: RuntimeEnvSetupError, host: str) -> RunError:
+    """With what pip said, which Ray puts after a traceback of its own."""
+    said = textwrap.dedent(re.split(r"Last \d+ lines of std\w+:\n", str(error))[-1]).strip()
+    return RunError(f"the packages cannot be installed on {host}:\n{said}")

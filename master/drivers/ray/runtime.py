@@ -105,7 +105,8 @@ def local_ray(**private: Any) -> Iterator[Any]:
 def for_a_node(variables: Mapping[str, str]) -> dict[str, str]:
     """The environment in which to start Ray's processes."""
     # Ray gives its workers nearly the lowest priority, so that any other busy program would all but stop the job.
-    return {"RAY_worker_niceness": "0", **variables, **QUIET}
+    # It would also repeat a failed installation of packages, though pip has retried what may help.
+    return {"RAY_worker_niceness": "0", "RUNTIME_ENV_RETRY_TIMES": "1", **variables, **QUIET}
 
 
 @contextmanager

@@ -30,6 +30,13 @@ def test_a_newcomer_takes_free_places_before_those_of_another_job():
     assert share(nodes, [Claim(CPU), Claim(CPU, held=Counter(a=2))]) == [{"b": 2}, {"a": 2}]
 
 
+def test_a_job_that_wants_another_node_trades_places_with_one_that_holds_it():
+    nodes = [node("a", CPU=2), node("b", CPU=1)]
+    first, second, third = (Claim(CPU, held=Counter(each), in_use=Counter(each)) for each in "baa")
+    assert share(nodes, [first, second, third]) == [{"b": 1}, {"a": 1}, {"a": 1}]
+    assert share(nodes, [first, second, replace(third, wanted={"b"})]) == [{"a": 1}, {"a": 1}, {"b": 1}]
+
+
 def test_fractions_fill_a_node():
     assert share([node("a", CPU=1)], [Claim({"CPU": 0.1})]) == [{"a": 10}]
 

@@ -2,13 +2,22 @@
 
 import random
 import string
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
 
 import pytest
-from played_workers import Play
+from played_workers import PLANE, Play
 
+import frontrace as fr
 from frontrace.common.records import Failure
-from frontrace.master.core.messages import Lost
+from frontrace.master.core.dispatch import Costs
+from frontrace.master.core.messages import Joined, Lost
+from frontrace.master.core.options import Options
 from frontrace.master.core.transitions import EVALUATIONS, WORKERS, Finding
+from frontrace.master.drivers.session import Session
+from frontrace.master.storage.job import Job
+from frontrace.master.storage.metadata import Metadata
 
 LACK = Failure("exception", "ModuleNotFoundError: No module named 'solver'")
 REAL = Failure("exception", "ValueError: no convergence")
@@ -56,6 +65,18 @@ def test_what_is_remembered_spares_a_later_start_the_inquiry():
     second.assert_no_design_blamed()
     assert (len(first.kills), second.kills) == (1, [])
     assert second.sent < first.sent
+
+
+def test_a_run_folder_keeps_it_for_the_next_master_and_for_the_notes():
+    faults = Play("ab", lacking("b")).faults
+    job, folder = Job.of(PLANE, Options(algorithm="pmopso", backend="inline")), Path("run").absolute()
+    job.create(folder)
+    with closing(Session(folder, job, Costs())) as session:
+        session.note(Metadata(node_faults=faults))
+    with closing(Session(folder, job, Costs())) as session:
+        session.handle(Joined(0, 1.0, "b", "its id after a restart"), 0)
+        assert session.scheduler.attempts.faults.known == [replace(faults[0], node="its id after a restart")]
+    assert faults[0].note in fr.resume(folder, budget=5, progress=False).notes
 
 
 def test_a_node_that_is_mended_gets_such_designs_again():

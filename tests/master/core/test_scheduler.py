@@ -281,3 +281,9 @@ def test_before_a_known_end_each_worker_starts_only_what_it_can_finish():
         bench.answer(worker, at=end)
     assert (bench.finish, bench.now, bench.scheduler.state.open) == ("interrupted", 110, {})
     assert sorted(row.worker for row in bench.rows) == [0] * 11 + [1] * 3
+
+
+@pytest.mark.parametrize("workers", ["1000000000x1", "1000000000", 10**12, range(1, 10**12)])
+def test_an_absurd_number_of_workers_is_refused(workers):
+    with pytest.raises(fr.SettingsError, match="workers: should be at most 100,000"):
+        Options(workers=workers)

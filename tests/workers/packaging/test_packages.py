@@ -1,0 +1,70 @@
+"""Which packages an objective needs: as the user lists them, and as they are found in its code."""
+
+import os
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.special import logsumexp
+
+import frontrace as fr
+from frontrace.cli.targets import read_target
+from frontrace.master.core.options import Options
+from frontrace.workers.packaging.packages import differences, packages_of
+
+
+def test_imports_are_found_wherever_the_function_makes_them():
+    def helper():
+        import a_sibling
+        import no_such_solver.parts
+        import yaml
+
+        from . import relative
+
+        return a_sibling, no_such_solver, yaml, relative
+
+    found = packages_of(lambda x: (np.sum(x), logsumexp(x), os.sep, fr.Real, helper()), sent={"a_sibling"})
+    expected = {"numpy": "numpy", "scipy": "scipy", "yaml": "PyYAML"}
+    assert found == {module: (name, version(name)) for module, name in expected.items()} | {"no_such_solver": None}
+
+
+def test_only_what_is_missing_or_in_another_version_is_a_difference():
+    theirs = {"numpy": ("numpy", "0.1"), "scipy": ("scipy", version("scipy")), "gone": ("Gone", "2"), "lost": None}
+    assert differences(theirs) == [f"has numpy {version('numpy')}, not 0.1", "lacks Gone 2", "lacks lost"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_requirements_file_is_read_as_pip_reads_it(encoding):
+    Path("job/more").mkdir(parents=True)
+    text = "# für\r\nsimpy==4.1.1 \\\r\n --hash=sha256:ab  # why\r\n\r\n--no-index\r\n-r more/base.txt\r\n"
+    Path("job/requirements.txt").write_text(text, encoding, newline="")
+    Path("job/more/base.txt").write_text("-r ../requirements.txt\n--find-links=my wheels\n./a-1-py3-none-any.whl")
+    Path("job/job.toml").write_text('problem = "zdt1"\npackages = "requirements.txt"')
+    more = Path("job/more").resolve().as_uri()
+    lines = (
+        "simpy==4.1.1   --hash=sha256:ab",
+        "--no-index",
+        f"--find-links {more}/my%20wheels",
+        f"{more}/a-1-py3-none-any.whl",
+    )
+    for given in (
+        "job/requirements.txt",
+        Path("job/requirements.txt"),
+        lines,
+        read_target("job/job.toml", {})[1]["packages"],
+    ):
+        assert Options(packages=given).packages == lines
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ("gone.txt", "there is no file"),
+        (["simpy=4"], "'simpy=4' is not a requirement"),
+        ({"simpy": 4}, "should be a list"),
+    ],
+)
+def test_what_pip_could_not_read_is_refused_at_once(given, cause):
+    with pytest.raises(fr.SettingsError, match=f"packages: {cause}"):
+        Options(packages=given)
