@@ -41,12 +41,12 @@ def overlay(results: Mapping[str, ResultData]) -> tuple[list[go.Figure], list[st
     if not (names := [name for name in one.definition.objectives if _alike(one.definition, other.definition, name)]):
         raise SettingsError("these runs share no objective with the same name, direction, statistic and unit")
     fronts = [_reduced(first, one, other.definition, names), _reduced(second, other, one.definition, names)]
-    sentences = [_verdict(*fronts, names), *(_account(*pair) for pair in (fronts, fronts[::-1]))]
+    sentences = [_verdict(fronts, names), *(_account(*pair) for pair in (fronts, fronts[::-1]))]
     for own, rival in (fronts, fronts[::-1]):
         sentences += _differences(own, rival, names)
     count = len(names)
     pairs = list(combinations(range(count), 2)) if count <= 3 else [(k, (k + 1) % count) for k in range(0, count, 2)]
-    return [_panel(fronts, names, *pair) for pair in pairs or [(None, 0)]], sentences
+    return [_panel(fronts, names, *pair) for pair in pairs] or [_panel(fronts, names, None, 0)], sentences
 
 
 def _alike(one: Definition, other: Definition, name: str) -> bool:
@@ -88,15 +88,15 @@ def _reduced(key: str, result: ResultData, rival: Definition, names: list[str]) 
     return _Front(key, result, numbers.iloc[rows].tolist(), value, ends.min(axis=0), ends.max(axis=0))
 
 
-def _verdict(one: _Front, other: _Front, names: list[str]) -> str:
-    extent = np.vstack([one.value, other.value])
+def _verdict(fronts: list[_Front], names: list[str]) -> str:
+    extent = np.vstack([each.value for each in fronts])
     if not len(extent):
         return "Neither run has a design to compare."
 
     def volume(points: Matrix) -> float:
         return indicators.hypervolume(indicators.scaled(points, extent), [indicators.MARGIN] * len(names), exact=False)
 
-    (less, worse), (more, better) = sorted(((volume(each.value), each) for each in (one, other)), key=lambda v: v[0])
+    (less, worse), (more, better) = sorted(((volume(each.value), each) for each in fronts), key=lambda v: v[0])
     if not len(worse.value):
         return f"Only {better.key} has designs to compare."
     shared = ", ".join(names)

@@ -59,7 +59,7 @@ def front_parts(result: ResultData) -> dict[str, Any]:
     if short is None:
         return {"total": 0, "recommendation": None}
     verified = designs.index[designs[result.column("design")].isin(result.verdicts)]
-    ends = [(each.sign * designs[name]).idxmin() for name, each in result.definition.objectives.items()]
+    ends: list[Any] = [(each.sign * designs[name]).idxmin() for name, each in result.definition.objectives.items()]
     shown = designs.iloc[evenly(len(designs), _MOST_DESIGNS, [*short.rows, *ends, *verified[: _MOST_DESIGNS // 2]])]
     plot, table = FrontPlot(result, list(shown.index)), columns(result, shown, _MOST_VARIABLES)
     further = further_columns(result, shown)
@@ -80,7 +80,7 @@ def front_parts(result: ResultData) -> dict[str, Any]:
         "objectives": [each for each in table if each.kind == "objective"],
         "more_variables": more_variables,
         "left_out": [counted(count, noun) for noun, count in left_out.items() if count],
-        "verdict_key": _verdict_key(result, data["designs"]),
+        "verdict_key": _verdict_key(result, shown[result.column("design")]),
         "at_bounds": at_bounds(result),
         "csv": csv_lines(exported.loc[shown.index]) if shown.size <= MOST_CELLS else None,
     }
