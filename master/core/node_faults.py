@@ -112,4 +112,4 @@ def _features(request: Request) -> tuple[float, ...]:
 
 def _compressed(examples: list[tuple[float, ...]]) -> Matrix:
     """A tree works in single precision, which cannot hold every double."""
-    return np.arcsinh(np.array(examples))
+    return np.asarray(np.arcsinh(examples), dtype=float)

@@ -283,6 +283,13 @@ def test_a_worker_that_runs_out_of_memory_is_replaced_and_no_design_is_blamed(ru
     assert "".join(logs_of(result.run_dir, None)).count("from compiled code") == 30
 
 
+def test_no_process_runs_more_evaluations_than_it_is_allowed(run, plane, place):
+    if place != "local":
+        pytest.skip("the scheduler renews a cluster's workers in the same way")
+    result = run(plane(lambda v: (v["x"], os.getpid())), budget=40, algorithm="pmopso", workers=1, renew_after=30)
+    assert result.evaluations.g.value_counts().tolist() == [30, 10]
+
+
 def test_an_outage_stops_the_run_with_its_cause_and_a_resume_has_the_budget(run, place, plane, tmp_path_factory):
     served = tmp_path_factory.mktemp("licences") / "served"
 
