@@ -334,7 +334,8 @@ def test_a_hundred_thousand_evaluations_stay_under_ten_megabytes(inline):
     result = inline(fr.builtin("dtlz2", objectives=3, variables=100, noise="gaussian"), **QUICK | {"budget": 1000})
     log, rows = result.log, np.tile(np.arange(1000), 100)
     later = np.repeat(np.arange(100), 1000)
-    repeated = {name: getattr(log, name)[rows] for name in ("outputs", "attempts", "worker", "evaluation")}
+    arrays = ("outputs", "attempts", "worker", "evaluation", "cost", "stopped_after")
+    repeated = {name: getattr(log, name)[rows] for name in arrays}
     requests = {name: column[rows] for name, column in log.requests.items()}
     long = replace(
         log,
