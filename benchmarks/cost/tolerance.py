@@ -38,6 +38,8 @@ class ToleranceRun:
             first = fr.optimize(chosen.problem, tolerance=self.tolerance, seed=self.seed, **options)
             spent = len(first.evaluations)
             longer = fr.resume(first.run_dir, 5 * spent, tolerance=None, progress=False)
+        if "interrupted" in (first.stop_reason, longer.stop_reason):
+            raise KeyboardInterrupt
         before, after = (chosen.true_front(each.estimates) for each in (first, longer))
         after = after[moocore.is_nondominated(after)]
         return {"converged": first.stop_reason == "converged", "spent": spent, "move": shortfall(before, after)}
