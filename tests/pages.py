@@ -83,6 +83,10 @@ class Page:
     def suggested(self):
         return int(self.texts(".card.suggested h3 button")[0].split()[1])
 
+    def click(self, selector):
+        """In one step, since a live page may replace an element between finding and clicking it."""
+        self.browser.execute_script("document.querySelector(arguments[0]).click()", selector)
+
     def type(self, box, text):
         box.clear()
         box.send_keys(text)

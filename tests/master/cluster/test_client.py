@@ -118,14 +118,14 @@ def test_the_ui_shows_the_cluster_s_jobs_with_what_their_workers_printed(browser
     until(lambda: job.status().evaluations > 5)
     with served("--address", address) as site:
         page = Page(browser, site.address(""))
-        browser.find_element("link text", job.id).click()
+        page.click(f"[data-key='{job.id}'] a")
         page.until(lambda: page.all(".designs input"))
         assert page.texts(".ending") == ["Running"]
         job.cancel()
         page.until(lambda: page.texts(".ending") == ["Cancelled"])
         assert page.texts(".advice code") == [f"frontrace resume {job.id} --address {address}"]
         design = fr.load(job.fetch()).pick()
-        page.all(".card.suggested h3 button")[0].click()
+        page.click(".card.suggested h3 button")
         assert page.until(lambda: page.texts("dialog pre"))[0] == f"meshing {design.x}\nfrom the solver"
         assert site.get("file", run=job.id, design=design.design, name=page.texts("dialog .files a")[0]) == "cells"
         page.check()
