@@ -17,7 +17,7 @@ def binding(definition: Definition, estimates: Estimates, log: Log) -> set[str]:
     for k, limit in enumerate(goals.limits, goals.objectives):
         seen = goals.signs[k] * log.outputs[:, k]
         seen = seen[np.isfinite(seen)]
-        if (seen > limit).any():
+        if (seen > limit).any() or (goals.statistics[k].has_sd and len(seen)):
             width = np.nan_to_num(estimates.high[:, k] - estimates.low[:, k])
             near = np.maximum(_WIDTHS * width, _NEAR * np.ptp(np.quantile(seen, (0.1, 0.9))))
             if (limit - goals.signs[k] * estimates.value[:, k] <= near).any():

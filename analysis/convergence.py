@@ -99,6 +99,8 @@ def curve(result: ResultData) -> Curve | None:
     given = (purpose == "initial") & ~np.isin(log.evaluation, refuted_evaluations(result.definition, log))
     rows = np.flatnonzero(purpose == "search" if noisy else (purpose == "search") | given)
     stretches = min(len(rows) // _SHORTEST_STRETCH, _STRETCHES)
+    if not result.definition.goals().centres.all():  # A single sample says nothing of an sd.
+        return None
     if result.front.empty or not (purpose == "search").any() or (noisy and stretches < 2):
         return None
     points, targets = positions(result, rows)

@@ -72,7 +72,8 @@ class Definition(Settings):
         if self.rules or any(kind.when for kind in self.variables.values()):
             self.space()  # It refuses a condition or a rule that it cannot read.
         for name, limit in self._limits:
-            if min(np.multiply(limit.sign, self._possible(name))) > limit.sign * limit.bound:
+            statistic = Statistic.parse(limit.statistic)
+            if min(np.multiply(limit.sign, statistic.possible(*self._possible(name)))) > limit.sign * limit.bound:
                 raise ValueError(f"no value within the bounds of {name!r} is {limit.limit}")
         return self
 

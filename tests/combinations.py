@@ -64,7 +64,7 @@ OUTPUTS = EXACT_OUTPUTS | NOISY_OUTPUTS
 
 NAMES = ["cost", "wait", "x", "y", "f 3", "größe", "<b>", "design", "samples", "error", "seed", "start", "looks_beaten"]
 """Of variables and outputs. Some are also the headings of columns that frontrace adds."""
-STATISTICS = ["mean"] * 8 + ["median", "median", "q90", "q10", "cvar80"]
+STATISTICS = ["mean"] * 6 + ["sd", "mean-2sd", "median", "median", "q90", "q10", "cvar80"]
 LIMITS = ["<= {high!r}", ">= {low!r}", "between {low!r} and {high!r}"]
 
 # Each option's chance of being given, and its values.

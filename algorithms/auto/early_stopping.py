@@ -54,6 +54,6 @@ class FinalOutputs:
             return None
         points, best = self._models.encoding(x[None]), []
         for model, early in zip(self._surrogates, np.clip(outputs, -LARGEST, LARGEST), strict=True):
-            level, variances = model.levels(points, Belief(np.array([early]), np.zeros(1)))
+            level, variances = model.levels(points, Belief(model.wanted.of(np.array([[early]])), np.zeros(1)))
             best.append(model.likelihood.statistic(points, level - _BENEFIT_OF_DOUBT * np.sqrt(sum(variances))))
         return np.column_stack(best)

@@ -83,7 +83,7 @@ class ModelSearch:
             reference = np.minimum(reference, summary.scaled(focus.worst.clip(max=LARGEST)) + _BEYOND_FOCUS)
         scale = _LEAST_SCALE + (self._widening - _LEAST_SCALE) * exploration
         refinements, rays = (round(np.interp(effort(context), (0, 1), each)) for each in (_REFINEMENTS, _RAYS))
-        levels = [surrogate.likelihood.level for surrogate in models.surrogates]
+        levels = [surrogate.likelihood.compared for surrogate in models.surrogates]
         improvement = Improvement(rng, levels, context.store.limits, summary, reference, scale, rays)
         improvement.hold(found[context.store.violation(front.value) == 0] - margin)
 

@@ -68,7 +68,7 @@ class OutputModels:
         """The outputs of designs that have no sample, and their errors."""
         points = self.encoding(x)
         value, error = np.stack([surrogate.predict(points) for surrogate in self.surrogates], axis=-1)
-        return value.clip(*self._context.goals.bounds), error
+        return value.clip(*self._context.goals.possible), error
 
     def learn(self, data: TrainingSet, results: int, best: Indices, effort: float) -> bool:
         """Refit the outputs that are most overdue, revise their estimates, and say whether there were any."""
@@ -132,7 +132,7 @@ class OutputModels:
             counts, found = context.store.counts(data.design[rows].tolist()), [outlook(points) for outlook in of_new]
             # A known design has shown its roughness. Judged as a new one, it would promise the same gain for ever.
             for k, (mean, variance) in enumerate(found):
-                level, value, error = self.surrogates[k].likelihood.level, data.value[rows, k], data.error[rows, k]
+                level, value, error = self.surrogates[k].likelihood.compared, data.value[rows, k], data.error[rows, k]
                 mean[known] = level(value)
                 variance[known] = np.minimum(variance[known], (level(value + error) - mean[known]) ** 2 / (1 + counts))
             return found
@@ -145,7 +145,7 @@ class OutputModels:
 
         def outputs(x: Matrix) -> Matrix:
             points = self.encoding(x)
-            return np.column_stack([surface(points) for surface in surfaces]).clip(*self._context.goals.bounds)
+            return np.column_stack([surface(points) for surface in surfaces]).clip(*self._context.goals.possible)
 
         return outputs
 
@@ -166,7 +166,7 @@ class OutputModels:
 
     def _estimate(self, data: TrainingSet, rows: Indices | slice, k: int, samples: Samples) -> None:
         value, data.error[rows, k], data.hoped[rows, k] = self.surrogates[k].estimate(samples, data.forecast[rows, k])
-        data.value[rows, k] = value.clip(*self._context.goals.bounds[:, k]) if self.surrogates[k].noisy else value
+        data.value[rows, k] = value.clip(*self._context.goals.possible[:, k]) if self.surrogates[k].noisy else value
 
     def _fit_failures(self, data: TrainingSet) -> bool:
         store, designs, lost = self._context.store, data.design.tolist(), len(self._never_worked)

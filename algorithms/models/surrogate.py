@@ -35,6 +35,7 @@ from frontrace.algorithms.models.samples import Samples
 from frontrace.algorithms.models.scatter import Scatter, ScatterModel, Squares
 from frontrace.algorithms.models.sparse_gp import INDUCING_POINTS, SparseGP
 from frontrace.common.arrays import Indices, Matrix, Vector
+from frontrace.problems.outputs.statistics import Statistic
 
 _FEW_SAMPLES = 80
 """Hyperparameters that are fitted to few noisy samples take some of the noise for structure. So the likelihood is
@@ -99,6 +100,7 @@ class Surrogate:
     gp: SparseGP
     scatter: ScatterModel
     pairing: Pairing
+    wanted: Statistic
     fits: int = 0
     noisy: bool = False
     paired: bool = False
@@ -113,7 +115,13 @@ class Surrogate:
     @classmethod
     def unfitted(cls, output: Output) -> Self:
         encoding = output.encoding
-        return cls(Warped(Warp(0, 0, 1, 0)), SparseGP.unfitted(encoding), ScatterModel.unfitted(encoding), Pairing())
+        return cls(
+            Warped(Warp(0, 0, 1, 0)),
+            SparseGP.unfitted(encoding),
+            ScatterModel.unfitted(encoding),
+            Pairing(),
+            output.statistic,
+        )
 
     def following(self, guide: Guide, output: Output) -> Self:
         """With this guide. Until it has been fitted with one, it takes the guide at its word."""
@@ -153,7 +161,11 @@ class Surrogate:
     def estimate(self, samples: Samples, forecasts: Matrix) -> Estimate:
         if not self.noisy:
             # Going through the likelihood would round a value that lies exactly on a limit.
-            return Estimate(samples.middle(samples.values), np.zeros(len(forecasts)), np.full(len(forecasts), np.inf))
+            return Estimate(
+                self.wanted.centre * samples.middle(samples.values),
+                np.zeros(len(forecasts)),
+                np.full(len(forecasts), np.inf),
+            )
         likelihood, points, (m, s) = self.likelihood, samples.points, forecasts.T
         working = likelihood.working(samples, self._with_scatter(points, m, s))
         whole, noise = working.scatter
@@ -164,9 +176,9 @@ class Surrogate:
         t = prior / (prior + own_variance)
         level, sd = m + t * (_means(samples, working) - m), np.sqrt(t * own_variance + counted)
 
+        least, _ = self.wanted.possible(min(self.least, samples.values.min()), np.inf)
         value, hoped = (
-            np.maximum(likelihood.statistic(points, each), min(self.least, samples.values.min()))
-            for each in (level, np.minimum(working.hoped, level))
+            np.maximum(likelihood.statistic(points, each), least) for each in (level, np.minimum(working.hoped, level))
         )
         error = np.hypot(self._error(level, sd), np.sqrt(likelihood.statistic_variance(points, level)))
         return Estimate(value, error, np.where(np.isfinite(working.hoped), hoped, np.inf))
@@ -200,8 +212,7 @@ class Surrogate:
             (level, variance), shared = predict(inputs)
             whole, noise = self._scatter_at(points, level)
             doubt = variance - shared + (whole - noise) * self.unshared + inherited * inherits
-            level = self.likelihood.level(self.likelihood.statistic(points, level))
-            return Prediction(level, doubt**2 / (doubt + self.unshared * noise + 1e-300))
+            return self.likelihood.outlook(points, level, doubt**2 / (doubt + self.unshared * noise + 1e-300))
 
         return outlook
 
@@ -229,7 +240,7 @@ class Surrogate:
         return self.likelihood.level(shift + scale * values)
 
     def _error(self, level: Vector, sd: Vector) -> Vector:
-        return (self.likelihood.value(level + sd) - self.likelihood.value(level - sd)) / 2
+        return self.wanted.centre * (self.likelihood.value(level + sd) - self.likelihood.value(level - sd)) / 2
 
     def _step(self, snapshot: Snapshot, forecasts: Matrix, inducing: Matrix) -> tuple[Self, Matrix]:
         samples, (m, s), before = snapshot.samples, forecasts.T, self.likelihood if self.fits else None

@@ -18,6 +18,9 @@ from frontrace.common.records import Outputs
 from frontrace.common.settings import ADDED_LATER
 from frontrace.problems.outputs.statistics import summarise
 
+_SAMPLES_FOR_AN_SD = 3
+"""Of a new design. On one sample it would have no sd, and beat every design that has been raced."""
+
 
 class Race(PolicySettings):
     """Samples designs again only while it is in doubt whether they would be selected (Hoeffding races).
@@ -53,7 +56,8 @@ class RacingPolicy(Policy):
     """A running `Race`. It starts a race for each contest."""
 
     def __init__(self, settings: Race, store: SampleStore, queue: SampleQueue, rng: np.random.Generator) -> None:
-        super().__init__(store, queue, rng, estimator=settings.estimator)
+        samples = _SAMPLES_FOR_AN_SD if any(each.has_sd for each in store.goals.statistics) else 1
+        super().__init__(store, queue, rng, samples=samples, estimator=settings.estimator)
         self.settings = settings
         self._topped_up: dict[int, int] = {}
         """How many samples a member will have once those asked for are back, if none fails."""

@@ -116,7 +116,7 @@ class SampleStore:
             samples = [self.samples[design] for design in designs]
         else:
             samples = [self.since_stream(design, first_stream) for design in designs]
-        estimates = self.as_matrix([each[0] for each in samples])
+        estimates = self.as_matrix([each[0] for each in samples]) * self.goals.centres
         if self.noisy or (self.noisy is None and self._given):  # Given repeats may differ, though they prove nothing.
             for rows, stacked in self._repeated(samples):
                 estimates[rows] = summarise(stacked, statistics or self.goals.statistics)

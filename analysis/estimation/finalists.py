@@ -13,7 +13,7 @@ from frontrace.analysis.estimation.intervals import chance_within, intervals
 from frontrace.analysis.estimation.means import Background, mean_intervals, modelled_intervals
 from frontrace.common.arrays import Indices, Matrix, Vector, magnitude
 from frontrace.common.records import Forecasts
-from frontrace.problems.outputs.statistics import MEAN
+from frontrace.problems.outputs.statistics import MEAN, Statistic
 
 
 class Finalists:
@@ -46,6 +46,7 @@ class Finalists:
         fresh = [each[:, k] for each in self._samples]
         if evidence.store.evidence.repeats and not evidence.store.evidence.varies[k]:
             column = np.repeat([[evidence.store.samples[each][-1][k]] for each in self._designs.tolist()], 3, axis=1)
+            column *= evidence.goals.centres[k]
             if not np.ptp(values) and abs(values[0]) in (0, 1):
                 # It may be an event that has yet to happen: the rule of three.
                 sign = evidence.goals.signs[k] * (-1 if values[0] else 1)
@@ -55,9 +56,13 @@ class Finalists:
             return modelled_intervals(self._background(k, 1.0))
         unit = magnitude(np.concatenate(fresh))
         fresh = [each / unit for each in fresh]
-        if (statistic := evidence.goals.statistics[k]) != MEAN:
+        statistic, known = evidence.goals.statistics[k], self._background(k, unit)
+        if statistic.has_sd and known.noise is not None and known.noise.all() and min(map(len, fresh)) > 1:
+            fresh = [_as_a_mean(each, statistic, sd) for each, sd in zip(fresh, known.noise, strict=True)]
+            return unit * mean_intervals(fresh, self._positions, Background(known.forecasts, known.errors))
+        if statistic != MEAN:
             return unit * intervals(fresh, statistic, self._positions)
-        return unit * mean_intervals(fresh, self._positions, self._background(k, unit))
+        return unit * mean_intervals(fresh, self._positions, known)
 
     def _background(self, k: int, unit: float) -> Background:
         values, known = self._values[:, k] / unit, self._forecasts
@@ -74,14 +79,17 @@ class Finalists:
             middles = [np.median(each[:, k]) for each in self._samples]
             variance = self._evidence.repeat_variance(k, min(middles), max(middles), unit)
             variance = variance or self._evidence.repeat_variance(k, -np.inf, np.inf, unit)
+        if self._evidence.goals.statistics[k].has_sd:  # The samples' skew and piles are not the statistic's.
+            return Background(forecasts, errors, noise, np.zeros(len(self._designs)))
         return Background(forecasts, errors, noise, skew, variance, bounds, event_size)
 
     def _bounds(self, k: int) -> tuple[float, float]:
         """What the user declared, within what the samples show. An exact value stands as it is."""
         values, (low, high) = self._values[:, k], self._evidence.goals.bounds[:, k]
-        if not self._evidence.store.evidence.varies[k]:
-            return min(low, values.min()), max(high, values.max())
-        return possible(values, self._evidence.goals.bounds[:, k], noisy=True)
+        low, high = min(low, values.min()), max(high, values.max())
+        if self._evidence.store.evidence.varies[k]:
+            low, high = possible(values, self._evidence.goals.bounds[:, k], noisy=True)
+        return self._evidence.goals.statistics[k].possible(low, high)
 
     def _judge(self, k: int, column: Matrix, limit: float) -> Vector:
         """The chance of meeting one limit. If that allows no event at all, it puts a design's own value in the column.
@@ -96,3 +104,9 @@ class Finalists:
         own = np.array([statistic.of(store.as_matrix(store.samples[each])[:, k]) for each in self._designs.tolist()])
         column[:] = np.column_stack([own, np.minimum(column[:, 1], own), np.maximum(column[:, 2], own)])
         return np.where(own <= limit, np.nan_to_num(chance, nan=1), 0)
+
+
+def _as_a_mean(samples: Vector, statistic: Statistic, sd: float) -> Vector:
+    """Values whose mean is the statistic, to first order about a model's sd. They can be pooled as any mean's."""
+    squares = (samples - samples.mean()) ** 2 * len(samples) / (len(samples) - 1)
+    return np.asarray(statistic.centre * samples + statistic.level * (sd + squares / sd) / 2)

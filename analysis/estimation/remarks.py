@@ -38,7 +38,7 @@ def _hardly_conflict(evidence: Evidence, estimates: Estimates) -> Iterator[str]:
     goals = evidence.goals
     objectives, seen = np.s_[:, : goals.objectives], evidence.signed[evidence.worked, : goals.objectives]
     low, high = np.quantile(seen, (0.1, 0.9), axis=0)
-    if goals.objectives < 2 or not (low < high).all():
+    if goals.objectives < 2 or not ((low < high).all() and goals.centres.all()):
         return
     f, width = (estimates.value * goals.signs)[objectives], np.nan_to_num(estimates.high - estimates.low)[objectives]
     f = moocore.filter_dominated(f)

@@ -43,7 +43,9 @@ class Models:
         if (designs := len(np.unique(self._coded, axis=0))) < _FEWEST_DESIGNS:
             raise SettingsError(f"a model needs results of at least {_FEWEST_DESIGNS} designs, and there are {designs}")
         self._possible = [
-            possible(samples, self._goals.bounds[:, k], noisy=is_table or bool(evidence.store.evidence.varies[k]))
+            self._goals.statistics[k].possible(
+                *possible(samples, self._goals.bounds[:, k], noisy=is_table or bool(evidence.store.evidence.varies[k]))
+            )
             for k, samples in enumerate(evidence.signed[evidence.worked].T)
         ]
         inputs = self._inputs(self._coded)

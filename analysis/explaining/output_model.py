@@ -48,7 +48,7 @@ class OutputModel:
         self._positions = prior.kernel.positions
         self._tree = KDTree(self._positions(self._x))
 
-        self._multiple = self._multiple_variance = 0.0
+        self._centre, self._multiple, self._multiple_variance = statistic.centre, 0.0, 0.0
         self._noise_share = min(model.noise_sd / (self._errors.std() or np.inf), 1)
         if statistic != MEAN:
             shape = self._errors / np.where((spread := self._local(rows, self._errors)) > 0, spread, 1)
@@ -64,12 +64,13 @@ class OutputModel:
         blocks = np.array_split(self._model.features(coded), 1 + len(coded) // _BLOCK)
         mean = np.concatenate([self._model.prior.kernel(block, self._x) @ self._weights for block in blocks])
         offset = self._multiple * self._noise(coded) if self._multiple else 0
-        return self._unwarped(self._model.centre + mean + offset)
+        return self._unwarped(self._centre * (self._model.centre + mean) + offset)
 
     def interval(self, coded: Matrix) -> Matrix:
         """Rows of the estimate, and of the low and the high end of its 95% interval."""
         mean, variance = self.validation.predict(coded)
         variance, noise = variance * np.maximum(self._local(coded, self._surprises), 1) ** 2, self._noise(coded)
+        mean, variance = self._centre * mean, self._centre * variance
         variance += noise**2 * (self._multiple_variance + self._multiple**2 / _NEIGHBOURS)
         return self._unwarped(mean + self._multiple * noise + np.outer([0, -Z95, Z95], np.sqrt(variance)))
 

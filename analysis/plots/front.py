@@ -60,10 +60,11 @@ class FrontPlot:
         )
         self._table = columns(result, self._designs, _VARIABLES_ON_HOVER)
         log, goals = result.log, result.definition.goals()
-        self.evaluations = np.flatnonzero(np.isfinite(log.outputs[:, 0]))
+        can_be_placed = goals.centres[: goals.objectives].all()  # A sample has no place on the axis of an sd.
+        self.evaluations = np.flatnonzero(np.isfinite(log.outputs[:, 0]) & can_be_placed)
         self.shown = self.evaluations[evenly(len(self.evaluations), _MOST_POINTS.get(len(self._names), _MOST_LINES))]
         self._outputs = log.outputs[self.shown]
-        self._feasible = goals.violation(self._outputs * goals.signs) == 0
+        self._feasible = goals.violation(self._outputs * goals.signs * goals.centres) == 0
         self._feasible &= ~np.isin(log.design[self.shown], log.ruled_out)
 
     def pairs(self) -> dict[tuple[int, int], go.Figure]:

@@ -31,13 +31,13 @@ Reach = tuple[float, float]
 
 def estimate(samples: Vector, statistic: Statistic, reach: Reach) -> Estimate:
     if len(samples) < 2:
-        return Estimate(*samples.tolist())
+        return Estimate(*(statistic.centre * samples).tolist())
     if statistic == MEAN:
         return _of_mean(samples, *_unseen(samples, reach))
     if not np.ptp(samples) and (math.isnan(reach[0]) or len(samples) * statistic.tail >= 3):
-        return Estimate(*[float(samples[0])] * 3)
+        return Estimate(*[statistic.centre * float(samples[0])] * 3)
     if not np.ptp(samples):
-        return Estimate(float(samples[0]))
+        return Estimate(statistic.centre * float(samples[0]))
     unit = magnitude(samples)
     return Estimate(*intervals([samples / unit], statistic, [np.zeros((1, 1))])[0].tolist()).times(unit)
 
@@ -46,7 +46,7 @@ def difference(these: Vector, those: Vector, statistic: Statistic, reach: Reach)
     """The statistic of `these` less that of `those`, which had the same seeds in the same order."""
     gaps = these - those
     if len(gaps) < 2:
-        return Estimate(*gaps.tolist())
+        return Estimate(*(statistic.centre * gaps).tolist())
     (down, up), (other_down, other_up) = _unseen(these, reach), _unseen(those, reach)
     if np.ptp(gaps) <= _ROUNDING * np.abs([these, those]).max():
         gaps = np.full(len(gaps), gaps[0])

@@ -195,7 +195,9 @@ class Verification:
         bounds = [possible(samples, goals.bounds[:, k], noisy=True) for k, samples in enumerate((seen * goals.signs).T)]
         return [
             [
-                Estimate(*np.clip(estimate(samples[rows], statistic, reach), *bounds[k]).tolist()).times(sign)
+                Estimate(
+                    *np.clip(estimate(samples[rows], statistic, reach), *statistic.possible(*bounds[k])).tolist()
+                ).times(sign)
                 for k, (samples, statistic, reach, sign) in enumerate(self._criteria)
             ]
             for rows in self._rows

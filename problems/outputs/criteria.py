@@ -18,8 +18,7 @@ _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 def _known_statistic(name: str) -> str:
     name = name.strip().lower()
-    Statistic.parse(name)
-    return name
+    return re.sub("[ *]", "", name) if Statistic.parse(name).has_sd else name
 
 
 def _short_direction(given: Any) -> Any:
@@ -48,6 +47,7 @@ class Objective(Settings):
 
     "qNN" is the NNth percentile of the output as returned, whatever the direction.
     "cvarNN" is the mean of the worst (100 - NN)%: the highest for "min", the lowest for "max".
+    "sd" is the standard deviation, and "mean+3sd" or "mean-2sd" a margin with any multiple of it.
     `bounds`, such as (0, None), are the values that are possible: no estimate or interval goes beyond them.
     `unit` labels tables and axes.
     """

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -42,6 +43,16 @@ class Goals:
     @property
     def has_cheaper_forms(self) -> bool:
         return bool(self.costs or self.steps)
+
+    @cached_property
+    def possible(self) -> Matrix:
+        """As `bounds`, for each output's statistic."""
+        return np.transpose([each.possible(*ends) for each, ends in zip(self.statistics, self.bounds.T, strict=True)])
+
+    @cached_property
+    def centres(self) -> Vector:
+        """1 for each output but one that is judged by its sd, of which a single sample says nothing."""
+        return np.array([each.centre for each in self.statistics], dtype=float)
 
     def cost(self, level: int, stopped_after: int | None = None) -> float:
         """An evaluation's share of a full one."""

@@ -5,10 +5,21 @@ from frontrace.algorithms.models.likelihoods.linked import Linked
 from frontrace.algorithms.models.likelihoods.logarithmic import Logarithmic
 from frontrace.algorithms.models.likelihoods.quantile import Median, Percentile, TailMean
 from frontrace.algorithms.models.likelihoods.rare_events import RareEvents
+from frontrace.algorithms.models.likelihoods.spread import Deviation, Margin
 from frontrace.algorithms.models.likelihoods.warped import Warped
 from frontrace.algorithms.models.samples import Samples
 
-KINDS: tuple[type[Likelihood], ...] = (Median, Percentile, TailMean, Linked, RareEvents, Logarithmic, Warped)
+KINDS: tuple[type[Likelihood], ...] = (
+    Median,
+    Percentile,
+    TailMean,
+    Margin,
+    Deviation,
+    Linked,
+    RareEvents,
+    Logarithmic,
+    Warped,
+)
 
 
 def likelihood_for(output: Output, samples: Samples, before: Likelihood | None, forecast: Forecast) -> Likelihood:

@@ -11,6 +11,7 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from frontrace.algorithms.models.encoding import Encoding
+from frontrace.algorithms.models.interface import Prediction
 from frontrace.algorithms.models.pairing import SeedGroups
 from frontrace.algorithms.models.samples import Samples
 from frontrace.algorithms.models.scatter import Scatter, ScatterModel, Squares
@@ -87,6 +88,14 @@ class Likelihood(ABC):
     def statistic_variance(self, points: Matrix, level: Vector) -> Vector:
         """How uncertain that is, beyond the level's own uncertainty."""
         return np.zeros(len(level))
+
+    def compared(self, statistics: Vector) -> Vector:
+        """The scale of the statistic on which an `outlook` is normal."""
+        return self.level(statistics)
+
+    def outlook(self, points: Matrix, level: Vector, variance: Vector) -> Prediction:
+        """What a sample may show of the statistic, if it may move the level by this variance."""
+        return Prediction(self.compared(self.statistic(points, level)), variance)
 
     def variance_factor(self, level: Vector) -> Vector:
         """How the working noise's variance depends on the level."""

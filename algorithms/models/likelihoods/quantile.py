@@ -49,7 +49,9 @@ class Median(Warped):
 
 
 @dataclass(frozen=True, eq=False)
-class _Tail(Warped):
+class Tail(Warped):
+    """A statistic that depends on the size of the noise."""
+
     wanted: Statistic
     distance: Trend
     scatter: ScatterModel | None = None
@@ -86,7 +88,7 @@ class _Tail(Warped):
 
 
 @dataclass(frozen=True, eq=False)
-class Percentile(_Tail, Median):
+class Percentile(Tail, Median):
     """A distance from the median."""
 
     @classmethod
@@ -103,7 +105,7 @@ class Percentile(_Tail, Median):
 
 
 @dataclass(frozen=True, eq=False)
-class TailMean(_Tail):
+class TailMean(Tail):
     """A distance from the mean."""
 
     @classmethod
