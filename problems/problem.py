@@ -305,6 +305,7 @@ class Problem(Definition):
                 raise ValueError(f"{name!r} is not in every design, so it cannot be an objective or limited")
         if isinstance(self.function, Command):
             self.function.check(self.variables, has_levels=bool(self.fidelities))
+            self.function.check_patterns([name for name in self.outputs if name not in self.variables])
             if self.vectorized:
                 raise ValueError("a Command runs one design at a time, so it cannot be vectorized")
         if self.vectorized and "workdir" in self.extras:

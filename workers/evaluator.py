@@ -19,6 +19,7 @@ from frontrace.common.errors import unknown
 from frontrace.common.records import Curve, Failure, Outcome, Request
 from frontrace.problems.problem import Problem
 from frontrace.problems.programs.command import Command
+from frontrace.problems.programs.named import NamedOutputs
 from frontrace.workers.outputs import OutputLayout, number_of
 from frontrace.workers.returns import storable, unwrapped
 from frontrace.workers.steps import GeneratorSteps, ProgramSteps, StopCheck
@@ -103,7 +104,8 @@ class Evaluator:
         x, names, steps = self._space.values(request.packed), self._layout.names, None
         read = partial(self.read, x=x)
         if self._steps:
-            steps = ProgramSteps(names, self._steps, self._width, read, should_stop)
+            named = NamedOutputs(self._names, program.patterns or {})
+            steps = ProgramSteps(names, named, self._steps, self._width, read, should_stop)
             self.curve = steps.curve
         given = x | {"fidelity": self._levels[request.level]} if self._levels else x
         return read(program.attempt(given, request.seed, read, self._defaults, place=workdir, names=names, steps=steps))

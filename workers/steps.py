@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from frontrace.common.records import Curve, Failure, Outcome, Outputs
+from frontrace.problems.programs.named import NamedOutputs
 from frontrace.problems.programs.text import read_results
 
 StopCheck = Callable[[Curve], bool]
@@ -70,11 +71,17 @@ class GeneratorSteps(Steps):
 
 
 class ProgramSteps(Steps):
-    """The steps that a program prints. A line is one if it holds the outputs, and any other is part of the log."""
+    """The steps that a program prints: each line that is nothing but the outputs.
 
-    def __init__(self, names: Sequence[str], *others: Any) -> None:
+    While there is no such line, a step ends whenever every output has been named again.
+    """
+
+    def __init__(self, names: Sequence[str], named: NamedOutputs, *others: Any) -> None:
         super().__init__(*others)
-        self._names = names
+        self._names, self._named = names, named
+        self._by_name = True
+        self._begun: dict[str, Any] = {}
+        self._spans_lines = False
         self._position = 0
         self._other_lines: deque[str] = deque(maxlen=_LINES_FOR_A_HEADER)
         self._results: Any = None
@@ -83,7 +90,7 @@ class ProgramSteps(Steps):
     def should_stop(self, path: Path) -> bool:
         """It is asked only once every line so far is in, so a program pays for all the steps that it has taken."""
         self._read_on(path, ended=False)
-        return self._ask() or len(self.curve) > self._total
+        return self._ask() or (len(self.curve) > self._total and not self._by_name)
 
     def results(self, path: Path) -> Any:
         """Those on the last step's line, or a Failure."""
@@ -91,6 +98,8 @@ class ProgramSteps(Steps):
             self._read_on(path, ended=True)
         if failure := self._miscount("the program printed"):
             return replace(failure, message=failure.message + self._why_no_step)
+        if self._begun and self._spans_lines and not self._stopped:  # Each step may have a value of the one before.
+            return Failure("malformed", f"the program printed {reprlib.repr(self._begun)} after its last whole step")
         return self._results
 
     def _read_on(self, path: Path, *, ended: bool) -> None:
@@ -106,6 +115,13 @@ class ProgramSteps(Steps):
 
     def _take(self, line: str) -> None:
         try:
+            if (self._named.patterns or not self._take_whole(line)) and self._by_name:
+                self._take_named(line)
+        except ValueError as error:
+            self._why_no_step = f". Its last line is no step: it {error}"
+
+    def _take_whole(self, line: str) -> bool:
+        try:
             results = read_results("\n".join([*self._other_lines, line]), self._names)
             outcome = self._read(results)
         except ValueError as error:
@@ -113,6 +129,22 @@ class ProgramSteps(Steps):
         if isinstance(outcome, Failure) and outcome.kind != "undefined":
             self._other_lines.append(line)
             self._why_no_step = f". Its last line is no step: {outcome.message}"
-        else:
-            self._results, self._why_no_step = results, ""
-            self._add(outcome)
+            return False
+        if self._by_name:  # What came before was only a log.
+            self._by_name = self._spans_lines = False
+            self.curve.clear()
+        self._step(results)
+        return True
+
+    def _take_named(self, line: str) -> None:
+        found = self._named.found_in([line])
+        self._begun |= found
+        if found and not self._named.missing(self._begun):
+            self._spans_lines = len(found) < len(self._begun)
+            self._step(self._begun)
+        elif self._begun or self._named.patterns:
+            self._why_no_step = f". No {self._named.missing(self._begun)[0]!r} came after that"
+
+    def _step(self, results: Any) -> None:
+        self._results, self._begun, self._why_no_step = results, {}, ""
+        self._add(self._read(results))

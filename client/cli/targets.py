@@ -32,7 +32,7 @@ _DEFINITION_KEYS = (
     "failure_values",
 )
 _SOURCE_KEYS = ("function", "command", "problem")
-_COMMAND_KEYS = ("templates", "files", "output")
+_COMMAND_KEYS = ("templates", "files", "output", "patterns")
 _BUILTIN_KEYS = ("variables", "objectives", "noise", "statistic")
 _OPTION_KEYS = (*Options.model_fields, "run_dir", "initial", "initial_columns", "progress", "continue")
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import socket
 import tempfile
@@ -13,19 +14,19 @@ from typing import Annotated, Any, Protocol, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from frontrace.common.errors import ObjectiveError
+from frontrace.common.errors import ObjectiveError, unknown
 from frontrace.common.files import encoding_of, read_text, user_path
 from frontrace.common.platforms import quoted
 from frontrace.common.records import Failure
-from frontrace.common.settings import Settings
+from frontrace.common.settings import ADDED_LATER, Settings
 from frontrace.problems.fidelities import Fidelity
 from frontrace.problems.programs.folders import ATTEMPT_PREFIX
-from frontrace.problems.programs.logs import read_log, readable
+from frontrace.problems.programs.logs import read_log, readable, tail
+from frontrace.problems.programs.named import NamedOutputs
 from frontrace.problems.programs.process import STDERR, STDIN, STDOUT, run_program
-from frontrace.problems.programs.text import as_json, check_placeholders, fill, read_results
+from frontrace.problems.programs.results import read_output
+from frontrace.problems.programs.text import as_json, check_placeholders, fill
 
-_LONGEST_RESULTS = 2**20
-"""Only the end of a program's output is read, since a log may come before the results."""
 _LONGEST_STDERR = 4000
 """The end of standard error is stored with each failure, so it is kept short."""
 
@@ -35,6 +36,16 @@ def _inside(name: str) -> str:
     if path.anchor or ".." in path.parts or not path.parts:
         raise ValueError(f"should be a relative path that stays inside the folder, got {name!r}")
     return name
+
+
+def _with_one_group(pattern: str) -> str:
+    try:
+        groups = re.compile(pattern).groups
+    except re.error as error:
+        raise ValueError(f"is not a regular expression: {error}") from None
+    if groups != 1:
+        raise ValueError(rf"should have one group, round the number, as in 'mass is (\S+)', but has {groups}")
+    return pattern
 
 
 _Word = Annotated[
@@ -54,7 +65,8 @@ class Command(Settings):
     """A program to run for each evaluation, with no shell, in a new folder that is kept if it fails.
 
     It gets the variables and the seed as JSON on standard input, and wherever `args` or a template has {name}.
-    It gives its results as JSON or numbers on its last line, or in the file `output`.
+    It prints its results, or writes them to the file `output`: as JSON or numbers on the last line, or anywhere as
+    `name = value` or `name: value`.
     With the problem's `fidelities`, it gets `fidelity` as it does the seed. With `steps`, it gives a line for each.
     """
 
@@ -66,6 +78,8 @@ class Command(Settings):
     """Files and folders to copy from `folder` for each attempt."""
     output: _Inside | None = None
     folder: Path = Field(default_factory=Path.cwd)
+    patterns: Annotated[dict[str, Annotated[str, AfterValidator(_with_one_group)]] | None, ADDED_LATER] = None
+    """For an output, a regular expression whose group is its value. The last match counts."""
 
     def __init__(self, args: Sequence[str | os.PathLike[str]] = (), **options: Any) -> None:
         super().__init__(args=args, **options)
@@ -120,6 +134,11 @@ class Command(Settings):
         for template in self.templates.values():
             check_placeholders(read_text(self.folder / template, "replace"), names, template)
 
+    def check_patterns(self, outputs: Collection[str]) -> None:
+        for name in self.patterns or ():
+            if name not in outputs:
+                raise ValueError(f"patterns: {unknown('output', name, outputs)}")
+
     def __call__(self, x: Mapping[str, Any], seed: int = 0, fidelity: Fidelity | None = None) -> Any:
         """Run the program once, and return what it reports."""
         results = self.attempt(x if fidelity is None else {**x, "fidelity": fidelity}, seed)
@@ -152,26 +171,19 @@ class Command(Settings):
             return results
         values = {"folder": str(self.folder), "seed": seed, **(defaults or {}), **x}
         words = [self._located(word) or fill(word, values) for word in self.args]
+        path = place / (self.output or STDOUT)
         try:
             self._write_inputs(place, values)
             (place / STDIN).write_text(as_json({"seed": seed, **x}) + "\n", "utf-8")
             if steps:
-                path = place / (self.output or STDOUT)
                 results = run_program(words, place, partial(steps.should_stop, path)) or steps.results(path)
             else:
-                results = run_program(words, place) or self._results(place, names)
+                named = NamedOutputs([name for name in names if name not in x], self.patterns or {})
+                results = run_program(words, place) or read_output(place, self.output, names, named, judge)
         except OSError as error:
             results = Failure("exception", f"the program cannot be run: {error}")
         failure = results if isinstance(results, Failure) else judge(results)
-        return _with_evidence(failure, words, place) if isinstance(failure, Failure) else results
-
-    def _results(self, place: Path, names: Sequence[str]) -> Any:
-        if self.output and not (place / self.output).is_file():
-            return Failure("malformed", f"the program wrote no {self.output}")
-        try:
-            return read_results(_results_in(place / (self.output or STDOUT)), names)
-        except ValueError as error:
-            return Failure("malformed", f"the program's {self.output or 'output'} {error}")
+        return _with_evidence(failure, words, place, path) if isinstance(failure, Failure) else results
 
     def _located(self, word: str) -> str | None:
         """The program runs in another folder, where the name of a file beside it would mean nothing."""
@@ -201,24 +213,10 @@ def programs_log(place: Path) -> str:
     return "".join(log.removesuffix("\n") + "\n" for log in logs if log)
 
 
-def _with_evidence(failure: Failure, words: list[str], place: Path) -> Failure:
-    stderr = readable(_tail(place / STDERR, _LONGEST_STDERR)).strip() if (place / STDERR).exists() else ""
-    message = f"{failure.message}: {stderr.splitlines()[-1][:200]}" if stderr else failure.message
+def _with_evidence(failure: Failure, words: list[str], place: Path, output: Path) -> Failure:
+    """Standard error is likely to give the cause only if the program failed or gave nothing. Else it has remarks."""
+    stderr = readable(tail(place / STDERR, _LONGEST_STDERR)).strip() if (place / STDERR).exists() else ""
+    gave_results = failure.kind in ("malformed", "undefined") and output.is_file() and output.stat().st_size > 0
+    message = f"{failure.message}: {stderr.splitlines()[-1][:200]}" if stderr and not gave_results else failure.message
     lines = [f"command: {' '.join(map(quoted, words))[:1000]}"]
     return Failure(failure.kind, message, "\n".join([*lines, "stderr:", stderr] if stderr else lines))
-
-
-def _results_in(path: Path) -> str:
-    """The end of a file, after its first line, which may be the header of a long table."""
-    if path.stat().st_size <= _LONGEST_RESULTS:
-        return read_text(path, "replace")
-    with path.open("rb") as file:
-        first = file.readline(_LONGEST_STDERR)
-    end = _tail(path, _LONGEST_RESULTS)
-    return (first + b"\n" + (end.partition(b"\n")[2] or end)).decode(errors="replace")
-
-
-def _tail(path: Path, size: int) -> bytes:
-    with path.open("rb") as file:
-        file.seek(max(path.stat().st_size - size, 0))
-        return file.read()

@@ -26,3 +26,9 @@ def read_log(path: Path, share: float = 1.0) -> str:
             return shortened(head, file.read(int(share * TAIL)), size)
     except OSError:
         return ""
+
+
+def tail(path: Path, size: int) -> bytes:
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - size, 0))
+        return file.read()

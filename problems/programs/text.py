@@ -59,7 +59,7 @@ def read_results(text: str, names: Sequence[str] = ()) -> Any:
         return labelled
     if ";" in line and re.search(r"\d,\d", line):
         raise ValueError(f"ends with {reprlib.repr(line)}, which seems to have decimal commas: write points")
-    values = [_cell(word) for word in re.split(r"[\s,;]+", line.strip(",;"))]
+    values = [read_cell(word) for word in re.split(r"[\s,;]+", line.strip(",;"))]
     if any(isinstance(value, str) for value in values):
         raise ValueError(f"ends with {reprlib.repr(line)}, which is neither JSON nor numbers")
     return values
@@ -80,10 +80,10 @@ def _under_header(above: list[str], line: str, names: Sequence[str]) -> Any:
             continue
         delimiter = next((each for each in ";\t|," if each in header), " ")
         labels, cells = (_split(each, delimiter) for each in (header.lstrip("#% "), line))
-        is_header = are_names(labels, names) and not any(isinstance(_cell(label), float) for label in labels)
+        is_header = are_names(labels, names) and not any(isinstance(read_cell(label), float) for label in labels)
         if is_header and len(labels) == len(cells):
-            commas = delimiter in ";\t" and [re.sub(r"^([-+]?\d+),(?!\d{3}$)(?=\d)", r"\1.", each) for each in cells]
-            return by_name(labels, list(map(_cell, commas or cells)), names)
+            commas = delimiter in ";\t" and list(map(with_decimal_point, cells))
+            return by_name(labels, list(map(read_cell, commas or cells)), names)
     return None
 
 
@@ -95,7 +95,13 @@ def _split(line: str, delimiter: str) -> list[str]:
     return []
 
 
-def _cell(word: str) -> float | str | None:
+def with_decimal_point(word: str) -> str:
+    """12,5 becomes 12.5. 1,234 stays as it is, since it may be a thousand times more."""
+    return re.sub(r"^([-+]?\d+),(?!\d{3}$)(?=\d)", r"\1.", word)
+
+
+def read_cell(word: str) -> float | str | None:
+    """A number, None for a word that means no value, or else the word."""
     if _NO_VALUE.fullmatch(word):
         return None
     try:

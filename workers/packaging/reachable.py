@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from frontrace.problems.programs.command import Command
 from frontrace.workers.packaging.bundle_files import is_users
 
 ATOMS = (str, bytes, int, float, complex, type(None), np.generic)
@@ -79,6 +80,8 @@ def _parts(name: str, thing: Any) -> list[tuple[str, Any]]:
         members = [(key, each) for key, each in vars(thing).items() if callable(each) or key[:2] != "__"]
         return [*members, *((name, base) for base in thing.__bases__)] if file_of(thing) else []
     kind = type(thing)
+    if kind is Command:  # An option that is new and unused must not make a stored run look changed.
+        return [*((str(key), each) for key, each in thing.__repr_args__()), (name, kind)]
     if file_of(kind) or kind is SimpleNamespace or kind.__module__.startswith("frontrace.problems"):
         return [*getattr(thing, "__dict__", {}).items(), (name, kind)]
     attributes = getattr(thing, "__dict__", {})
