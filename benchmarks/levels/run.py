@@ -33,20 +33,15 @@ CASES = {case.name: case for case in (*HONEST, *MISLEADING, *USELESS)}
 class CostRun:
     case: str
     who: str
-    """ "full" and "cheap" are the product without and with the cheap form. Any other is a peer."""
+    """Either "full" or "cheap": without the cheap form, or with it."""
     budget: int
     seed: int
 
     def measure(self):
         case, honest = CASES[self.case], CASES[_honest(self.case)]
         problem = case.problem(cheap=self.who == "cheap")
-        if self.who in ("full", "cheap"):
-            found = optimize(problem, self.budget, self.seed)
-            coded, low, high = (each[found.feasible] for each in (found.coded, found.low, found.high))
-        else:
-            from benchmarks.levels.peers import PEERS
-
-            coded, low, high = PEERS[self.who](case, self.budget, self.seed), np.nan, np.nan
+        found = optimize(problem, self.budget, self.seed)
+        coded, low, high = (each[found.feasible] for each in (found.coded, found.low, found.high))
         space, goals = problem.space(), problem.goals()
         truth = np.reshape([honest.truth(space.values(row.tobytes())) for row in coded], (-1, goals.outputs))
         signed, rounding = truth * goals.signs, 1e-6 * np.abs(truth)
@@ -72,7 +67,6 @@ def score(runs, name, records):
 
 def table(names, options, records):
     others = {f"at a cost of {budget}": ("cheap", budget) for budget in options.also}
-    others |= {who: (who, options.budget) for who in options.peers}
     yield "problem", "full evaluations", "with the cheap form", "ratio", *others, "coverage", "feasible"
     ratios = []
     for name in names:
@@ -95,7 +89,6 @@ def main():
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--spoilt", action="store_true", help="cheap forms that mislead, or are useless")
     parser.add_argument("--also", type=int, nargs="+", default=[], help="smaller budgets, as ratios to the same score")
-    parser.add_argument("--peers", nargs="+", default=[], choices=["botorch", "moasha"], help="as ratios too")
     parser.add_argument("--only-full", action="store_true", help="only record the runs with no cheap form")
     parser.add_argument("--records", type=Path, help="a file in which runs are kept; delete it when the code changes")
     options = parser.parse_args()
