@@ -57,7 +57,9 @@ class Matches:
         self._spelt = self.found | dict(columns)
         self.missing = [name for name in names if name not in table]
         of_outputs = "|".join(map(re.escape, definition.outputs))
-        ours = re.compile(rf"{_ADDED}|({of_outputs})(_(q|cvar)[\d.]+)?(_verified|_run)?(_low|_high)?")
+        ours = re.compile(
+            rf"{_ADDED}|({of_outputs})(_(q|cvar)[\d.]+|_worst|_mean)?(_verified|_run)?(_low|_high|_scenario)?"
+        )
         of_costs = (match_name(definition.column(name), table.columns) for name in cost_headings(definition))
         used = {*self.found.values(), *chain.from_iterable(of_costs)}
         self.unused = [each for each in table.columns if each not in used and not ours.fullmatch(each)]

@@ -1,5 +1,6 @@
 """What is now known of a run's front, and the choices that follow from that."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,15 +12,18 @@ import pandas as pd
 
 from frontrace.analysis.binding import binding
 from frontrace.analysis.choosing import Choice, choose, minimised
+from frontrace.analysis.result_scenarios import binding_note
 from frontrace.analysis.run_tables import RunTables, nearest_rivals
 from frontrace.analysis.shortlist import shortlisted
 from frontrace.analysis.verification.current import beside, fault_notes, findings, in_place, ranked
 from frontrace.analysis.verification.summary import Finding
-from frontrace.analysis.wording import counted
+from frontrace.analysis.wording import counted, listed
 from frontrace.common.arrays import Mask
 from frontrace.common.errors import SettingsError
+from frontrace.common.records import FULL
 
 SHORTLIST = 8
+_MOST_NAMED = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,12 +102,17 @@ class ResultData(RunTables):
         if self.focus and self.eligible.any() and not self.current[self.column("in_focus")][self.eligible].any():
             notes.insert(0, f"No design is within the focus ({self.focus.words}). The suggested design is the nearest.")
         notes[:0] = fault_notes(self.findings)
+        if self.estimates.in_scenarios is not None:
+            notes += binding_note(self.definition, self.estimates.in_scenarios[0])
         history = self.log.history
         notes += [f"The further output {name!r} was not kept: {why}." for name, why in history.dropped_outputs.items()]
         if failures := history.failures:
             first = next(iter(failures.values())).message
-            cheaper = len(failures) - len(self.log.failures)
+            cheaper = np.sum(history.level[list(failures)] != FULL)
             where = f", {cheaper} of them at a cheaper level" if cheaper else ""
+            if names := self.definition.scenario_names:
+                counts = Counter(names[scenario] for scenario in history.scenario[list(failures)]).most_common()
+                where += f", in {listed([f'{name} ({count})' for name, count in counts], _MOST_NAMED)}"
             notes.append(f"{len(failures)} of {len(history)} evaluations failed{where}; the first with: {first}")
         if excused := history.machines_faults:
             notes.append(

@@ -13,6 +13,7 @@ from frontrace.algorithms.pareto import dominates, normalised
 from frontrace.algorithms.samples.recorded import marked_failure, marked_rows, refuted_evaluations
 from frontrace.analysis.result_costs import cost_columns, cost_headings, curve_table
 from frontrace.analysis.result_extras import extra_columns, means_by_design
+from frontrace.analysis.result_scenarios import binding_columns, binding_heading, scenario_table
 from frontrace.analysis.verification.current import INTERVAL
 from frontrace.analysis.verification.summary import Verification
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
@@ -98,6 +99,14 @@ class RunTables:
         """For a problem with steps, a row for each step of each evaluation, with the outputs that it reported."""
         return curve_table(self.definition, self.log.history)
 
+    @cached_property
+    def scenarios(self) -> pd.DataFrame:
+        """For a problem with scenarios, a row for each reported design in each, with NAME, NAME_low and NAME_high."""
+        table = self.estimates.in_scenarios
+        if table is None:
+            return scenario_table(self.definition, [], np.empty(0))
+        return scenario_table(self.definition, self._numbers.tolist(), table)
+
     @property
     def spent(self) -> float:
         """How much of the budget has been spent, in full evaluations."""
@@ -106,7 +115,12 @@ class RunTables:
     @cached_property
     def extras(self) -> dict[str, "pd.Series[Any]"]:
         """The further outputs, under headings that are free in `evaluations` and in the front."""
-        return self._extras(self.log)
+        return self._extras(self._complete)
+
+    @cached_property
+    def _complete(self) -> Log:
+        """The evaluations that the log's rows are made of."""
+        return self.log if self.log.parts is None else self.log.history.complete()
 
     def _extras(self, log: Log) -> dict[str, "pd.Series[Any]"]:
         if not log.extras:
@@ -188,7 +202,8 @@ class RunTables:
         """The headings that are neither variables nor further outputs."""
         outputs = (*self.definition.outputs, *self.definition.limited_statistics)
         own = (*BOOKKEEPING, *cost_headings(self.definition))
-        return [*(name + end for name in outputs for end in INTERVAL), *map(self.column, own)]
+        binding = [binding_heading(self.definition, name) for name in outputs if self.definition.scenarios]
+        return binding + [*(name + end for name in outputs for end in INTERVAL), *map(self.column, own)]
 
     @cached_property
     def _numbers(self) -> Indices:
@@ -243,6 +258,8 @@ class RunTables:
         for name, k in shown.items():
             for suffix, table in zip(INTERVAL, (estimates.value, estimates.low, estimates.high), strict=True):
                 columns.setdefault(name + suffix, table[rows, k])
+        if estimates.in_scenarios is not None:
+            columns |= binding_columns(self.definition, estimates.in_scenarios[0, rows])
         columns[self.column("samples")] = estimates.samples[rows]
         for name in _OF_A_DESIGN:
             if (values := getattr(estimates, name)) is not None:
@@ -254,7 +271,7 @@ class RunTables:
         if self.focus:
             columns[self.column("in_focus")] = self.focus.distance(self._minimised(estimates.value[rows])) == 0
         columns[self.column("design")] = self._numbers[rows]
-        return pd.DataFrame(columns | means_by_design(self.log, self.extras, estimates.coded[rows]))
+        return pd.DataFrame(columns | means_by_design(self._complete, self.extras, estimates.coded[rows]))
 
 
 def nearest_rivals(f: Matrix, numbers: list[int], may_beat: Mask) -> dict[int, int]:

@@ -1,6 +1,6 @@
 """The one reader of results that a user gives: a warm start, an earlier run, a table job, and what a study is told."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from frontrace.analysis.given_designs import GivenDesigns, Rows
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 from frontrace.common.errors import SettingsError, unknown
-from frontrace.common.records import FULL, UNNUMBERED, Failure, Given, Outcome, Request
+from frontrace.common.records import FULL, NO_SCENARIO, UNNUMBERED, Failure, Given, Outcome, Request
 from frontrace.problems.problem import Definition
 from frontrace.problems.tables import Table, match_name
 from frontrace.problems.tables.states import STATE_COLUMNS, read_states, unknown_states
@@ -32,7 +32,7 @@ class GivenResults(GivenDesigns):
         ]
         self.states = self._read_states()
         """Of each row: "done", "failed", "abandoned", "pending"; or if it lacks outputs, "blank" or "partial"."""
-        self._levels = self._read_levels()
+        self._levels, self._scenarios = self._read_levels(), self._read_scenarios()
 
     @cached_property
     def is_written(self) -> Mask:
@@ -43,6 +43,8 @@ class GivenResults(GivenDesigns):
     def as_dict(self, row: int) -> dict[str, Any]:
         """A row that is done or failed, as a study is told one."""
         told = self._further_values[row] | self.space.values(self.coded[row].astype("<f8").tobytes())
+        if self._scenarios[row] != NO_SCENARIO:
+            told[self.definition.column("scenario")] = self.definition.scenario_names[self._scenarios[row]]
         if isinstance(outcome := self._outcome(row), Failure):
             return told | {self.definition.column("status"): "failed", self.definition.column("error"): outcome.message}
         return told | {
@@ -79,6 +81,10 @@ class GivenResults(GivenDesigns):
         Values that are `exact`, as those that a simulation was run with, were not rounded and get no allowance.
         """
         numbers, coded = np.flatnonzero(rows), self.coded[rows]
+        for row in numbers[self._scenarios[rows] == NO_SCENARIO].tolist() if self.definition.scenarios else ():
+            raise self.table.refusal(
+                f"{self.where(row)}a result needs the name of its scenario under {self.definition.column('scenario')!r}"
+            )
         designs, meets = self.rounding.designs(coded, known)
         if exact is not None:
             meets &= ~exact[rows] | (designs == coded).all(axis=1)
@@ -108,14 +114,15 @@ class GivenResults(GivenDesigns):
         if cheaper := int((self._levels[rows] != FULL).sum()):
             self.notes.append(f"{cheaper} rows name a cheaper level and have no result. They are evaluated in full.")
         return [
-            Given(self._request(row, each, each)._replace(level=FULL))
+            Given(self._request(row, each, each)._replace(level=FULL, scenario=NO_SCENARIO))
             for row, each in zip(np.flatnonzero(rows).tolist(), designs, strict=True)
         ]
 
     def _request(self, row: int, design: Vector, values: Vector) -> Request:
         """Any other field of a request that a table can give is read here, from its `bookkeeping` column."""
         used = None if np.array_equal(values, design) else values.astype("<f8").tobytes()
-        return Request(UNNUMBERED, design.astype("<f8").tobytes(), "initial", level=int(self._levels[row]), used=used)
+        level, scenario = int(self._levels[row]), int(self._scenarios[row])
+        return Request(UNNUMBERED, design.astype("<f8").tobytes(), "initial", level=level, scenario=scenario, used=used)
 
     def _outcome(self, row: int) -> Outcome:
         if self.states[row] == "done":
@@ -145,16 +152,26 @@ class GivenResults(GivenDesigns):
 
     def _read_levels(self) -> Indices:
         """A row that names none is of the last level."""
-        levels, found = self.definition.levels, np.full(len(self), FULL)
-        for column in self.bookkeeping("fidelity") if levels else ():
-            texts, positions = self.table.texts(column), self.table.positions(column, levels)
-            for position, level in enumerate(levels):
-                if not isinstance(level, str):
-                    positions[self.table.numbers(column) == level] = position
+        positions = self._positions("fidelity", levels := self.definition.levels)
+        return np.where(positions < len(levels) - 1, positions, FULL).astype(np.int64)
+
+    def _read_scenarios(self) -> Indices:
+        return np.nan_to_num(self._positions("scenario", self.definition.scenario_names), nan=NO_SCENARIO).astype(
+            np.int64
+        )
+
+    def _positions(self, what: str, options: Sequence[Any]) -> Vector:
+        """Which of the options each row has in a column of bookkeeping; NaN if none. A number may be spelt any way."""
+        positions = np.full(len(self), np.nan)
+        for column in self.bookkeeping(what) if options else ():
+            texts, positions = self.table.texts(column), self.table.positions(column, options)
+            for position, option in enumerate(options):
+                with suppress(ValueError):
+                    number = float(option)
+                    positions[np.isnan(positions) & (self.table.numbers(column) == number)] = position
             for row in np.flatnonzero(np.isnan(positions) & pd.notna(texts)).tolist():
-                raise self.table.refusal(f"{self.where(row)}{unknown('fidelity', str(texts[row]), map(str, levels))}")
-            found = np.where(positions < len(levels) - 1, positions, FULL).astype(np.int64)
-        return found
+                raise self.table.refusal(f"{self.where(row)}{unknown(what, str(texts[row]), map(str, options))}")
+        return positions
 
     def _read_states(self) -> NDArray[np.object_]:
         table, definition = self.table, self.definition

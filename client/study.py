@@ -55,6 +55,9 @@ class Trial:
     seed: int
     fidelity: Fidelity | None = None
     """The level to run it at, if the study has `fidelities`."""
+    scenario: Any = None
+    scenario_name: str | None = None
+    """The value and the name of the scenario to run it in, if the study has `scenarios`."""
 
 
 class Study:
@@ -89,6 +92,8 @@ class Study:
         noisy: bool | None = None,
         fidelities: Mapping[Any, float] | Iterable[float] | None = None,
         steps: int | None = None,
+        scenarios: Mapping[Any, Any] | Iterable[Any] | None = None,
+        scenario_weights: Mapping[str, float] | None = None,
         rounding: float | Mapping[str, float] | None = None,
         failure_values: Any = None,
         **unknown_options: Never,
@@ -104,6 +109,7 @@ class Study:
 
         settings = Options(backend="inline", retries=0, duplicate_stragglers=False, **options)
         said: dict[str, Any] = {"noisy": noisy, "fidelities": fidelities, "steps": steps}
+        said |= {"scenarios": scenarios, "scenario_weights": scenario_weights}
         said |= {"rounding": rounding, "failure_values": failure_values}
         said = {name: value for name, value in said.items() if value is not None}
         problem, notes = None, []
@@ -128,7 +134,7 @@ class Study:
             stored, problem = job.definition, problem or _stored_problem(job.definition, rules, said)
             changed = {name: getattr(problem, name) for name in said if name in _MAY_CHANGE}
             job = replace(job, definition=stored.model_copy(update=changed))
-            optional = (*_MAY_CHANGE, "noisy", "fidelities", "steps")
+            optional = (*_MAY_CHANGE, "noisy", "fidelities", "steps", "scenarios", "scenario_weights")
             unsaid = {name: getattr(stored, name) for name in optional if name not in said}
             self._problem = same_problem(problem.model_copy(update=unsaid), job, folder)
             if job.definition.failure_values != stored.failure_values:  # What is a result has changed.
@@ -293,7 +299,10 @@ class Study:
     def _trial(self, pending: Pending) -> Trial:
         request, levels = pending.request, self._problem.levels
         fidelity = levels[request.level] if levels else None
-        return Trial(pending.evaluation, self._space.values(request.packed), request.seed, fidelity)
+        name, value = (
+            list(scenarios.items())[request.scenario] if (scenarios := self._problem.scenarios) else (None, None)
+        )
+        return Trial(pending.evaluation, self._space.values(request.packed), request.seed, fidelity, value, name)
 
     @contextmanager
     def _locked_driver(self) -> Iterator[AskTellDriver]:
@@ -366,5 +375,5 @@ def _stored_problem(definition: Definition, rules: Iterable[Rule] | None, change
     return Problem(_run_by_the_user, **parts)
 
 
-def _run_by_the_user(x: dict[str, Any], fidelity: object = None) -> None:
+def _run_by_the_user(x: dict[str, Any], fidelity: object = None, scenario: object = None) -> None:
     """Stands where a Problem has its function, and is never called."""

@@ -25,6 +25,8 @@ class ResultReader:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._evaluator, self._space = problem, Evaluator(problem), problem.space()
+        wanted = {"fidelity": problem.fidelities, "scenario": problem.scenarios}
+        self._of_a_request = [problem.column(name) for name, is_wanted in wanted.items() if is_wanted]
 
     def __call__(
         self, outputs: Any, request: Request | None, x: Mapping[str, Any], known: Matrix
@@ -47,15 +49,18 @@ class ResultReader:
             raise SettingsError(
                 f"it is of the level {problem.levels[request.level]!r}. For a result of another, use study.add"
             )
+        if request and given.request.scenario != request.scenario:
+            raise SettingsError(
+                f"it is of the scenario {problem.scenario_names[request.scenario]!r}. "
+                "For a result of another, use study.add"
+            )
         if rows.states[0] == "abandoned" and not request:
             raise SettingsError("it was stopped early, so its outputs are no result")
         if rows.states[0] == "failed":
             return given, rows.notes
 
         if isinstance(outputs, Mapping):
-            outputs = {name: value for name, value in named.items() if name not in variables}
-            if problem.fidelities:
-                outputs.pop(problem.column("fidelity"), None)
+            outputs = {name: value for name, value in named.items() if name not in (*variables, *self._of_a_request)}
             for (name, _), number in zip(problem.criteria, rows.outputs[0], strict=True):
                 if isinstance(outputs.get(name), str | timedelta) and not np.isnan(number):
                     outputs[name] = number
@@ -72,6 +77,8 @@ class ResultReader:
         asked = self._space.values(request.as_used)
         if levels := self._problem.levels:
             asked[self._problem.column("fidelity")] = levels[request.level]
+        if names := self._problem.scenario_names:
+            asked[self._problem.column("scenario")] = names[request.scenario]
         row = {**asked, **told}
         if not self._space.conditions:
             return row
@@ -81,8 +88,7 @@ class ResultReader:
 
     def _respelt(self, given: Mapping[Any, Any]) -> dict[Any, Any]:
         """With the problem's names as the problem spells them."""
-        level = [self._problem.column("fidelity")] if self._problem.fidelities else []
-        names = list(dict.fromkeys([*self._problem.variables, *self._problem.outputs, *level]))
+        names = list(dict.fromkeys([*self._problem.variables, *self._problem.outputs, *self._of_a_request]))
         others = [key for key in given if isinstance(key, str) and key not in names]
         spelling = {found[0]: name for name in names if name not in given and (found := match_name(name, others))}
         return {spelling.get(key, key): value for key, value in given.items()}

@@ -34,6 +34,7 @@ def write_sheet(study: Study, path: Path, count: int, fixed: Mapping[str, Any] |
         definition.column("trial"): [trial.id for trial in trials],
         **{name: [trial.x.get(name) for trial in trials] for name in definition.variables},
         **({definition.column("fidelity"): [trial.fidelity for trial in trials]} if definition.fidelities else {}),
+        **({definition.column("scenario"): [trial.scenario_name for trial in trials]} if definition.scenarios else {}),
         **{name: [None] * len(trials) for name in definition.outputs if name not in definition.variables},
         definition.column("status"): [None] * len(trials),
         definition.column("seed"): [trial.seed for trial in trials],

@@ -65,7 +65,8 @@ def verify(
         run_dir: The run's folder, or its `Result`.
         designs: Numbers from the column `design`. By default, the suggested design.
         baseline: What to compare them with: a dict of the variables' values, or a design's number.
-        budget: Evaluations in all, those of earlier calls included. By default 30 for each design and the baseline.
+        budget: Evaluations in all, those of earlier calls included. By default 30 for each design and the baseline,
+            in each scenario.
         problem: The problem to use in place of the stored one. A study or a table has none stored.
         accept_changes: Whether to go on with an objective that has changed since the run, without checking it.
         address: A cluster's HOST:PORT, to run the samples there.
@@ -91,8 +92,10 @@ def verify(
     definition = _definition(result, problem)
     plan = _plan(result, definition, designs, baseline)
     earlier = next((each for each in result.verifications if each.plan == plan), None)
-    settings = _options(result, plan, budget, given, earlier, on_a_cluster=address is not None)
-    if earlier and earlier.stop_reason == "budget" and len(earlier.log) == settings.budget:
+    settings = _options(
+        result, plan, definition.goals().scenarios, budget, given, earlier, on_a_cluster=address is not None
+    )
+    if earlier and earlier.stop_reason == "budget" and len(earlier.log.history) == settings.budget:
         return earlier
     job, problem, its_folder = _job(result, problem, settings, accept_changes=accept_changes, progress=progress)
     _check_rules(problem, plan)
@@ -183,13 +186,14 @@ def _check_rules(problem: Problem, plan: SamplePlan) -> None:
 def _options(
     result: Result,
     plan: SamplePlan,
+    scenarios: int,
     budget: Any,
     given: dict[str, Any],
     earlier: Verification | None,
     *,
     on_a_cluster: bool,
 ) -> Options:
-    stored, designs = result.settings["options"], len(plan.coded)
+    stored, per_seed = result.settings["options"], len(plan.coded) * scenarios
     inherited = {name: stored[name] for name in _INHERITED if name in stored}
     if on_a_cluster:
         if given.get("backend") == "inline":
@@ -205,17 +209,15 @@ def _options(
             budget = reader.metadata.options["budget"]
     elif budget is None:
         tails = [_SAMPLES_IN_A_TAIL / each.tail for each in result.definition.goals().statistics]
-        budget = designs * (_SAMPLES_WITHOUT_NOISE if result.basis == "exact" else max(_SAMPLES, round(max(tails))))
+        budget = per_seed * (_SAMPLES_WITHOUT_NOISE if result.basis == "exact" else max(_SAMPLES, round(max(tails))))
     else:
         budget = options.budget
-    if budget < _FEWEST_SAMPLES * designs:
+    if budget < _FEWEST_SAMPLES * per_seed:
         raise SettingsError(
-            f"budget should be at least {_FEWEST_SAMPLES * designs}, two samples of each design; got {budget}"
+            f"budget should be at least {_FEWEST_SAMPLES * per_seed}, two samples of each design; got {budget}"
         )
-    if earlier and budget < len(earlier.log):
-        raise SettingsError(
-            f"budget is the total, and these designs have {len(earlier.log)} evaluations already; got {budget}"
-        )
+    if earlier and budget < (spent := len(earlier.log.history)):
+        raise SettingsError(f"budget is the total, and these designs have {spent} evaluations already; got {budget}")
     return options.changed(budget=budget, keep="all" if options.keep == "front" else options.keep)
 
 

@@ -36,6 +36,8 @@ class Request(NamedTuple):
     """The position of one of the problem's scenarios, or NO_SCENARIO."""
     used: bytes | None = None
     """The coded values that a user reported, if they differ from `packed` by rounding. The search never sees them."""
+    sweep: int = 0
+    """With scenarios, a design's evaluations that share this number make up one sample of it."""
 
     @property
     def as_used(self) -> bytes:
@@ -173,7 +175,7 @@ class Log:
     """Evaluations in the order of finishing, with an array per field.
 
     A run's log has only those that ran at the last level and were not stopped, so no reported value can rest on
-    any other. Its `history` has them all.
+    any other. With scenarios it has a row for each sweep that ran them all, or failed. Its `history` has them all.
     """
 
     evaluation: Indices
@@ -208,6 +210,8 @@ class Log:
     curves: dict[int, Matrix] = field(default_factory=dict)
     """By evaluation, a row of outputs for each step."""
     part_of: "Log | None" = None
+    parts: Indices | None = None
+    """If its rows are sweeps: the history's row for each scenario of each, or -1 if it failed before that one."""
 
     def __len__(self) -> int:
         return len(self.evaluation)
@@ -224,8 +228,10 @@ class Log:
     def complete(self) -> "Log":
         """The evaluations that ran at the last level and were not stopped."""
         rows = np.flatnonzero(self.is_complete)
-        if len(rows) == len(self):
-            return self
+        return self if len(rows) == len(self) else self.take(rows)
+
+    def take(self, rows: Indices) -> "Log":
+        """Some rows of a history."""
         return replace(
             self,
             **{name: getattr(self, name)[rows] for name in _ARRAYS},
@@ -240,7 +246,18 @@ class Log:
         """How much of the budget had been spent when each row came in."""
         history = self.history
         spent = np.cumsum(history.cost * (history.worker >= 0))
+        if self.parts is not None:
+            return np.asarray(spent[self.parts.max(axis=1)])
         return spent if history is self else spent[history.is_complete]
+
+    @property
+    def in_scenarios(self) -> Matrix:
+        """The outputs by sweep and scenario; NaN where the sweep failed."""
+        return np.where(np.isnan(self.outputs[:, None]), np.nan, self.history.outputs[self.parts])
+
+    @property
+    def scenario(self) -> Indices:
+        return self.requests["scenario"]
 
     @property
     def level(self) -> Indices:
@@ -333,6 +350,8 @@ class Estimates:
     """Where a constraint is noisy: the probability that each design meets them all."""
     failure_rate: Vector | None = None
     """If any design has failed: the share of each one's runs that did."""
+    in_scenarios: Matrix | None = None
+    """The values, the low ends and the high ends, each by design, scenario and output."""
     measured: Mask | None = None
     """For a table: the designs that are its own rows, with their values as measured."""
     next_experiments: Matrix | None = None

@@ -18,6 +18,7 @@ from frontrace.problems.outputs.goals import Goals
 from frontrace.problems.outputs.markers import FailureValues, Markers
 from frontrace.problems.outputs.statistics import Statistic
 from frontrace.problems.programs.command import Command
+from frontrace.problems.scenarios import Scenarios, as_plain_data, check_weights, shared_placeholders
 from frontrace.problems.space.rounding import RoundingSetting
 from frontrace.problems.space.rules.given import Predicate, Rules, label
 from frontrace.problems.space.space import Space
@@ -25,6 +26,8 @@ from frontrace.problems.space.variables import Variable
 
 MOST_OBJECTIVES = 10
 _ANEW = "To change it, start a new run with initial= set to this one"
+_PARAMETERS = {"fidelity": "fidelities", "scenario": "scenarios"}
+"""Of the function, each with the option that gives its values."""
 
 
 class Definition(Settings):
@@ -41,6 +44,8 @@ class Definition(Settings):
     failure_values: Annotated[FailureValues, ADDED_LATER] = ()
     fidelities: Annotated[Fidelities | None, ADDED_LATER] = None
     steps: Annotated[int | None, ADDED_LATER] = Field(default=None, ge=1)
+    scenarios: Annotated[Scenarios | None, ADDED_LATER] = None
+    scenario_weights: Annotated[dict[str, float] | None, ADDED_LATER] = None
 
     @field_validator("steps", mode="before")
     @classmethod
@@ -86,6 +91,17 @@ class Definition(Settings):
                 raise ValueError(f"{part}: {unknown(what, name, names)}")
         return self
 
+    @model_validator(mode="after")
+    def _check_scenarios(self) -> Self:
+        averaged = [name for name, each in self.criteria if each.over == "mean"]
+        if averaged and not self.scenarios:
+            raise ValueError(f'{averaged[0]!r} has over="mean", so the problem needs scenarios=')
+        if self.scenario_weights is not None:
+            if not averaged:
+                raise ValueError('scenario_weights: they weigh a mean, and no objective or constraint has over="mean"')
+            check_weights(self.scenario_weights, self.scenario_names)
+        return self
+
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> Self:
         """The definition that a run's database holds, as the release that wrote it meant it."""
@@ -106,10 +122,15 @@ class Definition(Settings):
         given, earlier = (", ".join(map(label, each.rules)) or "none" for each in (own, stored))
         if given != earlier:
             raise SettingsError(f"the problem's rules differ from the run's: {given} against {earlier}. {_ANEW}")
-        for part in ("noisy", "fidelities", "steps", "failure_values"):
+        for part in ("noisy", "fidelities", "steps", "failure_values", "scenario_weights"):
             given, earlier = getattr(own, part), getattr(stored, part)
             if given != earlier or (part == "fidelities" and own.levels != stored.levels):
                 raise SettingsError(f"the problem has {part}={given}, and the run has {part}={earlier}. {_ANEW}")
+        now, then = (list(as_plain_data(each.scenarios or {}).items()) for each in (own, stored))
+        if now != then:
+            raise SettingsError(
+                f"the problem's scenarios differ from the run's: {now!s:.300} against {then!s:.300}. {_ANEW}"
+            )
         return own
 
     def _as_stored(self, fields: Mapping[str, Mapping[str, Any]]) -> Self:
@@ -124,11 +145,12 @@ class Definition(Settings):
 
     @property
     def limited_statistics(self) -> dict[str, int]:
-        """For each objective that is limited in another statistic: a heading such as wait_q90, and its criterion."""
+        """For each objective that is limited in another way: a heading such as wait_q90, and its criterion."""
         return {
-            self.column(f"{name}_{each.statistic}"): k
+            self.column(f"{name}_{each.over if each.statistic == objective.statistic else each.statistic}"): k
             for k, (name, each) in enumerate(self.criteria)
-            if name in self.objectives and each.statistic != self.objectives[name].statistic
+            if (objective := self.objectives.get(name))
+            and (each.statistic, each.over) != (objective.statistic, objective.over)
         }
 
     def unit(self, name: str) -> str:
@@ -157,6 +179,11 @@ class Definition(Settings):
     def levels(self) -> list[Fidelity]:
         """What the function gets as `fidelity`, by a request's level. FULL is the position of the last."""
         return list(self.fidelities or ())
+
+    @property
+    def scenario_names(self) -> list[str]:
+        """By a request's scenario."""
+        return list(self.scenarios or ())
 
     @property
     def has_costs(self) -> bool:
@@ -212,6 +239,7 @@ class Definition(Settings):
         """The objectives and constraints as algorithms see them: without names, and all minimised."""
         criteria = [criterion for _, criterion in self.criteria]
         *cheaper, full = self.fidelities.values() if self.fidelities else [1]
+        weights = [self.scenario_weights[name] if self.scenario_weights else 1 for name in self.scenario_names]
         return Goals(
             objectives=len(self.objectives),
             signs=tuple(each.sign for each in criteria),
@@ -227,6 +255,8 @@ class Definition(Settings):
             ),
             costs=tuple(cost / full for cost in cheaper),
             steps=self.steps or 0,
+            weights=tuple(np.divide(weights, sum(weights)).tolist()),
+            averaged=tuple(each.over == "mean" for each in criteria),
         )
 
     def failure_values_of(self, output: str) -> Markers:
@@ -259,6 +289,10 @@ class Problem(Definition):
     `fidelities` are levels with their relative costs, such as {"coarse": 1, "fine": 30} or [30, 90, 360], and the last
     is the truth. The function gets one as `fidelity`. With `steps=N` it is a generator, which yields its outputs after
     each of N steps and may be closed early. A cheaper or stopped evaluation takes only its share of the budget.
+
+    `scenarios`, such as {"cold": {"celsius": -40}, "hot": {"celsius": 125}}, are cases that a design must serve. The
+    function gets the value of one as `scenario`, and each call is one evaluation. An output is judged by its worst
+    scenario, or with over="mean" by their mean, which `scenario_weights` may weigh.
 
     A run finds out whether the function is noisy by repeating some designs. `noisy=True` or `False` tells it.
 
@@ -304,23 +338,25 @@ class Problem(Definition):
             if kind.when:
                 raise ValueError(f"{name!r} is not in every design, so it cannot be an objective or limited")
         if isinstance(self.function, Command):
-            self.function.check(self.variables, has_levels=bool(self.fidelities))
             self.function.check_patterns([name for name in self.outputs if name not in self.variables])
+            of_scenarios = shared_placeholders(self.scenarios or {}, [*self.variables, "seed", "folder", "fidelity"])
+            self.function.check([*self.variables, *of_scenarios], has_levels=bool(self.fidelities))
             if self.vectorized:
                 raise ValueError("a Command runs one design at a time, so it cannot be vectorized")
         if self.vectorized and "workdir" in self.extras:
             raise ValueError("a workdir is for one design, so a vectorized function cannot take one")
         signature = _signature(self.function)
-        if self.fidelities and "fidelity" not in self.extras:
-            raise ValueError(
-                f"the function takes {signature}, but with fidelities= it needs a parameter `fidelity`, "
-                "as in (x, fidelity)"
-            )
+        for parameter, option in _PARAMETERS.items():
+            if getattr(self, option) and parameter not in self.extras and not isinstance(self.function, Command):
+                raise ValueError(
+                    f"the function takes {signature}, but with {option}= it needs a parameter `{parameter}`, "
+                    f"as in (x, {parameter})"
+                )
         try:
             signature.bind({}, **dict.fromkeys(self.extras))
         except TypeError:
-            if "fidelity" in signature.parameters.keys() - self.extras:
-                raise ValueError("the function takes `fidelity`, so the problem needs fidelities=") from None
+            for name in (signature.parameters.keys() - self.extras) & _PARAMETERS.keys():
+                raise ValueError(f"the function takes `{name}`, so the problem needs {_PARAMETERS[name]}=") from None
             raise ValueError(
                 f"the function takes {signature}, but should take (x), (x, rng) or (x, seed), "
                 "where x is a dict of the variables' values"
@@ -331,16 +367,18 @@ class Problem(Definition):
 
     @property
     def extras(self) -> frozenset[str]:
-        """Which of `rng`, `seed`, `workdir` and `fidelity` the function gets. A `workdir` with a value is its own."""
+        """The parameters after `x` that the function is given. A `workdir` with a value is its own."""
         parameters = list(_signature(self.function).parameters.values())[1:]
         wants_folder = any(each.name == "workdir" and each.default in (each.empty, None) for each in parameters)
-        offered = {"rng": True, "seed": True, "workdir": wants_folder, "fidelity": bool(self.fidelities)}
+        offered = {"rng": True, "seed": True, "workdir": wants_folder}
+        offered |= {parameter: bool(getattr(self, option)) for parameter, option in _PARAMETERS.items()}
         return frozenset(each.name for each in parameters if offered.get(each.name))
 
     @property
     def definition(self) -> Definition:
         """The problem without its function, as plain data."""
-        return Definition(**{name: getattr(self, name) for name in Definition.model_fields})
+        fields = {name: getattr(self, name) for name in Definition.model_fields}
+        return Definition(**fields | {"scenarios": self.scenarios and as_plain_data(self.scenarios)})
 
 
 def _signature(function: Callable[..., Any]) -> inspect.Signature:

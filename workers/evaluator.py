@@ -20,6 +20,7 @@ from frontrace.common.records import Curve, Failure, Outcome, Request
 from frontrace.problems.problem import Problem
 from frontrace.problems.programs.command import Command
 from frontrace.problems.programs.named import NamedOutputs
+from frontrace.problems.scenarios import placeholders
 from frontrace.workers.outputs import OutputLayout, number_of
 from frontrace.workers.returns import storable, unwrapped
 from frontrace.workers.steps import GeneratorSteps, ProgramSteps, StopCheck
@@ -42,6 +43,7 @@ class Evaluator:
         self._names = self._layout.returned
         self._arguments = problem.extras
         self._levels, self._steps, self._width = problem.levels, problem.steps, len(problem.criteria)
+        self._scenarios = list((problem.scenarios or {}).items())
         self._defaults = {name: kind.default for name, kind in problem.variables.items() if kind.when}
         self._program = problem.function if isinstance(problem.function, Command) else None
         self.needs_folder = "workdir" in self._arguments or self._program is not None
@@ -60,9 +62,13 @@ class Evaluator:
         if not self.vectorized:
             (request,) = requests
             return [self._alone(request, workdir, should_stop)]
-        square = len(requests) == len(self._names) > 1  # A square table could be read by rows or by columns.
-        parts = (slice(1), slice(1, None)) if square else (slice(None),)
-        pairs = [pair for part in parts for pair in self._in_one_call(requests[part])]
+        found: dict[int, tuple[Outcome, Any]] = {}
+        for scenario in dict.fromkeys(each.scenario for each in requests):
+            rows = [row for row, each in enumerate(requests) if each.scenario == scenario]
+            square = len(rows) == len(self._names) > 1  # A square table could be read by rows or by columns.
+            for part in (rows[:1], rows[1:]) if square else (rows,):
+                found |= zip(part, self._in_one_call([requests[row] for row in part]), strict=True)
+        pairs = [found[row] for row in range(len(requests))]
         self.further = [further for _, further in pairs]
         return [outcome for outcome, _ in pairs]
 
@@ -98,6 +104,8 @@ class Evaluator:
             return np.random.default_rng(request.seed)
         if name == "fidelity":
             return self._levels[request.level]
+        if name == "scenario":
+            return self._scenarios[request.scenario][1]
         return request.seed if name == "seed" else workdir
 
     def _run(self, program: Command, request: Request, workdir: Path | None, should_stop: StopCheck | None) -> Outcome:
@@ -108,12 +116,16 @@ class Evaluator:
             steps = ProgramSteps(names, named, self._steps, self._width, read, should_stop)
             self.curve = steps.curve
         given = x | {"fidelity": self._levels[request.level]} if self._levels else x
+        if self._scenarios:
+            given = given | placeholders(*self._scenarios[request.scenario])
         return read(program.attempt(given, request.seed, read, self._defaults, place=workdir, names=names, steps=steps))
 
     def _in_one_call(self, requests: Sequence[Request]) -> list[tuple[Outcome, Any]]:
         count, designs, seeds = len(requests), [each.packed for each in requests], [each.seed for each in requests]
         _seed_global_generators(seeds[0])
         given = {name: np.array(seeds) if name == "seed" else np.random.default_rng(seeds) for name in self._arguments}
+        if self._scenarios:
+            given["scenario"] = self._argument("scenario", requests[0], None)
         try:
             returned = _awaited(self._function(as_arrays(self._space, designs), **given))
             rows = as_rows(returned, count, self._names, self._layout.names)

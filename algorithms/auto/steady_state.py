@@ -173,8 +173,8 @@ class AutoSearch(Algorithm):
     def _scores(self, data: TrainingSet) -> tuple[Matrix, Vector]:
         store = self._context.store
         violation = store.violation(data.value) + data.unreliable
-        if store.ruled_out:
-            violation[np.isin(data.design, list(store.ruled_out))] = LARGEST
+        if barred := store.ruled_out | store.disqualified:
+            violation[np.isin(data.design, list(barred))] = LARGEST
         return data.value[:, : store.goals.objectives], violation
 
     def _summary(self) -> FrontSummary:

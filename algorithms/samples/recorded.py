@@ -96,7 +96,8 @@ def marked_rows(definition: Definition, outputs: Matrix) -> Mask:
 def refuted_evaluations(definition: Definition, log: Log) -> Indices:
     """The numbers of a warm start's rows, if reruns have shown that they are of another problem."""
     given = np.array(log.purpose) == "initial"
-    return log.evaluation[RecordedSamples(definition, log.design, log.outputs, given).refuted if given.any() else []]
+    rows = RecordedSamples(definition, log.design, log.outputs, given).refuted if given.any() else given
+    return log.evaluation[rows] if log.parts is None else log.history.evaluation[log.parts[rows].ravel()]
 
 
 def marked_failure(outputs: Vector) -> Failure:

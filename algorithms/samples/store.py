@@ -49,6 +49,10 @@ class SampleStore:
         """In a run with a focus, what adds that to the outputs' violations."""
         self.partial: set[int] = set()
         """Designs that have a number, but have been run only at a cheaper level or stopped early. They count as new."""
+        self.provisional: set[int] = set()
+        """Designs that have been run in only some scenarios. They teach the algorithm, and cannot be reported."""
+        self.disqualified: set[int] = set()
+        """Those that went on to fail in another scenario. They keep the sample that the algorithm has been told."""
         self._given: dict[int, int] = {}
         self._designs: dict[bytes, int] = {}
         self._next_design = 0
@@ -85,6 +89,15 @@ class SampleStore:
         if self._keep(design, outputs, stream, given) and outputs and (given or self.warm_start.samples):
             self._check_warm_start(design, outputs, stream, given=given)
         self.warm_start.is_open &= given
+
+    def revise(self, design: int, outputs: Outputs | None) -> None:
+        """Replace a provisional design's first sample, now that its other scenarios have run. None is a failure."""
+        self.provisional.discard(design)
+        if outputs is None or design not in self.samples:
+            self.failures[design] += 1
+            self.disqualified.add(design)
+        else:
+            self.samples[design] = (outputs, *self.samples[design][1:])
 
     def lapses(self, designs: Iterable[int]) -> Vector:
         """How many runs of each design have failed, those that were tried again included."""

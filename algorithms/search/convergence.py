@@ -18,6 +18,7 @@ import numpy as np
 from frontrace.algorithms.pareto import evenly_spaced
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.search.search import Search
+from frontrace.algorithms.search.sweeps import Sweeps
 from frontrace.common.arrays import Matrix, Vector
 
 _SPAN = 3
@@ -51,8 +52,9 @@ class _Look:
 class Convergence:
     """Looks at a search's front now and then, which changes nothing in the search, and says when it may end."""
 
-    def __init__(self, search: Search, tolerance: float | None) -> None:
-        self._search, self.tolerance = search, tolerance
+    def __init__(self, search: Search, tolerance: float | None, source: Search | Sweeps | None = None) -> None:
+        """Evaluations are counted by their `source`, if that is not the search itself."""
+        self._search, self._source, self.tolerance = search, source or search, tolerance
         self.horizon: int | None = None
         """Once it has converged: the length of a run that only confirms the front."""
         self._due = float(np.clip(search.horizon // 8, *_FIRST_LOOK))
@@ -70,12 +72,12 @@ class Convergence:
         if self.tolerance and results >= self._due and not self.horizon:
             self._due = _GROWTH * results
             is_small = self._look(results) < self.tolerance and results >= self._not_before
-            if is_small and (horizon := self._search.horizon_to_finish()) < self._search.horizon:
+            if is_small and (horizon := self._source.horizon_to_finish()) < self._source.horizon:
                 self.horizon = horizon
 
     def catch_up(self, given: int) -> None:
         """As `watch`, for a new search that is being told an old one's results."""
-        self.follow(self._search.spent)
+        self.follow(self._source.spent)
         if self.tolerance and self._search.answered - given >= self._due:
             self._search.catch_up()
             self.watch(given)

@@ -54,6 +54,6 @@ class PlannedSearch(Search):
 
     def next(self) -> Sample:
         stream, design = divmod(self.spent, len(self._designs))
-        self._spend()
+        self.spend()
         self._in_flight += 1
         return Sample(Request(design, self._designs[design], "confirm"), stream=stream)

@@ -95,6 +95,15 @@ class Search:
         """How many full results there have been for the algorithm. The further samples of a race are not among them."""
         return self._answers.count + len(self._answers.waiting)
 
+    @property
+    def confirms(self) -> bool:
+        """Whether it is to end with fresh samples of the front."""
+        return self._confirmation.under_way or self._context.budget < self.horizon
+
+    @property
+    def is_confirming(self) -> bool:
+        return self._confirmation.under_way
+
     def plan(self, horizon: int) -> None:
         """Say how many evaluations the whole run will have."""
         self.horizon, had_ended = horizon, self.spent >= self.horizon
@@ -108,7 +117,7 @@ class Search:
     def next(self) -> Sample | None:
         """A sample to evaluate, or None if there is none until more results are in."""
         if sample := (self.store.noisy and self._to_confirm()) or self._from_queue():
-            self._spend(self.store.goals.cost(sample.request.level))
+            self.spend(self.store.goals.cost(sample.request.level))
             self._in_flight += 1
             return sample
         return None
@@ -189,6 +198,11 @@ class Search:
         answer = Answer(UNASKED, request.design, self._position(request.packed), request.level == FULL)
         return Sample(request, SampleBatch(1, partial(self._answers.waiting.append, answer)), stream)
 
+    def revise(self, request: Request, outputs: Outputs | None) -> None:
+        """Take what a provisional design's sample has turned out to be."""
+        self.store.revise(request.design, outputs)
+        self._answers.waiting.append(Answer(UNASKED, request.design, self._position(request.packed)))
+
     def suggest(self, coded: Matrix) -> None:
         """Have those of these designs that are new evaluated before the algorithm's own."""
         positions, designs = self.space.encode(coded), [row.tobytes() for row in coded.astype("<f8")]
@@ -212,6 +226,7 @@ class Search:
         if not (self.store.noisy and self._confirmation.replaced_by_model(self.horizon)):
             return self.forecasts
         ending = copy.deepcopy(self)  # The run may be extended, and must then go on as its replay would.
+        ending.store.disqualified |= ending.store.provisional
         ending._report()
         most = USEFUL_FRONT * self.store.goals.objectives
         front = ending._finalists(min(most, LARGEST_FRONT // 2))  # A longer one has no gaps for runners-up to fill.
@@ -225,7 +240,7 @@ class Search:
         )
         self._algorithm = self._settings.start(self._context)
 
-    def _spend(self, cost: float = 1.0) -> None:
+    def spend(self, cost: float = 1.0) -> None:
         self.cost += cost
         self._context.spent = self.spent = whole_evaluations(self.cost)
 
@@ -240,7 +255,7 @@ class Search:
         for rung in self._rungs:
             rung.add(request, outputs, stream, curve)
         if is_stopped := outputs is not None and 0 < len(curve) < goals.steps:
-            self._spend(goals.cost(request.level, len(curve)) - goals.cost(request.level))
+            self.spend(goals.cost(request.level, len(curve)) - goals.cost(request.level))
             if not (store.count(request.design) or store.failures[request.design]):
                 store.partial.add(request.design)
         elif request.level == FULL:
@@ -290,7 +305,7 @@ class Search:
         if not self.space.contains(np.frombuffer(request.packed, dtype="<f8")[None])[0]:
             self.store.ruled_out.add(design)
         if request.purpose != "initial":
-            self._spend(self.store.goals.cost(request.level))
+            self.spend(self.store.goals.cost(request.level))
             self._confirmation.recall(request, self.spent)
         if self._queue.common_seeds and stream is not None:
             self._queue.common_seeds.recall(design, stream)

@@ -1,9 +1,11 @@
 """A run's log, sorted into what the estimates need: samples, failures, fresh samples and signs of noise."""
 
+from functools import cached_property
+
 import numpy as np
 
 from frontrace.algorithms.models.failures import MOST_DESIGNS, excess, unreliable_groups
-from frontrace.algorithms.samples.recorded import RecordedSamples
+from frontrace.algorithms.samples.recorded import RecordedSamples, marked_rows
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 from frontrace.common.records import Log
 from frontrace.problems.problem import Definition
@@ -15,7 +17,8 @@ class Evidence(RecordedSamples):
     def __init__(self, definition: Definition, log: Log) -> None:
         super().__init__(definition, log.design, log.outputs, np.array(log.purpose) == "initial")
         self.log = log
-        design_of = dict(zip(log.evaluation.tolist(), log.design.tolist(), strict=True))
+        own = log.history.complete()
+        design_of = dict(zip(own.evaluation.tolist(), own.design.tolist(), strict=True))
         retried = [each.evaluation for each in log.discarded_attempts if each.is_designs_fault]
         self.store.retries.update(design_of[evaluation] for evaluation in retried if evaluation in design_of)
         self.notes = self.notes_on(log) + self._added_late()
@@ -25,6 +28,12 @@ class Evidence(RecordedSamples):
             self.row_of.setdefault(int(log.design[row]), row)
         for design in log.ruled_out:
             self.row_of.pop(design, None)
+
+    @cached_property
+    def has_value(self) -> Mask:
+        """For each row of the history."""
+        outputs = self.log.history.outputs
+        return np.asarray(np.isfinite(outputs[:, 0]) & ~marked_rows(self.definition, outputs))
 
     def fresh_samples(self) -> dict[int, list[int]]:
         """The rows of each finalist's samples since the search last took a step."""

@@ -33,10 +33,11 @@ class Finalists:
             self._positions = [x, normalised(f[:, : goals.objectives])]
 
         columns = [self._column(k) for k in range(goals.outputs)]
-        self.feasible_chance = np.ones(len(designs))
-        """NaN where a constraint has no interval. The constraints are taken to be independent."""
-        for k, limit in enumerate(goals.limits, goals.objectives):
-            self.feasible_chance *= self._judge(k, columns[k], limit)
+        chances = [self._judge(k, columns[k], limit) for k, limit in enumerate(goals.limits, goals.objectives)]
+        self.chances = np.reshape(chances, (-1, len(designs)))
+        """A row for each constraint; NaN where it has no interval."""
+        self.feasible_chance = self.chances.prod(axis=0)
+        """The constraints are taken to be independent."""
         self.table = np.stack([each.clip(*self._bounds(k)) for k, each in enumerate(columns)], axis=-1).swapaxes(0, 1)
         """The values, the low ends and the high ends."""
 

@@ -10,6 +10,7 @@ from frontrace.algorithms.samples.confirmation import LARGEST_FRONT, samples_nee
 from frontrace.analysis.estimation.evidence import Evidence
 from frontrace.analysis.estimation.finalists import Finalists
 from frontrace.analysis.estimation.remarks import remarks
+from frontrace.analysis.estimation.scenarios import ScenarioFinalists, sampled_values
 from frontrace.analysis.wording import counted
 from frontrace.common.arrays import Indices, Mask, Matrix
 from frontrace.common.records import Basis, Estimates, Forecasts, Log
@@ -48,8 +49,7 @@ def _by_basis(
 ) -> Estimates:
     definition, store, fresh = evidence.definition, evidence.store, evidence.fresh_samples()
     if fresh and (finished or min(map(len, fresh.values())) >= 2):
-        samples = [evidence.signed[rows] for rows in fresh.values()]
-        return _of_finalists(evidence, "confirmed", np.array(list(fresh)), samples, forecasts)
+        return _of_finalists(evidence, "confirmed", np.array(list(fresh)), list(fresh.values()), forecasts)
     modelled = [design for design, rows in forecasts.items() if design in evidence.row_of and np.ndim(rows) == 2]
     if finished and store.noisy and modelled:
         return _of_finalists(evidence, "modelled", np.array(modelled), [], forecasts)
@@ -83,7 +83,8 @@ def _as_sampled(
 ) -> Estimates:
     """The front by each design's own samples: among the candidates, or with none, among all."""
     goals, designs = evidence.goals, np.array(candidates or list(evidence.row_of), dtype=np.int64)
-    value = evidence.store.estimate(designs.tolist())
+    each = sampled_values(evidence, designs) if goals.weights else None
+    value = evidence.store.estimate(designs.tolist()) if each is None else goals.over_scenarios(each)
     f, violation = value[:, : goals.objectives], goals.violation(value)
     if violation.all():
         if candidates:
@@ -101,9 +102,13 @@ def _as_sampled(
         unbeaten, rows = len(rows), rows if candidates else rows[_shown(f[rows], focus)]
         if unbeaten > len(rows) >= LARGEST_FRONT:
             notes = (*notes, f"The front shows {len(rows)} of {unbeaten} unbeaten designs. The evaluations have all.")
-    bound = value[rows] if basis == "exact" else np.full_like(value[rows], np.nan)
-    table, designs = np.stack([value[rows], bound, bound]), designs[rows]
-    return _estimates(evidence, basis, designs, table, evidence.store.counts(designs), violation[rows] == 0, *notes)
+
+    def table(values: Matrix) -> Matrix:
+        return np.stack([values, *[values if basis == "exact" else values * np.nan] * 2])
+
+    counts, feasible = evidence.store.counts(designs[rows]), violation[rows] == 0
+    estimates = _estimates(evidence, basis, designs[rows], table(value[rows]), counts, feasible, *notes)
+    return estimates if each is None else replace(estimates, in_scenarios=_unsigned(evidence, table(each[rows])))
 
 
 def _unseen_chances(evidence: Evidence) -> list[str]:
@@ -128,9 +133,14 @@ def _shown(f: Matrix, focus: Focus | None) -> Indices:
 
 
 def _of_finalists(
-    evidence: Evidence, basis: Basis, designs: Indices, samples: Sequence[Matrix], forecasts: Forecasts
+    evidence: Evidence, basis: Basis, designs: Indices, fresh: Sequence[list[int]], forecasts: Forecasts
 ) -> Estimates:
-    goals, finalists = evidence.goals, Finalists(evidence, designs, samples, forecasts)
+    goals, samples = evidence.goals, [evidence.signed[rows] for rows in fresh]
+    finalists = (
+        ScenarioFinalists(evidence, designs, fresh, forecasts)
+        if goals.weights
+        else Finalists(evidence, designs, samples, forecasts)
+    )
     value, low, high = finalists.table
     chance, violation = finalists.feasible_chance, goals.violation(value)
     standing = np.where(np.isnan(chance), violation == 0, chance)
@@ -176,6 +186,8 @@ def _of_finalists(
         )
     shown = chance[rows] if (varies | (low < high).any(axis=0))[goals.objectives :].any() else None
     estimates = _estimates(evidence, basis, designs[rows], finalists.table[:, rows], counts, feasible[rows], *notes)
+    if isinstance(finalists, ScenarioFinalists):
+        estimates = replace(estimates, in_scenarios=_unsigned(evidence, finalists.in_scenarios[:, rows]))
     return replace(estimates, feasible_chance=shown)
 
 
@@ -187,10 +199,15 @@ def _span(part: Matrix, whole: Matrix) -> float:
     return float(np.mean(np.ptp(part, axis=0)[extent > 0] / extent[extent > 0])) if extent.any() else 1.0
 
 
+def _unsigned(evidence: Evidence, table: Matrix) -> Matrix:
+    """Values, low ends and high ends, in the user's directions."""
+    value, one_end, other_end = table * evidence.goals.signs + 0.0  # Adding turns -0.0 into 0.0.
+    return np.stack([value, np.minimum(one_end, other_end), np.maximum(one_end, other_end)])
+
+
 def _estimates(
     evidence: Evidence, basis: Basis, designs: Indices, table: Matrix, counts: Indices, feasible: Mask, *notes: str
 ) -> Estimates:
-    value, one_end, other_end = table * evidence.goals.signs + 0.0  # Adding turns -0.0 into 0.0.
-    low, high = np.minimum(one_end, other_end), np.maximum(one_end, other_end)
+    value, low, high = _unsigned(evidence, table)
     estimates = Estimates(basis, evidence.coded(designs), value, low, high, counts, feasible, (*notes, *evidence.notes))
     return replace(estimates, failure_rate=evidence.failure_rates(designs))

@@ -54,7 +54,7 @@ def _few(evidence: Evidence, estimates: Estimates, found: int) -> Iterator[str]:
     if estimates.basis == "confirmed" and confirmed < min(found, FEWEST_FINALISTS) and budget > len(evidence.log):
         yield (
             f"The budget could confirm only {confirmed} of the {found} best designs, since each needs {needed} fresh "
-            f"samples. A budget of {budget:,} would confirm {FEWEST_FINALISTS}."
+            f"samples. A budget of {budget * goals.scenarios:,} would confirm {FEWEST_FINALISTS}."
         )
 
 
@@ -73,7 +73,7 @@ def _far_inside(evidence: Evidence, estimates: Estimates) -> Iterator[str]:
             yield (
                 f"The front may stop short of the {name} limit: its nearest design has "
                 f"{cell(float(estimates.value[nearest, k]), 2)}, and these samples cannot show that one further out "
-                f"meets it. A budget of about {budget:,} would get most of the way."
+                f"meets it. A budget of about {budget * goals.scenarios:,} would get most of the way."
             )
 
 

@@ -24,6 +24,7 @@ from frontrace.analysis.recommendation import recommend
 from frontrace.analysis.report.costs import cost_parts
 from frontrace.analysis.report.ending import ending
 from frontrace.analysis.report.front import front_parts, short_table
+from frontrace.analysis.report.scenarios import scenario_parts
 from frontrace.analysis.result_data import ResultData
 from frontrace.analysis.wording import BEATEN, MEANING, counted, duration
 from frontrace.common.digits import cell
@@ -34,6 +35,7 @@ from frontrace.problems.space.variables import Variable
 _MOST_WORKERS = 100
 MOST_CAUSES = 20
 _MOST_IMPORTANCES = 30
+_LONGEST_SCENARIO = 200
 
 _HERE = Path(__file__).parent
 _SCRIPTS = ("drawing", "choosing", "selection", "parallel", "scatter", "curves", "tables", "report")
@@ -51,7 +53,7 @@ def parts(result: ResultData) -> dict[str, Any]:
     coded = result.estimates.next_experiments
     to_try = [] if coded is None or not len(coded) else variable_columns(result.definition, coded)
     sections = _headline(result) | front_parts(result) | _course(result) | _faults(result) | _setup(result)
-    return sections | cost_parts(result) | {"next_experiments": to_try}
+    return sections | cost_parts(result) | scenario_parts(result) | {"next_experiments": to_try}
 
 
 def understanding(result: ResultData, models: Models) -> dict[str, Any]:
@@ -178,6 +180,10 @@ def _setup(result: ResultData) -> dict[str, Any]:
             ),
             *(("fidelity", f"{level}, at a cost of {cost:g}") for level, cost in (definition.fidelities or {}).items()),
             *([("steps", str(definition.steps))] if definition.steps else []),
+            *(
+                (f"scenario {name}", _clipped(json.dumps(value, ensure_ascii=False), _LONGEST_SCENARIO))
+                for name, value in (definition.scenarios or {}).items()
+            ),
         ],
     }
 

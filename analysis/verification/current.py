@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from frontrace.analysis.result_scenarios import binding_heading
 from frontrace.analysis.verification.summary import Finding, Verification
 from frontrace.analysis.wording import listed
 from frontrace.common.arrays import Vector
@@ -53,6 +54,9 @@ def in_place(definition: Definition, front: pd.DataFrame, found: Mapping[int, Fi
         for name in ("samples", "feasible_chance", "failure_rate"):
             if definition.column(name) in front:
                 current.loc[row, definition.column(name)] = getattr(finding, name)
+        for heading in (binding_heading(definition, name) for name in _outputs(definition)):
+            if finding.samples and heading in front and heading in finding.values:
+                current.loc[row, heading] = finding.values[heading]
     return _marked(definition, current, found, "run", front.loc[verified.index])
 
 

@@ -1,7 +1,7 @@
 """What `verify` gives back."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,13 +12,16 @@ import pandas as pd
 from frontrace.algorithms.samples.possible import possible
 from frontrace.algorithms.search.plan import SamplePlan
 from frontrace.analysis.estimation.intervals import chance_within
+from frontrace.analysis.estimation.scenarios import over_scenarios
+from frontrace.analysis.result_scenarios import binding_columns, binding_note, scenario_table
 from frontrace.analysis.verification.intervals import Estimate, Reach, difference, estimate
+from frontrace.analysis.verification.scenarios import difference_of_means, difference_of_worst
 from frontrace.analysis.verification.verdicts import Verdict, in_brackets, judged, verdict
 from frontrace.analysis.wording import counted, wrapped
-from frontrace.common.arrays import Indices, Vector
+from frontrace.common.arrays import Indices, Matrix, Vector
 from frontrace.common.digits import cell
 from frontrace.common.records import Log
-from frontrace.problems.outputs.statistics import Statistic
+from frontrace.problems.outputs.statistics import MEAN, Statistic
 from frontrace.problems.problem import Definition
 
 BASELINE = "baseline"
@@ -66,9 +69,16 @@ class Verification:
         """A row for each design and the baseline: the variables; NAME, NAME_low and NAME_high; and `samples`."""
         variables = self.definition.space().columns(np.array(self.plan.coded))
         table = self._table(self._values, [len(rows) for rows in self._rows])
+        if self.definition.scenarios:
+            table = table.assign(**binding_columns(self.definition, self._in_scenarios[0]))
         return pd.concat(
             [pd.DataFrame(variables, index=table.index).drop(columns=table.columns, errors="ignore"), table], axis=1
         )
+
+    @cached_property
+    def scenarios(self) -> pd.DataFrame:
+        """For a problem with scenarios, a row for each design in each, with NAME, NAME_low and NAME_high."""
+        return scenario_table(self.definition, self.labels, self._in_scenarios)
 
     @cached_property
     def differences(self) -> pd.DataFrame:
@@ -116,6 +126,9 @@ class Verification:
                     f"{self._title(label)} failed in {len(failures)} of {np.sum(self.log.design == k)} samples, and "
                     f"its figures leave those seeds out. The first failure: {failures[0].message}"
                 )
+        for k, label in enumerate(self.labels if self.definition.scenarios else ()):
+            worst = binding_note(self.definition, self._in_scenarios[0, [k]]) if len(self._rows[k]) else []
+            notes += [f"{self._title(label)}: {note[0].lower()}{note[1:]}" for note in worst]
         return [*notes, *beyond_the_search(self.definition, self.plan), *self.log.notes]
 
     @property
@@ -188,7 +201,46 @@ class Verification:
         return list(zip((self.log.outputs * goals.signs).T, goals.statistics, self._reaches, goals.signs, strict=True))
 
     @cached_property
+    def _each_scenario(self) -> list["Verification"]:
+        """The same sweeps, with one scenario's outputs in each."""
+        alone = self.definition.model_copy(update={"scenarios": None})
+
+        def only(log: Log, scenario: int) -> Log:
+            return log if log.parts is None else replace(log, outputs=log.in_scenarios[:, scenario], parts=None)
+
+        return [
+            replace(self, definition=alone, log=only(self.log, each), searched=only(self.searched, each))
+            for each in range(len(self.definition.scenario_names))
+        ]
+
+    @cached_property
+    def _in_scenarios(self) -> Matrix:
+        """The values, the low ends and the high ends, each by design, scenario and output."""
+        shape = (-1, len(self.labels), len(self.definition.criteria), 3)
+        return np.reshape([each._values for each in self._each_scenario], shape).transpose(3, 1, 0, 2)
+
+    @cached_property
+    def _signed_scenarios(self) -> Matrix:
+        signs = np.array(self.definition.goals().signs)
+        return np.where(signs > 0, self._in_scenarios, -self._in_scenarios[[0, 2, 1]])
+
+    @cached_property
+    def _is_plain(self) -> list[bool]:
+        """The criteria that a sweep's own outputs estimate. A mean of means is the mean of the sweeps' means."""
+        goals = self.definition.goals()
+        pairs = zip(goals.averaged, goals.statistics, strict=True)
+        return [not goals.weights or (averaged and statistic == MEAN) for averaged, statistic in pairs]
+
+    @cached_property
     def _values(self) -> list[list[Estimate]]:
+        values, goals = self._own_values(), self.definition.goals()
+        for k in (k for k, is_plain in enumerate(self._is_plain) if not is_plain):
+            rows = over_scenarios(goals, self._signed_scenarios, independent=False)[..., k].T.tolist()
+            for own, row in zip(values, rows, strict=True):
+                own[k] = Estimate(*row).times(goals.signs[k])
+        return values
+
+    def _own_values(self) -> list[list[Estimate]]:
         goals, seen = self.definition.goals(), self.log.outputs
         if self.searched.outputs.shape[1] == goals.outputs:
             seen = np.vstack([seen, self.searched.outputs])
@@ -205,13 +257,26 @@ class Verification:
 
     @cached_property
     def _differences(self) -> list[list[Estimate]]:
+        signs = self.definition.goals().signs
         return [
-            [
-                difference(samples[own], samples[other], statistic, reach).times(sign)
-                for samples, statistic, reach, sign in self._criteria
-            ]
-            for own, other in self._pairs
+            [self._difference(design, k).times(sign) for k, sign in enumerate(signs)]
+            for design in range(len(self._pairs))
         ]
+
+    def _difference(self, design: int, k: int) -> Estimate:
+        """Of one criterion, times its sign."""
+        (own, other), (samples, statistic, reach, _) = self._pairs[design], self._criteria[k]
+        if self._is_plain[k] or not len(own):
+            return difference(samples[own], samples[other], statistic, reach)
+
+        def gap(ours: int, theirs: int) -> Estimate:
+            (these, _, reach, _), (those, *_) = (self._each_scenario[each]._criteria[k] for each in (ours, theirs))
+            return difference(these[own], those[other], statistic, reach)
+
+        goals, table = self.definition.goals(), self._signed_scenarios[..., k]
+        if goals.averaged[k]:
+            return difference_of_means(np.array(goals.weights), gap)
+        return difference_of_worst(table[:, design], table[:, -1], gap)
 
     def _shown(self, estimates: Sequence[Sequence[Estimate]]) -> dict[str, Indices]:
         """For each heading, the criterion that each of these rows shows."""

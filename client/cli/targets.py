@@ -28,6 +28,8 @@ _DEFINITION_KEYS = (
     "noisy",
     "fidelities",
     "steps",
+    "scenarios",
+    "scenario_weights",
     "rounding",
     "failure_values",
 )
@@ -102,7 +104,9 @@ def _refuse_stray_options(entries: Mapping[str, Any]) -> None:
     numbers = (*_OPTION_KEYS, "steps", "rounding", "failure_values")
     for table, members in entries.items():
         for key, value in members.items() if isinstance(members, Mapping) else ():
-            is_list = key in ("rules", "fidelities", "failure_values", "packages") and isinstance(value, list)
+            is_list = key in ("rules", "fidelities", "scenarios", "failure_values", "packages") and isinstance(
+                value, list
+            )
             if is_list or (key in numbers and isinstance(value, int | float)):
                 raise SettingsError(f"{key} is inside [{table}]: move it above the first [table]")
 

@@ -15,6 +15,7 @@ from frontrace.common.errors import SettingsError, unknown
 from frontrace.common.records import FULL, Given
 from frontrace.given_results import GivenResults
 from frontrace.problems.problem import Definition
+from frontrace.problems.scenarios import as_plain_data
 from frontrace.problems.space.variables import Variable
 from frontrace.problems.tables import match_name, table_of
 from frontrace.workers.outputs import range_name
@@ -57,6 +58,10 @@ def carry_over(old: Result, new: Definition, was: Renames) -> tuple[list[Given],
     for name in (name for name, old_name in old_names.items() if old_name is None):
         return _front_again(old, new, was, [f"The earlier run has no output {name!r}, so its results do not apply."])
     worked, of_costs = _applicable(old, new)
+    if old.definition.scenarios or new.scenarios:
+        worked &= (is_kept := _in_shared_scenarios(old, new))
+        if others := np.sum(~is_kept):
+            of_costs.append(f"{others} of the earlier run's results are left out, since its scenarios are not these.")
     if of_costs and not worked.any():
         return _front_again(old, new, was, of_costs, _MOST_MOVED)
     designs = _OldDesigns(old.definition, old.log.coded[worked], new, was)
@@ -71,6 +76,8 @@ def carry_over(old: Result, new: Definition, was: Renames) -> tuple[list[Given],
     columns[new.column("design")] = pd.Series(old.log.design)
     if old.definition.fidelities and new.fidelities:
         columns[new.column("fidelity")] = old.evaluations[old.column("fidelity")]
+    if new.scenarios:
+        columns[new.column("scenario")] = old.evaluations[old.column("scenario")]
     frame = designs.frame().join(pd.DataFrame(columns)[worked].reset_index(drop=True))
     rows = GivenResults(table_of(frame, np.flatnonzero(worked).tolist()), new)
     for name in old_names:
@@ -107,6 +114,12 @@ def _applicable(old: Result, new: Definition) -> tuple[Mask, list[str]]:
     if others := np.sum(worked & ~is_kept):
         notes.append(f"{others} of the earlier run's results are left out, since this problem lacks their level.")
     return worked & is_kept, notes
+
+
+def _in_shared_scenarios(old: Result, new: Definition) -> Mask:
+    """The results of the scenarios that both have, under one name and with one value."""
+    now, then = as_plain_data(new.scenarios or {}), old.definition.scenarios or {}
+    return np.isin(old.log.scenario, [k for k, name in enumerate(then) if name in now and now[name] == then[name]])
 
 
 def _outputs(old: Result) -> dict[str, "pd.Series[Any]"]:

@@ -152,7 +152,7 @@ class Attempts:
         if now <= began or state.finished - finished < self._registry.present:
             return None
         rate = (state.cost - cost) / (now - began)
-        forecast = max(round(state.cost + rate * (limit - now)), state.search.spent + 1)
+        forecast = max(round(state.cost + rate * (limit - now)), state.source.spent + 1)
         return min(forecast, state.budget or forecast)
 
     def _may_retry(self, evaluation: Evaluation, failure: Failure) -> bool:

@@ -69,20 +69,20 @@ class DispatchPolicy:
             return self._vector_size()
         if worker.pace is None or worker.pace > 2 * self._costs.call or not self._may_run_ahead:
             return 1
-        search, present = self._state.search, self._registry.present
-        share = (search.horizon - search.spent) / present
-        if search.ready > 0:
+        source, present = self._state.source, self._registry.present
+        share = (source.horizon - source.spent) / present
+        if source.ready > 0:
             # A generation is split evenly, in one call each.
-            share = min(share, math.ceil((search.ready + len(self._state.open)) / present))
+            share = min(share, math.ceil((source.ready + len(self._state.open)) / present))
         # Growing with the worker's record keeps the first, least informed proposals few.
         size = min(_BATCH_SECONDS / max(worker.pace, 1e-9), worker.evaluations * _BATCH_GROWTH, share, _LARGEST_BATCH)
         return max(int(size), 1)
 
     def may_queue(self, worker: WorkerState) -> bool:
         """Whether a second call should wait on this worker, to hide the round trip."""
-        search = self._state.search
+        source = self._state.source
         # Near a barrier or the end, a queued call could wait on a slow worker while a fast one is idle.
-        ahead = search.ready if self.has_barriers else search.horizon - search.spent
+        ahead = source.ready if self.has_barriers else source.horizon - source.spent
         brief = _QUEUE_BELOW_CALLS * self._costs.call * worker.session.slowdown
         return (
             len(worker.calls) == 1
@@ -127,9 +127,9 @@ class DispatchPolicy:
 
     def _vector_size(self) -> int:
         """Designs for one call of a vectorised objective: few beside those already seen, so the search can learn."""
-        search, present = self._state.search, self._registry.present
-        ahead = max(search.ready, self._state.finished * _VECTOR_GROWTH, _FIRST_VECTOR * present)
-        return max(1, min(math.ceil(min(ahead, search.horizon - search.spent) / present), _LARGEST_BATCH))
+        source, present = self._state.source, self._registry.present
+        ahead = max(source.ready, self._state.finished * _VECTOR_GROWTH, _FIRST_VECTOR * present)
+        return max(1, min(math.ceil(min(ahead, source.horizon - source.spent) / present), _LARGEST_BATCH))
 
     def _time_until(self, results: int, now: float) -> float:
         """How long it should take for so many more results to come; infinite if fewer are under way."""

@@ -7,14 +7,17 @@ import math
 import operator
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
+from frontrace.algorithms.auto.optimiser import Auto
 from frontrace.algorithms.samples.queue import Sample
 from frontrace.algorithms.search.convergence import Convergence
 from frontrace.algorithms.search.focused import FocusedSearch
 from frontrace.algorithms.search.plan import PlannedSearch, SamplePlan
 from frontrace.algorithms.search.search import Search
+from frontrace.algorithms.search.sweeps import Sweeps
+from frontrace.common.errors import SettingsError
 from frontrace.common.records import FULL, UNNUMBERED, Curve, Failure, Outcome, Outputs, Request
 from frontrace.master.core.durations import Durations
 from frontrace.master.core.messages import Done, Pending, Row
@@ -63,24 +66,32 @@ class RunState:
         self._limit, self._has_time_limit = options.evaluation_limit, bool(options.time_limit)
         self._is_timed = options.is_timed
         self.goals, self.vectorized = goals, definition.vectorized
-        space, horizon = definition.space(), options.evaluation_limit or _UNKNOWN_HORIZON
+        scenarios = goals.scenarios
+        space, horizon = definition.space(), options.evaluation_limit or _UNKNOWN_HORIZON * scenarios
+        if horizon < scenarios:
+            raise SettingsError(
+                f"budget: one design takes {scenarios} evaluations, one in each scenario; got {horizon}"
+            )
         kind: Callable[..., Search] = PlannedSearch if isinstance(options.algorithm, SamplePlan) else Search
         self.focus = options.focus
         if options.focus:
             kind = partial(FocusedSearch, Focus.of(definition, options.focus))
         self.search = kind(
             space,
-            goals,
+            replace(goals, steps=0) if goals.weights else goals,
             options.algorithm,
             options.resampling,
             seed=retry_seed(seed, restarts) if restarts else seed,
-            horizon=horizon,
+            horizon=horizon // scenarios,
             confirm=options.confirm,
             common_seeds=options.common_seeds,
         )
+        races = isinstance(options.algorithm, Auto) and options.algorithm.model
+        self.source = Sweeps(self.search, goals, horizon, races=races) if goals.weights else self.search
+        """What hands out the evaluations, and counts them."""
         self._common_seeds = options.common_seeds
         self._pace, self.durations = Pace(timed=options.is_timed), Durations(space)
-        self.convergence = Convergence(self.search, options.tolerance)
+        self.convergence = Convergence(self.search, options.tolerance, self.source)
         self.open: dict[int, Evaluation] = {}
         self.rows = 0
         """How many results it has taken in, those given by the user included."""
@@ -90,13 +101,16 @@ class RunState:
         self.failures: Counter[str] = Counter()
         self.opening_failures: list[tuple[int, str]] = []
         """The number and kind of each failure at the last level, until an evaluation has succeeded there."""
+        self._failed_sweeps: set[tuple[int, int]] = set()
+        """Among those, a design's failures in several scenarios count once."""
+        self._scenarios_worked: set[int] = set()
         self.starved = False
         """Whether the search had nothing to give when last asked, and has had no result since."""
         self._seeds = Seeds(seed)
         self.asks = 0
         self.next_id = 0
         self.has_succeeded = self.has_succeeded_in_full = False
-        """Whether any evaluation of its own has run to its end; and whether one has at the last level."""
+        """Whether any evaluation of its own has run to its end; and whether one has at the last level, in each scenario."""
         self._successes: deque[Row] = deque(maxlen=_CONTROLS)
         self.refunded = 0
         """How many evaluations failed in earlier starts in which nothing succeeded."""
@@ -108,7 +122,7 @@ class RunState:
 
     @property
     def budget_spent(self) -> bool:
-        return self.budget is not None and self.search.spent >= self.budget
+        return self.budget is not None and self.source.spent >= self.budget
 
     @property
     def all_failed(self) -> bool:
@@ -119,8 +133,8 @@ class RunState:
         """Go on under a new master, which may have been given a larger budget or a mended objective."""
         self._limit, self._has_time_limit = options.evaluation_limit, bool(options.time_limit)
         self._is_timed, self.convergence.tolerance = options.is_timed, options.tolerance
-        if self.budget and not options.time_limit and self.budget != self.search.horizon:
-            self.search.plan(self.budget)
+        if self.budget and not options.time_limit and self.budget != self.source.horizon:
+            self.source.plan(self.budget)
         for evaluation in self.open.values():
             evaluation.holders.clear()
             evaluation.held = 0
@@ -138,29 +152,29 @@ class RunState:
         """The search sees every step, though several may come at once. What is replayed is the curve, not this."""
         signed = () if evaluation.is_control else self._signed_curve(curve)
         return any(
-            self.search.should_stop(evaluation.sample, signed[: step + 1]) for step in range(judged, len(signed))
+            self.source.should_stop(evaluation.sample, signed[: step + 1]) for step in range(judged, len(signed))
         )
 
     def close(self, evaluation: Evaluation, done: Done, worker: int, horizon: int | None = None) -> Row:
         """Give the search a final result, and a new forecast of the run's length if there is one."""
-        search, what = self.search, (evaluation.id, evaluation.request, done.outcome)
+        source, what = self.source, (evaluation.id, evaluation.request, done.outcome)
         stopped_after = self.goals.stopped_after(done.outcome, done.curve)
         how_far = self.goals.cost(evaluation.request.level, stopped_after), stopped_after, done.curve
-        row = Row(*what, evaluation.attempts, worker, done.start, done.end, self.asks, search.horizon, *how_far)
+        row = Row(*what, evaluation.attempts, worker, done.start, done.end, self.asks, source.horizon, *how_far)
         self._tell(evaluation, row)
         horizon = min(filter(None, (horizon, self.convergence.horizon)), default=None)
-        if horizon is not None and horizon != search.horizon:
-            search.plan(horizon)
+        if horizon is not None and horizon != source.horizon:
+            source.plan(horizon)
         return row
 
     def give(self, request: Request, outcome: Outcome) -> Row:
         """Add a result that was never asked for. It spends no budget."""
-        request = self.search.adopt(request._replace(design=UNNUMBERED), self._signed(outcome))
+        request = self.source.adopt(request._replace(design=UNNUMBERED), self._signed(outcome))
         self._seeds.reserve(request.design, 0)  # An earlier run with this run's seed has used the first replicates.
         self.starved = False
         self.rows += 1
         self.next_id += 1
-        return Row(self.next_id - 1, request, outcome, asks=self.asks, horizon=self.search.horizon)
+        return Row(self.next_id - 1, request, outcome, asks=self.asks, horizon=self.source.horizon)
 
     def replay(self, rows: Iterable[Row], pending: Iterable[Pending] = ()) -> bool:
         """Make again the calls that led to these rows. False means that the search took another path."""
@@ -186,10 +200,10 @@ class RunState:
                 streams[self._seeds.common(known)], known = known, known + 1
             request, stream = row.request, streams.get(row.request.seed)
             if isinstance(row, Pending):
-                sample = self.search.expect(request, stream)
+                sample = self.source.expect(request, stream)
                 self.open[row.evaluation] = Evaluation(row.evaluation, sample, request, request.seed)
             else:
-                self.search.adopt(request, self._signed(row.outcome), stream, self._signed_curve(row.curve))
+                self.source.adopt(request, self._signed(row.outcome), stream, self._signed_curve(row.curve))
                 self._count(row)
                 self.convergence.catch_up(self.rows - self.finished)
             self._seeds.reserve(request.design, request.seed)
@@ -199,8 +213,8 @@ class RunState:
     def _ask_again(self, row: Row | Pending) -> Evaluation | None:
         """Ask as often as had been asked by this row's time, and find its evaluation if it came the same."""
         self.convergence.follow(row.horizon)
-        if row.horizon != self.search.horizon:
-            self.search.plan(row.horizon)
+        if row.horizon != self.source.horizon:
+            self.source.plan(row.horizon)
         while self.asks < row.asks:
             self._ask()
         found = self.open.get(row.evaluation)
@@ -211,7 +225,7 @@ class RunState:
 
     def _ask(self) -> Evaluation | None:
         self.asks += 1
-        sample = self.search.next()
+        sample = self.source.next()
         self.starved = sample is None
         if sample is None:
             return None
@@ -227,9 +241,9 @@ class RunState:
         self._count(row)
         self.search.allow(self._pace.spare_seconds(row))
         if self._has_time_limit:
-            self.search.weigh(self.durations.model() if self.search.horizon != self.budget else None)
+            self.search.weigh(self.durations.model() if self.source.horizon != self.budget else None)
         retried, curve = row.request.seed != evaluation.first_seed, self._signed_curve(row.curve)
-        self.search.tell(evaluation.sample, self._signed(row.outcome), retried=retried, curve=curve)
+        self.source.tell(evaluation.sample, self._signed(row.outcome), retried=retried, curve=curve)
         self.convergence.watch(self.rows - self.finished)
 
     def _count(self, row: Row) -> None:
@@ -243,11 +257,15 @@ class RunState:
         is_full = row.request.level == FULL
         if isinstance(row.outcome, Failure):
             self.failures[row.outcome.kind] += 1
-            if is_full and not self.has_succeeded_in_full:
+            sweep = row.request.design, row.request.sweep if self.goals.weights else row.evaluation
+            if is_full and not self.has_succeeded_in_full and sweep not in self._failed_sweeps:
+                self._failed_sweeps.add(sweep)
                 self.opening_failures.append((row.evaluation, row.outcome.kind))
         elif not row.stopped_after:
             self.has_succeeded = True
-            self.has_succeeded_in_full |= is_full
+            if is_full:
+                self._scenarios_worked.add(row.request.scenario)
+                self.has_succeeded_in_full = len(self._scenarios_worked) >= self.goals.scenarios
             self._successes.append(row)
 
     def _signed(self, outcome: Outcome) -> Outputs | None:

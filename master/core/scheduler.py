@@ -312,7 +312,7 @@ class Scheduler:
     def _may_ask(self, worker: WorkerState, *, ahead: bool) -> bool:
         # A lone worker is never given what its own results could change, so that its run is repeatable.
         lone = ahead and self.registry.present == 1 and not self.state.vectorized
-        return self._resumed and not (lone and self.state.search.ready <= 0) and not self.routing.is_backed_up(worker)
+        return self._resumed and not (lone and self.state.source.ready <= 0) and not self.routing.is_backed_up(worker)
 
     def _send(self, worker: WorkerState, evaluations: list[Evaluation], now: float) -> None:
         call: Call = {}

@@ -148,7 +148,7 @@ class AskTellDriver:
             case [Evaluate(tasks=[task])]:
                 state = self._scheduler.state
                 evaluation = self._scheduler.registry.workers[worker].calls[0][task.attempt]
-                pending = Pending(evaluation.id, task.request, worker, now, state.asks, state.search.horizon)
+                pending = Pending(evaluation.id, task.request, worker, now, state.asks, state.source.horizon)
                 self._issued[evaluation.id] = pending, task.attempt
                 return pending
         self._remove_worker(worker, now)

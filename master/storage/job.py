@@ -162,6 +162,8 @@ class Job:
 
 def _unused_savings(definition: Definition, algorithm: AlgorithmSettings) -> tuple[str, ...]:
     goals = definition.goals()
+    if goals.weights and goals.steps > 1 and not isinstance(algorithm, SamplePlan):
+        return ("With scenarios, every evaluation runs all its steps.",)
     if algorithm.has_model or isinstance(algorithm, SamplePlan) or not (goals.costs or goals.steps > 1):
         return ()
     return (f'{algorithm.name} runs only full evaluations. To use cheaper levels and stop early, choose "auto".',)
@@ -170,7 +172,7 @@ def _unused_savings(definition: Definition, algorithm: AlgorithmSettings) -> tup
 def _small_budget(definition: Definition, options: Options) -> tuple[str, ...]:
     """Not a note of the run, since a resume may raise the budget."""
     goals, algorithm = definition.goals(), options.algorithm
-    needed = budget_for_tails(goals, options.confirm, has_model=algorithm.has_model)
+    needed = budget_for_tails(goals, options.confirm, has_model=algorithm.has_model) * goals.scenarios
     if isinstance(algorithm, SamplePlan) or goals.noisy is False or (options.budget or needed) >= needed:
         return ()
     name, criterion = definition.criteria[min(range(goals.outputs), key=lambda k: goals.statistics[k].tail)]

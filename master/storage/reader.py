@@ -13,6 +13,7 @@ from sqlite3 import Connection
 
 import numpy as np
 
+from frontrace.algorithms.samples.sweep_log import joined
 from frontrace.common.arrays import Indices, Matrix
 from frontrace.common.errors import RunError, SettingsError
 from frontrace.common.records import FULL, Correction, DiscardedAttempt, Failure, Log, Outcome, Request, WorkerSession
@@ -151,14 +152,16 @@ class Reader:
                 f"no fault of the designs. That has spent no budget: mend the cause, and resume.\n{cause}"
             )
         query = """
-            SELECT failure, name FROM evaluations LEFT JOIN folders USING (evaluation)
+            SELECT failure, name, scenario FROM evaluations LEFT JOIN folders USING (evaluation)
             WHERE failure IS NOT NULL ORDER BY level, position"""
-        failures = [(Failure(**json.loads(text)), name) for text, name in self._connection.execute(query)]
+        failures = [(Failure(**json.loads(text)), *others) for text, *others in self._connection.execute(query)]
         if not failures:
             return None
-        counts = Counter(failure.kind for failure, _ in failures)
-        first, name = max(failures, key=lambda each: counts[each[0].kind])  # The first of the commonest kind.
+        counts = Counter(failure.kind for failure, *_ in failures)
+        first, name, scenario = max(failures, key=lambda each: counts[each[0].kind])  # The first of the commonest kind.
         kept = f"\nkept on {socket.gethostname()}: {self.folder / ATTEMPTS / name}" if name else ""
+        if self.any_success and (names := self.definition.scenario_names):
+            return f"no design succeeded in every scenario. In {names[scenario]!r}:\n{first.in_full}{kept}"
         if self.any_success and self.definition.fidelities:
             level = self.definition.levels[FULL]
             return f"no evaluation at the last level, {level!r}, succeeded:\n{first.in_full}{kept}"
@@ -168,7 +171,8 @@ class Reader:
 
     def log(self) -> Log:
         """The complete evaluations of the last level, which is all that a reported value may rest on."""
-        return self._history().complete()
+        history = self._history()
+        return joined(self.definition, history) if self.definition.scenarios else history.complete()
 
     def _history(self) -> Log:
         execute, width = self._connection.execute, len(self.definition.criteria)

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, field_validator
 
 from frontrace.common.errors import SettingsError
-from frontrace.common.settings import Settings
+from frontrace.common.settings import ADDED_LATER, Settings
 from frontrace.common.units import Unit
 from frontrace.problems.outputs.statistics import Statistic
 
@@ -40,6 +40,7 @@ def _read_bounds(given: Any) -> Any:
 
 StatisticName = Annotated[str, AfterValidator(_known_statistic)]
 OutputBounds = Annotated[tuple[float | None, float | None] | None, BeforeValidator(_read_bounds)]
+Over = Annotated[Literal["worst", "mean"], ADDED_LATER]
 
 
 class Objective(Settings):
@@ -49,13 +50,14 @@ class Objective(Settings):
     "cvarNN" is the mean of the worst (100 - NN)%: the highest for "min", the lowest for "max".
     "sd" is the standard deviation, and "mean+3sd" or "mean-2sd" a margin with any multiple of it.
     `bounds`, such as (0, None), are the values that are possible: no estimate or interval goes beyond them.
-    `unit` labels tables and axes.
+    `unit` labels tables and axes. With scenarios, `over` says whether their "worst" statistic counts, or their "mean".
     """
 
     direction: Annotated[Literal["min", "max"], BeforeValidator(_short_direction)] = "min"
     statistic: StatisticName = "mean"
     bounds: OutputBounds = None
     unit: Unit = None
+    over: Over = "worst"
 
     def __init__(self, direction: str = "min", statistic: str = "mean", **others: Any) -> None:
         super().__init__(direction=direction, statistic=statistic, **others)
@@ -70,13 +72,14 @@ class Constraint(Settings):
     """A limit such as "<= 30", ">= 0.95" or "between 6 and 8" on a statistic of an output's samples.
 
     On an output that is 0 or 1, a limit on the mean is a limit on a probability.
-    `bounds` and `unit` are as for `Objective`.
+    `bounds`, `unit` and `over` are as for `Objective`.
     """
 
     limit: str
     statistic: StatisticName = "mean"
     bounds: OutputBounds = None
     unit: Unit = None
+    over: Over = "worst"
 
     def __init__(self, limit: str | None = None, statistic: str = "mean", **others: Any) -> None:
         super().__init__(limit=limit, statistic=statistic, **others)

@@ -35,10 +35,19 @@ class Goals:
     """Of each cheaper level, in the user's order, as a share of a full evaluation."""
     steps: int = 0
     """How many steps an evaluation reports, if it can be stopped early."""
+    weights: tuple[float, ...] = ()
+    """Of each scenario, if there are any. They add up to 1."""
+    averaged: tuple[bool, ...] = ()
+    """For each output, whether it is judged by the mean of the scenarios, and not by the worst."""
 
     @property
     def outputs(self) -> int:
         return len(self.signs)
+
+    @property
+    def scenarios(self) -> int:
+        """How many evaluations a design's sample takes."""
+        return len(self.weights) or 1
 
     @property
     def has_cheaper_forms(self) -> bool:
@@ -61,6 +70,12 @@ class Goals:
     def stopped_after(self, outcome: Outcome, curve: Curve) -> int | None:
         """An evaluation's last step, if it was stopped early. One that failed was not."""
         return len(curve) if 0 < len(curve) < self.steps and not isinstance(outcome, Failure) else None
+
+    def over_scenarios(self, outputs: Matrix) -> Matrix:
+        """From shape (..., scenarios, outputs) to (..., outputs)."""
+        first = outputs[..., :1, :]  # So that the mean of equal values is that very value.
+        mean = first[..., 0, :] + ((outputs - first) * np.array(self.weights)[:, None]).sum(axis=-2)
+        return np.where(self.averaged, mean, outputs.max(axis=-2))
 
     def violation(self, outputs: Matrix, limits: Vector | None = None) -> Vector:
         """The sum of each row's excesses, as shares of their limits; 0 when feasible."""
