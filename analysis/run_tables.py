@@ -203,7 +203,7 @@ class RunTables:
         outputs = (*self.definition.outputs, *self.definition.limited_statistics)
         own = (*BOOKKEEPING, *cost_headings(self.definition))
         binding = [binding_heading(self.definition, name) for name in outputs if self.definition.scenarios]
-        return binding + [*(name + end for name in outputs for end in INTERVAL), *map(self.column, own)]
+        return [*binding, *(name + end for name in outputs for end in INTERVAL), *map(self.column, own)]
 
     @cached_property
     def _numbers(self) -> Indices:

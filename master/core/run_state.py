@@ -110,7 +110,7 @@ class RunState:
         self.asks = 0
         self.next_id = 0
         self.has_succeeded = self.has_succeeded_in_full = False
-        """Whether any evaluation of its own has run to its end; and whether one has at the last level, in each scenario."""
+        """Whether any evaluation of its own has run to its end; and whether one has in full, in each scenario."""
         self._successes: deque[Row] = deque(maxlen=_CONTROLS)
         self.refunded = 0
         """How many evaluations failed in earlier starts in which nothing succeeded."""

@@ -1,0 +1,223 @@
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import frontrace as fr
+
+CORNERS = {"cold": {"t": -1.0}, "mild": {"t": 0.0}, "warm": {"t": 0.5}, "hot": {"t": 1.0}}
+VARIABLES = {"a": fr.Real(0, 1), "b": fr.Real(0, 1)}
+OBJECTIVES = {"power": "min", "gain": "max"}
+QUIET = {"backend": "inline", "progress": False, "seed": 1, "workers": 3}
+
+
+def amplifier(x, scenario):
+    """The gain is least when hot. The power is greatest when hot if a > 0.5, and else when cold."""
+    t = scenario["t"]
+    return {"power": x["a"] + 0.2 * t * (x["a"] - 0.5) + x["b"] ** 2, "gain": x["a"] ** 0.5 - 0.1 * t, "ripple": t}
+
+
+def noisy_amplifier(x, scenario, rng):
+    return {name: rng.normal(value, 0.05) for name, value in amplifier(x, scenario).items()}
+
+
+def problem_of(function=amplifier, objectives=OBJECTIVES, constraints=None, **options):
+    return fr.Problem(function, VARIABLES, objectives, constraints, **{"scenarios": CORNERS} | options)
+
+
+def truth(x):
+    return pd.DataFrame({name: amplifier(x, value) for name, value in CORNERS.items()}).T
+
+
+def assert_is_exact(result):
+    assert result.basis == "exact"
+    assert len(result.front) > 2
+    for row in result.front.to_dict("records"):
+        own = truth(row)
+        assert (row["power"], row["gain"]) == (own.power.max(), own.gain.min())
+        assert (row["power_scenario"], row["gain_scenario"]) == (own.power.idxmax(), "hot")
+        each = result.scenarios[result.scenarios.design == row["design"]].set_index("scenario")
+        assert each.power.to_dict() == own.power.to_dict()
+        assert set(result.evaluations.scenario[result.evaluations.design == row["design"]]) == set(CORNERS)
+
+
+def test_auto_runs_most_designs_in_few_scenarios_and_reports_only_those_run_in_all():
+    result = fr.optimize(problem_of(), budget=160, **QUIET)
+    assert_is_exact(result)
+    assert len(result.evaluations) == result.spent == 160
+    assert result.evaluations.design.nunique() > 1.3 * 160 / 4
+    assert (result.front.ripple == 0.125).all()
+    assert "gain in hot" in repr(result)
+    assert "the worst for" in result.report().read_text()
+
+
+def test_another_algorithm_runs_every_design_in_all():
+    result = fr.optimize(problem_of(), budget=120, algorithm="nsga2", **QUIET)
+    assert_is_exact(result)
+    assert (result.evaluations.groupby("design").scenario.nunique() == 4).all()
+    assert result.evaluations.seed.is_unique
+
+
+def test_a_weighted_mean_beside_a_limit_on_the_worst():
+    weights = {"cold": 1, "mild": 5, "warm": 2, "hot": 0}
+    objectives = {"power": fr.Objective("min", over="mean"), "gain": "max"}
+    problem = problem_of(objectives=objectives, constraints={"power": "<= 0.9"}, scenario_weights=weights)
+    front = fr.optimize(problem, budget=100, **QUIET).front
+    assert len(front) > 2
+    assert "power_scenario" not in front
+    for row in front.to_dict("records"):
+        assert row["power"] == pytest.approx(np.average(truth(row).power, weights=list(weights.values())))
+        assert row["power_worst"] == truth(row).power.max() <= 0.9
+
+
+def test_under_noise_it_is_the_worst_of_the_means():
+    """All scenarios are alike, so the mean of each seed's worst would be a whole sd too high."""
+    problem = fr.Problem(
+        lambda x, scenario, rng: rng.normal([x["a"], 1 - x["a"]], 0.1),
+        {"a": fr.Real(0, 1)},
+        {"f": "min", "g": "min"},
+        scenarios=[1, 2, 3, 4],
+    )
+    result = fr.optimize(problem, budget=1200, algorithm="nsga2", confirm=0.6, **QUIET)
+    front = result.front
+    assert result.basis == "confirmed"
+    assert abs((front.f - front.a).mean()) < 0.06
+    assert ((front.f_low <= front.a) & (front.a <= front.f_high)).mean() > 0.9
+    assert front.f.tolist() == result.scenarios.groupby("design").f.max()[front.design].tolist()
+
+    check = fr.verify(result, baseline={"a": 0.5}, budget=800, progress=False)
+    assert check.values.samples.tolist() == [100, 100]
+    assert abs(check.values.f["baseline"] - 0.5) < 0.04
+    assert check.differences.f.iloc[0] == pytest.approx(check.values.a.iloc[0] - 0.5)
+
+
+def test_a_model_of_each_scenario_gives_the_values_of_a_short_noisy_run():
+    result = fr.optimize(problem_of(noisy_amplifier), budget=160, common_seeds=True, **QUIET)
+    assert result.basis == "modelled"
+    true = np.array([truth(row).gain.min() for row in result.front.to_dict("records")])
+    assert np.abs(result.front.gain - true).mean() < 0.05
+    assert (result.front.gain_scenario == "hot").mean() > 0.7
+
+    check = fr.verify(result, baseline={"a": 0.25, "b": 0.5}, progress=False)
+    assert check.values.gain_scenario.tolist() == ["hot", "hot"]
+    assert check.values.power_scenario["baseline"] == "cold"
+    baseline = check.scenarios[check.scenarios.design == "baseline"]
+    assert baseline.gain.tolist() == pytest.approx([0.6, 0.5, 0.45, 0.4], abs=0.03)
+    assert "The baseline: the worst scenarios: power in cold; gain in hot." in check.notes
+    assert "the worst for" in result.report().read_text()
+
+
+@pytest.mark.parametrize("marker", [None, -9999])
+def test_a_design_that_fails_in_one_scenario_has_failed(marker):
+    def fragile(x, scenario):
+        return amplifier(x, scenario) | ({"power": marker} if scenario["t"] == 0 and x["a"] > 0.7 else {})
+
+    result = fr.optimize(problem_of(fragile), budget=160, **QUIET)
+    assert_is_exact(result)
+    assert result.front.a.max() <= 0.7
+    assert set(result.evaluations.scenario[result.evaluations.status == "failed"]) == {"mild"}
+
+
+def test_a_scenario_that_always_fails_stops_the_run():
+    problem = problem_of(lambda x, scenario: [x["a"] / scenario["t"], x["b"]])
+    with pytest.raises(fr.ObjectiveError, match="no design succeeded in every scenario. In 'mild'"):
+        fr.optimize(problem, budget=400, run_dir="run", **QUIET)
+    assert fr.load("run").spent < 100
+
+
+@pytest.mark.parametrize("options", [{}, {"focus": {"gain": ">= 0.3"}}], ids=["replayed", "rebuilt"])
+def test_a_run_that_ended_within_a_sweep_goes_on(options, caplog):
+    first = fr.optimize(problem_of(), budget=91, **QUIET)
+    (first.run_dir / "snapshot").unlink()
+    with caplog.at_level("INFO"):
+        result = fr.resume(first, budget=130, progress=False, **options)
+    assert ("does not repeat" in caplog.text) == bool(options)
+    assert_is_exact(result)
+    assert result.spent == 130
+    with pytest.raises(fr.SettingsError, match="scenarios differ"):
+        fr.resume(first, problem=problem_of(scenarios=CORNERS | {"hot": {"t": 2}}), budget=200)
+
+
+def test_with_cheaper_levels():
+    def meshed(x, scenario, fidelity):
+        return {name: value * (1 if fidelity == 10 else 0.9) for name, value in amplifier(x, scenario).items()}
+
+    result = fr.optimize(problem_of(meshed, fidelities=[1, 10]), budget=60, **QUIET)
+    assert_is_exact(result)
+    assert set(result.evaluations.fidelity) == {1, 10}
+    assert 59 < result.spent <= 60
+
+
+def test_a_vectorized_function_gets_one_scenario_at_a_time():
+    assert_is_exact(fr.optimize(problem_of(vectorized=True), budget=80, algorithm="nsga2", **QUIET))
+
+
+def test_a_scenario_may_be_any_object():
+    loads = {"gust": np.array([1.0, 2.0]), "calm": range(2)}
+    problem = fr.Problem(lambda x, scenario: x["a"] + sum(scenario), VARIABLES, {"f": "min"}, scenarios=loads)
+    result = fr.resume(fr.optimize(problem, budget=8, **QUIET), problem=problem, budget=12, progress=False)
+    assert (result.front.f == result.front.a + 3).all()
+
+
+def test_a_program_gets_placeholders():
+    command = fr.Command([sys.executable, "-S", "-c", "print({a} + {t}, len('{scenario}'))"])
+    rows = fr.optimize(problem_of(command), budget=4, **QUIET).evaluations.set_index("scenario")
+    assert (rows.power - rows.a).to_dict() == pytest.approx({name: each["t"] for name, each in CORNERS.items()})
+    assert rows.gain["hot"] == 3
+
+
+def test_a_study_hands_out_scenarios_and_completes_what_it_is_given():
+    study = fr.Study("study", variables=VARIABLES, objectives=OBJECTIVES, scenarios=CORNERS, budget=27, seed=1)
+    x = {"a": 0.9, "b": 0.0}
+    with pytest.raises(fr.SettingsError, match="needs the name of its scenario"):
+        study.add(x | {"power": 1, "gain": 1})
+    study.add(x | amplifier(x, CORNERS["mild"]) | {"scenario": "mild"})
+    trials = study.ask_many(3)
+    assert [(each.x, each.scenario_name) for each in trials] == [(x, "cold"), (x, "warm"), (x, "hot")]
+    with pytest.raises(fr.SettingsError, match="it is of the scenario 'cold'"):
+        study.tell(trials[0], {"power": 1, "gain": 1, "scenario": "hot"})
+    study.tell(trials[0], {"power": 1, "gain": 1})
+    study.withdraw(trials[0])
+    study = fr.Study("study")
+    while trials := study.pending or study.ask_many(6):
+        for trial in trials:
+            study.tell(trial, amplifier(trial.x, trial.scenario))
+    assert_is_exact(study.result())
+    assert 0.9 in study.result().front.a.tolist()
+
+
+@pytest.mark.filterwarnings("ignore:initial")
+def test_a_warm_start_keeps_the_scenarios_that_are_shared():
+    first = fr.optimize(problem_of(scenarios=dict(list(CORNERS.items())[:3])), budget=24, **QUIET)
+    for initial in (first, first.export("all.csv", evaluations=True)):
+        result = fr.optimize(problem_of(), budget=30, initial=initial, **QUIET)
+        assert_is_exact(result)
+        assert result.evaluations.purpose.tolist().count("initial") == 24
+        assert result.evaluations.scenario[24:27].tolist() == ["hot"] * 3
+    plain = fr.Problem(lambda x: amplifier(x, CORNERS["hot"]), VARIABLES, OBJECTIVES)
+    assert "initial" not in fr.optimize(plain, budget=5, initial=first, **QUIET).evaluations.purpose.tolist()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"scenarios": "hot"}, "should be a dict"),
+        ({"scenarios": {}}, "needs from 1 to 1000"),
+        ({"scenarios": [1, 1]}, "'1' is given twice"),
+        ({"scenarios": None}, "needs scenarios="),
+        ({"function": lambda x: 0}, "needs a parameter `scenario`"),
+        ({"scenario_weights": {"hot": 1}}, 'no objective or constraint has over="mean"'),
+        ({"scenario_weights": {"hot": 1}, "objectives": {"f": fr.Objective(over="mean")}}, "has none for 'cold'"),
+        ({"function": fr.Command(["run"]), "scenarios": {"one": {"a": 1}}}, "two values as 'a'"),
+        ({"function": fr.Command(["run"]), "scenarios": {"one": {"t": 1}, "two": {}}}, "'two' has no 't'"),
+    ],
+)
+def test_what_is_refused(options, message):
+    with pytest.raises(fr.SettingsError, match=message):
+        problem_of(**options)
+
+
+def test_a_budget_must_cover_one_design():
+    with pytest.raises(fr.SettingsError, match="one design takes 4 evaluations"):
+        fr.optimize(problem_of(), budget=3, **QUIET)
