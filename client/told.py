@@ -49,7 +49,7 @@ class ResultReader:
             raise SettingsError(
                 f"it is of the level {problem.levels[request.level]!r}. For a result of another, use study.add"
             )
-        if request and given.request.scenario != request.scenario:
+        if request and problem.scenarios and given.request.scenario != request.scenario:
             raise SettingsError(
                 f"it is of the scenario {problem.scenario_names[request.scenario]!r}. "
                 "For a result of another, use study.add"

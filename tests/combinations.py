@@ -110,6 +110,14 @@ CHEAPER = {
     8: {"steps": 4},
     13: {"fidelities": [1, 8], "steps": 3},
 }
+# The same for scenarios, whose values scale the outputs. With weights, the first objective is their mean.
+SCENARIOS = {
+    3: {"scenarios": [1, 0.8]},
+    5: {"scenarios": {"<hot>": 1, "cold": 0.7, "7": 0.9}},
+    12: {"scenarios": [1, 0.8, 0.5], "scenario_weights": {"1": 3, "0.8": 1, "0.5": 0}},
+    13: {"scenarios": {"only": 1}},
+    21: {"scenarios": [0.6, 1]},
+}
 
 
 @dataclass
@@ -158,7 +166,10 @@ def draw_case(seed):
     if cheaper := CHEAPER.get(seed % 26, {}):
         options |= {"algorithm": "auto", "budget": min(options["budget"], 12)}
         function.truth, function.steps = [*cheaper.get("fidelities", [None])][-1], cheaper.get("steps")
-    problem = fr.Problem(function, variables, objectives, constraints, rules=rules, noisy=noisy, **reading, **cheaper)
+    if "scenario_weights" in (scenarios := SCENARIOS.get(seed % 26, {})):
+        objectives[names[0]] = objectives[names[0]].model_copy(update={"over": "mean"})
+    declared = reading | cheaper | scenarios
+    problem = fr.Problem(function, variables, objectives, constraints, rules=rules, noisy=noisy, **declared)
     focus = {names[0]: _limit(rng, kinds[names[0]])}
     options |= {"seed": seed} | ({"focus": focus} if "focus" in features else {})
     return Case(seed, features, kinds, problem, options, focus, check_design)
@@ -186,9 +197,9 @@ class Simulator:
     truth: object = None
     steps: int | None = None
 
-    def __call__(self, x, rng, workdir=None, fidelity=None):
+    def __call__(self, x, rng, workdir=None, fidelity=None, scenario=None):
         """Cheaper levels and early steps are biased."""
-        scale = 1 if fidelity in (None, self.truth) else 0.9
+        scale = (1 if fidelity in (None, self.truth) else 0.9) * (scenario or 1)
         if self.steps:
             return (self.outputs(x, rng, workdir, scale * 0.9**left) for left in reversed(range(self.steps)))
         return self.outputs(x, rng, workdir, scale)

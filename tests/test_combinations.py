@@ -26,6 +26,7 @@ SEEDS = range(int(FIRST), int(LAST or FIRST) + 1)
 QUIET = {"backend": "inline", "progress": False}
 WARM_STARTS = {"warm start", "warm start from a file"}
 OF_A_PROBLEM = ("variables", "objectives", "constraints", "noisy", "rounding", "failure_values", "fidelities", "steps")
+OF_A_PROBLEM += ("scenarios", "scenario_weights")
 OF_A_STUDY = ("algorithm", "resampling", "confirm", "common_seeds", "focus", "budget", "tolerance", "seed")
 
 
@@ -51,7 +52,8 @@ def run(case, _):
 def told(case, study):
     if case.seed % 2 and (first := study.ask()):  # It is also run unasked, and the next shares a value with it.
         with suppress(ZeroDivisionError):
-            study.add(first.x | case.problem.function.outputs(first.x, np.random.default_rng(0)))
+            outputs = case.problem.function.outputs(first.x, np.random.default_rng(0), scale=first.scenario or 1)
+            study.add(first.x | outputs | ({"scenario": first.scenario_name} if first.scenario else {}))
         name = next(name for name, kind in case.problem.variables.items() if not kind.when)
         if second := study.ask(fixed={name: first.x[name]}):
             assert second.x[name] == first.x[name]
@@ -66,7 +68,8 @@ def told(case, study):
 
 
 def run_trial(case, study, trial):
-    returned = case.problem.function(trial.x, np.random.default_rng(trial.seed), fidelity=trial.fidelity)
+    rng = np.random.default_rng(trial.seed)
+    returned = case.problem.function(trial.x, rng, fidelity=trial.fidelity, scenario=trial.scenario)
     if not case.problem.steps:
         return study.tell(trial, returned)
     for outputs in returned:
@@ -148,6 +151,10 @@ def assert_true_to_the_samples(case, table, evaluations, design):
         if kind.startswith("marked"):
             if evaluations[design][samples.index[~samples.isin(MARKERS)]].nunique() >= 10:
                 assert not (table[name].abs() > 10).any(), name
+        elif kind in EXACT_OUTPUTS and case.problem.scenarios:
+            known, returned = table.dropna(subset=name), samples.groupby(evaluations[design])
+            low, high = returned.min()[known[design]], returned.max()[known[design]]
+            np.testing.assert_allclose(known[name], np.clip(known[name].to_numpy(), low, high), rtol=1e-9, err_msg=name)
         elif kind in EXACT_OUTPUTS:
             returned = samples.groupby(evaluations[design]).first()
             known = table.dropna(subset=name)
@@ -200,7 +207,7 @@ def verify(case, result):
     first, objective = next(iter(case.problem.objectives.items()))
     worst = result.evaluations.astype(object).iloc[result.evaluations[first].mul(objective.sign).fillna(0).argmax()]
     baseline = active(case, worst) if case.seed % 7 else None
-    budget = (2, 10, 40, 40)[case.seed % 4] * (len(designs) + bool(baseline))
+    budget = (2, 10, 40, 40)[case.seed % 4] * (len(designs) + bool(baseline)) * case.problem.goals().scenarios
     problem = case.problem if "study" in case.features else None
     check = fr.verify(result, designs, baseline, budget=budget, problem=problem, progress=False)
     samples, design = fr.load(check.run_dir).evaluations, result.column("design")

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from frontrace.common.arrays import Indices, Matrix, Vector
+from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 from frontrace.problems.outputs.goals import Goals
 
 _SCALES = (1e3, 1e-2)
@@ -65,7 +65,7 @@ class ScenarioModel:
             np.stack(each, axis=-1) for each in zip(*fits, strict=True)
         )
 
-    def profile(self, point: Vector, noisy: Vector) -> Profile:
+    def profile(self, point: Vector, noisy: Mask) -> Profile:
         """Only the outputs that are `noisy` have their departures doubted."""
         (similarity,) = self._kernel(point[None])
         explained = ((similarity @ self._basis)[:, None] ** 2 / (self._spectrum[:, None] + self._ridge)).sum(axis=0)

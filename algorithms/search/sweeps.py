@@ -11,13 +11,13 @@ from itertools import chain
 
 import numpy as np
 
-from frontrace.algorithms.auto.scenario_race import ScenarioRace
 from frontrace.algorithms.auto.steady_state import one_thread
 from frontrace.algorithms.models.encoding import Encoding
 from frontrace.algorithms.models.scenarios import Profile, ScenarioModel
 from frontrace.algorithms.samples.confirmation import USEFUL_FRONT
 from frontrace.algorithms.samples.queue import Sample
 from frontrace.algorithms.samples.screening import Screen
+from frontrace.algorithms.search.scenario_race import ScenarioRace
 from frontrace.algorithms.search.search import Search
 from frontrace.common.arrays import Matrix, Vector
 from frontrace.common.records import FULL, UNNUMBERED, Curve, Outputs, Request

@@ -154,7 +154,7 @@ class Reader:
         query = """
             SELECT failure, name, scenario FROM evaluations LEFT JOIN folders USING (evaluation)
             WHERE failure IS NOT NULL ORDER BY level, position"""
-        failures = [(Failure(**json.loads(text)), *others) for text, *others in self._connection.execute(query)]
+        failures = [(Failure(**json.loads(text)), name, at) for text, name, at in self._connection.execute(query)]
         if not failures:
             return None
         counts = Counter(failure.kind for failure, *_ in failures)

@@ -75,7 +75,7 @@ class Goals:
         """From shape (..., scenarios, outputs) to (..., outputs)."""
         first = outputs[..., :1, :]  # So that the mean of equal values is that very value.
         mean = first[..., 0, :] + ((outputs - first) * np.array(self.weights)[:, None]).sum(axis=-2)
-        return np.where(self.averaged, mean, outputs.max(axis=-2))
+        return np.asarray(np.where(self.averaged, mean, outputs.max(axis=-2)))
 
     def violation(self, outputs: Matrix, limits: Vector | None = None) -> Vector:
         """The sum of each row's excesses, as shares of their limits; 0 when feasible."""
