@@ -1,0 +1,1 @@
+"""What scenarios gain over running them all inside one function."""
