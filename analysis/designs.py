@@ -128,10 +128,11 @@ def further_columns(result: ResultData, designs: pd.DataFrame) -> list[Column]:
 
 def variable_columns(definition: Definition, coded: Matrix) -> list[Column]:
     """A variable's cell is empty where it is inactive."""
-    coded, table = coded.reshape(-1, len(definition.variables)), []
-    is_active = definition.space().conditions.active(coded)
-    for column, (name, kind) in enumerate(definition.variables.items()):
-        pairs = zip(map(kind.value, coded[:, column].tolist()), is_active[:, column], strict=True)
+    space, coded, table = definition.space(), coded.reshape(-1, definition.dimensions), []
+    codes, is_active = space.layout.split(coded), space.conditions.by_variable(coded)
+    for name, kind in definition.variables.items():
+        values: list[Any] = [kind.value(code) for code in codes[name].tolist()]
+        pairs = zip(values, is_active[name], strict=True)
         if kind.is_quantity:
             cells = [Cell(kind.text(value), number=value) if active else _NO_NUMBER for value, active in pairs]
         else:

@@ -72,9 +72,11 @@ class GivenDesigns:
         if not self._faults[row].any():
             rule = self.space.broken_rule(self.space.on_values(self.coded[[row]])[0])
             return f"{self.where(row)}the design breaks {rule}"
-        name, kind = list(self.definition.variables.items())[self._faults[row].argmax()]
+        name = self.space.layout.names[self._faults[row].argmax()]
+        kind = self.definition.variables[name]
         cell = self.table.texts(name)[row] if name in self.table else kind.default
-        return f"{self.where(row)}{name} should be {kind.allowed}, but is {'blank' if cell is None else repr(cell)}"
+        found = "blank" if cell is None else ": ".join(filter(None, [f"{cell!r:.200}", kind.objection(cell)]))
+        return f"{self.where(row)}{name} should be {kind.allowed}, but is {found}"
 
     def where(self, row: int) -> str:
         """The words that begin a message about a row."""
@@ -92,7 +94,8 @@ class GivenDesigns:
         """A variable needs no column if it has a default, and no value in a row where it is inactive."""
         table, variables = self.table, self.definition.variables
         coded = np.column_stack([self._read_column(name, kind) for name, kind in variables.items()])
-        for (name, kind), active in zip(variables.items(), self.space.conditions.active(coded).T, strict=True):
+        for name, active in self.space.conditions.by_variable(coded).items():
+            kind = variables[name]
             if name not in table and active.any():
                 if not kind.has_default:
                     raise self._lacking(name)
@@ -104,7 +107,7 @@ class GivenDesigns:
     def _read_column(self, name: str, kind: Variable) -> Vector:
         if name in self.table:
             return kind.read(self.table, name)
-        return np.full(len(self), kind.code(kind.default) if kind.has_default else np.nan, dtype=float)
+        return np.full((len(self), kind.axis.width), kind.code(kind.default) if kind.has_default else np.nan, float)
 
 
 def _as_table(source: Any, expected: list[str]) -> Table:

@@ -132,7 +132,7 @@ class RunTables:
         """A study's results as they were before each change, with its `time` and `reason`."""
         changes, width = self.log.corrections, len(self.definition.criteria)
         coded = np.frombuffer(b"".join(each.packed for each in changes), dtype="<f8")
-        columns = self._variables(coded.reshape(-1, len(self.definition.variables)))
+        columns = self._variables(coded.reshape(-1, self.definition.dimensions))
         outcomes = [each.outcome for each in changes]
         outputs = np.reshape(
             [(np.nan,) * width if isinstance(each, Failure) else each for each in outcomes], (-1, width)

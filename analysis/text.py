@@ -94,7 +94,7 @@ def _suggestion(result: ResultData, width: int) -> list[str]:
             if k and len(lines[-1]) + len(part) + 3 <= width:
                 lines[-1] += f", {part}"
             else:
-                lines.append(f"  {part}")
+                lines += [f"  {line}" for line in wrapped([part], width - 2)]
     return lines
 
 

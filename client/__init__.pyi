@@ -39,7 +39,9 @@ from .problems.problem import Problem as Problem
 from .problems.programs.command import Command as Command
 from .problems.space.kinds.choice import Choice as Choice
 from .problems.space.kinds.integer import Integer as Integer
+from .problems.space.kinds.permutation import Permutation as Permutation
 from .problems.space.kinds.real import Real as Real
+from .problems.space.kinds.subset import Subset as Subset
 from .problems.suite import builtin as builtin
 from .problems.suite.noise import Noise as Noise
 from .running import optimize as optimize

@@ -12,6 +12,7 @@ from frontrace.common.errors import SettingsError, unknown
 from frontrace.common.records import Failure, Given, Request
 from frontrace.given_results import GivenResults
 from frontrace.problems.problem import Problem
+from frontrace.problems.space.kinds.kind import Code
 from frontrace.problems.tables import match_name
 from frontrace.workers.evaluator import Evaluator
 from frontrace.workers.returns import as_json, unwrapped
@@ -83,7 +84,7 @@ class ResultReader:
         if not self._space.conditions:
             return row
         rows = GivenResults(dict.fromkeys(self._space.variables) | row, self._problem)
-        active = dict(zip(self._space.variables, self._space.conditions.active(rows.coded)[0], strict=True))
+        active = {name: there[0] for name, there in self._space.conditions.by_variable(rows.coded).items()}
         return {name: value for name, value in row.items() if active.get(name, True) or value != asked.get(name)}
 
     def _respelt(self, given: Mapping[Any, Any]) -> dict[Any, Any]:
@@ -105,7 +106,7 @@ def read_added(source: Rows, problem: Problem, known: Matrix) -> tuple[list[Give
     return rows.results(rows.fitting(finished), known), rows.notes
 
 
-def fixed_codes(fixed: Mapping[str, Any], problem: Problem) -> dict[str, float]:
+def fixed_codes(fixed: Mapping[str, Any], problem: Problem) -> dict[str, Code]:
     """The values that a trial is to have, read as a design of just those variables."""
     variables = {name: kind for name, kind in problem.variables.items() if match_name(name, fixed)}
     for name in (name for name in fixed if not match_name(name, variables)):
@@ -117,4 +118,4 @@ def fixed_codes(fixed: Mapping[str, Any], problem: Problem) -> dict[str, float]:
     designs, meets = rows.rounding.designs(rows.designs_only())
     if not meets.all():
         raise SettingsError(rows.fault(~meets))
-    return dict(zip(variables, designs[0].tolist(), strict=True))
+    return {name: codes[0].tolist() for name, codes in rows.space.layout.split(designs).items()}

@@ -9,21 +9,32 @@ import numpy as np
 from frontrace.common.errors import SettingsError
 from frontrace.problems.space.kinds.choice import Choice
 from frontrace.problems.space.kinds.integer import Integer
+from frontrace.problems.space.kinds.permutation import Permutation
 from frontrace.problems.space.kinds.real import Real
 from frontrace.problems.space.variables import Variable
 
 _EQUALITY_TOLERANCE = 1e-4
 """pymoo's own default."""
+_OF_AN_ORDER = {"TravelingSalesman", "FlowshopScheduling"}
+"""pymoo declares these as whole numbers, and leaves it to an algorithm's operators to keep them a permutation."""
 
 
-def parts_of(problem: Any) -> dict[str, Any]:
+def parts_of(problem: Any, permutation: bool | None) -> dict[str, Any]:
     """The arguments of the Problem that stands for this one."""
     if isinstance(problem, type) or not all(hasattr(problem, name) for name in ("evaluate", "n_obj", "n_ieq_constr")):
         raise SettingsError(f"expected an instance of a pymoo Problem, got {problem!r}")
     mixed = getattr(problem, "vars", None)
+    if permutation is None:
+        permutation = any(base.__name__ in _OF_AN_ORDER for base in type(problem).__mro__)
+    if mixed and permutation:
+        raise SettingsError(f"{type(problem).__name__} has named variables, so it is no permutation")
+    if mixed:
+        variables = {name: _variable(name, kind) for name, kind in mixed.items()}
+    else:
+        variables = {"x": Permutation(range(problem.n_var))} if permutation else _box(problem)
     return {
         "function": _Evaluate(problem, mixed=bool(mixed)),
-        "variables": {name: _variable(name, kind) for name, kind in mixed.items()} if mixed else _box(problem),
+        "variables": variables,
         "objectives": {f"f{k + 1}": "min" for k in range(problem.n_obj)},
         "constraints": {f"g{k + 1}": "<= 0" for k in range(problem.n_ieq_constr)}
         | {f"h{k + 1}": f"<= {_EQUALITY_TOLERANCE}" for k in range(problem.n_eq_constr)},
@@ -37,7 +48,7 @@ class _Evaluate:
     mixed: bool
 
     def __call__(self, x: Mapping[str, Any]) -> list[float]:
-        design = dict(x) if self.mixed else np.array(list(x.values()))
+        design = dict(x) if self.mixed else np.ravel(list(x.values()))
         f, g, h = self.problem.evaluate(np.array([design]), return_values_of=["F", "G", "H"])
         return [*f[0], *g[0], *np.abs(h[0])]
 

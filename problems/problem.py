@@ -69,7 +69,7 @@ class Definition(Settings):
             for column in names & {f"{output}_low", f"{output}_high"}:
                 raise ValueError(f"{column!r} is needed for the interval of {output!r}: rename one of them")
         for name, kind in self.variables.items():
-            if kind.default is not None and not kind.is_quantity and np.isnan(kind.code(kind.default)):
+            if kind.default is not None and not kind.is_quantity and not kind.has(kind.default):
                 raise ValueError(f"variables.{name}.default: should be {kind.allowed}, got {kind.default!r}")
         for name in names:
             if len(units := self._units(name)) > 1:
@@ -231,6 +231,11 @@ class Definition(Settings):
                 columns[name] += outputs[:, k] - each.bound > lower.bound - outputs[:, k - 1]
         return columns
 
+    @property
+    def dimensions(self) -> int:
+        """How many numbers a coded design has."""
+        return sum(kind.axis.width for kind in self.variables.values())
+
     def space(self) -> Space:
         """The variables as algorithms see them, with the conversions to and from the unit cube."""
         return Space(self.variables, self.rules)
@@ -322,12 +327,13 @@ class Problem(Definition):
         Settings.__init__(self, function=function, **parts, **options)
 
     @classmethod
-    def from_pymoo(cls, problem: Any) -> Self:
+    def from_pymoo(cls, problem: Any, *, permutation: bool | None = None) -> Self:
         """A pymoo problem, with variables x1, x2, ... (or its own names) and objectives f1, f2, ...
 
         Its inequalities become g1, g2, ... and its equalities h1, h2, ..., which hold within 1e-4.
+        With `permutation`, its one variable x is an order of 0, 1, ..., as in pymoo's salesman and flow shop.
         """
-        return cls(**parts_of(problem))
+        return cls(**parts_of(problem, permutation))
 
     @model_validator(mode="after")
     def _check_function(self) -> Self:

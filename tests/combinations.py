@@ -30,6 +30,13 @@ VARIABLES = {
     "ordered": partial(fr.Choice, ["S", "M", "L", "XL"], ordered=True),
 }
 
+# A problem has one of these too, by its seed's remainder on division by 11, unless it is to be a table job.
+OF_ITEMS = {
+    2: partial(fr.Permutation, ["a, b", "<i>", 3, "c d"]),
+    5: partial(fr.Subset, ["a, b", "<i>", 3, "c d", "e"], size=2),
+    9: partial(fr.Subset, range(3)),
+}
+
 # Each gives a sample from `u`, which runs from 0 to 1 over the designs. A pair also has the bounds of its values.
 EXACT_OUTPUTS = {
     "exact": lambda u, rng: u**2,
@@ -142,6 +149,9 @@ def draw_case(seed):
     options = {name: _one_of(rng, values) for name, (chance, values) in OPTIONS.items() if rng.random() < chance}
     names = rng.permutation(NAMES).tolist()
     variables, rules, check_design = random_space(seed) if "rules" in features else _plain_space(rng, features, names)
+
+    if seed % 11 in OF_ITEMS and not features & {"table", "rules"}:
+        variables = {**variables, "items": OF_ITEMS[seed % 11](when={"mode": "on"} if "mode" in variables else None)}
 
     minimised, limited = _one_of(rng, [1, 2, 2, 2, 3, 4]), _one_of(rng, [0, 0, 1, 1, 2])
     names = [name for name in names if name not in variables][: minimised + limited]

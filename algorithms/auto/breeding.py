@@ -33,7 +33,11 @@ def mutants(rng: np.random.Generator, parents: Matrix, space: Space, count: int)
     """Crossover that swaps whole variables, then a step in one or a few: good where they act separately."""
     mothers, fathers = parents[rng.integers(len(parents), size=(2, count))]
     swapped = rng.random(mothers.shape) < rng.choice(_SWAP_RATES, (count, 1))
-    return _mutate(rng, np.where(swapped, fathers, mothers), space)
+    crossed = np.where(swapped, fathers, mothers)
+    for scale, own in space.scales.joints:
+        mixed = scale.cross(rng, mothers[:, own], fathers[:, own])
+        crossed[:, own] = np.where(swapped[:, own[:1]], mixed, mothers[:, own])
+    return _mutate(rng, crossed, space)
 
 
 def differentials(rng: np.random.Generator, parents: Matrix, space: Space, count: int) -> Matrix:
@@ -41,7 +45,7 @@ def differentials(rng: np.random.Generator, parents: Matrix, space: Space, count
     base, towards, away = parents[rng.integers(len(parents), size=(3, count))]
     step = _log_uniform(rng, *_DIFFERENCE_STEPS, (count, 1)) * (towards - away)
     step += np.sqrt((step**2).mean(axis=1, keepdims=True)) * _JITTER * rng.standard_normal(step.shape)
-    children = space.on_grid(np.where(space.categorical, base, base + step))
+    children = space.on_grid(np.where(space.categorical | space.scales.joint, base, base + step))
     unchanged = (children == base).all(axis=1)
     children[unchanged] = _mutate(rng, base[unchanged], space)
     return children
@@ -91,6 +95,13 @@ def _mutate(rng: np.random.Generator, x: Matrix, space: Space) -> Matrix:
     columns = free[rng.integers(len(free), size=len(rows))]
     if space.conditions:  # A step in an inactive variable would change nothing.
         columns = free[(rng.random((len(rows), len(free))) * space.active(x)[rows][:, free]).argmax(axis=1)]
+    for scale, own in space.scales.joints:
+        moves = np.bincount(rows[np.isin(columns, own)], minlength=len(x))
+        for made in range(moves.max(initial=0)):
+            block = np.flatnonzero(moves > made)[:, None], own
+            x[block] = scale.move(rng, x[block])
+    alone = ~space.scales.joint[columns]
+    rows, columns = rows[alone], columns[alone]
     old, levels = x[rows, columns], space.levels[columns]
     width = np.where(levels > 0, 1 / np.maximum(levels, 1), 0)
     step = _log_uniform(rng, *_MUTATION_STEPS, (len(rows),)) * rng.standard_normal(len(rows))

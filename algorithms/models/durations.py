@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from frontrace.algorithms.models.encoding import Encoding
+from frontrace.algorithms.models.encoding import FEW_PAIRS, Encoding
 from frontrace.algorithms.models.ridge import sums
 from frontrace.algorithms.models.sparse_gp import SparseGP
 from frontrace.common.arrays import Indices, Matrix, Vector
@@ -53,7 +53,7 @@ class DurationModel:
         on_one_worker = ((logs - (sums(logs, worker) / counts)[worker]) ** 2).sum() / max(len(x) - len(names), 1)
         if on_one_worker < _LEAST_SPREAD**2:
             return None
-        encoding, centre, spread = Encoding(space), float(logs.mean()), float(logs.std())
+        encoding, centre, spread = Encoding(space, most_pairs=FEW_PAIRS), float(logs.mean()), float(logs.std())
         gp, points, targets = SparseGP.unfitted(encoding), encoding(x), (logs - centre) / spread
         inducing = points[np.random.default_rng(0).permutation(len(x))[:_INDUCING_POINTS]]
         slower, noise = np.zeros(len(names)), _FIRST_NOISE

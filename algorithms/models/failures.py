@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import betaln
 
-from frontrace.algorithms.models.encoding import Encoding
+from frontrace.algorithms.models.encoding import FEW_PAIRS, Encoding
 from frontrace.algorithms.models.sparse_gp import INDUCING_POINTS, SparseGP
 from frontrace.common.arrays import Mask, Matrix, Vector
 from frontrace.problems.space.space import Space
@@ -58,7 +58,10 @@ class FailureModel:
     @classmethod
     def fit(cls, space: Space, x: Matrix, failed: Vector, worked: Vector) -> Self:
         """From each design's numbers of runs."""
-        encoding, rows = Encoding(space), np.random.default_rng(0).permutation(len(x))[:MOST_DESIGNS]
+        encoding, rows = (
+            Encoding(space, most_pairs=FEW_PAIRS),
+            np.random.default_rng(0).permutation(len(x))[:MOST_DESIGNS],
+        )
         gp, points, targets = SparseGP.unfitted(encoding), encoding(x[rows]), np.where(worked[rows] > 0, -1.0, 1)
         for _ in range(_STEPS):
             gp, held_out = gp.fit(points, targets, np.full(len(rows), _PRECISION), points[:INDUCING_POINTS])

@@ -32,7 +32,7 @@ _MAIN_EFFECTS = 200
 """About so many polynomial terms are shared among the variables. A fit's cost grows with their square."""
 _HIGHEST_DEGREE = 16
 _MOST_LINEAR_TERMS = 500
-"""With more coordinates than this, no variable has an effect of its own."""
+"""With more coordinates than this, not counting an order's or a subset's, no variable has an effect of its own."""
 _MAIN_VARIANCE = 0.5
 """The first guess at the variance of all slopes together, for targets of variance 1."""
 _DECAY_PER_OCTAVE = 0.07
@@ -74,7 +74,7 @@ class SparseGP:
     def unfitted(cls, encoding: Encoding, *, guided: bool = False) -> Self:
         variables = max(encoding.variables, 1)
         degree = min(max(_MAIN_EFFECTS // variables, 1), _HIGHEST_DEGREE)
-        degree = degree if len(encoding.owner) <= _MOST_LINEAR_TERMS else 0
+        degree = degree if len(encoding.owner) - encoding.features <= _MOST_LINEAR_TERMS else 0
         effects = SharedCurvature(encoding, degree)
         octaves = _MAIN_VARIANCE / variables * _DECAY_PER_OCTAVE ** np.arange(effects.tiers.max())
         guesses = np.array([1.0, *octaves, _MATERN_VARIANCE])

@@ -37,10 +37,11 @@ def response_curves(models: Models, designs: list[Vector]) -> list[list[Curve]]:
 
 def _sweeps(models: Models, design: Vector) -> Iterator[tuple[Curve, Matrix]]:
     """Each curve's axis, and the designs along it. Positions go from 0 to 1, on the variable's own scale."""
-    space, names = models.space, list(models.definition.variables)
+    space, names = models.space, models.space.layout.names
     active, at = space.conditions.active(design[None])[0], space.encode(design[None])[0]
-    order = np.argsort(-models.importance.max(axis=1), kind="stable").tolist()
-    for column in [each for each in order if active[each] and space.levels[each] != 1][:_MOST_CURVES]:
+    order = space.layout.first[np.argsort(-models.importance.max(axis=1), kind="stable")]
+    has_curve = active & (space.levels != 1) & ~space.scales.joint
+    for column in order[has_curve[order]][:_MOST_CURVES].tolist():
         kind, unit = space.variables[names[column]], np.tile(at, (_POINTS, 1))
         unit[:, column] = np.linspace(0, 1, _POINTS)
         positions, first = np.unique(space.scales.snap(unit)[:, column], return_index=True)

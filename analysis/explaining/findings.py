@@ -8,6 +8,7 @@ from scipy.stats import hypergeom
 from frontrace.analysis.result_data import ResultData
 from frontrace.common.arrays import Mask, Matrix
 from frontrace.problems.problem import Definition
+from frontrace.problems.space.layout import Layout
 
 _AT_A_BOUND, _NOTABLE_SHARE = 0.01, 1 / 3
 """Within this share of its range a continuous variable is at a bound, which matters for this share of the front."""
@@ -21,7 +22,7 @@ def at_bounds(result: ResultData) -> list[str]:
     space, found = result.definition.space(), []
     unit, active = space.encode(coded), space.conditions.active(coded)
     ends = space.scales.decode(np.outer([0.0, 1.0], np.ones(space.dimensions)))
-    for column, (name, kind) in enumerate(space.variables.items()):
+    for column, (name, kind) in zip(space.layout.first, space.variables.items(), strict=True):
         if not kind.is_quantity or space.levels[column] in (1, 2) or not len(coded):
             continue
         for side, word in enumerate(("lower", "upper")):
@@ -74,13 +75,5 @@ def _best_cut(definition: Definition, coded: Matrix, failed: Mask) -> tuple[Mask
 
 
 def _cuts(definition: Definition, coded: Matrix, failed: Mask) -> Iterator[tuple[Mask, str]]:
-    for values, (name, kind) in zip(coded.T, definition.variables.items(), strict=True):
-        seen = values[failed & ~np.isnan(values)]
-        if not kind.is_quantity:
-            for code in np.unique(seen).tolist():
-                yield values == code, f"{name} = {kind.text(kind.value(code))}"
-        elif len(seen):
-            for edge in np.unique(np.quantile(seen, np.linspace(0, 1, 21), method="nearest")).tolist():
-                text = f"{kind.text(kind.value(edge))} {definition.unit(name)}".rstrip()
-                yield values >= edge, f"{name} ≥ {text}"
-                yield values <= edge, f"{name} ≤ {text}"
+    for name, codes in Layout(definition.variables).split(coded).items():
+        yield from definition.variables[name].cases(name, codes, failed)

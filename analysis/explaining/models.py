@@ -121,8 +121,9 @@ class Models:
 
     def _inputs(self, coded: Matrix) -> Matrix:
         """An ordered choice is coded by its place in the list, and has to be modelled by its place in the order."""
-        is_quantity = [kind.is_quantity for kind in self.space.variables.values()]
-        return np.where(is_quantity, coded, np.floor(self.space.encode(coded) * self.space.levels))
+        space = self.space
+        as_coded = space.layout.each_column(kind.is_quantity for kind in space.variables.values()) | space.scales.joint
+        return np.where(as_coded, coded, np.floor(space.encode(coded) * space.levels))
 
     def _chosen(self, log: Log, rows: Indices, rng: np.random.Generator) -> Indices:
         """Half at random, which favours the front as the search did, and half spread over all that it tried."""

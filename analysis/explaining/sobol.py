@@ -19,7 +19,7 @@ def total_indices(
     Where a rule ties variables together, changing one moves the others as far as it must, which counts too.
     """
     dimensions = space.dimensions
-    power = int(np.log2(np.clip(_POINTS / (dimensions + 2), _FEWEST_PAIRS, _MOST_PAIRS)))
+    power = int(np.log2(np.clip(_POINTS / (len(space.variables) + 2), _FEWEST_PAIRS, _MOST_PAIRS)))
     if observed is None:
         first, second = np.hsplit(qmc.Sobol(2 * dimensions, seed=rng).random_base2(power), 2)
         if space.rules:
@@ -27,15 +27,17 @@ def total_indices(
     else:
         # Each variable is drawn on its own, or the chance correlations of a short table would count as effects.
         rows = (qmc.Sobol(2 * dimensions, seed=rng).random_base2(power) * len(observed)).astype(np.int64)
-        first, second = (np.take_along_axis(np.sort(observed, axis=0), each, axis=0) for each in np.hsplit(rows, 2))
+        values, leading = np.where(space.scales.joint, observed, np.sort(observed, axis=0)), space.layout.first
+        drawn = (each[:, space.layout.each_column(leading)] for each in np.hsplit(rows, 2))
+        first, second = (np.take_along_axis(values, each, axis=0) for each in drawn)
         first, second = space.snap(first), space.snap(second)
     both = np.vstack([function(first), function(second)])
     units = np.array([magnitude(each) for each in both.T])
     base, variance = both[: len(first)] / units, (both / units).var(axis=0)
     halves = []
-    for column in range(dimensions):
+    for index in space.layout.index.values():
         changed = first.copy()
-        changed[:, column] = second[:, column]
+        changed[:, index] = second[:, index]
         halves.append(np.mean((function(space.snap(changed)) / units - base) ** 2, axis=0) / 2)
     is_constant = variance <= (1e-12 * np.abs(base).max(axis=0)) ** 2
     return np.asarray(np.clip(np.array(halves) / np.where(is_constant, np.inf, variance), 0, 1))

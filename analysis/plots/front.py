@@ -207,10 +207,10 @@ class FrontPlot:
         shown = {name: self._outputs[each, k] for name, k in definition.reported_columns(self._outputs).items()}
         shown |= dict(list(variables.items())[:_VARIABLES_ON_HOVER])
         cells = np.array([[plain(cell(value, 5), 24) for value in column] for column in shown.values()], dtype=object).T
-        active = definition.space().conditions.active(coded)
+        active = definition.space().conditions.by_variable(coded)
         for k, name in enumerate(shown):
             if name in variables:
-                cells[~active[:, list(variables).index(name)], k] = "inactive"
+                cells[~active[name], k] = "inactive"
         lines = [f"{plain(name)}: %{{customdata[{k}]}}" for k, name in enumerate(shown)]
         template = "<br>".join(lines + self._more)
         # One noisy sample does not make its design infeasible: a chance constraint allows some.

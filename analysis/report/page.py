@@ -173,7 +173,7 @@ def _setup(result: ResultData) -> dict[str, Any]:
                 for name, each in definition.objectives.items()
             ),
             *((label(name), f"{each.statistic} {each.limit}") for name, each in definition.constraints.items()),
-            *((label(name), _domain(kind)) for name, kind in definition.variables.items()),
+            *((label(name), _domain(kind, definition.variables)) for name, kind in definition.variables.items()),
             *(
                 ("rule", rule if isinstance(rule, str) else f"a Python function: {rule.name}")
                 for rule in definition.rules
@@ -197,5 +197,5 @@ def _flattened(options: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[s
             yield prefix + name, json.dumps(value, ensure_ascii=False)
 
 
-def _domain(kind: Variable) -> str:
-    return f"{kind.describe()}, when {condition_in_words(kind)}" if kind.when else kind.describe()
+def _domain(kind: Variable, variables: Mapping[str, Variable]) -> str:
+    return f"{kind.describe()}, when {condition_in_words(kind, variables)}" if kind.when else kind.describe()

@@ -300,5 +300,5 @@ def beyond_the_search(definition: Definition, plan: SamplePlan) -> list[str]:
         f"{'The baseline' if plan.has_baseline else 'A design'} has {name} = {value:.15g}, "
         f"where the search took {definition.variables[name].allowed}."
         for name, value in values.items()
-        if np.isnan(definition.variables[name].code(value))
+        if not definition.variables[name].has(value)
     ]

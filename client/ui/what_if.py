@@ -12,6 +12,7 @@ from frontrace.analysis.verification.verdicts import in_brackets
 from frontrace.common.arrays import Vector
 from frontrace.common.errors import SettingsError
 from frontrace.problems.problem import Definition
+from frontrace.problems.space.kinds.kind import Code
 from frontrace.problems.space.scales import Scales
 from frontrace.problems.space.space import Space
 from frontrace.problems.space.variables import Variable
@@ -26,15 +27,16 @@ _PROBES = 2001
 def what_if(models: Models, design: Vector, moved: Mapping[int, float | str]) -> dict[str, Any]:
     """`moved` has, by column and in the order of changing, a position from 0 to 1 or the text that was typed."""
     space, definition, coded = models.space, models.definition, design.copy()
-    names = list(space.variables)
+    names = space.layout.names
     for column, given in moved.items():
         if not 0 <= column < space.dimensions:
             raise SettingsError(f"there is no variable {column}")
-        coded[column] = _code(names[column], space.variables[names[column]], given)
+        coded[space.layout.index[names[column]]] = _code(names[column], space.variables[names[column]], given)
     coded = _keeping_sums(space, coded, list(moved))
     positions, coded = space.encode(coded[None])[0].clip(0, 1).tolist(), space.canonical(coded[None])
     values = space.values(coded.astype("<f8").tobytes())
-    varying = [each for each in np.argsort(-models.importance.max(axis=1), kind="stable") if space.levels[each] != 1]
+    order = space.layout.first[np.argsort(-models.importance.max(axis=1), kind="stable")]
+    varying = order[space.levels[order] != 1]
     predicted = {name: Estimate(*table[:, 0].tolist()) for name, table in models.predict(coded).items()}
 
     warnings = list(_against_limits(definition, predicted))
@@ -57,11 +59,12 @@ def what_if(models: Models, design: Vector, moved: Mapping[int, float | str]) ->
     }
 
 
-def _code(name: str, kind: Variable, given: float | str) -> float:
-    if isinstance(given, str):
-        if np.isnan(code := kind.code(kind.parse(given))):
-            raise SettingsError(f"{name} should be {kind.allowed}, got {given!r:.60}")
-        return code
+def _code(name: str, kind: Variable, given: float | str) -> Code:
+    if isinstance(given, str) or kind.axis.scale.joint:
+        if not kind.has(value := kind.parse(str(given))):
+            found = ": ".join(filter(None, [f"{given!r:.60}", kind.objection(value)]))
+            raise SettingsError(f"{name} should be {kind.allowed}, got {found}")
+        return kind.code(value)
     if not 0 <= given <= 1:
         raise SettingsError(f"the position of {name} should be from 0 to 1, got {given}")
     return float(Scales([kind.axis]).decode(np.array([[given]], dtype=float))[0, 0])
@@ -93,9 +96,11 @@ def _keeping_sums(space: Space, coded: Vector, moved: list[int]) -> Vector:
 def _control(definition: Definition, name: str, values: Mapping[str, Any]) -> dict[str, Any]:
     """A number has `stops` for a slider, and a short list of other values `options` too. Anything can be typed."""
     kind = definition.variables[name]
-    scale, is_listed = Scales([kind.axis]), 0 < kind.axis.levels <= _MOST_STOPS
-    stops = np.unique(scale.snap(np.linspace(0, 1, _PROBES if is_listed else _MOST_STOPS)[:, None]))
     control = {"label": definition.label(name), "text": kind.text(values[name]) if name in values else None}
+    if kind.axis.scale.joint:
+        return control
+    scale, is_listed = Scales([kind.axis]), 0 < kind.count <= _MOST_STOPS
+    stops = np.unique(scale.snap(np.linspace(0, 1, _PROBES if is_listed else _MOST_STOPS)[:, None]))
     if kind.is_quantity:
         bounds = {"min": kind.axis.low, "max": kind.axis.high, "step": kind.axis.step or "any"}
         return control | {"stops": stops.tolist(), "number": bounds}

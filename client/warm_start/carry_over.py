@@ -173,7 +173,7 @@ class _OldDesigns:
             name: pd.Series(cells, dtype=None if old.variables[name].is_quantity else object)
             for name, cells in space.columns(coded).items()
         }
-        self._active = dict(zip(old.variables, space.conditions.active(coded).T, strict=True))
+        self._active = space.conditions.by_variable(coded)
         self._old_name = {name: _spelling(was.get(name, name), old.variables) for name in new.variables}
         self.dropped = [name for name in old.variables if name not in self._old_name.values()]
         self.varied = [name for name in self.dropped if len(set(self._values[name][self._active[name]])) > 1]
@@ -184,8 +184,9 @@ class _OldDesigns:
         variables, space = self._new.variables, self._new.space()
         columns, had = {}, {}
         for name, kind in variables.items():
-            if to_evaluate and kind.axis.levels == 1:
-                columns[name], had[name] = self._filled(kind.value(kind.axis.low)), np.ones(self._count, dtype=bool)
+            if to_evaluate and kind.count == 1:
+                only = kind.value(kind.axis.listed()[0].tolist())
+                columns[name], had[name] = self._filled(only), np.ones(self._count, dtype=bool)
             elif old_name := self._old_name[name]:
                 columns[name], had[name] = _unmistakable(self._values[old_name], kind), self._active[old_name]
             else:
@@ -194,8 +195,9 @@ class _OldDesigns:
                 stand_in = kind.default if kind.has_default else pd.NA
                 columns[name] = columns[name].astype(object).where(had[name], self._filled(stand_in))
         table = table_of(pd.DataFrame(columns))
-        active = space.conditions.active(np.column_stack([kind.read(table, name) for name, kind in variables.items()]))
-        for (name, kind), is_active in zip(variables.items(), active.T, strict=True):
+        coded = np.column_stack([kind.read(table, name) for name, kind in variables.items()])
+        for name, is_active in space.conditions.by_variable(coded).items():
+            kind = variables[name]
             columns[name] = columns[name].where(is_active) if kind.when else columns[name]
             if not (is_active & ~had[name]).any():
                 continue
@@ -219,9 +221,9 @@ class _OldDesigns:
 
 def _unmistakable(values: "pd.Series[Any]", kind: Variable) -> "pd.Series[Any]":
     """A run's options have no typing errors, so the option Co, if it has gone, must not be read as CO."""
-    if kind.is_quantity:
+    if kind.is_quantity or kind.axis.scale.joint:
         return values
-    return pd.Series([f"{each} (gone)" if np.isnan(kind.code(each)) else each for each in values], dtype=object)
+    return pd.Series([each if kind.has(each) else f"{each} (gone)" for each in values], dtype=object)
 
 
 def _spelling(name: str, names: Iterable[str]) -> str | None:

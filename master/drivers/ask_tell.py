@@ -20,6 +20,7 @@ from frontrace.master.storage.job import Job
 from frontrace.master.storage.metadata import Metadata, stored_pending
 from frontrace.master.storage.reader import reading
 from frontrace.master.storage.writer import Change
+from frontrace.problems.space.kinds.kind import Code
 
 
 class AskTellDriver:
@@ -54,11 +55,11 @@ class AskTellDriver:
         self._commit()
         return issued
 
-    def ask_holding(self, most: int, fixed: Mapping[str, float]) -> list[int]:
+    def ask_holding(self, most: int, fixed: Mapping[str, Code]) -> list[int]:
         """The numbers of trials that have these variables at these codes. This driver is then out of date."""
         search = self._scheduler.state.search
         space = search.space
-        held = np.array([fixed.get(name, np.nan) for name in space.variables])
+        held = space.layout.row(fixed)
         # Designs with other values teach the model, but are not the ones to beat, or to repeat.
         with reading(self._folder) as reader:
             log = reader.log().history

@@ -51,7 +51,7 @@ def _read_front(stored: dict[str, Any]) -> Estimates:
 
 def _read_proposals(definition: Definition, metadata: Metadata) -> Estimates:
     """They are nested lists, and an empty one does not show its shape."""
-    dimensions, outputs = len(definition.variables), len(definition.criteria)
+    dimensions, outputs = definition.dimensions, len(definition.criteria)
     widths = {"coded": dimensions, "value": outputs, "low": outputs, "high": outputs}
     masks = ("feasible", "far_from_data")
     unfinished = {"notes": ["The search has not finished, so there are no proposals."], "models": []}

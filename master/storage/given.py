@@ -18,7 +18,7 @@ def stored_given(rows: Iterable[Given]) -> dict[str, bytes]:
 
 def read_given(reader: Reader) -> tuple[Given, ...]:
     if matrix := reader.pickled("initial"):
-        return _from_matrix(matrix, len(reader.definition.variables), len(reader.definition.criteria))
+        return _from_matrix(matrix, reader.definition.dimensions, len(reader.definition.criteria))
     return tuple(
         Given(
             parse_request(request),

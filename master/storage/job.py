@@ -152,7 +152,7 @@ class Job:
     def untried(self) -> Matrix:
         """The coded designs of the warm start that have no result, and are evaluated first."""
         designs = b"".join(row.request.packed for row in self.initial if row.outcome is None)
-        return np.frombuffer(designs, dtype="<f8").reshape(-1, len(self.definition.variables))
+        return np.frombuffer(designs, dtype="<f8").reshape(-1, self.definition.dimensions)
 
     @property
     def slowdowns(self) -> tuple[float, ...]:

@@ -102,7 +102,7 @@ class Reader:
     def check(self) -> None:
         """Refuse a damaged run, before anything is written to it."""
         (integrity,) = self._connection.execute("PRAGMA quick_check(1)").fetchone()
-        sizes = [8 * len(self.definition.criteria), 8 * len(self.definition.variables)]
+        sizes = [8 * len(self.definition.criteria), 8 * self.definition.dimensions]
         wrong = "length(outputs) != ?1 OR length(curve) % ?1 OR length(variables) != ?2"
         query = f"SELECT count(*) FROM evaluations WHERE {wrong}"
         if integrity != "ok":
@@ -176,7 +176,7 @@ class Reader:
 
     def _history(self) -> Log:
         execute, width = self._connection.execute, len(self.definition.criteria)
-        dimensions = len(self.definition.variables)
+        dimensions = self.definition.dimensions
         eager = 8 * dimensions * self.count <= _LARGEST_EAGER_BYTES
         layout = _ROW_TYPES | _REQUEST_TYPES | dict.fromkeys(("outputs", "failure", "stopped_after"), object)
         if eager:

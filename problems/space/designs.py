@@ -7,6 +7,7 @@ import numpy as np
 
 from frontrace.common.arrays import Mask, Matrix, Vector
 from frontrace.problems.space.conditions import Conditions
+from frontrace.problems.space.layout import Layout
 from frontrace.problems.space.rules.given import Predicate, comparisons_of, label
 from frontrace.problems.space.rules.linear import LinearRules
 from frontrace.problems.space.scales import Scales
@@ -21,14 +22,17 @@ class Designs:
 
     def __init__(self, variables: Mapping[str, Variable], rules: Sequence[str | Predicate] = ()) -> None:
         self.variables, self.rules = dict(variables), tuple(rules)
-        self.dimensions = len(variables)
-        self.scales = Scales([kind.axis for kind in variables.values()])
+        self.layout = Layout(variables)
+        self.dimensions = len(self.layout.owner)
+        self.scales = Scales([kind.axis for kind in variables.values()], self.layout.owner.tolist())
         self.conditions = Conditions(variables)
-        self.linear = LinearRules.of(comparisons_of(rules, variables), list(variables), self.scales)
+        self.linear = LinearRules.of(comparisons_of(rules, variables), self.layout.names, self.scales)
         self.predicates = [rule for rule in rules if isinstance(rule, Predicate)]
 
         self._inactive_unit = self.scales.snap(np.full((1, self.dimensions), 0.5))
         self._inactive_coded = self.scales.decode(self._inactive_unit)
+        self.held: Matrix | None = None
+        """A position to which `on_grid` sets every column that is not NaN in it."""
 
     def decode(self, unit: Matrix) -> Matrix:
         """From unit to coded."""
@@ -43,12 +47,12 @@ class Designs:
         return np.where(self.conditions.active(coded), coded, self._inactive_coded) if self.conditions else coded
 
     def active(self, unit: Matrix) -> Mask:
-        """For each position and variable, whether the variable is active."""
+        """For each position and column, whether its variable is active."""
         return self.conditions.active(self.scales.decode(unit) if self.conditions else unit)
 
     def on_grid(self, unit: Matrix) -> Matrix:
         """Clip to the cube, and give discrete and inactive variables their one position. The rules may not hold."""
-        snapped = self.scales.snap(unit)
+        snapped = self.scales.snap(unit if self.held is None else np.where(np.isnan(self.held), unit, self.held))
         return np.where(self.active(snapped), snapped, self._inactive_unit) if self.conditions else snapped
 
     def values(self, packed: bytes) -> dict[str, Any]:
@@ -58,8 +62,8 @@ class Designs:
 
     def columns(self, coded: Matrix) -> dict[str, Any]:
         """From many coded designs to a column per variable. Where one is inactive, it is NaN, or None in a choice."""
-        parts = zip(self.variables.items(), coded.T, self.conditions.active(coded).T, strict=True)
-        return {name: kind.column(codes, active) for (name, kind), codes, active in parts}
+        codes, active = self.layout.split(coded), self.conditions.by_variable(coded)
+        return {name: kind.column(codes[name], active[name]) for name, kind in self.variables.items()}
 
     def on_values(self, coded: Matrix) -> Matrix:
         """With each variable at the nearest value that it can take. Such a value stays exactly as it is."""
@@ -95,5 +99,6 @@ class Designs:
         return next((label(predicate) for predicate in self.predicates if not predicate(x)), None)
 
     def _values(self, coded: Vector, active: Mask) -> dict[str, Any]:
-        parts = zip(self.variables.items(), coded.tolist(), active.tolist(), strict=True)
-        return {name: kind.value(code) for (name, kind), code, is_active in parts if is_active}
+        codes, layout = coded.tolist(), self.layout
+        parts = zip(self.variables.items(), layout.index.values(), active[layout.first].tolist(), strict=True)
+        return {name: kind.value(codes[index]) for (name, kind), index, is_active in parts if is_active}

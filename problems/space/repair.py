@@ -44,7 +44,7 @@ class Repair:
         self._regions: dict[bytes, Region | None] = {}
         self._columns = designs.linear.columns
         self._in_text = np.isin(np.arange(designs.dimensions), self._columns)
-        self._is_conditional = bool(designs.conditions.parents.keys() & set(self._columns.tolist()))
+        self._is_conditional = bool(designs.conditions.conditional[self._columns].any())
 
     def nearest(self, x: Matrix) -> Matrix:
         """Valid positions near these, each of which breaks a rule."""

@@ -37,14 +37,14 @@ class Rounding:
             shares, named = [kind.usual_rounding for kind in kinds], setting or {}
         else:
             shares, named = [setting * kind.is_quantity for kind in kinds], {}
-        widths = np.array([named.get(name, np.nan) for name in space.variables])
+        widths = np.array([named.get(name, np.nan) for name in space.layout.names])
         self._relative = scales.log & np.isnan(widths)
         sizes = np.where(self._relative, 1, np.where(scales.low < scales.high, scales.high - scales.low, scales.low))
-        widths = np.where(np.isnan(widths), shares * np.abs(sizes), widths)
+        widths = np.where(np.isnan(widths), space.layout.each_column(shares) * np.abs(sizes), widths)
         self._widths = widths + _FLOAT_ERROR * np.where(scales.step > 0, scales.step, sizes)
 
     def gaps(self, these: Matrix, those: Matrix) -> Matrix:
-        """For each pair of coded designs and each variable, the difference in widths."""
+        """For each pair of coded designs and each column, the difference in widths."""
         return np.asarray(np.abs(self._scaled(these) - self._scaled(those)))
 
     def designs(self, coded: Matrix, known: Matrix | None = None) -> tuple[Matrix, Mask]:

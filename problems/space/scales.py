@@ -4,9 +4,12 @@ A scale works on all the columns that use it at once, so hundreds of variables c
 """
 
 import math
+import zlib
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -29,6 +32,15 @@ class Axis:
     """How many values there are. This and `step` are 0 for a continuum."""
     order: Sequence[int] = ()
     """The values from the first in order to the last, for a scale that needs to be told."""
+    width: int = 1
+    """How many columns the variable takes, if its scale is `Joint`. The fields above are those of each."""
+    sizes: tuple[int, int] = (0, 0)
+    """The fewest and the most of them that are chosen, for a scale that needs to be told."""
+
+    def listed(self) -> Matrix:
+        """Every code, if they are not a continuum."""
+        scale = self.scale([self] * self.width)
+        return scale.listed() if isinstance(scale, Joint) else Stepped([self]).at_steps(np.arange(float(self.levels)))
 
 
 class Scale:
@@ -37,6 +49,7 @@ class Scale:
     log = False
     categorical = False
     """Whether the values have no order, so that nothing lies between two of them."""
+    joint = False
 
     def __init__(self, axes: Sequence[Axis]) -> None:
         self.low, self.high, self.step = np.array([(each.low, each.high, each.step) for each in axes], dtype=float).T
@@ -84,20 +97,66 @@ class Stepped(Scale):
         return np.clip(np.floor(unit * self.levels), 0, self.levels - 1)
 
 
+class Joint(Scale, ABC):
+    """The columns of one variable, which mean something only together. The methods below take snapped positions."""
+
+    joint = True
+
+    def __init__(self, axes: Sequence[Axis]) -> None:
+        super().__init__(axes)
+        self.width = len(axes)
+
+    def snap(self, unit: Matrix) -> Matrix:
+        return self.encode(self.decode(unit))
+
+    @abstractmethod
+    def listed(self) -> Matrix:
+        """Every code."""
+
+    @abstractmethod
+    def move(self, rng: np.random.Generator, unit: Matrix) -> Matrix:
+        """A neighbour of each row."""
+
+    @abstractmethod
+    def cross(self, rng: np.random.Generator, mothers: Matrix, fathers: Matrix) -> Matrix:
+        """A child of each couple."""
+
+    @abstractmethod
+    def features(self, unit: Matrix, most_pairs: int) -> list[Matrix]:
+        """What an output may depend on, in groups of like features. About `most_pairs` are of pairs of columns."""
+
+    @cached_property
+    def _pairs(self) -> tuple[Indices, ...]:
+        return np.triu_indices(self.width, 1)
+
+
+def ranks(keys: Matrix) -> Indices:
+    """Within each row. Ties are broken by chance, or the first columns would be favoured; the keys are the seed."""
+    chance = np.random.default_rng(zlib.crc32(keys.tobytes())).random(keys.shape)
+    return np.asarray(np.lexsort((chance, keys)).argsort(axis=1))
+
+
 class Scales:
     """The conversions between the unit cube and coded designs, with no regard to conditions or rules."""
 
-    def __init__(self, axes: Sequence[Axis]) -> None:
+    def __init__(self, of_variables: Sequence[Axis], owner: Sequence[int] = (0,)) -> None:
+        """`owner` has the variable of each column."""
+        axes = [of_variables[each] for each in owner]
         self.levels = np.array([each.levels for each in axes], dtype=np.int64)
+        self.joint: Mask = np.array([each.scale.joint for each in axes])
         self.log: Mask = np.array([each.scale.log for each in axes])
         self.categorical: Mask = np.array([each.scale.categorical for each in axes])
         self.low, self.high, self.step = np.empty((3, len(axes)))
         self._groups: list[tuple[Scale, Indices]] = []
-        for make in dict.fromkeys(each.scale for each in axes):
-            columns = np.flatnonzero([each.scale is make for each in axes])
-            scale = make([axes[column] for column in columns.tolist()])
+        sharing: dict[tuple[type[Scale], int | None], list[int]] = {}
+        for column, each in enumerate(axes):
+            sharing.setdefault((each.scale, owner[column] if each.scale.joint else None), []).append(column)
+        for (make, _), columns in sharing.items():
+            scale = make([axes[column] for column in columns])
             self.low[columns], self.high[columns], self.step[columns] = scale.low, scale.high, scale.step
-            self._groups.append((scale, columns))
+            self._groups.append((scale, np.array(columns)))
+        self.joints = [(scale, own) for scale, own in self._groups if isinstance(scale, Joint) and scale.levels[0] > 1]
+        """The scale and the columns of each joint variable that can vary."""
 
     def decode(self, unit: Matrix) -> Matrix:
         return np.asarray(np.clip(self._by_scale(unit, lambda scale: scale.decode), self.low, self.high))

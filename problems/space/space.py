@@ -16,8 +16,8 @@ import numpy as np
 
 from frontrace.common.arrays import Matrix
 from frontrace.problems.space.designs import Designs
+from frontrace.problems.space.kinds.kind import Code
 from frontrace.problems.space.rules.given import Predicate
-from frontrace.problems.space.scales import Stepped
 from frontrace.problems.space.variables import Variable
 
 if TYPE_CHECKING:
@@ -35,40 +35,38 @@ class Space(Designs):
     def __init__(self, variables: Mapping[str, Variable], rules: Sequence[str | Predicate] = ()) -> None:
         super().__init__(variables, rules)
         self.levels = self.scales.levels
-        """How many values each variable can take; 0 for a continuum."""
+        """How many codes each column can hold; 0 for a continuum."""
         self.categorical = self.scales.categorical
-        """The variables whose values have no order."""
+        """The columns whose values have no order."""
         self.choices = np.flatnonzero(self.categorical & (self.levels > 1))
         """Those of them that can vary."""
         self.is_box = not (self.rules or self.conditions)
         """Whether every combination of values is a valid design of its own."""
-        self._held: Matrix | None = None
 
     @cached_property
     def size(self) -> float:
         """How many different designs there are. It is infinite too if they are too many to count."""
         if self.is_box:
-            return math.prod(self.levels.tolist()) or math.inf
+            return math.prod(kind.count for kind in self.variables.values()) or math.inf
         return math.inf if self._listed is None else len(self._listed)
 
     @contextmanager
-    def holding(self, fixed: Mapping[str, float]) -> Iterator[None]:
+    def holding(self, fixed: Mapping[str, Code]) -> Iterator[None]:
         """Meanwhile, every position that is proposed has these variables at these codes."""
-        coded = np.array([[fixed.get(name, low) for name, low in zip(self.variables, self.scales.low, strict=True)]])
+        coded = self.layout.row(fixed)[None]
+        position = np.where(np.isnan(coded), np.nan, self.encode(np.where(np.isnan(coded), self.scales.low, coded)))
         rules = [*self.rules, *(_rule_that_holds(name, self.variables[name], code) for name, code in fixed.items())]
         if self.rules:
             held = Space(self.variables, rules)
+            held.held = np.where(self.scales.joint, position, np.nan)  # No search by chance would find an order.
             held.check_rules()
             self._repair = held._repair
-        self._held = np.where([name in fixed for name in self.variables], self.encode(coded), np.nan)
+        self.held = position
         try:
             yield
         finally:
-            self._held = None
+            self.held = None
             vars(self).pop("_repair", None)
-
-    def on_grid(self, unit: Matrix) -> Matrix:
-        return super().on_grid(unit if self._held is None else np.where(np.isnan(self._held), unit, self._held))
 
     def snap(self, unit: Matrix) -> Matrix:
         """The position of a valid design near each of these. One that is such a position already stays as it is."""
@@ -93,7 +91,7 @@ class Space(Designs):
 
     def draws(self, rng: np.random.Generator) -> Iterator[Matrix]:
         """Batches of valid positions, among which to look for a new design. If they end, there is none to be had."""
-        for _ in count() if self.is_box and self._held is None else range(_MOST_DRAWS if self._listed is None else 1):
+        for _ in count() if self.is_box and self.held is None else range(_MOST_DRAWS if self._listed is None else 1):
             yield self.spread(rng.random((_DRAWS, self.dimensions)))
         if self._listed is not None:
             yield rng.permutation(self.encode(self._listed))
@@ -114,31 +112,35 @@ class Space(Designs):
     def _repair(self) -> "Repair":
         from frontrace.problems.space.repair import Repair  # SciPy's solvers are slow to import, and workers need none.
 
-        return Repair(Designs(self.variables, self.rules))
+        designs = Designs(self.variables, self.rules)
+        designs.held = self.held
+        return Repair(designs)
 
     @cached_property
     def _listed(self) -> Matrix | None:
         """Every valid design, coded. They are built a variable at a time, dropping those that cannot be completed."""
         if not self.levels.all():
             return None
-        grid, conditional = Stepped([kind.axis for kind in self.variables.values()]), list(self.conditions.parents)
-        of_conditional = self.linear.weights[:, np.isin(self.linear.columns, conditional)]
+        conditional = self.conditions.parents
+        of_conditional = self.linear.weights[:, self.conditions.conditional[self.linear.columns]]
         certain = self.linear.only(np.count_nonzero(of_conditional, axis=1) == 0)
-        steps, is_set = np.zeros((1, self.dimensions)), np.zeros(self.dimensions, dtype=bool)
-        for column in [*(each for each in range(self.dimensions) if each not in conditional), *conditional]:
-            copies = np.where(self.conditions.active(grid.at_steps(steps))[:, column], self.levels[column], 1)
-            if copies.sum(dtype=float) > _MOST_LISTED:
+        coded, is_set = self.scales.low[None], np.zeros(self.dimensions, dtype=bool)
+        for name in [*(each for each in self.variables if each not in conditional), *conditional]:
+            kind, index, active = self.variables[name], self.layout.index[name], self.conditions.by_variable(coded)
+            copies = np.where(active[name], min(kind.count, _MOST_LISTED + 1), 1)
+            if copies.sum() > _MOST_LISTED:
                 return None
-            steps, is_set[column] = steps.repeat(copies, axis=0), True
-            steps[:, column] = np.arange(len(steps)) - (copies.cumsum() - copies).repeat(copies)
-            low = grid.at_steps(steps)
-            high = np.where(is_set, low, grid.high)
-            steps = steps[~certain.out_of_reach(low[:, certain.columns], high[:, certain.columns])]
-        coded = self.canonical(grid.at_steps(steps))
+            coded, is_set[index] = coded.repeat(copies, axis=0), True
+            if active[name].any():
+                which = np.arange(len(coded)) - (copies.cumsum() - copies).repeat(copies)
+                coded[:, index] = kind.axis.listed()[which]
+            high = np.where(is_set, coded, self.scales.high)
+            coded = coded[~certain.out_of_reach(coded[:, certain.columns], high[:, certain.columns])]
+        coded = self.canonical(coded)
         return coded[self.allows(coded)]
 
 
-def _rule_that_holds(name: str, kind: Variable, code: float) -> str | Predicate:
+def _rule_that_holds(name: str, kind: Variable, code: Code) -> str | Predicate:
     if kind.is_quantity:
         return f"`{name}` == {code!r}"
     value = kind.value(code)

@@ -65,6 +65,11 @@ def _counts_rows(name: str, numbers: Vector) -> bool:
 
 def read_input(table: Table, name: str, bounds: Bounds, *, may_be_codes: bool) -> tuple[Vector, Kind | None]:
     """A column in coded form, NaN where a row has no usable value; and its variable, unless it is a quantity."""
+    if isinstance(bounds, Kind) and bounds.axis.scale.joint:
+        raise SettingsError(
+            f"{name!r} is a {type(bounds).__name__}, which a table job cannot search. "
+            "Make a Study with that variable, and give it the table as initial="
+        )
     if isinstance(bounds, Kind) and not bounds.is_quantity:
         return _labelled(table, name, bounds), bounds
     if bounds is None and may_be_codes and table.is_numeric(name) and (codes := _codes(table.numbers(name))):

@@ -2,8 +2,8 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Protocol, Self
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Protocol, Self, TypeAlias
 
 import numpy as np
 from pydantic import BeforeValidator
@@ -12,6 +12,9 @@ from frontrace.common.arrays import Mask, Vector
 from frontrace.common.settings import Settings
 from frontrace.common.units import Unit
 from frontrace.problems.space.scales import Axis
+
+Code: TypeAlias = Any
+"""One float, or a list of them if the variable's scale is joint. An array of codes then has a row for each."""
 
 
 def plain(value: Any) -> Any:
@@ -54,12 +57,14 @@ class Cells(Protocol):
 
 
 class Kind(Settings):
-    """A variable. Its values are `plain` data, and each is coded as one float. NaN codes what is not a value of it."""
+    """A variable. Its values are `plain` data, and each has a `Code`. NaN codes what is not a value of it."""
 
     is_quantity: ClassVar[bool] = False
     """Whether a value is its own code, and so can stand in a linear rule, lie at a bound or be on a numeric axis."""
     usual_rounding: ClassVar[float] = 0
     """The share of its range by which a value that a user gives may be off, unless they say."""
+    relation: ClassVar[str] = "is"
+    """The word between its name and a value in another variable's condition."""
 
     if TYPE_CHECKING:  # Each kind declares these itself, since a repr, which runs are found by, has them in order.
         when: When
@@ -69,7 +74,7 @@ class Kind(Settings):
     @property
     def has_default(self) -> bool:
         """None is no default, unless it was given and is a value."""
-        return self.default is not None or ("default" in self.model_fields_set and not math.isnan(self.code(None)))
+        return self.default is not None or ("default" in self.model_fields_set and self.has(None))
 
     @property
     def is_numeric(self) -> bool:
@@ -83,8 +88,13 @@ class Kind(Settings):
     def axis(self) -> Axis:
         """The codes, and the scale that encodes, decodes, snaps and mutates them."""
 
+    @property
+    def count(self) -> int:
+        """How many values there are; 0 for a continuum."""
+        return self.axis.levels
+
     @abstractmethod
-    def value(self, code: float) -> Any:
+    def value(self, code: Code) -> Any:
         """What the objective gets."""
 
     def column(self, coded: Vector, active: Mask) -> Any:
@@ -100,8 +110,26 @@ class Kind(Settings):
     # From what a user gives to codes
 
     @abstractmethod
-    def code(self, value: Any) -> float:
+    def code(self, value: Any) -> Code:
         """The code of a value that may be anything, as a default or a condition's."""
+
+    def has(self, value: Any) -> bool:
+        return not np.isnan(self.code(value)).any()
+
+    def objection(self, value: Any) -> str:
+        """What is wrong with a value or its text, if `allowed` would not make that plain."""
+        return ""
+
+    def condition(self, name: str, value: Any) -> tuple[int, float]:
+        """Which of its columns meets a condition on this value, and with what. Raises ValueError if none can."""
+        if not self.count:
+            raise ValueError(
+                f"{name!r} is continuous, so it would never have exactly that value. "
+                "Use a Choice, an Integer or a Real with a step"
+            )
+        if not self.has(value):
+            raise ValueError(f"{name} is never {value!r}: it is {self.allowed}")
+        return 0, self.code(value)
 
     @abstractmethod
     def parse(self, text: str) -> Any:
@@ -133,6 +161,11 @@ class Kind(Settings):
     def text(self, value: Any) -> str:
         """A value as the terminal and the pages show it."""
         return str(value)
+
+    def cases(self, name: str, coded: Vector, among: Mask) -> Iterator[tuple[Mask, str]]:
+        """Sets of these designs that have something in common with some `among` them, each with words for that."""
+        for code in np.unique(coded[among & ~np.isnan(coded)]).tolist():
+            yield coded == code, f"{name} = {self.text(self.value(code))}"
 
     def labels(self, shown: Sequence[str]) -> list[str]:
         """In order, the texts along a plot's axis that is not numeric and has to hold those `shown`."""

@@ -1,7 +1,7 @@
 """What `Real` and `Integer` share: a range, with steps or on a log scale."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any, ClassVar, Self
 
@@ -21,6 +21,7 @@ ON_A_STEP = 1e-6
 """In steps: how near to one a number must be to count as it, as 0.15000000000000002 does."""
 _ALL_DIGITS = 15
 """A value on a step is shown in full, since a rounded one would not be on a step."""
+_TWENTIETHS = np.linspace(0, 1, 21)
 
 
 class Logarithmic(Scale):
@@ -85,6 +86,13 @@ class Number(Kind):
 
     def text(self, value: Any) -> str:
         return cell(value, _ALL_DIGITS if self.step else digits_for(self.low, self.high))
+
+    def cases(self, name: str, coded: Vector, among: Mask) -> Iterator[tuple[Mask, str]]:
+        seen = coded[among & ~np.isnan(coded)]
+        for edge in np.unique(np.quantile(seen, _TWENTIETHS, method="nearest")).tolist() if len(seen) else ():
+            text = f"{self.text(self.value(edge))} {self.unit or ''}".rstrip()
+            yield coded >= edge, f"{name} ≥ {text}"
+            yield coded <= edge, f"{name} ≤ {text}"
 
     def _can_be(self, given: Vector) -> Mask:
         """The numbers that it could have, were it not for its bounds and steps."""

@@ -25,15 +25,24 @@ EXAMPLES = [
     fr.Choice(["a, b", "=c", None, (1, "d"), True, 2.5]),
     fr.Choice(["low", "middle", "high"], ordered=True),
     fr.Choice([8, 0.5, 2]),
+    fr.Permutation(["a, b", "=c", None, (1, "d"), "O'Hare", 2.5, "São  Paulo", '"', ""]),
+    fr.Permutation(range(12)),
+    fr.Subset(["a", "b", "a, b", "a b", (1, 2), "[e]"], size=3),
+    fr.Subset(range(6), size=(0, 2)),
 ]
 each_kind = pytest.mark.parametrize("kind", EXAMPLES, ids=lambda kind: kind.describe())
+
+
+def codes_at(space, unit):
+    return space.layout.split(space.decode(unit))["v"].tolist()
 
 
 def drawn(kind):
     """A space of the variable alone, some positions in it, their codes and their values."""
     space = Space({"v": kind})
-    unit = space.snap(np.vstack([[0.0], [1.0], np.random.default_rng(0).random((60, 1))]))
-    codes = space.decode(unit)[:, 0].tolist()
+    ends = np.outer([0.0, 1.0], np.ones(space.dimensions))
+    unit = space.snap(np.vstack([ends, np.random.default_rng(0).random((60, space.dimensions))]))
+    codes = codes_at(space, unit)
     return space, unit, codes, [kind.value(code) for code in codes]
 
 
@@ -54,7 +63,7 @@ def test_positions_codes_and_values_lead_back_to_each_other(kind):
 @each_kind
 def test_it_reads_what_it_wrote(kind, tmp_path):
     _, _, codes, values = drawn(kind)
-    for write in (str, json.dumps):
+    for write in (str, json.dumps, *[kind.text] * (not kind.is_quantity)):
         assert [kind.code(kind.parse(write(value))) for value in values] == codes
     frame = pd.DataFrame({"v": pd.Series(values, dtype=kind.dtype), "cost": 1.5})
     for source in (frame, write_table(frame, tmp_path / "front.csv")):
@@ -64,7 +73,7 @@ def test_it_reads_what_it_wrote(kind, tmp_path):
 @each_kind
 def test_what_is_no_value_has_no_code(kind):
     for stranger in ("no such value", math.nan, math.inf, {"a": 1}, kind.parse("no such value")):
-        assert math.isnan(kind.code(stranger))
+        assert not kind.has(stranger)
     assert np.isnan(kind.read(read_table(pd.DataFrame({"v": ["no such value"], "cost": 1.5})), "v")).all()
 
 
@@ -73,9 +82,9 @@ def test_a_mutant_is_a_value_and_most_are_another(kind):
     space, unit, _, _ = drawn(kind)
     rng, parents = np.random.default_rng(0), unit[[2] * 200]
     for moved in (mutants(rng, parents, space, 200), polynomial_mutation(rng, parents, space, eta=5, rate=1)):
-        codes = space.decode(space.snap(moved))[:, 0].tolist()
+        codes = codes_at(space, space.snap(moved))
         assert [kind.code(kind.value(code)) for code in codes] == codes
-        assert np.mean(codes != space.decode(parents)[:, 0]) > 0.7
+        assert np.mean([code != codes_at(space, parents[:1])[0] for code in codes]) > 0.7
 
 
 @each_kind
@@ -87,13 +96,17 @@ def test_it_is_stored_unchanged(kind):
 
 def test_each_is_converted_among_others_as_it_is_alone():
     kinds, rng = EXAMPLES * 2, np.random.default_rng(0)
-    scales = Space({f"v{column}": kind for column, kind in enumerate(kinds)}).scales
-    unit, step, draw = rng.random((3, 20, len(kinds)))
+    space = Space({f"v{column}": kind for column, kind in enumerate(kinds)})
+    scales, (unit, step, draw) = space.scales, rng.random((3, 20, space.dimensions))
+
+    def mutated(scales, *parts):
+        columns = np.indices(parts[0].shape)[1]
+        return scales.mutate(*(each.ravel() for each in (columns, *parts))).reshape(columns.shape)
+
     unit = scales.snap(unit)
-    coded, columns = scales.decode(unit), np.indices(unit.shape)[1]
-    mutated = scales.mutate(*(each.ravel() for each in (columns, unit, step, draw))).reshape(unit.shape)
+    coded, moved = scales.decode(unit), mutated(scales, unit, step, draw)
     for k, kind in enumerate(kinds):
-        alone = Space({"v": kind}).scales
-        assert alone.decode(unit[:, [k]]) == pytest.approx(coded[:, [k]])
-        assert alone.encode(coded[:, [k]]) == pytest.approx(unit[:, [k]])
-        assert alone.mutate(columns[:, 0], unit[:, k], step[:, k], draw[:, k]) == pytest.approx(mutated[:, k])
+        alone, own = Space({"v": kind}).scales, space.layout.owner == k
+        assert alone.decode(unit[:, own]) == pytest.approx(coded[:, own])
+        assert alone.encode(coded[:, own]) == pytest.approx(unit[:, own])
+        assert mutated(alone, unit[:, own], step[:, own], draw[:, own]) == pytest.approx(moved[:, own])
