@@ -17,7 +17,7 @@ def random_space(seed):
         when = parent and {parent: [witness[parent], variables[parent].options[0]]}
         variables[name], witness[name] = _variable(rng, rng.integers(5 if name in "ab" else 8), when)
 
-    numeric, texts = [name for name, kind in variables.items() if not isinstance(kind, fr.Choice)], []
+    numeric, texts = [name for name, kind in variables.items() if kind.is_numeric], []
     for relation in rng.choice(["==", "<=", ">=", "<"], rng.integers(1, 5)):
         names = rng.choice(numeric, rng.integers(2, len(numeric) + 1), replace=False)
         terms = [(int(rng.choice([-2, -1, 1, 1, 3])), str(name)) for name in names]
@@ -25,6 +25,9 @@ def random_space(seed):
         slack = {"==": 0, ">=": -1}.get(relation, 1) * Decimal(str(rng.choice([0.01, 0.5, 3])))
         texts.append((terms, str(relation), total + slack))
     rules = [f"{' + '.join(f'{w} * {name}' for w, name in terms)} {sign} {bound}" for terms, sign, bound in texts]
+    divisors = [name for name in "ab" if variables[name].low > 0 and seed % 2]
+    ratio = abs(witness["a"] + witness["b"]) / min((witness[name] for name in divisors), default=1) + 1
+    rules += [f"(a + b) / {name} <= {ratio}" for name in divisors]
     product = abs(witness["a"] * witness["b"]) + 2
     predicates = [lambda x: abs(x["a"] * x["b"]) < product] * (seed % 3 == 0)
 
@@ -38,6 +41,7 @@ def random_space(seed):
                 excess = sum(weight * x.get(name, 0) for weight, name in terms) - float(bound)
                 met = {"==": abs(excess) < 1e-9, "<=": excess < 1e-9, ">=": excess > -1e-9, "<": excess < 0}
                 assert met[relation], (terms, relation, bound, x)
+        assert all((x["a"] + x["b"]) / x[name] <= ratio + 1e-9 for name in divisors), x
         assert all(predicate(x) for predicate in predicates)
 
     return variables, rules + predicates, check

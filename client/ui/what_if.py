@@ -77,7 +77,8 @@ def _keeping_sums(space: Space, coded: Vector, moved: list[int]) -> Vector:
     scales, linear, coded = space.scales, space.linear, coded.copy()
     active = space.conditions.active(coded[None])[0]
     sums = linear.given(active[linear.columns])
-    for row, bound in zip(sums.weights[sums.equal], sums.bounds[sums.equal], strict=True) if moved else ():
+    sums = sums.only(sums.equal & ~sums.weights[:, sums.choices].any(axis=1))  # A choice's code is not its number.
+    for row, bound in zip(sums.weights, sums.bounds, strict=True) if moved else ():
         weights = np.zeros(space.dimensions)
         weights[linear.columns] = row
         # Those in steps come first, so that the others can take up what their rounding leaves.

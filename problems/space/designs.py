@@ -26,7 +26,7 @@ class Designs:
         self.dimensions = len(self.layout.owner)
         self.scales = Scales([kind.axis for kind in variables.values()], self.layout.owner.tolist())
         self.conditions = Conditions(variables)
-        self.linear = LinearRules.of(comparisons_of(rules, variables), self.layout.names, self.scales)
+        self.linear = LinearRules.of(comparisons_of(rules, variables), variables, self.layout.names, self.scales)
         self.predicates = [rule for rule in rules if isinstance(rule, Predicate)]
 
         self._inactive_unit = self.scales.snap(np.full((1, self.dimensions), 0.5))

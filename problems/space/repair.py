@@ -29,7 +29,7 @@ _WHOLE_DIFFERENCES = 0.25
 _PROBES = 32
 _LONGEST_NAME = 100
 _DRAWS_PER_POSITION = 8
-"""Drawing again is exactly even, on log scales too, and so is tried first, but only this often."""
+"""Drawing again is exactly even, on log scales and choices too, and so is tried first, but only this often."""
 _PASSES = 3
 """Meeting the rules may change a variable that others are conditional on, and so the rules that apply."""
 
@@ -139,7 +139,7 @@ class Repair:
     def _candidates(self, count: int, rng: np.random.Generator) -> Matrix:
         """Even draws, most or all of which meet the rules in text."""
         designs, x = self._designs, self._random(count, rng)
-        if designs.scales.log[self._columns].any() and not designs.linear.equal.any():
+        if (designs.scales.log[self._columns].any() or designs.linear.choices) and not designs.linear.equal.any():
             more = self._random(count * _DRAWS_PER_POSITION, rng)
             x = np.vstack([more[designs.meets_comparisons(designs.decode(more))], x])[:count]
         return self._onto_comparisons(x, Region.sample, rng)
@@ -155,7 +155,7 @@ class Repair:
                 broken &= ~alike
                 if region := self._region(pattern):
                     moved = coded[alike]
-                    moved[:, columns] = move(region, moved[:, columns], rng).clip(linear.low, linear.high)
+                    moved[:, columns] = linear.codes(move(region, linear.values(moved), rng))
                     x[alike] = designs.on_grid(np.where(self._in_text, designs.encode(moved), x[alike]))
         return x
 

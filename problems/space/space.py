@@ -134,8 +134,7 @@ class Space(Designs):
             if active[name].any():
                 which = np.arange(len(coded)) - (copies.cumsum() - copies).repeat(copies)
                 coded[:, index] = kind.axis.listed()[which]
-            high = np.where(is_set, coded, self.scales.high)
-            coded = coded[~certain.out_of_reach(coded[:, certain.columns], high[:, certain.columns])]
+            coded = coded[~certain.out_of_reach(coded, is_set)]
         coded = self.canonical(coded)
         return coded[self.allows(coded)]
 

@@ -78,6 +78,10 @@ class Choice(Kind):
         return all(type(option) in (int, float) for option in self.options)
 
     @property
+    def numbers(self) -> tuple[float, ...]:
+        return self.options if self.is_numeric else ()
+
+    @property
     def order(self) -> list[int] | None:
         """The options' positions from the first in order to the last, or None if they have no order."""
         positions = range(len(self.options))

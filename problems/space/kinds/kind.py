@@ -60,7 +60,7 @@ class Kind(Settings):
     """A variable. Its values are `plain` data, and each has a `Code`. NaN codes what is not a value of it."""
 
     is_quantity: ClassVar[bool] = False
-    """Whether a value is its own code, and so can stand in a linear rule, lie at a bound or be on a numeric axis."""
+    """Whether a value is its own code, and so can lie at a bound or be on a numeric axis."""
     usual_rounding: ClassVar[float] = 0
     """The share of its range by which a value that a user gives may be off, unless they say."""
     relation: ClassVar[str] = "is"
@@ -80,6 +80,11 @@ class Kind(Settings):
     def is_numeric(self) -> bool:
         """Whether every value is a number."""
         return self.is_quantity
+
+    @property
+    def numbers(self) -> tuple[float, ...]:
+        """The value of each code, if the values are numbers from a list."""
+        return ()
 
     # From codes to values
 

@@ -115,7 +115,11 @@ class Number(Kind):
         if self.log and low <= 0:
             raise ValueError(f"a log scale needs low above 0, got {low:g}")
         if self.log and step:
-            raise ValueError("log and step cannot be combined: leave one out, or list the values in a Choice")
+            raise ValueError(
+                "log and step cannot be combined. For values a fixed ratio apart, list them, as in "
+                "Choice([1, 2, 4, 8]), which is searched in order. For multiples of the step, use "
+                f"Integer({max(round(low / step, 0), 1):.0f}, {high / step:.0f}, log=True) and multiply it by {step:g}"
+            )
         if step and 0 < high - low < step and not math.isclose(high - low, step):
             raise ValueError(f"the step ({step:g}) is wider than the range from {low:g} to {high:g}")
 

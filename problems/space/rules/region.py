@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from frontrace.common.arrays import Matrix
+from frontrace.common.arrays import Matrix, Vector
 from frontrace.problems.space.rules.linear import LinearRules
 from frontrace.problems.space.rules.polytope import Polytope
 from frontrace.problems.space.rules.program import Program
@@ -110,7 +110,10 @@ class Region:
         def violation(excess: Matrix) -> Matrix:
             return np.where(equal, np.abs(excess), np.maximum(excess, 0))
 
+        lists = {int(program.whole[:k].sum()): options for k, options in program.options.items()}
         z = np.clip(wanted.round(), 0, top)
+        for k, options in lists.items():
+            z[:, k] = options[np.abs(wanted[:, k, None] - options).argmin(axis=1)]
         unsolved, last = np.arange(len(z)), np.full(len(z), -1)
         for _ in range(_MOST_MOVES if len(rows) else 0):
             excess = z[unsolved] @ rows.T - bounds
@@ -123,6 +126,8 @@ class Region:
             # Sharing a large excess among the variables keeps each near what was wanted.
             needed /= np.maximum((np.abs(needed) >= 1).sum(axis=1, keepdims=True), 1)
             move = np.clip(z[unsolved] + np.sign(needed) * np.maximum(np.abs(needed).round(), 1), 0, top) - z[unsolved]
+            for k, options in lists.items():
+                move[:, k] = _move_to_option(options, z[unsolved, k], move[:, k])
             cost = violation(excess[:, None] + move[..., None] * rows.T).sum(axis=2)
             cost += _NEARNESS * (np.abs(z[unsolved] + move - wanted[unsolved]) + _NEARNESS * rng.random(move.shape))
             # The last move is not undone, so the search can climb out of a dead end.
@@ -130,3 +135,10 @@ class Region:
             z[unsolved, best] += move[each, best]
             last[unsolved] = best
         return np.asarray(z)
+
+
+def _move_to_option(options: Vector, z: Vector, move: Vector) -> Vector:
+    """Each move, changed to end on the nearest option in its direction. Options are 1 or more apart."""
+    ahead = (options - z[:, None]) * np.sign(move)[:, None] > 0.5
+    misses = np.where(ahead, np.abs(options - (z + move)[:, None]), np.inf)
+    return np.where(ahead.any(axis=1), options[misses.argmin(axis=1)] - z, 0)
