@@ -16,7 +16,7 @@ _NUMBER = r"[-+−]?(?:\d+(?:\.\d+|\.(?!\.))?|\.\d+)(?:[eEdD][-+−]?\d+)?"  # n
 # Numbers that run on are taken along, so that 1,234 or 12:30 is never read as its first part.
 _VALUE = (
     r"""["']?(?:[ \t]*[(\[][^()\[\]\n]{0,30}[)\]])?[ \t.]*+[=:][ \t]*+(?P<value>"""
-    rf"\[[^\[\]\n]*\d[^\[\]\n]*\]|(?>{_NUMBER})(?:(?:,?[ \t]+|[,:/'_x^*]?){_NUMBER})*+(?-i:(?:[fpnuµmkMG]|(?i:meg))\b)?"
+    rf"\[[^\[\]\n\d]*+\d[^\[\]\n]*+\]|(?>{_NUMBER})(?:(?:,?[ \t]+|[,:/'_x^*]?){_NUMBER})*+(?-i:(?:[fpnuµmkMG]|(?i:meg))\b)?"
     r"|[-+]?(?:nan|inf|infinity|na|n/a|null|none)\b)"
 )
 _ANY_NAME = re.compile(rf"(?<![\w.])(?P<name>[^\W\d][\w.]*+(?:\([\w,]+\))?){_VALUE}", re.IGNORECASE)

@@ -55,7 +55,7 @@ def test_the_designs_are_those_for_which_the_text_is_true(rule):
 def test_a_rare_total_of_many_choices_is_found():
     names = "abcd"
     space = Space(dict.fromkeys(names, fr.Choice(E6)), [" + ".join(names) + " == 73045"])
-    found = designs(space, space.decode(space.spread(np.random.default_rng(0).random((20, 6)))))
+    found = designs(space, space.decode(space.spread(np.random.default_rng(0).random((20, 4)))))
     assert {sum(x.values()) for x in found} == {73045}
 
 
