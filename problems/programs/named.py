@@ -12,13 +12,13 @@ from typing import Any
 from frontrace.problems.programs.text import read_cell, with_decimal_point
 
 _NUMBER = r"[-+−]?(?:\d+(?:\.\d+|\.(?!\.))?|\.\d+)(?:[eEdD][-+−]?\d+)?"  # noqa: RUF001 (a typeset minus)
-# What follows a name: perhaps a quote, a unit in brackets and a row of dots, and then the sign and the value.
-# Numbers that run on are taken along, so that 1,234 or 12:30 is never read as its first part.
-_VALUE = (
-    r"""["']?(?:[ \t]*[(\[][^()\[\]\n]{0,30}[)\]])?[ \t.]*+[=:][ \t]*+(?P<value>"""
-    rf"\[[^\[\]\n\d]*+\d[^\[\]\n]*+\]|(?>{_NUMBER})(?:(?:,?[ \t]+|[,:/'_x^*]?){_NUMBER})*+(?-i:(?:[fpnuµmkMG]|(?i:meg))\b)?"
-    r"|[-+]?(?:nan|inf|infinity|na|n/a|null|none)\b)"
-)
+_RUNNING_ON = rf"(?:(?:,?[ \t]+|[,:/'_x^*]?){_NUMBER})*+(?-i:(?:[fpnuµmkMG]|(?i:meg))\b)?"
+"""Further numbers and SPICE's multipliers are taken along, so that 1,234 or 4.7k is never read as its first part."""
+_LIST = r"\[[^\[\]\n\d]*+\d[^\[\]\n]*+\]"
+_NO_NUMBER = r"[-+]?(?:nan|inf|infinity|na|n/a|null|none)\b"
+_SIGN = r"""["']?(?:[ \t]*[(\[][^()\[\]\n]{0,30}[)\]])?[ \t.]*+[=:][ \t]*+"""
+"""Before it there may be a closing quote, a unit in brackets and a row of dots."""
+_VALUE = rf"{_SIGN}({_LIST}|(?>{_NUMBER}){_RUNNING_ON}|{_NO_NUMBER})"
 _ANY_NAME = re.compile(rf"(?<![\w.])(?P<name>[^\W\d][\w.]*+(?:\([\w,]+\))?){_VALUE}", re.IGNORECASE)
 _WITHIN_A_NAME = re.compile(r"(?<=\w)|(?<=\w[-./])")
 _COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
