@@ -1,6 +1,7 @@
 """The steady-state loop of `auto`: what to evaluate next, and what to remember."""
 
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -19,6 +20,7 @@ from frontrace.algorithms.pareto import ranks
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Algorithm, Context
 from frontrace.common.arrays import Indices, Matrix, Vector
+from frontrace.common.records import UNNUMBERED
 
 _OPENING_PARTS = 6
 """The opening is one of so many parts of the budget."""
@@ -85,7 +87,11 @@ class AutoSearch(Algorithm):
             summary, modelled = self._summary(), self._is_modelled and len(self._data) >= FEWEST_TO_FIT
             if modelled and self._models.learn(self._data, self._results, summary.leaders, effort(self._context)):
                 summary = self._summary()
-            return self._hand_out(self._propose(self._data, summary, self._repeats(summary, self._part), self._part))
+            data, repeats = self._data, self._repeats(summary, self._part)
+            if self._models.ready and self._context.store.ruled_out.issuperset(data.design.tolist()):
+                data = self._nearest_allowed(data)
+                summary = FrontSummary.of(*self._scores(data), data.error[:, : self._context.goals.objectives])
+            return self._hand_out(self._propose(data, summary, repeats, self._part))
 
     def tell(self, results: Population) -> None:
         context = self._context
@@ -179,6 +185,11 @@ class AutoSearch(Algorithm):
 
     def _summary(self) -> FrontSummary:
         return FrontSummary.of(*self._standing)
+
+    def _nearest_allowed(self, data: TrainingSet) -> TrainingSet:
+        """What there is to beat if every design is ruled out, as when a variable is fixed at a new value."""
+        x = self._context.space.snap(data.x)
+        return replace(data, x=x, design=np.full(len(x), UNNUMBERED), value=self._models.draw(0)(x))
 
     def _population(self, rows: Indices) -> Population:
         data = self._data[rows]

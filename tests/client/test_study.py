@@ -265,6 +265,17 @@ def test_a_trial_can_fix_some_variables_and_the_others_still_keep_the_rules(algo
 
 
 @pytest.mark.slow
+def test_the_free_variables_suit_a_fixed_value_that_is_new_each_time():
+    variables = {"batch": fr.Real(0, 1), "heat": fr.Real(0, 1)}
+    study, misses = fr.Study("lab", variables=variables, objectives={"f": "min"}, budget=24, seed=1), []
+    for batch in np.random.default_rng(0).random(24):
+        trial = study.ask(fixed={"batch": batch})
+        misses.append(abs(trial.x["heat"] - batch))
+        study.tell(trial, misses[-1] ** 2 + batch)
+    assert np.median(misses[14:]) < 0.1  # 0.5 if the heat suits the best batch so far
+
+
+@pytest.mark.slow
 def test_the_free_variables_suit_the_fixed_ones_even_where_those_are_not_the_best():
     variables = {"batch": fr.Real(0, 1), "heat": fr.Real(0, 1)}
     study, misses = fr.Study("lab", variables=variables, objectives={"f": "min"}, budget=30, seed=1), []
