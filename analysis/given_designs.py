@@ -1,5 +1,6 @@
 """The one reader of designs that a user gives by their values. Each kind of variable reads its own cells."""
 
+import difflib
 import os
 import warnings
 from collections.abc import Collection, Mapping, Sequence
@@ -19,7 +20,7 @@ from frontrace.problems.space.variables import Variable
 from frontrace.problems.tables import Table, read_table, table_of
 
 Rows: TypeAlias = (
-    "str | os.PathLike[str] | pd.DataFrame | pd.Series[Any] | Mapping[str, Any] | Sequence[Mapping[str, Any]]"
+    "str | os.PathLike[str] | pd.DataFrame | Table | pd.Series[Any] | Mapping[str, Any] | Sequence[Mapping[str, Any]]"
 )
 """A table's file, a DataFrame, one row, or a list of rows."""
 _OFF, _NOT_FIXED, _NO_VALUE = 1, 2, 3
@@ -29,7 +30,7 @@ _OFF, _NOT_FIXED, _NO_VALUE = 1, 2, 3
 class GivenDesigns:
     """Rows as coded designs. A value is kept as it was given, even if the search could not have chosen it."""
 
-    def __init__(self, source: "Rows | Table", definition: Definition, columns: Mapping[str, str] | None = None):
+    def __init__(self, source: Rows, definition: Definition, columns: Mapping[str, str] | None = None):
         """`columns` is what the table calls some names. It is None where the user has no way to say."""
         self.definition, self.space, self._can_map = definition, definition.space(), columns is not None
         self.rounding = Rounding(self.space, definition.rounding)
@@ -39,6 +40,7 @@ class GivenDesigns:
         self.matches = Matches(self.table, definition, mapping)
         self.notes = list(table.notes)
         """What was assumed or left out, for the user to see."""
+        self._defaulted: list[str] = []
         self.coded = self._read_designs()
         """NaN where a cell holds no value of its variable."""
         self.unreadable: Mask = np.asarray(np.isnan(self.coded).any(axis=1))
@@ -57,12 +59,17 @@ class GivenDesigns:
         return np.asarray(self._faults.max(axis=1) >= _NOT_FIXED)
 
     def designs_only(self, others: Collection[str] = ()) -> Matrix:
-        """Every row's design, for a caller that wants nothing else. Columns but for `others` are warned of."""
+        """Every row's design, for a caller that wants nothing else. Columns but for `others` are warned of.
+
+        They are refused if a variable has no column, since one of them may have been meant for it.
+        """
         if self.unreadable.any():
             raise self.table.refusal(self.fault(self.unreadable))
         strays = [name for name in self.matches.unused if name not in others]
-        ignored = [f"Ignored: the {unknown('variable', name, self.definition.variables)}" for name in strays]
-        for note in self.notes + ignored:
+        causes = [unknown("variable", name, self.definition.variables) for name in strays]
+        if causes and self._defaulted:
+            raise self.table.refusal(causes[0])
+        for note in self.notes + [f"Ignored: the {cause}" for cause in causes]:
             warnings.warn(note, stacklevel=3)
         return self.coded
 
@@ -87,7 +94,8 @@ class GivenDesigns:
         matches, kind = self.matches, self.definition.variables.get(name)
         if self._can_map:
             return self.table.refusal(f"{self.table.origin}: unknown column {name!r}. {matches} {matches.advice()}")
-        stray = f" There is an {unknown('name', matches.unused[0], matches.missing)}" if matches.unused else ""
+        nearest = difflib.get_close_matches(name, matches.unused, 1, cutoff=0)
+        stray = f" There is an {unknown('name', nearest[0], matches.missing)}" if nearest else ""
         return self.table.refusal(f"{name} is missing: give {kind.allowed if kind else 'a number'}.{stray}")
 
     def _read_designs(self) -> Matrix:
@@ -97,8 +105,10 @@ class GivenDesigns:
         for name, active in self.space.conditions.by_variable(coded).items():
             kind = variables[name]
             if name not in table and active.any():
-                if not kind.has_default:
+                is_mistyped = not self._can_map and difflib.get_close_matches(name, self.matches.unused)
+                if is_mistyped or not kind.has_default:
                     raise self._lacking(name)
+                self._defaulted.append(name)
                 self.notes.append(f"There is no column {name!r}, so it is taken to be its default, {kind.default!r}.")
             elif kind.when and name in table and (count := sum(map(bool, compress(table.texts(name), ~active)))):
                 self.notes.append(f"{name!r} has a value in {count} rows in which it is inactive, which is ignored.")

@@ -14,7 +14,7 @@ from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 from frontrace.common.errors import SettingsError, unknown
 from frontrace.common.records import FULL, NO_SCENARIO, UNNUMBERED, Failure, Given, Outcome, Request
 from frontrace.problems.problem import Definition
-from frontrace.problems.tables import Table, match_name
+from frontrace.problems.tables import match_name
 from frontrace.problems.tables.states import STATE_COLUMNS, read_states, unknown_states
 from frontrace.workers.outputs import worst
 from frontrace.workers.returns import as_json
@@ -23,7 +23,7 @@ from frontrace.workers.returns import as_json
 class GivenResults(GivenDesigns):
     """Rows as designs with their outputs. A caller picks rows by the masks here, and has them made into `Given`s."""
 
-    def __init__(self, source: "Rows | Table", definition: Definition, columns: Mapping[str, str] | None = None):
+    def __init__(self, source: Rows, definition: Definition, columns: Mapping[str, str] | None = None):
         super().__init__(source, definition, columns)
         self.outputs = np.column_stack([self._read_output(k) for k in range(len(definition.criteria))])
         """A column for each criterion, with NaN where a cell holds no number."""
@@ -43,13 +43,15 @@ class GivenResults(GivenDesigns):
     def as_dict(self, row: int) -> dict[str, Any]:
         """A row that is done or failed, as a study is told one."""
         told = self._further_values[row] | self.space.values(self.coded[row].astype("<f8").tobytes())
+        definition = self.definition
+        if definition.levels and any(self.table.texts(column)[row] for column in self.bookkeeping("fidelity")):
+            told[definition.column("fidelity")] = definition.levels[self._levels[row]]
         if self._scenarios[row] != NO_SCENARIO:
-            told[self.definition.column("scenario")] = self.definition.scenario_names[self._scenarios[row]]
+            told[definition.column("scenario")] = definition.scenario_names[self._scenarios[row]]
         if isinstance(outcome := self._outcome(row), Failure):
-            return told | {self.definition.column("status"): "failed", self.definition.column("error"): outcome.message}
-        return told | {
-            name: value for (name, _), value in zip(self.definition.criteria, outcome, strict=True) if name not in told
-        }
+            told |= {definition.column("status"): "failed", definition.column("error"): outcome.message}
+        outputs = zip(definition.criteria, self.outputs[row].tolist(), strict=True)
+        return {name: value for (name, _), value in outputs} | told
 
     def check_columns(self) -> None:
         """For a table of results: it has every output, and a state that is not understood is pointed out."""

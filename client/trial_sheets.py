@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,9 @@ from frontrace.common.arrays import Vector
 from frontrace.common.errors import SettingsError, prefixed
 from frontrace.common.records import Failure
 from frontrace.given_results import GivenResults
-from frontrace.problems.tables import check_destination, read_table, write_table
+from frontrace.problems.problem import Definition
+from frontrace.problems.tables import check_destination, read_table, table_of, write_table
 from frontrace.study import Study, Trial
-
-_LAST_DIGITS = 1e-8
-"""A spreadsheet may change a number by this share of it, since it keeps fewer digits than it was given."""
 
 
 def write_sheet(study: Study, path: Path, count: int, fixed: Mapping[str, Any] | None) -> list[Trial]:
@@ -43,12 +42,14 @@ def write_sheet(study: Study, path: Path, count: int, fixed: Mapping[str, Any] |
     return trials
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Recorded:
     coded: Vector
     outputs: Vector
     """NaN for a failure."""
     seed: int = 0
+    number: int = -1
+    """Negative for a row as it was before a correction."""
 
 
 class Sheet:
@@ -61,10 +62,14 @@ class Sheet:
         self._rows = rows = GivenResults(table, definition)
         rows.check_columns()
         self._pending = {trial.id: trial for trial in study.pending}
-        recorded = map(_Recorded, log.coded, log.outputs, log.seed.tolist())
-        self._recorded = dict(zip(log.evaluation.tolist(), recorded, strict=True))
-        # A row that was added and has since been corrected or withdrawn must not come back with its sheet.
-        self._added = [self._recorded[number] for number in log.evaluation[log.worker < 0].tolist()] + [
+        recorded = list(map(_Recorded, log.coded, log.outputs, log.seed.tolist(), log.evaluation.tolist()))
+        self._recorded = {each.number: each for each in recorded}
+        numbers, seeds = (self._numbers(name) for name in ("trial", "seed"))
+        trials = {number for number in numbers if number is not None}
+        # What a row with no trial may have been told as. A table that names no trials may be an export, which has
+        # them all. A row that has since been corrected or withdrawn must not come back with its sheet.
+        unnamed = compress(recorded, (log.worker < 0) | (not rows.bookkeeping("trial")))
+        self._unmatched = [each for each in unnamed if each.number not in trials] + [
             _Recorded(
                 np.frombuffer(old.packed, "<f8"), np.array(np.nan if isinstance(old.outcome, Failure) else old.outcome)
             )
@@ -77,9 +82,10 @@ class Sheet:
         self.to_add: list[int] = []
         self.incomplete: list[int] = []
         self.told_before = 0
-        numbers, seeds = (self._numbers(name) for name in ("trial", "seed"))
         for row in range(len(rows)):
             self._sort(row, numbers[row], seeds[row])
+        if trials:
+            self._find_edited(after=max(trials))
 
     def tell(self, *, correct: bool) -> list[int]:
         """Record what is new. Returns the numbers that the rows without one were given."""
@@ -87,7 +93,7 @@ class Sheet:
         for number, row in self.changed.items() if not correct else ():
             raise SettingsError(
                 f"{rows.where(row)}trial {number} has another result already. To replace it, add --correct; "
-                "if this is a further run, leave its trial blank"
+                "for a further run, add a row with a blank trial"
             )
         unread = [f"{rows.where(row)}it is not recorded, since {self._gap(row)}" for row in self.incomplete]
         for note in rows.notes + unread:
@@ -96,7 +102,8 @@ class Sheet:
             study.tell(number, self._told(row, self._pending[number].x))
         for number, row in self.changed.items():
             study.correct(number, self._told(row, {}), f"corrected from {rows.table.origin}")
-        return [number for row in self.to_add for number in study.add(self._told(row, {}))]
+        added = pd.DataFrame(map(rows.as_dict, self.to_add), dtype=object)
+        return study.add(table_of(added, [rows.table.rows[row] for row in self.to_add])) if self.to_add else []
 
     def _sort(self, row: int, number: int | None, seed: int | None) -> None:
         rows = self._rows
@@ -107,11 +114,11 @@ class Sheet:
         if rows.unfit[row]:
             raise rows.table.refusal(rows.fault(np.arange(len(rows)) == row))
         if number is None:
-            if (twin := next((k for k, each in enumerate(self._added) if self._same(row, each)), None)) is None:
-                self.to_add.append(row)
-            else:
-                del self._added[twin]
+            if twin := next((each for each in self._unmatched if self._same(row, each)), None):
+                self._unmatched.remove(twin)
                 self.told_before += 1
+            else:
+                self.to_add.append(row)
             return
         known = self._pending.get(number) or self._recorded.get(number)
         if known is None or seed not in (None, known.seed):
@@ -127,11 +134,30 @@ class Sheet:
                 )
             self.told_before += 1
         elif isinstance(known, Trial):
+            self._check_is_as_asked(row, known)
             self.to_tell[number] = row
         elif self._same(row, known):
             self.told_before += 1
         else:
             self.changed[number] = row
+
+    def _check_is_as_asked(self, row: int, trial: Trial) -> None:
+        rows = self._rows
+        for name, asked in _circumstances(trial, rows.definition).items():
+            if rows.as_dict(row).get(name, asked) != asked:
+                raise SettingsError(
+                    f"{rows.where(row)}the {name} of trial {trial.id} is {asked!r}. "
+                    "For a run with another, add a row with a blank trial"
+                )
+
+    def _find_edited(self, after: int) -> None:
+        """A run that was added after this sheet's trials, and that it now lacks, may be one of its rows, edited."""
+        for old in (each for each in self._unmatched if each.number > after):
+            for row in self.to_add:
+                if _alike(self._rows.coded[row], old.coded) or _alike(self._outputs(row), old.outputs):
+                    self.to_add.remove(row)
+                    self.changed[old.number] = row
+                    break
 
     def _numbers(self, name: str) -> list[int | None]:
         """A column of whole numbers, which the sheet need not have. Only a blank cell is no number."""
@@ -151,14 +177,13 @@ class Sheet:
         return np.where(self._rows.states[row] == "failed", np.nan, self._rows.outputs[row])
 
     def _same(self, row: int, other: _Recorded) -> bool:
-        pairs = (self._rows.coded[row], other.coded), (self._outputs(row), other.outputs)
-        return all(np.allclose(ours, theirs, rtol=_LAST_DIGITS, atol=0, equal_nan=True) for ours, theirs in pairs)
+        return _alike(self._rows.coded[row], other.coded) and _alike(self._outputs(row), other.outputs)
 
     def _told(self, row: int, asked: Mapping[str, Any]) -> dict[str, Any]:
         """A value that differs from the one asked for only in its last digits is that one."""
         told = self._rows.as_dict(row)
         for name, value in asked.items():
-            if isinstance(value, float) and np.isclose(told.get(name, np.nan), value, rtol=_LAST_DIGITS, atol=0):
+            if isinstance(value, float) and isinstance(told.get(name), float) and _alike(told[name], value):
                 told[name] = value
         return told
 
@@ -169,3 +194,15 @@ class Sheet:
                 cell = rows.table.texts(name)[row]
                 return f"{name} is {repr(cell) if cell else 'blank'}. If the run failed, write failed under status"
         return f"its status says that it is {rows.states[row]}"
+
+
+def _circumstances(trial: Trial, definition: Definition) -> dict[str, Any]:
+    """By column, what a trial is to be run under."""
+    given = {"fidelity": trial.fidelity}
+    return {definition.column(name): value for name, value in given.items() if value is not None}
+
+
+def _alike(saved: Vector | float, exact: Vector | float) -> bool:
+    """But for the digits that a spreadsheet's CSV lacks: it has nine decimals, or of a tiny number six digits."""
+    size = np.nan_to_num(np.abs(exact))
+    return np.allclose(saved, exact, rtol=1e-8, atol=np.minimum(1e-9, 1e-5 * size), equal_nan=True)

@@ -80,6 +80,36 @@ def test_another_result_replaces_one_only_if_the_user_says_so(sheet):
     assert fr.load("blend").evaluations.strength.tolist() == [1, 1, 5, 1, 1]
 
 
+def test_a_row_that_was_added_is_not_doubled_by_mending_it_or_by_telling_an_export(sheet):
+    sheet = sheet.assign(strength=1.0, cost=2.0)
+    sheet.loc[5] = {"resin": 40, "filler": 60, "oven": "groß", "strength": 70, "cost": 0.5}
+    tell(sheet)
+    sheet.loc[5, "strength"] = 7
+    with pytest.raises(fr.SettingsError, match="row 7: trial 5 has another result already"):
+        tell(sheet)
+    assert "Corrected: 5" in tell(sheet, "--correct")
+    assert "recorded already: 6" in tell(sheet.round(9))
+    fr.load("blend").export("all.csv", evaluations=True)
+    assert "recorded already: 6" in frontrace("tell", "blend", "all.csv")
+
+    frontrace("ask", "blend", "next.xlsx", "--count", "1")
+    assert "Added as: 7" in tell(pd.concat([pd.read_excel("next.xlsx"), sheet[5:].assign(strength=8)]))
+    assert fr.load("blend").evaluations.strength[5:].tolist() == [7, 8]
+
+
+@pytest.mark.filterwarnings("ignore:nsga2 runs only full")
+def test_a_row_keeps_its_level():
+    Path("blend.toml").write_text(f"{STUDY}[fidelities]\ncoarse = 1\nfine = 5", encoding="utf-8")
+    frontrace("ask", "blend.toml", "trials.xlsx", "--count", "2")
+    sheet = pd.read_excel("trials.xlsx").assign(strength=1, cost=2)
+    with pytest.raises(fr.SettingsError, match=r"nothing was recorded: .* row 3: the fidelity of trial 1 is 'fine'"):
+        tell(sheet.assign(fidelity=["fine", "coarse"]))
+    own = sheet.drop(columns=["trial", "seed"]).assign(fidelity=["Coarse", None], status=[None, "failed"])
+    tell(pd.concat([sheet, own]))
+    rows = fr.load("blend").evaluations
+    assert (rows.fidelity.tolist(), rows.status[3]) == (["fine", "fine", "coarse", "fine"], "failed")
+
+
 @pytest.mark.parametrize(
     ("column", "cell", "cause"),
     [
