@@ -61,6 +61,12 @@ class GivenResults(GivenDesigns):
             for word in unknown_states(self.table, column)[:1]:
                 self.notes.append(f"{column!r} holds {word!r}, which is ignored. To mark a failure, write failed.")
 
+    def check_scenarios(self, rows: list[int]) -> None:
+        for row in rows if self.definition.scenarios else ():
+            if self._scenarios[row] == NO_SCENARIO:
+                column = self.definition.column("scenario")
+                raise self.table.refusal(f"{self.where(row)}a result needs the name of its scenario under {column!r}")
+
     def leave_out(self, rows: Mask, since: str) -> None:
         if rows.any():
             first = self.table.rows[rows.argmax()]
@@ -83,10 +89,7 @@ class GivenResults(GivenDesigns):
         Values that are `exact`, as those that a simulation was run with, were not rounded and get no allowance.
         """
         numbers, coded = np.flatnonzero(rows), self.coded[rows]
-        for row in numbers[self._scenarios[rows] == NO_SCENARIO].tolist() if self.definition.scenarios else ():
-            raise self.table.refusal(
-                f"{self.where(row)}a result needs the name of its scenario under {self.definition.column('scenario')!r}"
-            )
+        self.check_scenarios(numbers.tolist())
         designs, meets = self.rounding.designs(coded, known)
         if exact is not None:
             meets &= ~exact[rows] | (designs == coded).all(axis=1)

@@ -196,7 +196,7 @@ class Study:
     def add(self, results: Rows) -> list[int]:
         """Record results that were never asked for, and return their numbers. They spend no budget.
 
-        One is a dict of the variables and the outputs. Several are a list of those, a DataFrame or a table's file.
+        One is a dict of the variables and the outputs. Several are a list of those, or anything that `initial` takes.
         """
         with self._locked_driver() as driver:
             with prefixed("nothing was added, since"):
@@ -280,7 +280,7 @@ class Study:
         with reading(self.run_dir) as reader:
             row = next((each for each in reader.rows() if each.evaluation == number), None)
         if row is None:
-            raise SettingsError(f"trial {number!r} has no result: it is pending, or was never asked for")
+            raise SettingsError(f"trial {number!r} has no result: it is pending, withdrawn, or was never asked for")
         self._check_is_ours(trial, row.request.seed)
         return row
 
@@ -341,6 +341,8 @@ def _number(trial: Trial | int) -> int:
             "expected a Trial or its id. For a result that was never asked for, give its variables and outputs "
             "together: study.add({**x, **outputs})"
         )
+    if isinstance(trial, str | list | tuple):
+        raise SettingsError(f"expected one Trial or its id, which is a number; got {trial!r:.60}")
     return trial.id if isinstance(trial, Trial) else trial
 
 

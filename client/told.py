@@ -14,6 +14,8 @@ from frontrace.given_results import GivenResults
 from frontrace.problems.problem import Problem
 from frontrace.problems.space.kinds.kind import Code
 from frontrace.problems.tables import match_name
+from frontrace.warm_start.carry_over import carry_over, differences
+from frontrace.warm_start.initial import earlier_result
 from frontrace.workers.evaluator import Evaluator
 from frontrace.workers.returns import as_json, unwrapped
 
@@ -55,8 +57,8 @@ class ResultReader:
                 f"it is of the scenario {problem.scenario_names[request.scenario]!r}. "
                 "For a result of another, use study.add"
             )
-        if rows.states[0] == "abandoned" and not request:
-            raise SettingsError("it was stopped early, so its outputs are no result")
+        if rows.states[0] in ("abandoned", "pending") and not request:
+            raise SettingsError("it is pending or was stopped early, so its outputs are no result")
         if rows.states[0] == "failed":
             return given, rows.notes
 
@@ -96,8 +98,16 @@ class ResultReader:
 
 
 def read_added(source: Rows, problem: Problem, known: Matrix) -> tuple[list[Given], list[str]]:
-    """A table of results that were never asked for, and notes."""
-    rows = GivenResults(source, problem)
+    """The results in a table or an earlier run, and notes."""
+    if (earlier := earlier_result(source)) and earlier.basis != "predicted":
+        matched = differences(earlier, problem, {})
+        given, notes = carry_over(earlier, problem, {})
+        if not any(each.outcome for each in given):
+            raise SettingsError(" ".join(["none of the earlier run's results applies.", *notes[:1], matched]))
+        return given, notes
+    rows = GivenResults(earlier.evaluations if earlier else source, problem)
+    if not len(rows):
+        return [], []
     rows.check_columns()
     finished = np.isin(rows.states, ["done", "failed"])
     if finished.any() and rows.unfit[finished].all():

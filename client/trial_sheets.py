@@ -29,17 +29,20 @@ def write_sheet(study: Study, path: Path, count: int, fixed: Mapping[str, Any] |
     trials = study.pending
     trials += study.ask_many(count - len(trials), fixed=fixed)
     definition = study.result().definition
-    columns = {
-        definition.column("trial"): [trial.id for trial in trials],
-        **{name: [trial.x.get(name) for trial in trials] for name in definition.variables},
-        **({definition.column("fidelity"): [trial.fidelity for trial in trials]} if definition.fidelities else {}),
-        **({definition.column("scenario"): [trial.scenario_name for trial in trials]} if definition.scenarios else {}),
-        **{name: [None] * len(trials) for name in definition.outputs if name not in definition.variables},
-        definition.column("status"): [None] * len(trials),
-        definition.column("seed"): [trial.seed for trial in trials],
-    }
-    write_table(pd.DataFrame(columns, dtype=object), path)
+    if rows := [_blank_row(trial, definition) for trial in trials]:
+        write_table(pd.DataFrame(rows, dtype=object), path)
     return trials
+
+
+def _blank_row(trial: Trial, definition: Definition) -> dict[str, Any]:
+    return {
+        definition.column("trial"): trial.id,
+        **{name: trial.x.get(name) for name in definition.variables},
+        **_circumstances(trial, definition),
+        **{name: None for name in definition.outputs if name not in definition.variables},
+        definition.column("status"): None,
+        definition.column("seed"): trial.seed,
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +87,7 @@ class Sheet:
         self.told_before = 0
         for row in range(len(rows)):
             self._sort(row, numbers[row], seeds[row])
+        rows.check_scenarios(self.to_add)
         if trials:
             self._find_edited(after=max(trials))
 
@@ -198,7 +202,7 @@ class Sheet:
 
 def _circumstances(trial: Trial, definition: Definition) -> dict[str, Any]:
     """By column, what a trial is to be run under."""
-    given = {"fidelity": trial.fidelity}
+    given = {"fidelity": trial.fidelity, "scenario": trial.scenario_name}
     return {definition.column(name): value for name, value in given.items() if value is not None}
 
 

@@ -71,12 +71,12 @@ class RecordedSamples:
         if count := np.sum(log.deviations == "outside"):
             notes.append(
                 f"The front leaves out the results that break a rule, a bound or a step by more than rounding: {count} "
-                f"evaluations, whose `{column}` is 'outside'. To allow for more, set rounding=."
+                f"of the evaluations, whose `{column}` is 'outside'. To allow for more, set rounding=."
             )
         if count := np.sum(log.deviations == "rounding"):
             notes.append(
                 "Values that are off by no more than rounding are kept as given, and count as the design that was "
-                f"meant: {count} evaluations, whose `{column}` is 'rounding'."
+                f"meant: {count} of the evaluations, whose `{column}` is 'rounding'."
             )
         return notes
 

@@ -46,6 +46,12 @@ class Evidence(RecordedSamples):
             fresh.setdefault(int(log.design[row]), []).append(row)
         return fresh
 
+    def added(self) -> list[int]:
+        """The designs of the results that were given after the search had begun."""
+        given = np.array(self.log.purpose) == "initial"
+        designs = self.log.design[given & (np.cumsum(~given) > 0)]
+        return [design for design in designs.tolist() if design in self.row_of]
+
     def coded(self, designs: Indices) -> Matrix:
         return self.log.read_coded(np.array([self.row_of[design] for design in designs.tolist()], dtype=np.int64))
 

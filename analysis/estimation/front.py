@@ -40,7 +40,9 @@ def estimate_front(
     """The front. `best` are the designs that the algorithm last thought best, if it has said."""
     evidence = Evidence(definition, log)
     best = [design for design in dict.fromkeys(best) if design in evidence.row_of]
-    estimates = _by_basis(evidence, best, forecasts, focus, confirm=confirm, finished=finished)
+    # The algorithm may not have heard of a result that was added at the end.
+    candidates = list(dict.fromkeys([*best, *evidence.added()])) if best else []
+    estimates = _by_basis(evidence, candidates, forecasts, focus, confirm=confirm, finished=finished)
     return replace(estimates, notes=(*estimates.notes, *(remarks(evidence, estimates, len(best)) if finished else ())))
 
 

@@ -28,12 +28,14 @@ Renames = Mapping[str, str]
 """What the earlier run called some of the problem's names."""
 
 
-def differences(old: Definition, new: Definition, was: Renames) -> str:
+def differences(earlier: Result, new: Definition, was: Renames) -> str:
     """Which names the earlier run has too, and which of its variables had other values."""
+    old, further = earlier.definition, list(earlier.extras)
     theirs, ours = (list(dict.fromkeys([*each.variables, *each.outputs])) for each in (old, new))
-    found = {name: before for name in ours if (before := _spelling(was.get(name, name), theirs))}
+    among = {name: theirs if name in new.variables else theirs + further for name in ours}
+    found = {name: before for name in ours if (before := _spelling(was.get(name, name), among[name]))}
     for name in was.keys() - found.keys():
-        raise SettingsError(f"the earlier run has an {unknown('name', was[name], theirs)}")
+        raise SettingsError(f"the earlier run has an {unknown('name', was[name], among[name])}")
     changed = []
     for name, before in found.items():
         if old.unit(before) and new.unit(name) not in ("", old.unit(before)):

@@ -36,7 +36,7 @@ def with_warm_start(job: Job, initial: Initial | None, columns: Mapping[str, str
         columns = check_mapping(columns or {}, definition)
     with prefixed("initial:"):
         if earlier := earlier_result(initial):
-            matched = differences(earlier.definition, definition, columns)
+            matched = differences(earlier, definition, columns)
             given, notes = carry_over(earlier, definition, columns)
         else:
             given, matched, notes = _from_table(initial, definition, columns)

@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 import frontrace as fr
-from frontrace.offline import table_job
 
 FILMS = Path(__file__).parents[3] / "shared/data/tables/p3ht_conductivity.csv"
 SHARES = {name: fr.Real(0, 1) for name in "abc"}
@@ -69,10 +68,9 @@ def test_every_way_in_makes_the_same_of_the_same_rows(seed, inline):
         for number, row in zip(made.add([clean.iloc[0]] * len(rows)), rows, strict=True):
             made.correct(number, row)
 
-    table_job(typed, **parts).create(Path("table"))
     results = {
         "file": inline(problem, initial="rows.csv", budget=1, **QUICK),
-        "table": fr.load("table"),
+        "table": fr.optimize_table(typed, **parts, budget=100, seed=1, progress=False),
         "start": study(lambda made: None, initial=rows),
         "add a table": study(lambda made: made.add(typed)),
         "add each": study(lambda made: [made.add(row) for row in rows]),
@@ -87,8 +85,7 @@ def test_every_way_in_makes_the_same_of_the_same_rows(seed, inline):
         assert history.deviation.fillna("").tolist() == deviations, way
         assert (history.status == "failed").tolist() == (clean.f == -1).tolist(), way
         assert history.design.is_unique, way
-        if way != "table":  # Its notes come with its proposals.
-            remarks.add(tuple(each for each in result.estimates.notes if "rounding" in each or "failure_" in each))
+        remarks.add(tuple(each for each in result.estimates.notes if "`deviation`" in each or "failure_" in each))
     assert [len(each) for each in remarks] == [3]
 
     run, usable = results["file"], clean.f != -1
@@ -117,14 +114,49 @@ def test_a_rounded_mixture_is_on_the_front_as_given_but_only_valid_ones_are_run(
 
 
 @pytest.mark.parametrize(
-    ("rounding", "deviation"), [(None, "outside"), (0.02, "rounding"), ({"dose": 0.3}, "rounding"), (0, "outside")]
+    ("step", "rounding", "deviation"),
+    [
+        (0.5, None, "rounding"),
+        (0.5, 0, "outside"),
+        (4, None, "outside"),
+        (4, 0.1, "rounding"),
+        (4, {"dose": 1.8}, "rounding"),
+    ],
 )
-def test_the_user_says_how_much_is_rounding(rounding, deviation):
-    study = fr.Study("lab", variables={"dose": fr.Real(20, 40, step=0.5)}, objectives={"f": "min"}, rounding=rounding)
+def test_the_user_says_how_much_is_rounding(step, rounding, deviation):
+    study = fr.Study("lab", variables={"dose": fr.Real(20, 40, step=step)}, objectives={"f": "min"}, rounding=rounding)
     study.tell(study.ask(), {"dose": 30.27, "f": 1})
     result = study.result()
     assert result.evaluations[["dose", "deviation"]].to_numpy().tolist() == [[30.27, deviation]]
     assert result.front.dose.tolist() == [30.27] * (deviation == "rounding")
+
+
+def test_a_mistyped_name_does_not_pass_as_a_default(swarm):
+    parts = {"variables": {"x": fr.Real(0, 1), "speed": fr.Real(0, 1, default=0.5)}, "objectives": {"f": "min"}}
+    run, study = swarm(fr.Problem(lambda x: sum(x.values()), **parts), budget=12), fr.Study("lab", **parts)
+    readers = [run.predict, lambda row: fr.verify(run, baseline=row)]
+    for read in (*readers, study.add, lambda row: study.add([row])):
+        with pytest.raises(fr.SettingsError, match="'sped': did you mean 'speed'"):
+            read({"x": 0.1, "sped": 0.9, "f": 1})
+    for read in readers:
+        with pytest.raises(fr.SettingsError, match="unknown variable 'rpm'"):
+            read({"x": 0.1, "rpm": 0.9})
+    with pytest.warns(UserWarning, match="Ignored: the unknown variable 'who'"):
+        run.predict({"x": 0.1, "speed": 0.9, "who": "Ann"})
+
+
+def test_a_study_that_has_ended_can_be_given_a_better_row_or_an_earlier_run(swarm, plane):
+    problem = plane()
+    study = fr.Study("lab", variables=problem.variables, objectives=problem.objectives, budget=4, **QUICK)
+    while trial := study.ask():
+        study.tell(trial, (trial.x["x"], 1 - trial.x["x"]))
+    best = {"x": 0.3, "y": 0.1, "f": -1, "g": -1}
+    assert (study.add([]), study.add(best), study.result().front.f.tolist()) == ([], [4], [-1])
+    with pytest.raises(fr.SettingsError, match="it is pending"):
+        study.add(best | {"state": "RUNNING"})
+    assert study.add(swarm(problem, budget=3)) == [5, 6, 7]
+    with pytest.raises(fr.SettingsError, match=r"none of the earlier run's results applies.*no output 'g'"):
+        study.add(swarm(plane(lambda v: v["x"], objectives={"f": "min"}), budget=3))
 
 
 def test_a_count_and_a_value_that_was_simulated_were_not_rounded(swarm, plane):
@@ -205,6 +237,7 @@ def test_further_outputs_of_an_earlier_run_can_be_limited_and_the_rest_come_alon
     new = swarm(plane(weigh, objectives={"f": "min"}, constraints={"mass": "<= 0.5"}), initial=old, budget=1)
     columns, weighed = ["x", "f", "g", "mass", "mesh"], old.evaluations.dropna(subset="mass")
     assert given(new)[columns].to_numpy().tolist() == weighed[columns].to_numpy().tolist()
+    assert "Matched: 'x', 'y', 'f', 'mass'." in " ".join(new.notes)
     assert f"{30 - len(weighed)} of 30 rows are left out, since the earlier run has no single" in " ".join(new.notes)
 
 

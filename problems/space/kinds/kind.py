@@ -61,8 +61,6 @@ class Kind(Settings):
 
     is_quantity: ClassVar[bool] = False
     """Whether a value is its own code, and so can lie at a bound or be on a numeric axis."""
-    usual_rounding: ClassVar[float] = 0
-    """The share of its range by which a value that a user gives may be off, unless they say."""
     relation: ClassVar[str] = "is"
     """The word between its name and a value in another variable's condition."""
 
@@ -70,6 +68,11 @@ class Kind(Settings):
         when: When
         default: Any
         unit: Unit
+
+    @property
+    def usual_rounding(self) -> float:
+        """The share of its range by which a value that a user gives may be off, unless they say."""
+        return 0
 
     @property
     def has_default(self) -> bool:

@@ -1,13 +1,16 @@
 """A real number."""
 
 import math
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
 from frontrace.problems.space.kinds.kind import those_given
 from frontrace.problems.space.kinds.number import MOST_STEPS, ON_A_STEP, Logarithmic, Number
 from frontrace.problems.space.scales import Axis, Scale, Stepped, as_fraction
+
+_USUAL_ROUNDING = 0.01
+"""Two digits of a share, or a setting that an instrument reads back, are about this good."""
 
 
 class Real(Number):
@@ -17,9 +20,6 @@ class Real(Number):
     while those variables have those values. `default` stands for it where a design has no value: in a program's
     placeholders while it is inactive, and in a warm start that lacks it. `unit` labels tables and axes.
     """
-
-    usual_rounding: ClassVar[float] = 0.01
-    """Two digits of a share, or a setting that an instrument reads back, are about this good."""
 
     type: Literal["real"] = "real"
 
@@ -42,6 +42,14 @@ class Real(Number):
         step = self.step or 1
         steps = (as_fraction(self.high) - as_fraction(self.low)) / as_fraction(step)
         return Axis(Stepped, self.low, self.high, step, math.floor(steps + ON_A_STEP) + 1)
+
+    @property
+    def usual_rounding(self) -> float:
+        """Where steps are as fine as an instrument's error, any reading between two of them is rounding."""
+        if not self.step or self.low == self.high:
+            return _USUAL_ROUNDING
+        error = _USUAL_ROUNDING * max(-self.low, self.high)
+        return max(_USUAL_ROUNDING, min(error, self.step / 2) / (self.high - self.low))
 
     def value(self, code: float) -> float:
         return code

@@ -110,6 +110,17 @@ def test_a_row_keeps_its_level():
     assert (rows.fidelity.tolist(), rows.status[3]) == (["fine", "fine", "coarse", "fine"], "failed")
 
 
+def test_a_row_of_no_scenario_records_nothing():
+    Path("blend.toml").write_text(f'scenarios = ["wet", "dry"]{STUDY}', encoding="utf-8")
+    frontrace("ask", "blend.toml", "trials.xlsx", "--count", "2")
+    sheet = pd.read_excel("trials.xlsx").assign(strength=1, cost=2)
+    own = sheet.drop(columns=["trial", "seed"])
+    with pytest.raises(fr.SettingsError, match=r"nothing was recorded: .* row 4: a result needs the name of its"):
+        tell(pd.concat([sheet, own.assign(scenario=None)]))
+    tell(pd.concat([sheet, own]))
+    assert fr.load("blend").evaluations.scenario.tolist() == 2 * sheet.scenario.tolist()
+
+
 @pytest.mark.parametrize(
     ("column", "cell", "cause"),
     [
