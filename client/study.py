@@ -25,25 +25,21 @@ from frontrace.loading import load
 from frontrace.master.core.messages import Pending, Row
 from frontrace.master.core.options import Options
 from frontrace.master.drivers.ask_tell import AskTellDriver
-from frontrace.master.storage import corrections, database
+from frontrace.master.storage import database
 from frontrace.master.storage.front import stored_form
 from frontrace.master.storage.job import Job
-from frontrace.master.storage.metadata import Metadata
 from frontrace.master.storage.reader import reading
-from frontrace.master.storage.writer import Writer
 from frontrace.problems.fidelities import Fidelity
 from frontrace.problems.outputs.criteria import Constraint, Objective
-from frontrace.problems.problem import Definition, Problem
+from frontrace.problems.problem import Problem
 from frontrace.problems.space.rules.given import Rule
-from frontrace.running import Folder, same_problem
+from frontrace.running import Folder
 from frontrace.signatures import UNCHANGED
+from frontrace.study_settings import MAY_CHANGE, OPTIONAL_PARTS, reopened, run_by_the_user, stored_problem
 from frontrace.told import ResultReader, fixed_codes, read_added
 from frontrace.told_steps import as_corrected, as_ended, at_last_step, has_value, with_step
 from frontrace.warm_start.from_table import relations_not_kept, rows_and_next_experiments
 from frontrace.warm_start.initial import Initial, earlier_result, is_warm_start_of, with_warm_start
-
-_MAY_CHANGE = ("rounding", "failure_values")
-"""Of the problem. They say how results are read, and a user learns what they should be from the results."""
 
 
 @dataclass(frozen=True)
@@ -108,17 +104,15 @@ class Study:
         self._close: Any = None
 
         settings = Options(backend="inline", retries=0, duplicate_stragglers=False, **options)
-        said: dict[str, Any] = {"noisy": noisy, "fidelities": fidelities, "steps": steps}
-        said |= {"scenarios": scenarios, "scenario_weights": scenario_weights}
-        said |= {"rounding": rounding, "failure_values": failure_values}
-        said = {name: value for name, value in said.items() if value is not None}
+        arguments = locals()
+        said = {name: arguments[name] for name in OPTIONAL_PARTS if arguments[name] is not None}
         problem, notes = None, []
         if variables or objectives or constraints:
             problem = Problem(
-                _run_by_the_user, variables, objectives, constraints, name=folder.name, rules=rules, **said
+                run_by_the_user, variables, objectives, constraints, name=folder.name, rules=rules, **said
             )
         elif (table := earlier_result(initial)) and table.basis == "predicted":
-            problem = _stored_problem(table.definition, rules, said | {"name": folder.name})
+            problem = stored_problem(table.definition, rules, said | {"name": folder.name})
             initial, notes = rows_and_next_experiments(table), relations_not_kept(table, problem.definition)
         is_new = not (folder / database.FILE_NAME).exists()
         if problem and is_new:
@@ -128,18 +122,8 @@ class Study:
             if reader.metadata.kind == "run":
                 raise RunError(f"{folder} holds a run with an objective of its own, not a study: use resume")
         with database.locked(folder, wait=True):
-            with reading(folder) as reader:
-                job, spent = Job.read(reader, trusted=False, algorithm=algorithm), reader.spent
-            job = _continued(job, {name: getattr(settings, name) for name in options}, spent)
-            stored, problem = job.definition, problem or _stored_problem(job.definition, rules, said)
-            changed = {name: getattr(problem, name) for name in said if name in _MAY_CHANGE}
-            job = replace(job, definition=stored.model_copy(update=changed))
-            optional = (*_MAY_CHANGE, "noisy", "fidelities", "steps", "scenarios", "scenario_weights")
-            unsaid = {name: getattr(stored, name) for name in optional if name not in said}
-            self._problem = same_problem(problem.model_copy(update=unsaid), job, folder)
-            if job.definition.failure_values != stored.failure_values:  # What is a result has changed.
-                outdated = Metadata(front={}, best_designs=[], forecasts={})
-                Writer(folder, outdated, corrections.disown_snapshot).close(holding_folder=False)
+            checked = {name: getattr(settings, name) for name in options}
+            job, self._problem = reopened(folder, problem, rules, said, checked, algorithm)
             self._open(job)
         self._space = job.definition.space()
         if not is_new and initial is not None and not is_warm_start_of(self._job, initial, initial_columns):
@@ -312,7 +296,7 @@ class Study:
                 with reading(self.run_dir) as reader:
                     job = Job.read(reader, trusted=False, algorithm=self._job.options.algorithm)
                 self._problem = self._problem.model_copy(
-                    update={name: getattr(job.definition, name) for name in _MAY_CHANGE}
+                    update={name: getattr(job.definition, name) for name in MAY_CHANGE}
                 )
                 self._open(job)
             try:
@@ -353,29 +337,3 @@ def _x_of(trial: Trial | int) -> dict[str, Any]:
 def _warn(notes: list[str]) -> None:
     for note in notes:
         warnings.warn(note, stacklevel=3)
-
-
-def _continued(job: Job, given: dict[str, Any], spent: int) -> Job:
-    for name, value in given.items():
-        if name not in ("budget", "tolerance", "focus") and value is not None and value != getattr(job.options, name):
-            raise SettingsError(
-                f"{name} cannot change in a study that exists, where it is {getattr(job.options, name)!r}"
-            )
-    budget = given.get("budget") or job.options.budget
-    if budget is not None and budget < spent:
-        raise SettingsError(f"budget is the study's total, and {spent} evaluations are spent already; got {budget}")
-    changes = {name: given[name] for name in ("tolerance", "focus") if name in given}
-    return replace(job, options=job.options.changed(budget=budget, **changes))
-
-
-def _stored_problem(definition: Definition, rules: Iterable[Rule] | None, changes: dict[str, Any]) -> Problem:
-    if rules is None and definition.has_predicates:
-        raise SettingsError("a study does not store a rule that is a Python function: pass its rules= again")
-    parts: dict[str, Any] = dict(definition) | changes
-    if rules is not None:
-        parts["rules"] = rules
-    return Problem(_run_by_the_user, **parts)
-
-
-def _run_by_the_user(x: dict[str, Any], fidelity: object = None, scenario: object = None) -> None:
-    """Stands where a Problem has its function, and is never called."""
