@@ -111,7 +111,7 @@ class Worker:
             check = self._checks and partial(self._after_step, call[0], self._checks(call[0][0]), start)
             results = self._attempts.run(requests, check)
             outcome, _, curve = results[0]
-            cost = self._goals.cost(requests[0].level, self._goals.stopped_after(outcome, curve))
+            cost = self._goals.cost_of(requests[0].level, outcome, curve)
             end = self._slow_down(start, cost * len(call))
             answers += timed_answers(call, results, start, end)
             if end - start >= GROUPED_BELOW or end - first >= _LONGEST_BATCH:

@@ -77,13 +77,18 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
         return x
 
     def tell_rungs(self, tickets: Indices, designs: Indices, x: Matrix) -> None:
+        store = self._context.store
+        has_no_value = np.array([design not in store.samples for design in designs.tolist()])
+        has_failed = has_no_value & np.array([design in store.failures for design in designs.tolist()])
         for rung, search in self._cheaper.items():
+            if rung.step:  # What fails in its first steps would fail in full.
+                self._models.fail(x[has_failed & search.awaits(tickets)])
             before = len(search.data)
             search.hear(tickets, designs, x)
             if (tickets == UNASKED).all() and not rung.step and rung.cost < 1:  # A resumed run has paid for these.
                 self._cheap_cost += (len(search.data) - before) * _cost(rung)
         self._link()
-        self.release(tickets[[design not in self._context.store.samples for design in designs.tolist()]])
+        self.release(tickets[has_no_value])
 
     def finalists(self, count: int) -> Population:
         with one_thread():

@@ -136,7 +136,7 @@ class Scheduler:
         for done in event.results:
             if not (isinstance(done.outcome, Failure) and self.state.has_succeeded):  # Failing at once is not speed.
                 count, seconds = count + 1, seconds + done.end - done.start
-                cost += goals.cost(call[done.attempt].request.level, goals.stopped_after(done.outcome, done.curve))
+                cost += goals.cost_of(call[done.attempt].request.level, done.outcome, done.curve)
         self.registry.release(worker, now, count, seconds, cost)
         if self._costs.call:
             self._recently_served.append(worker)

@@ -131,10 +131,12 @@ class _Simulation:
                 continue
             if self._goals.steps:
                 ((outcome, _, curve),) = attempted
-                if steps := self._goals.stopped_after(outcome, curve):
-                    end = start + (end - start) * min(steps / (tasks[0].last_step or self._goals.steps), 1)
-                self._free_since[worker] = end
+                cost = self._goals.cost_of(tasks[0].request.level, outcome, curve)
+                end = self._free_since[worker] = self._end(worker, start, cost)
             results = list(map(Done._make, timed_answers(tasks, attempted, start, end)))
+            if end > self._now:  # It had no value at the step where it was to stop, and went on.
+                heapq.heappush(running, _Call(end, worker, start, tasks, results))
+                continue
             if self._time_limit and ended - self._origin > self._now:
                 self._now = ended - self._origin
                 results[-1] = results[-1]._replace(end=self._now)
@@ -180,15 +182,17 @@ class _Simulation:
 
     def _handle(self, event: Event) -> None:
         for command in self._session.handle(event, self._now):
-            slowdown = self._slowdowns[command.worker]
             if isinstance(command, Evaluate):
                 start = self._free_since.pop(command.worker, self._now)
                 cost = sum(self._goals.cost(task.request.level, task.last_step) for task in command.tasks)
-                # Rounding lets evaluations of 3 x 0.1 s and 1 x 0.3 s end together.
-                end = round(1e9 * (start + self._eval_time * slowdown * cost)) / 1e9
+                end = self._end(command.worker, start, cost)
                 heapq.heappush(self._running, _Call(end, command.worker, start, command.tasks))
             else:
-                self._handle(Joined(command.worker, slowdown))
+                self._handle(Joined(command.worker, self._slowdowns[command.worker]))
+
+    def _end(self, worker: int, start: float, cost: float) -> float:
+        """Rounding lets evaluations of 3 x 0.1 s and 1 x 0.3 s end together."""
+        return round(1e9 * (start + self._eval_time * self._slowdowns[worker] * cost)) / 1e9
 
     def _report(self, watch: Watcher) -> None:
         if watch(self._session.progress(self._now)):

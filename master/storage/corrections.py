@@ -23,8 +23,8 @@ def replace_result(
     design = others.get(packed, max(others.values()) + 1 if design in others.values() else design)
     update = "UPDATE evaluations SET outputs = ?, failure = ?, variables = ?, design = ?, used = ? WHERE evaluation = ?"
     connection.execute(update, [*outcome_columns(told.outcome), packed, design, told.request.used, evaluation])
-    stopped_after = goals.stopped_after(told.outcome, told.curve)
-    how_far = goals.cost(told.request.level, stopped_after), stopped_after, curve_column(told.curve)
+    cost = goals.cost_of(told.request.level, told.outcome, told.curve)
+    how_far = cost, goals.stopped_after(told.outcome, told.curve), curve_column(told.curve)
     update = "UPDATE evaluations SET cost = ?, stopped_after = ?, curve = ? WHERE evaluation = ?"
     connection.execute(update, [*how_far, evaluation])
     if told.extras:

@@ -77,6 +77,16 @@ class Goals:
         mean = first[..., 0, :] + ((outputs - first) * np.array(self.weights)[:, None]).sum(axis=-2)
         return np.asarray(np.where(self.averaged, mean, outputs.max(axis=-2)))
 
+    def cost_of(self, level: int, outcome: Outcome, curve: Curve, last_step: int | None = None) -> float:
+        """What an evaluation has used. One that failed pays for the step that it was in."""
+        if not (self.steps and isinstance(outcome, Failure)):
+            return self.cost(level, self.stopped_after(outcome, curve))
+        if outcome.kind == "timeout":
+            return self.cost(level)
+        if outcome.kind == "crash" and not curve:  # Its steps were lost with its worker.
+            return self.cost(level, last_step)
+        return self.cost(level, min(len(curve) + 1, self.steps))
+
     def violation(self, outputs: Matrix, limits: Vector | None = None) -> Vector:
         """The sum of each row's excesses, as shares of their limits; 0 when feasible."""
         excess = np.maximum(outputs[:, self.objectives :] - (self.limits if limits is None else limits), 0)

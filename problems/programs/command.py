@@ -176,7 +176,9 @@ class Command(Settings):
             self._write_inputs(place, values)
             (place / STDIN).write_text(as_json({"seed": seed, **x}) + "\n", "utf-8")
             if steps:
-                results = run_program(words, place, partial(steps.should_stop, path)) or steps.results(path)
+                fault = run_program(words, place, partial(steps.should_stop, path))
+                printed = steps.results(path)  # One that failed keeps its steps too, and pays for them.
+                results = fault or printed
             else:
                 named = NamedOutputs([name for name in names if name not in x], self.patterns or {})
                 results = run_program(words, place) or read_output(place, self.output, names, named, judge)
