@@ -10,7 +10,8 @@ from frontrace.common.arrays import Vector
 from frontrace.common.records import FULL, Log
 from frontrace.problems.problem import Definition
 
-_FEWEST_FOR_A_CORRELATION = 5
+_FEWEST_FOR_A_CORRELATION = 4
+"""A small run has only so many at both levels, which are spread over the space."""
 
 
 class Spending(NamedTuple):

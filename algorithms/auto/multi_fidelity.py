@@ -59,9 +59,10 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
             rung: RungSearch(each, model=True, racing=racing, predictor=self._models)
             for rung, each in self._contexts.items()
         }
+        self._models.first_steps = [search.models for rung, search in self._cheaper.items() if rung.step]
         self._cheapest = min(context.rungs, key=_cost)
         self._endings = {rung: FinalOutputs(context, rung, self._models) for rung in context.rungs if rung.step}
-        self._cheap_cost = 0.0
+        self._planned_cost = 0.0
         self._leaders = self._data.design
         self._paired: set[tuple[Rung, int]] = set()
         self._has_repeated = False
@@ -73,22 +74,17 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
         x = (self._cheaper[self.rung] if self.rung else self).hand_out(proposals, self._tickets)
         if self.rung:
             self._tickets += len(x)
-            self._cheap_cost += len(x) * _cost(self.rung)
+            self._planned_cost += len(x) * _cost(self.rung)
         return x
 
     def tell_rungs(self, tickets: Indices, designs: Indices, x: Matrix) -> None:
-        store = self._context.store
-        has_no_value = np.array([design not in store.samples for design in designs.tolist()])
-        has_failed = has_no_value & np.array([design in store.failures for design in designs.tolist()])
         for rung, search in self._cheaper.items():
-            if rung.step:  # What fails in its first steps would fail in full.
-                self._models.fail(x[has_failed & search.awaits(tickets)])
             before = len(search.data)
             search.hear(tickets, designs, x)
             if (tickets == UNASKED).all() and not rung.step and rung.cost < 1:  # A resumed run has paid for these.
-                self._cheap_cost += (len(search.data) - before) * _cost(rung)
+                self._planned_cost += (len(search.data) - before) * _cost(rung)
         self._link()
-        self.release(tickets[has_no_value])
+        self.release(tickets[[design not in self._context.store.samples for design in designs.tolist()]])
 
     def finalists(self, count: int) -> Population:
         with one_thread():
@@ -129,6 +125,10 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
         held = np.flatnonzero(nondominated(f[: len(self._data)], violation[: len(self._data)]))
         held = held[(f[held] <= f[summary.leaders].max(axis=0)).all(axis=1)]  # Or they would widen the search.
         return None, self.propose(known, replace(summary, front=held), self._part)
+
+    @property
+    def _cheap_cost(self) -> float:
+        return self._planned_cost + sum(rung.overrun for rung in self._cheaper)
 
     @property
     def _spread_in_full(self) -> int:

@@ -45,6 +45,8 @@ class OutputModels:
         self._failures: FailureModel | None = None
         self._failures_due = 0.0
         self._never_worked = context.nobody().x
+        self.first_steps: list[OutputModels] = []
+        """The models of an evaluation's first steps. What fails there would fail in full."""
 
     @property
     def ready(self) -> bool:
@@ -102,7 +104,8 @@ class OutputModels:
 
     def risk(self, x: Matrix) -> Vector:
         """By how much each new position is likelier to fail than can be tolerated, or 0."""
-        return self._failures(x) if self._failures else np.zeros(len(x))
+        risks = [each._failures(x) for each in (self, *self.first_steps) if each._failures]
+        return np.asarray(np.max([np.zeros(len(x)), *risks], axis=0))
 
     def report(self, data: TrainingSet) -> Matrix:
         """By design: the outputs' estimates, their errors, and the noise's sd and skew."""

@@ -11,7 +11,7 @@ from frontrace.algorithms.auto.sources import Source
 from frontrace.algorithms.auto.steady_state import FEWEST_TO_FIT, AutoSearch
 from frontrace.algorithms.auto.training_set import TrainingSet
 from frontrace.algorithms.population import UNASKED, Population
-from frontrace.common.arrays import Indices, Mask, Matrix
+from frontrace.common.arrays import Indices, Matrix
 
 FEWEST_WITH_A_GUIDE = 3
 """Designs that give a first idea of a bias."""
@@ -31,9 +31,6 @@ class RungSearch(AutoSearch):
     @property
     def tried(self) -> int:
         return self._results + len(self._pending)
-
-    def awaits(self, tickets: Indices) -> Mask:
-        return np.isin(tickets, list(self._pending))
 
     def hear(self, tickets: Indices, designs: Indices, x: Matrix) -> None:
         """Take what these evaluations have added to the rung's store, if anything."""

@@ -68,6 +68,11 @@ class RecordedSamples:
                 f"Designs of the warm start were run again, and gave other values of {', '.join(names)}. So its "
                 f"{self.refuted.sum()} results only guided the search, and none of them is reported."
             )
+        elif self.store.warm_start.is_in_doubt(self.store.noisy):
+            notes.append(
+                "A design of the warm start was run again, and gave other values. Unless that is noise, the given "
+                "results on the front are wrong. Resume with a few more evaluations to find out."
+            )
         if count := np.sum(log.deviations == "outside"):
             notes.append(
                 f"The front leaves out the results that break a rule, a bound or a step by more than rounding: {count} "

@@ -19,19 +19,26 @@ _STEP_RUNGS = 3
 """Each needs models of its own."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Rung:
     level: int
     step: int | None
     """After which it ends, if not the last."""
     cost: float
     store: SampleStore
+    overrun: float = 0.0
+    """What its evaluations have cost by going on beyond its step."""
 
     def add(self, request: Request, outputs: Outputs | None, stream: int | None, curve: Curve) -> None:
-        """Enter a result if it reached this rung. A full evaluation that failed tells nothing of its early steps."""
-        if request.level == self.level and (not self.step or (outputs and self.step <= len(curve))):
-            outputs = curve[self.step - 1] if self.step else outputs
-            self.store.add(request.design, outputs, stream, given=request.purpose == "initial")
+        """Enter a result if it reached this rung or failed on the way. One that failed later says nothing of it."""
+        if request.level != self.level:
+            return
+        if self.step:
+            has_reached = len(curve) >= self.step
+            if has_reached != bool(outputs):
+                return
+            outputs = curve[self.step - 1] if has_reached else None
+        self.store.add(request.design, outputs, stream, given=request.purpose == "initial")
 
 
 def rungs_of(goals: Goals) -> tuple[Rung, ...]:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from frontrace.common.arrays import Mask
+from frontrace.common.arrays import Mask, Matrix
 from frontrace.common.records import Outputs
 
 CHECKS = 3
@@ -56,10 +56,7 @@ class WarmStart:
             return False
         if noisy and sum(map(len, reruns)) < 2 * CHECKS:
             return False
-        given = np.array([np.median(self.samples[design], axis=0) for design in self._reruns])
-        gaps = np.abs(given - [np.mean(each, axis=0) for each in reruns])
-        spread = np.subtract(*np.quantile([each[0] for each in self.samples.values()], (0.9, 0.1), axis=0))
-        is_off = gaps > _ROUNDING * np.maximum(np.abs(given), spread)
+        gaps, is_off = self._gaps()
         if noisy:
             sd = np.hypot.reduce(np.ptp(reruns, axis=1)) / np.sqrt(2 * CHECKS)
             disagree = (is_off & (gaps > _BEYOND_NOISE * sd)).all(axis=0)
@@ -67,3 +64,14 @@ class WarmStart:
             disagree = is_off.any(axis=0)
         self.refuted = disagree if disagree.any() else None
         return self.refuted is not None
+
+    def is_in_doubt(self, noisy: bool | None) -> bool:
+        """Whether a rerun gave other values, with nothing yet to show that noise can do that."""
+        return noisy is None and bool(self._reruns) and bool(self._gaps()[1].any())
+
+    def _gaps(self) -> tuple[Matrix, Mask]:
+        """By design and output, how far the reruns are from what was given, and whether that is more than rounding."""
+        given = np.array([np.median(self.samples[design], axis=0) for design in self._reruns])
+        gaps = np.abs(given - [np.mean(each, axis=0) for each in self._reruns.values()])
+        spread = np.subtract(*np.quantile([each[0] for each in self.samples.values()], (0.9, 0.1), axis=0))
+        return gaps, gaps > _ROUNDING * np.maximum(np.abs(given), spread)

@@ -177,6 +177,16 @@ class Search:
         if not self._in_flight and self.spent >= self.horizon:
             self._report()
 
+    def refund(self, request: Request, cost: float, last_step: int | None = None) -> None:
+        """Take back what an evaluation did not use.
+
+        Each holds the cost of all its steps until it ends, since one that has no value at its `last_step` goes on.
+        """
+        self.spend(cost - self.store.goals.cost(request.level))
+        for rung in self._rungs:
+            if last_step and rung.step == last_step:
+                rung.overrun += max(cost - rung.cost, 0)
+
     def adopt(self, request: Request, outputs: Outputs | None, stream: int | None = None, curve: Curve = ()) -> Request:
         """Take a result that this search did not ask for, and return the request with its design's number."""
         request = self._recall(request, stream)
@@ -254,11 +264,10 @@ class Search:
         retractions, was_refuted = sum(each.retractions for each in self._stores), store.warm_start.refuted is not None
         for rung in self._rungs:
             rung.add(request, outputs, stream, curve)
-        if is_stopped := outputs is not None and 0 < len(curve) < goals.steps:
-            self.spend(goals.cost(request.level, len(curve)) - goals.cost(request.level))
-            if not (store.count(request.design) or store.failures[request.design]):
-                store.partial.add(request.design)
-        elif request.level == FULL:
+        is_stopped = outputs is not None and 0 < len(curve) < goals.steps
+        if is_stopped and not (store.count(request.design) or store.failures[request.design]):
+            store.partial.add(request.design)
+        elif request.level == FULL and not is_stopped:
             store.add(request.design, outputs, stream, given=request.purpose == "initial")
         if store.warm_start.refuted is not None and not was_refuted:
             self._demote_warm_start()

@@ -117,6 +117,9 @@ class Sweeps:
         if self.spent >= self.horizon and not sweep.outstanding:
             self._search.catch_up()
 
+    def refund(self, request: Request, cost: float, last_step: int | None = None) -> None:
+        self._cost += cost - self._goals.cost(request.level)
+
     def adopt(self, request: Request, outputs: Outputs | None, stream: int | None = None, curve: Curve = ()) -> Request:
         request = self.expect(request, stream).request
         sweep = self._sweeps[_key(request)]
@@ -201,7 +204,6 @@ class Sweeps:
     def _enter(self, sweep: Sweep, scenario: int, outputs: Outputs | None, curve: Curve) -> None:
         sweep.outstanding -= 1
         if outputs and 0 < len(curve) < self._goals.steps:  # A study's user has stopped it.
-            self._cost += self._goals.cost(sweep.request.level, len(curve)) - self._goals.cost(sweep.request.level)
             outputs = None
         if outputs:
             self._screen.learn(outputs, lambda: chain.from_iterable(each.tolist() for _, each in self._complete))

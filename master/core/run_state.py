@@ -158,8 +158,9 @@ class RunState:
     def close(self, evaluation: Evaluation, done: Done, worker: int, horizon: int | None = None) -> Row:
         """Give the search a final result, and a new forecast of the run's length if there is one."""
         source, what = self.source, (evaluation.id, evaluation.request, done.outcome)
-        stopped_after = self.goals.stopped_after(done.outcome, done.curve)
-        how_far = self.goals.cost(evaluation.request.level, stopped_after), stopped_after, done.curve
+        cost = self.goals.cost_of(evaluation.request.level, done.outcome, done.curve, evaluation.sample.last_step)
+        is_planned = isinstance(self.search, PlannedSearch)  # Its budget counts samples, the failed ones too.
+        how_far = 1.0 if is_planned else cost, self.goals.stopped_after(done.outcome, done.curve), done.curve
         row = Row(*what, evaluation.attempts, worker, done.start, done.end, self.asks, source.horizon, *how_far)
         self._tell(evaluation, row)
         horizon = min(filter(None, (horizon, self.convergence.horizon)), default=None)
@@ -238,7 +239,7 @@ class RunState:
     def _tell(self, evaluation: Evaluation, row: Row) -> None:
         del self.open[evaluation.id]
         self.starved = False
-        self._count(row)
+        self._count(row, evaluation.sample.last_step)
         self.search.allow(self._pace.spare_seconds(row))
         if self._has_time_limit:
             self.search.weigh(self.durations.model() if self.source.horizon != self.budget else None)
@@ -246,19 +247,21 @@ class RunState:
         self.source.tell(evaluation.sample, self._signed(row.outcome), retried=retried, curve=curve)
         self.convergence.watch(self.rows - self.finished)
 
-    def _count(self, row: Row) -> None:
+    def _count(self, row: Row, last_step: int | None = None) -> None:
         self.rows += 1
         if row.request.purpose == "initial":
             return
         self.finished += 1
         self.cost += row.cost
+        if self.goals.steps:
+            self.source.refund(row.request, row.cost, last_step)
         if self._is_timed:
             self.durations.add(row)
         is_full = row.request.level == FULL
         if isinstance(row.outcome, Failure):
             self.failures[row.outcome.kind] += 1
             sweep = row.request.design, row.request.sweep if self.goals.weights else row.evaluation
-            if is_full and not self.has_succeeded_in_full and sweep not in self._failed_sweeps:
+            if is_full and not (self.has_succeeded_in_full or last_step) and sweep not in self._failed_sweeps:
                 self._failed_sweeps.add(sweep)
                 self.opening_failures.append((row.evaluation, row.outcome.kind))
         elif not row.stopped_after:

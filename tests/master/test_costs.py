@@ -109,3 +109,17 @@ def test_only_failures_of_the_last_level_end_a_run(plane, swarm, broken):
 def test_a_problem_without_them_keeps_the_names_for_its_further_outputs(plane, swarm):
     rows = swarm(plane(lambda x: {"f": 1, "g": 2, "cost": 3, "steps": 4}), budget=3).evaluations
     assert (set(rows.cost), set(rows.steps), "fidelity" in rows) == ({3}, {4}, False)
+
+
+def test_a_failure_pays_for_the_steps_that_it_used(plane, swarm):
+    def train(x, rng):
+        yield x["x"], x["y"]
+        yield x["x"], 1 / int(rng.random() < 0.7)
+        yield from [(x["x"], x["y"] / 2)] * 3
+
+    result = swarm(plane(train, steps=5), budget=20, workers=1, retries=0)
+    assert set(result.evaluations.query("status == 'failed'").cost) == {2 / 5}
+    assert 19 < result.spent <= 20
+    verified = fr.verify(result, progress=False).log
+    assert len(verified.failures) > 0
+    assert set(verified.cost) == {1}

@@ -102,3 +102,27 @@ def test_each_rung_costs_at_most_half_of_the_next(plane, forms, expected):
 
     goals = plane(stepped if "steps" in forms else plain, **forms).goals()
     assert [(rung.level, rung.step) for rung in rungs_of(goals)] == expected
+
+
+def test_a_region_that_diverges_at_once_costs_little_and_is_learnt(plane, inline):
+    def train(x):
+        if x["y"] > 0.5:
+            raise FloatingPointError
+        for _ in range(27):
+            yield x["x"], 1.5 - x["x"] - x["y"]
+
+    result = inline(plane(train, steps=27), budget=12)
+    failed = result.evaluations.query("status == 'failed'")
+    assert failed.cost.tolist() == [1 / 27] * len(failed)
+    assert 11 < result.spent <= 12
+    assert len(failed) < 0.5 * len(result.evaluations)  # The values lead into it, and unlearnt it takes two thirds.
+
+
+def test_first_steps_that_have_no_value_count_for_what_they_cost(plane, inline):
+    def train(x):
+        for step in range(1, 28):
+            yield None if step % 9 else (x["x"], 1 - x["x"] + x["y"])
+
+    result = inline(plane(train, steps=27), budget=15, workers=1)
+    assert 0 < cheap_cost(result) < 0.4 * 15
+    assert result.elapsed == pytest.approx(result.spent)

@@ -39,6 +39,11 @@ def test_rows_of_a_coarser_mesh_guide_the_search_and_are_not_reported(mesh, swar
     assert (again.evaluations.stress == again.evaluations.x).all()
 
 
+def test_a_rerun_that_differs_is_mentioned_though_the_budget_cannot_settle_it(mesh, swarm):
+    result = swarm(mesh(), initial=swarm(mesh(0.5), budget=60), budget=3, workers=3)
+    assert any("Unless that is noise" in note for note in result.notes)
+
+
 def test_true_rows_stay_and_their_check_replaces_the_repeats_for_noise(mesh, swarm):
     first = swarm(mesh(), budget=100)
     result = swarm(mesh(), initial=first, budget=20, workers=1)
