@@ -115,7 +115,7 @@ def test_a_region_that_diverges_at_once_costs_little_and_is_learnt(plane, inline
     failed = result.evaluations.query("status == 'failed'")
     assert failed.cost.tolist() == [1 / 27] * len(failed)
     assert 11 < result.spent <= 12
-    assert len(failed) < 0.5 * len(result.evaluations)  # The values lead into it, and unlearnt it takes two thirds.
+    assert len(failed) < 35  # The values lead into the region, so a search that ignores failures has about 50.
 
 
 def test_first_steps_that_have_no_value_count_for_what_they_cost(plane, inline):
