@@ -40,7 +40,7 @@ def test_what_a_trial_is_told_says_how_far_it_ran():
     study.correct(mended, (9, 10))
     result = study.result()
     assert result.evaluations.status.tolist() == ["stopped", "ok", "failed", "ok", "ok"]
-    assert result.evaluations.cost.tolist() == [0.5, 1, 1, 1, 1]
+    assert result.evaluations.cost.tolist() == [0.5, 1, 0.75, 1, 1]
     assert result.curves.query("evaluation in (0, 4)").f.fillna(0).tolist() == [0, 7, 0, 1, 0, 9]
 
     study.withdraw(stopped)

@@ -56,9 +56,9 @@ def test_no_reported_value_rests_on_a_cheaper_level_or_a_stopped_evaluation(prob
 
 def test_the_report_shows_the_cost_each_levels_agreement_and_the_stopped_curves(problem, swarm):
     given = [
-        {"x": x, "y": 0, "f": x + (level != "fine"), "g": x * sign, "fidelity": level}
+        {"x": x, "y": 0, "f": x + (level != "fine"), "g": g, "fidelity": level}
         for x in (0.1, 0.2, 0.3, 0.4, 0.5)
-        for level, sign in (("coarse", -1), ("fine", 1))
+        for level, g in (("coarse", x), ("fine", 1 - x))
     ]
     result = swarm(problem, budget=6, initial=given)
     history, rows = result.log.history, result.evaluations.query("purpose != 'initial'")
@@ -66,7 +66,7 @@ def test_the_report_shows_the_cost_each_levels_agreement_and_the_stopped_curves(
     assert spent["fine", "stopped early"] == rows.query("fidelity == 'fine' and status == 'stopped'").cost.sum()
     assert sum(spent.values()) == result.spent
     agreed = [(each.level, each.output, each.bias, each.rank_correlation) for each in agreements(problem, history)]
-    assert agreed == [("coarse", "f", pytest.approx(1), pytest.approx(1)), ("coarse", "g", -0.6, pytest.approx(-1))]
+    assert agreed == [pytest.approx(each) for each in (("coarse", "f", 1, 1), ("coarse", "g", -0.4, -1))]
     page = result.report().read_text()
     assert all(title in page for title in ("Where the cost went", "each level agreed", "that were stopped"))
 
