@@ -22,7 +22,7 @@ _ADDED = (
 
 
 def check_mapping(columns: object, definition: Definition) -> Mapping[str, str]:
-    names = [*definition.variables, *definition.outputs]
+    names = definition.names
     if not isinstance(columns, Mapping) or not all(isinstance(each, str) for pair in columns.items() for each in pair):
         raise SettingsError(f"should be a dict from the problem's names to the table's, got {columns!r:.80}")
     for name, column in columns.items():
@@ -42,7 +42,7 @@ def renamed(table: Table, columns: Mapping[str, str], definition: Definition) ->
     typed = {new[column]: each for column, each in table.typed.items()}
     table = replace(table, columns=cells, typed=typed, repeated_names=table.repeated_names - {*columns}, _read={})
     owners: dict[str, str] = {}
-    for name in (*definition.variables, *definition.outputs):
+    for name in definition.names:
         if name in table and (other := owners.setdefault(table.find(name), name)) != name:
             raise SettingsError(f"{table.origin}: the column {table.find(name)!r} could be {other!r} or {name!r}")
     return table
@@ -52,10 +52,9 @@ class Matches:
     """The problem's names beside a table's columns."""
 
     def __init__(self, table: Table, definition: Definition, columns: Mapping[str, str]) -> None:
-        names = list(dict.fromkeys([*definition.variables, *definition.outputs]))
-        self.found = {name: table.find(name) for name in names if name in table}
+        self.found = {name: table.find(name) for name in definition.names if name in table}
         self._spelt = self.found | dict(columns)
-        self.missing = [name for name in names if name not in table]
+        self.missing = [name for name in definition.names if name not in table]
         of_outputs = "|".join(map(re.escape, definition.outputs))
         ours = re.compile(
             rf"{_ADDED}|({of_outputs})(_(q|cvar)[\d.]+|_worst|_mean)?(_verified|_run)?(_low|_high|_scenario)?"

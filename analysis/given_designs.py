@@ -35,7 +35,7 @@ class GivenDesigns:
         self.definition, self.space, self._can_map = definition, definition.space(), columns is not None
         self.rounding = Rounding(self.space, definition.rounding)
         mapping = columns or {}
-        table = _as_table(source, [mapping.get(name, name) for name in (*definition.variables, *definition.outputs)])
+        table = _as_table(source, [mapping.get(name, name) for name in definition.names])
         self.table = renamed(table, mapping, definition)
         self.matches = Matches(self.table, definition, mapping)
         self.notes = list(table.notes)

@@ -42,7 +42,7 @@ class GivenResults(GivenDesigns):
 
     def as_dict(self, row: int) -> dict[str, Any]:
         """A row that is done or failed, as a study is told one."""
-        told = self._further_values[row] | self.space.values(self.coded[row].astype("<f8").tobytes())
+        told = self.further_values[row] | self.space.values(self.coded[row].astype("<f8").tobytes())
         definition = self.definition
         if definition.levels and any(self.table.texts(column)[row] for column in self.bookkeeping("fidelity")):
             told[definition.column("fidelity")] = definition.levels[self._levels[row]]
@@ -101,7 +101,7 @@ class GivenResults(GivenDesigns):
                 f"{outside.sum()} of {len(self)} rows break a rule, a bound or a step by more than rounding; "
                 f"{self.fault(outside)}. They are kept to teach the model, and stay off the front."
             )
-        further = [as_json(each) if each else "" for each in self._further_values]
+        further = [as_json(each) if each else "" for each in self.further_values]
         return [
             Given(self._request(row, design, values), self._outcome(row), further[row])
             for row, design, values in zip(numbers.tolist(), designs, coded, strict=True)
@@ -214,7 +214,7 @@ class GivenResults(GivenDesigns):
         return np.arange(len(rows))
 
     @cached_property
-    def _further_values(self) -> list[dict[str, Any]]:
+    def further_values(self) -> list[dict[str, Any]]:
         """Each row's other cells."""
         columns = {name: self._values(name) for name in self.matches.unused if name not in self.table.repeated_names}
         return [

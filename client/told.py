@@ -91,7 +91,7 @@ class ResultReader:
 
     def _respelt(self, given: Mapping[Any, Any]) -> dict[Any, Any]:
         """With the problem's names as the problem spells them."""
-        names = list(dict.fromkeys([*self._problem.variables, *self._problem.outputs, *self._of_a_request]))
+        names = [*self._problem.names, *self._of_a_request]
         others = [key for key in given if isinstance(key, str) and key not in names]
         spelling = {found[0]: name for name in names if name not in given and (found := match_name(name, others))}
         return {spelling.get(key, key): value for key, value in given.items()}

@@ -61,12 +61,12 @@ class Sheet:
     def __init__(self, study: Study, path: Path, **reading: Any) -> None:
         self._study, result = study, study.result()
         definition, log = result.definition, result.log.history
-        table = read_table(path, [definition.column("trial"), *definition.variables, *definition.outputs], **reading)
+        table = read_table(path, [definition.column("trial"), *definition.names], **reading)
         self._rows = rows = GivenResults(table, definition)
         rows.check_columns()
         self._pending = {trial.id: trial for trial in study.pending}
         recorded = list(map(_Recorded, log.coded, log.outputs, log.seed.tolist(), log.evaluation.tolist()))
-        self._recorded = {each.number: each for each in recorded}
+        self._recorded, self._further = {each.number: each for each in recorded}, log.extras
         numbers, seeds = (self._numbers(name) for name in ("trial", "seed"))
         trials = {number for number in numbers if number is not None}
         # What a row with no trial may have been told as. A table that names no trials may be an export, which has
@@ -82,6 +82,8 @@ class Sheet:
         """The row of each trial that gets its result."""
         self.changed: dict[int, int] = {}
         """The row of each that has another result already."""
+        self.extended: dict[int, int] = {}
+        """The row of each that has the same result, and further cells that were filled in since."""
         self.to_add: list[int] = []
         self.incomplete: list[int] = []
         self.told_before = 0
@@ -106,6 +108,10 @@ class Sheet:
             study.tell(number, self._told(row, self._pending[number].x))
         for number, row in self.changed.items():
             study.correct(number, self._told(row, {}), f"corrected from {rows.table.origin}")
+        for number, row in self.extended.items():
+            x = rows.space.values(self._recorded[number].coded.astype("<f8").tobytes())
+            told = self._further.get(number, {}) | self._told(row, x)
+            study.correct(number, told, f"further cells from {rows.table.origin}")
         added = pd.DataFrame(map(rows.as_dict, self.to_add), dtype=object)
         return study.add(table_of(added, [rows.table.rows[row] for row in self.to_add])) if self.to_add else []
 
@@ -120,7 +126,7 @@ class Sheet:
         if number is None:
             if twin := next((each for each in self._unmatched if self._same(row, each)), None):
                 self._unmatched.remove(twin)
-                self.told_before += 1
+                self._told_again(row, twin)
             else:
                 self.to_add.append(row)
             return
@@ -141,9 +147,14 @@ class Sheet:
             self._check_is_as_asked(row, known)
             self.to_tell[number] = row
         elif self._same(row, known):
-            self.told_before += 1
+            self._told_again(row, known)
         else:
             self.changed[number] = row
+
+    def _told_again(self, row: int, old: _Recorded) -> None:
+        self.told_before += 1
+        if old.number >= 0 and self._rows.further_values[row].keys() - self._further.get(old.number, {}).keys():
+            self.extended[old.number] = row
 
     def _check_is_as_asked(self, row: int, trial: Trial) -> None:
         rows = self._rows

@@ -209,6 +209,11 @@ class Definition(Settings):
         return list(dict.fromkeys([*self.objectives, *self.constraints]))
 
     @property
+    def names(self) -> list[str]:
+        """Of the variables, and then of the other outputs."""
+        return list(dict.fromkeys([*self.variables, *self.outputs]))
+
+    @property
     def criteria(self) -> list[tuple[str, Objective | Constraint]]:
         """The objectives, then the constraints: the columns of every array of outputs. A band has two."""
         return [*self.objectives.items(), *self._limits]

@@ -64,7 +64,7 @@ def tell(
     with prefixed("nothing was recorded:"):
         sheet = Sheet(opened, user_path(file), **reading)
     added = sheet.tell(correct=correct)
-    lists = {"Told": sheet.to_tell, "Corrected": sheet.changed, "Added as": added}
+    lists = {"Told": sheet.to_tell, "Corrected": sheet.changed | sheet.extended, "Added as": added}
     lists["Still pending"] = [trial.id for trial in opened.pending]
     print_result(opened.result())
     for title, numbers in lists.items():

@@ -30,9 +30,9 @@ Renames = Mapping[str, str]
 
 def differences(earlier: Result, new: Definition, was: Renames) -> str:
     """Which names the earlier run has too, and which of its variables had other values."""
-    old, further = earlier.definition, list(earlier.extras)
-    theirs, ours = (list(dict.fromkeys([*each.variables, *each.outputs])) for each in (old, new))
-    among = {name: theirs if name in new.variables else theirs + further for name in ours}
+    old = earlier.definition
+    theirs, ours = old.names, new.names
+    among = {name: theirs if name in new.variables else [*theirs, *earlier.extras] for name in ours}
     found = {name: before for name in ours if (before := _spelling(was.get(name, name), among[name]))}
     for name in was.keys() - found.keys():
         raise SettingsError(f"the earlier run has an {unknown('name', was[name], among[name])}")

@@ -10,7 +10,7 @@ from frontrace.problems.problem import Definition
 
 
 def rows_and_next_experiments(table: Result) -> list[dict[str, Any]]:
-    rows = table.evaluations[list(dict.fromkeys([*table.definition.variables, *table.definition.outputs]))]
+    rows = table.evaluations[table.definition.names]
     return [
         {str(name): row[name] for name in row}
         for each in (rows, table.next_experiments)

@@ -89,8 +89,11 @@ def test_a_row_that_was_added_is_not_doubled_by_mending_it_or_by_telling_an_expo
         tell(sheet)
     assert "Corrected: 5" in tell(sheet, "--correct")
     assert "recorded already: 6" in tell(sheet.round(9))
+    assert "Corrected: 1\n" in tell(sheet.assign(remark=[None, "cloudy", *[None] * 4]))
+    assert fr.load("blend").evaluations.remark.dropna().to_dict() == {1: "cloudy"}
     fr.load("blend").export("all.csv", evaluations=True)
-    assert "recorded already: 6" in frontrace("tell", "blend", "all.csv")
+    printed = frontrace("tell", "blend", "all.csv")
+    assert ("recorded already: 6" in printed, "Corrected" in printed) == (True, False)
 
     frontrace("ask", "blend", "next.xlsx", "--count", "1")
     assert "Added as: 7" in tell(pd.concat([pd.read_excel("next.xlsx"), sheet[5:].assign(strength=8)]))
