@@ -12,6 +12,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import moocore
@@ -29,8 +30,8 @@ import frontrace as fr
 
 KEPT = Path(__file__).with_name("orders_peers.json")
 """pymoo's scores and the best fronts, which do not depend on frontrace."""
-POPULATIONS = (20, 50)
-WEIGHTS, CHAINS, STEPS = 25, 4, 6000
+POPULATIONS, PEER_SEEDS = (20, 50), 3
+WEIGHTS, CHAINS, STEPS = 25, 3, 4000
 """Of the annealing that finds the best front."""
 
 
@@ -41,6 +42,8 @@ class Case:
     """From rows of items' numbers to both objectives."""
     sample: Callable | None = None
     """The same with noise, given a generator."""
+    rough: Callable | None = None
+    """A quicker truth, for finding the best front."""
     size: int | None = None
     """Of a subset."""
     mutation: Callable = InversionMutation
@@ -98,7 +101,8 @@ def flow_shop(jobs=20, machines=5):
 
     usual = luck(rng, 50, 1)
     usual = np.concatenate([usual, 2 - usual])  # Antithetic pairs make 100 repeats do for the truth.
-    return Case(jobs, lambda x: run(x, usual), lambda x, rng: run(x, luck(rng, 1, len(x))), mutation=Insertion)
+    truth, rough = (partial(run, luck=each) for each in (usual, usual[::10]))
+    return Case(jobs, truth, lambda x, rng: run(x, luck(rng, 1, len(x))), rough, mutation=Insertion)
 
 
 def routing(towns=25):
@@ -161,7 +165,8 @@ def best_front(case):
     rng, at = np.random.default_rng(0), np.arange(case.items)
     weights = np.linspace([0.01, 0.99], [0.99, 0.01], WEIGHTS).repeat(1 if case.sample else CHAINS, axis=0)
     x = rng.random((len(weights), case.items)).argsort(axis=1)
-    front = f = case.truth(x[:, : case.size])
+    evaluate = case.rough or case.truth
+    f, visited = evaluate(x[:, : case.size]), []
     weights = weights / f.std(axis=0)
     for temperature in np.geomspace(0.2, 0.002, STEPS):
         i, j = np.sort(rng.integers(case.items, size=(2, len(x), 1)), axis=0)
@@ -169,11 +174,12 @@ def best_front(case):
         inserted = np.where(inside, i + (at - i + rng.choice([-1, 1], i.shape)) % (j - i + 1), at)
         mirrored = np.where(np.where(move == 1, inside, (at == i) | (at == j)), i + j - at, at)
         new = np.take_along_axis(x, np.where(move == 0, inserted, mirrored), axis=1)
-        new_f = case.truth(new[:, : case.size])
-        front = moocore.filter_dominated(np.vstack([front, new_f]))
+        new_f = evaluate(new[:, : case.size])
+        visited.append((new[:, : case.size], new_f))
         taken = (((new_f - f) * weights).sum(axis=1) < rng.exponential(temperature, len(x)))[:, None]
         x, f = np.where(taken, new, x), np.where(taken, new_f, f)
-    return front
+    x, f = map(np.vstack, zip(*visited, strict=True))
+    return moocore.filter_dominated(case.truth(x[moocore.is_nondominated(f)]))
 
 
 def kept(key, compute):
@@ -192,7 +198,7 @@ def compare(name, budget, seeds):
         return moocore.igd_plus(points / np.ptp(front, axis=0), front / np.ptp(front, axis=0))
 
     def of_pymoo(size):
-        return kept(f"{name} {budget} {size}", lambda: [score(with_pymoo(case, budget, s, size)) for s in range(5)])
+        return kept(f"{name} {budget} {size}", lambda: [score(with_pymoo(case, budget, s, size)) for s in range(PEER_SEEDS)])
 
     theirs, began = min(np.median(of_pymoo(size)) for size in POPULATIONS), time.process_time()
     scores = [score(with_auto(case, budget, seed)) for seed in range(seeds)]
