@@ -56,13 +56,15 @@ class _Order(Joint):
         return self.encode(order.argsort(axis=1).astype(float))
 
     def features(self, unit: Matrix, most_pairs: int) -> list[Matrix]:
-        """Position, its bends, the two ends and adjacency; and if there is room, precedence and direction."""
+        """Position, the two ends and adjacency; and as far as there is room, bends, precedence and direction."""
         count, positions, u = self.width, self._positions(unit), 2 * unit - 1
         order = positions.argsort(axis=1)
         following = np.roll(order, -1, axis=1)  # The last is next to the first, as on a round trip.
-        groups = [u, np.hstack([2 * u**2, 4 * u**3 - 3 * u]), np.hstack([positions == 0, positions == count - 1])]
+        groups = [u, np.hstack([positions == 0, positions == count - 1])]
         groups.append(self._on_pairs(order, following, np.ones(order.shape), most_pairs))
         these, those = self._pairs
+        if len(these) <= most_pairs:
+            groups.append(np.hstack([2 * u**2, 4 * u**3 - 3 * u]))
         if 4 * len(these) <= most_pairs:
             groups.append(positions[:, these] < positions[:, those])
         if 6 * len(these) <= most_pairs:
