@@ -43,7 +43,7 @@ function drawCurves(curves) {
   const chooser = one("#curve-output");
   chooser.onchange = () => drawCurves(curves);
   const more = one("#uncurved").dataset.variables - curves.length;
-  one("#uncurved").textContent = more ? `Not drawn, as fixed, inactive or mattering least: ${more} of ${more + curves.length} variables.` : "";
+  one("#uncurved").textContent = more ? `Not drawn, as fixed, inactive, a list or mattering least: ${more} of ${more + curves.length} variables.` : "";
   const [estimates, ends] = [1, 3].map((count) => scaleOf(curves.flatMap(({ outputs }) => outputs[chooser.value].slice(0, count).flat())));
   // One wide interval must not flatten every curve.
   const room = (estimates.high - estimates.low) / 4 || Infinity;

@@ -198,7 +198,9 @@ def compare(name, budget, seeds):
         return moocore.igd_plus(points / np.ptp(front, axis=0), front / np.ptp(front, axis=0))
 
     def of_pymoo(size):
-        return kept(f"{name} {budget} {size}", lambda: [score(with_pymoo(case, budget, s, size)) for s in range(PEER_SEEDS)])
+        return kept(
+            f"{name} {budget} {size}", lambda: [score(with_pymoo(case, budget, s, size)) for s in range(PEER_SEEDS)]
+        )
 
     theirs, began = min(np.median(of_pymoo(size)) for size in POPULATIONS), time.process_time()
     scores = [score(with_auto(case, budget, seed)) for seed in range(seeds)]

@@ -27,7 +27,7 @@ class _Membership(Joint):
 
     def decode(self, unit: Matrix) -> Matrix:
         sizes = (unit > self._threshold).sum(axis=1, keepdims=True)
-        return (ranks(-unit) < sizes.clip(self._fewest, self._most)).astype(float)
+        return np.asarray((ranks(-unit) < sizes.clip(self._fewest, self._most)).astype(float))
 
     def encode(self, coded: Matrix) -> Matrix:
         return (coded + self._threshold) / 2

@@ -12,6 +12,7 @@ from pymoo.problems.single.traveling_salesman import create_random_tsp_problem
 import frontrace as fr
 from frontrace.algorithms.auto.breeding import differentials, mutants
 from frontrace.algorithms.registry import ALGORITHMS
+from frontrace.analysis.explaining.findings import failing_regions
 from frontrace.cli.deciding import _baseline
 from frontrace.problems.space.space import Space
 from frontrace.trial_sheets import Sheet, write_sheet
@@ -142,6 +143,12 @@ def test_the_models_explain_them(result, tmp_path):
     assert (texts["route"], texts["depots"]) == ('[Lima, Oslo, <b>, New York, "Portland, OR"]', "[Oslo]")
     with pytest.raises(fr.SettingsError, match="'Lima' is there twice"):
         what_if(result._models, start, {0: "Lima, Lima"})
+
+
+def test_the_report_says_which_orders_fail(tmp_path):
+    problem = fr.Problem(lambda x: deliver(x) if oslo_before_lima(x) else None, VARIABLES, GOALS)
+    failing = fr.optimize(problem, algorithm="nsga2", budget=60, run_dir=tmp_path / "run", **QUIET)
+    assert failing_regions(failing)[0].startswith("With Lima before Oslo in route,")
 
 
 def test_a_baseline_is_verified(result):
