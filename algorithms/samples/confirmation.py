@@ -35,7 +35,7 @@ _TOO_FEW = 30
 FEWEST_FINALISTS = 10
 """So would the samples of fewer designs, which are no front."""
 _SEEN_IN_A_TAIL = 5
-"""A model needs so many of a run's samples to fall beyond a quantile."""
+"""A model needs so many of a run's samples to fall beyond a quantile, or to be the event that a limit is on."""
 
 
 def samples_needed(statistic: Statistic) -> int:
@@ -59,6 +59,15 @@ def budget_for_tails(goals: Goals, share: Share, *, has_model: bool) -> int:
     if share and not (has_model and share == "auto"):
         return budget_to_confirm(goals, share)
     return round_up(_SEEN_IN_A_TAIL / min(tails))
+
+
+def budget_for_chance(store: SampleStore, k: int) -> int:
+    """The least budget that can support a limit on how often this output is 0 or 1. Of any other output, 0."""
+    goals, limit = store.goals, float(store.goals.limits[k - store.goals.objectives])
+    if store.noisy is False or goals.statistics[k] != MEAN or not 0 < goals.signs[k] * limit < 1:
+        return 0
+    is_flag = all(abs(sample[k]) in (0, 1) for samples in store.samples.values() for sample in samples)
+    return round_up(round(_SEEN_IN_A_TAIL * goals.scenarios / (limit % 1))) if is_flag and store.samples else 0
 
 
 def _share_of_budget(share: Share, needed: int) -> float:

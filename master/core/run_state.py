@@ -73,7 +73,7 @@ class RunState:
                 f"budget: one design takes {scenarios} evaluations, one in each scenario; got {horizon}"
             )
         kind: Callable[..., Search] = PlannedSearch if isinstance(options.algorithm, SamplePlan) else Search
-        self.focus = options.focus
+        self.focus, self.criteria = options.focus, [name for name, _ in definition.criteria]
         if options.focus:
             kind = partial(FocusedSearch, Focus.of(definition, options.focus))
         self.search = kind(

@@ -8,6 +8,7 @@ from functools import partial
 from frontrace.common.errors import RunError
 from frontrace.common.records import DiscardedAttempt, Failure, NodeFault, WorkerSession
 from frontrace.master.core import messages
+from frontrace.master.core.advice import FIRST_RESULTS, budget_advice
 from frontrace.master.core.attempts import Attempts
 from frontrace.master.core.controls import Controls
 from frontrace.master.core.deadline import Deadline
@@ -55,6 +56,7 @@ class Scheduler:
         self._options = options
         self._costs = costs
         self._sent = 0
+        self._has_advised = False
         self._resumed = True
         self._drain: messages.Drain | None = None
         self._recently_served: list[WorkerState] = []
@@ -143,6 +145,9 @@ class Scheduler:
         for done in event.results:
             self.attempts.ended(call.pop(done.attempt), done, worker.id, now)
         self._requeue(worker, call, begun=False)
+        if not self._has_advised and self.state.finished >= FIRST_RESULTS:
+            self._has_advised = True
+            self._out.extend(budget_advice(self.state))
         worker.process.note_memory(event.memory)
         if worker.present and not worker.calls and self._room(worker) <= 0:
             self._renew(worker, now)

@@ -1,0 +1,19 @@
+"""Warnings about the budget that have to wait for the first results."""
+
+from collections.abc import Iterator
+
+from frontrace.algorithms.samples.confirmation import budget_for_chance
+from frontrace.master.core.messages import Notice
+from frontrace.master.core.run_state import RunState
+
+FIRST_RESULTS = 15
+"""Enough to see that an output is 0 or 1, and few enough to leave most of a small budget."""
+
+
+def budget_advice(state: RunState) -> Iterator[Notice]:
+    for k in range(state.goals.objectives, state.goals.outputs):
+        if state.budget and state.budget < (needed := budget_for_chance(state.search.store, k)):
+            yield Notice(
+                f"{state.criteria[k]} has been only 0 or 1. If its limit is a chance, a budget of {state.budget:,} is "
+                f"too small for it: expect a front that stops well short of the limit. About {needed:,} would do"
+            )
