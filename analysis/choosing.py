@@ -57,6 +57,7 @@ def choose(
         limits = limits or {name: definition.constraints[name].limit for name in names if name in binding}
         limited = np.array([name in limits for name in names])
         among = " and ".join(f"with {name} {spelt(limit)}" for name, limit in limits.items())
+        among = among or ("that meet the limits" if binding and len(names) == 1 else "")
 
     f, low, high = minimised(front if ranked is None else ranked, definition)
     # A confirmed front keeps designs that look beaten but may not be. They must not stretch the scale.

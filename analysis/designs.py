@@ -1,7 +1,7 @@
 """The front's designs as text, for a table."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 from frontrace.analysis.result_data import ResultData
 from frontrace.analysis.run_tables import SHARES
 from frontrace.analysis.verification.current import INTERVAL
-from frontrace.analysis.wording import counted, interval, listed, notation
+from frontrace.analysis.wording import counted, interval, listed, notation, percent, percent_chance
 from frontrace.common.arrays import Matrix
 from frontrace.common.digits import cell, digits_for
 from frontrace.problems.problem import Definition
@@ -73,9 +73,9 @@ def columns(result: ResultData, designs: pd.DataFrame, most_variables: int) -> l
     variables = variable_columns(definition, np.array([result.coded(number) for number in numbers]))
     kept = {each.name for each in sorted(variables, key=lambda each: not each.matters)[:most_variables]}
     table += [each for each in variables if each.name in kept and each.name not in definition.outputs]
-    for share, usual in zip(SHARES, ("100%", "0%"), strict=True):
+    for share, write, usual in zip(SHARES, (percent_chance, percent), (percent_chance(1), percent(0)), strict=True):
         if getattr(result.estimates, share) is not None:
-            cells = [Cell(f"{each:.0%}" if each >= 0 else "", number=each) for each in designs[result.column(share)]]
+            cells = [Cell(write(each) if each >= 0 else "", number=each) for each in designs[result.column(share)]]
             table.append(Column(result.column(share), "other", cells, matters=any(c.text != usual for c in cells)))
     if result.findings:
         cells = [Cell(result.verdicts.get(number, "")) for number in numbers]
@@ -91,19 +91,25 @@ def columns(result: ResultData, designs: pd.DataFrame, most_variables: int) -> l
 
 
 def _output_column(result: ResultData, designs: pd.DataFrame, name: str) -> Column:
-    """The digits are those of the whole front, so that a value reads the same wherever it is shown."""
+    """The digits are those of the whole front, so that a value reads the same wherever it is shown.
+
+    A verified value may have more, since its interval is narrower.
+    """
     definition, headings = result.definition, [name + end for end in INTERVAL]
     values, lows, highs = (result.designs[heading] for heading in headings)
     narrow, digits = float((highs - lows)[highs > lows].quantile(0.25)), digits_for(values.min(), values.max())
-    write = notation(narrow, values, digits - 1 if narrow > 0 else digits)
+    digits -= narrow > 0
+    usual = notation(narrow, values, digits)
 
-    def shown(value: float, low: float, high: float) -> Cell:
+    def shown(value: float, low: float, high: float, write: Callable[[float], str] = usual) -> Cell:
         return Cell(write(value), interval(low, high, write), value, high - low if high > low else 0.0)
 
-    cells = [shown(*row) for row in designs[headings].to_numpy(float).tolist()]
-    found = [result.findings.get(number) for number in designs[result.column("design")]]
+    rows = designs[headings].to_numpy(float).tolist()
+    cells, found = [shown(*row) for row in rows], [result.findings.get(n) for n in designs[result.column("design")]]
     for place in (place for place, each in enumerate(found) if each):
-        cells[place] = replace(cells[place], run=str(shown(*result.front[headings].iloc[designs.index[place]])))
+        (value, low, high), run = rows[place], shown(*result.front[headings].iloc[designs.index[place]])
+        finer = notation(high - low, values, digits) if 0 < high - low < narrow else usual
+        cells[place] = replace(shown(value, low, high, finer), run=str(run))
     limited = definition.criteria[definition.limited_statistics[name]][0] if name not in definition.outputs else name
     matters = name in definition.objectives or limited in result.binding or any(each and each.fault for each in found)
     kind = "objective" if name in definition.objectives else "constraint"

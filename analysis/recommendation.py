@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from frontrace.algorithms.pareto import spans
-from frontrace.analysis.designs import columns
+from frontrace.analysis.designs import Column, columns
 from frontrace.analysis.result_data import ResultData
 from frontrace.analysis.verification.current import INTERVAL
 from frontrace.analysis.verification.intervals import Estimate
-from frontrace.analysis.wording import counted, listed, notation, percent
+from frontrace.analysis.wording import counted, listed, notation, percent, percent_chance
 from frontrace.common.records import Basis
 
 _MOST_NAMED = 3
-"""Objectives in one clause, so that a sentence about eight can still be read."""
+"""With more objectives, a sentence gives figures for only the most telling, so that it can still be read."""
 _MOST_NEIGHBOURS = 2
 _SAME = 0.05
 """A gap of this share of its interval is not worth a number."""
@@ -47,7 +47,7 @@ class Recommendation:
 
     @property
     def sentences(self) -> list[str]:
-        return [self.headline, *self.neighbours, *filter(None, [self.baseline]), self.certainty]
+        return [self.headline, *filter(None, [self.baseline]), *self.neighbours, self.certainty]
 
 
 def recommend(result: ResultData) -> Recommendation | None:
@@ -63,18 +63,14 @@ def recommend(result: ResultData) -> Recommendation | None:
         _compared(result, f"design {shortlist[result.column('design')][other]}", _gaps(result, shortlist.loc[other]))
         for other in _neighbours(result, shortlist, place)
     ]
-    margins = [
-        " ".join(f"{each.cells[place].interval.strip('[]').replace(',', ' to')} {each.unit} for {each.title}".split())
-        for each in objectives
-        if each.cells[place].interval
-    ]
+    with_values = f", with {listed(values)}," if len(values) <= _MOST_NAMED else ""
     return Recommendation(
         design=number,
         reason=reason,
-        headline=f"Design {number} is recommended, with {listed(values, _MOST_NAMED)}, because {reason}.",
+        headline=f"Design {number} is recommended{with_values} because {reason}.",
         neighbours=neighbours,
         baseline=_against_baseline(result, number),
-        certainty=" ".join(_certainty(result, row, margins)),
+        certainty=" ".join(_certainty(result, row, _intervals(result, objectives, place))),
         settings=[
             (each.label, each.cells[place].text) for each in table if each.kind == "variable" and each.cells[place].text
         ],
@@ -106,22 +102,42 @@ def _gaps(result: ResultData, other: "pd.Series[Any]") -> dict[str, Estimate]:
     return gaps
 
 
+def _extent(result: ResultData, name: str) -> float:
+    """The front's range in an objective, by which differences in unlike units are weighed."""
+    return float(np.ptp(result.current[name].to_numpy(float))) or 1.0
+
+
 def _compared(result: ResultData, other: str, gaps: dict[str, Estimate]) -> str:
-    definition, design = result.definition, result.pick()
-    gains, losses, level = list[str](), list[str](), list[str]()
-    for name, gap in gaps.items():
-        if not abs(gap.value) > np.nan_to_num(gap.high - gap.low) * _SAME:
-            level += [] if math.isnan(gap.value) else [definition.title(name)]
-            continue
-        size, base = abs(gap.value), design[name] - gap.value
-        amount = f"{notation(max(gap.high - gap.low, size / 10), [size], 3)(size)} {definition.unit(name)}".rstrip()
-        share = f" ({size / base:.0%})" if min(base, design[name]) > 0 and 0.01 <= size / base < 10 else ""
-        verb = "seems" if gap.low <= 0 <= gap.high else "is"
-        words = f"{definition.title(name)} {verb} {amount}{share} {'higher' if gap.value > 0 else 'lower'}"
-        (gains if definition.objectives[name].sign * gap.value < 0 else losses).append(words)
-    parts = [", but ".join(listed(each, _MOST_NAMED) for each in (gains, losses) if each)]
-    parts += [f"{listed(level, _MOST_NAMED)} {'are' if level[1:] else 'is'} about the same"] if level else []
+    objectives, title = result.definition.objectives, result.definition.title
+    known = [name for name, gap in gaps.items() if not math.isnan(gap.value)]
+    level = [name for name in known if abs(gaps[name].value) <= np.nan_to_num(_width(gaps[name])) * _SAME]
+    gains = [name for name in known if name not in level and objectives[name].sign * gaps[name].value < 0]
+    losses = [name for name in known if name not in (*level, *gains)]
+
+    def clause(names: list[str], how: str) -> str:
+        if len(objectives) <= _MOST_NAMED or not names[1:]:
+            return listed([_change(result, name, gaps[name]) for name in names])
+        most = max(names, key=lambda name: abs(gaps[name].value) / _extent(result, name))
+        return f"it does {how} in {listed(list(map(title, names)))} (above all, {_change(result, most, gaps[most])})"
+
+    parts = [", but ".join(filter(None, [clause(gains, "better"), clause(losses, "worse")]))]
+    parts += [f"{listed(list(map(title, level)))} {'are' if level[1:] else 'is'} about the same"] if level else []
     return f"Against {other}, {'; '.join(filter(None, parts))}."
+
+
+def _width(estimate: Estimate) -> float:
+    return estimate.high - estimate.low
+
+
+def _change(result: ResultData, name: str, gap: Estimate) -> str:
+    definition, size, own = result.definition, abs(gap.value), result.pick()[name]
+    write = notation(max(_width(gap), size / 10) if _width(gap) > 0 else 0, [size], 3)
+    amount = f"{write(size)} {definition.unit(name)}".rstrip()
+    base = own - gap.value
+    has_share = len(definition.objectives) <= _MOST_NAMED and min(base, own) > 0 and 0.01 <= size / base < 2
+    share = f" ({size / base:.0%})" if has_share else ""
+    verb = "seems" if gap.low <= 0 <= gap.high else "is"
+    return f"{definition.title(name)} {verb} {amount}{share} {'higher' if gap.value > 0 else 'lower'}"
 
 
 def _against_baseline(result: ResultData, number: int) -> str | None:
@@ -137,11 +153,27 @@ def _against_baseline(result: ResultData, number: int) -> str | None:
         gaps = {name: _estimate(check.differences.iloc[check.labels.index(number)], name) for name in gaps}
     if all(math.isnan(gap.value) for gap in gaps.values()):
         return None
-    faults = [each.fault for each in checks[-1].findings if each.is_baseline and each.verdict == "rejected"]
-    return " ".join([_compared(result, "the baseline", gaps), *(f"The baseline {fault}." for fault in faults)])
+    sentence = _compared(result, "the baseline", gaps)
+    if fault := next((each.fault for each in checks[-1].findings if each.is_baseline), ""):
+        return f"{sentence} The baseline {fault}."
+    if not any(gap.times(result.definition.objectives[name].sign).high < 0 for name, gap in gaps.items()):
+        return f"{sentence} So it is not shown to improve on the baseline."
+    return sentence
 
 
-def _certainty(result: ResultData, row: int, margins: list[str]) -> list[str]:
+def _intervals(result: ResultData, objectives: list[Column], place: int) -> str:
+    def words(column: Column) -> str:
+        ends = column.cells[place].interval.strip("[]").replace(",", " to")
+        return " ".join(filter(None, [ends, column.unit, "for", column.title]))
+
+    noisy = [each for each in objectives if each.cells[place].interval]
+    if len(noisy) > _MOST_NAMED:
+        widest = max(noisy, key=lambda each: each.cells[place].width / _extent(result, each.name))
+        return f"The widest 95% interval is {words(widest)}."
+    return f"The 95% interval{'s are' if noisy[1:] else ' is'} {listed(list(map(words, noisy)))}." if noisy else ""
+
+
+def _certainty(result: ResultData, row: int, intervals: str) -> list[str]:
     design = result.pick()
     number, names = design[result.column("design")], list(result.definition.objectives)
     if finding := result.findings.get(number):
@@ -150,12 +182,12 @@ def _certainty(result: ResultData, row: int, margins: list[str]) -> list[str]:
             sentences.append("Its values are from those, and differ from the run's.")
     else:
         sentences = ["It is a row of the table, as measured." if number in result.measured else _SOURCES[result.basis]]
-    if margins:
-        sentences.append(f"The 95% interval{'s are' if margins[1:] else ' is'} {listed(margins, _MOST_NAMED)}.")
+    if intervals:
+        sentences.append(intervals)
     if finding and finding.verdict == "doubtful":
         sentences.append(f"It {finding.fault}.")
     elif result.estimates.feasible_chance is not None and (chance := design[result.column("feasible_chance")]) >= 0:
-        sentences.append(f"The chance that it meets the limits is {percent(chance)}.")
+        sentences.append(f"The chance that it meets the limits is {percent_chance(chance)}.")
     if result.estimates.failure_rate is not None and (rate := design[result.column("failure_rate")]) > 0:
         sentences.append(f"It failed in {percent(rate)} of its runs.")
     return sentences

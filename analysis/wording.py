@@ -17,7 +17,7 @@ MEANING: dict[Basis, str] = {
 }
 BEATEN = "Looks beaten by another design, but their intervals overlap, so it stays."
 VERDICTS = {
-    "holds": "Verified: its values are from fresh seeds.",
+    "holds": "Verified, with values from fresh seeds.",
     "doubtful": "Verified, and probably outside a limit.",
     "rejected": "Rejected when it was verified.",
 }
@@ -49,6 +49,11 @@ def interval(low: float, high: float, write: Callable[[float], str], form: str =
 def percent(share: float) -> str:
     """Rounding must not make a chance look like a certainty."""
     return "over 99%" if 0.995 <= share < 1 else "under 1%" if 0 < share <= 0.005 else f"{share:.0%}"
+
+
+def percent_chance(share: float) -> str:
+    """Of meeting noisy limits, which no number of samples makes certain."""
+    return percent(min(share, 0.999))
 
 
 def listed(parts: Sequence[str], most: int | None = None) -> str:

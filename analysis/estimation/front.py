@@ -11,7 +11,7 @@ from frontrace.analysis.estimation.evidence import Evidence
 from frontrace.analysis.estimation.finalists import Finalists
 from frontrace.analysis.estimation.remarks import remarks
 from frontrace.analysis.estimation.scenarios import ScenarioFinalists, sampled_values
-from frontrace.analysis.wording import counted
+from frontrace.analysis.wording import counted, percent_chance
 from frontrace.common.arrays import Indices, Mask, Matrix
 from frontrace.common.records import Basis, Estimates, Forecasts, Log
 from frontrace.problems.focus import Focus
@@ -43,7 +43,8 @@ def estimate_front(
     # The algorithm may not have heard of a result that was added at the end.
     candidates = list(dict.fromkeys([*best, *evidence.added()])) if best else []
     estimates = _by_basis(evidence, candidates, forecasts, focus, confirm=confirm, finished=finished)
-    return replace(estimates, notes=(*estimates.notes, *(remarks(evidence, estimates, len(best)) if finished else ())))
+    notes = remarks(evidence, estimates, len(best), forecasts) if finished else ()
+    return replace(estimates, notes=(*estimates.notes, *notes))
 
 
 def _by_basis(
@@ -168,7 +169,7 @@ def _of_finalists(
             "of all the samples. confirm=True ends a run with fresh ones."
         )
     if feasible.any() and not sure[rows].all():
-        chances = " to ".join(dict.fromkeys(f"{each:.0%}" for each in (standing[rows].min(), standing.max())))
+        chances = " to ".join(dict.fromkeys(map(percent_chance, (standing[rows].min(), standing.max()))))
         notes.append(
             f"The budget was too small to show that {'every' if sure.any() else 'any'} design meets the constraints. "
             f"These are the likeliest to, with chances of {chances}."

@@ -13,7 +13,7 @@ from frontrace.algorithms.samples.margins import samples_to_approach
 from frontrace.analysis.estimation.evidence import Evidence
 from frontrace.analysis.wording import counted
 from frontrace.common.digits import cell, round_up
-from frontrace.common.records import BROKEN_BY, Estimates
+from frontrace.common.records import BROKEN_BY, Estimates, Forecasts
 
 _IN_STEP = 0.3
 """The least correlation between any two objectives that hardly conflict."""
@@ -21,15 +21,18 @@ _SLIGHT_OF_SEEN, _SLIGHT_OF_SIZE = 0.15, 0.05
 """Their front spans no more than its noise, or than these shares of both the values seen and its own size."""
 _MOST_OF_THE_WAY = 0.6
 """From the least possible value to a limit."""
+_MUCH_LUCK = 0.4
+"""As a share of the values seen."""
 
 
-def remarks(evidence: Evidence, estimates: Estimates, found: int) -> list[str]:
+def remarks(evidence: Evidence, estimates: Estimates, found: int, forecasts: Forecasts) -> list[str]:
     """`found` is the number of designs on the search's own front."""
     if not estimates.feasible.any():
         return list(_arrays(evidence))
     return [
         *_hardly_conflict(evidence, estimates),
         *_few(evidence, estimates, found),
+        *_misled(evidence, estimates, forecasts),
         *_far_inside(evidence, estimates),
     ]
 
@@ -58,22 +61,37 @@ def _few(evidence: Evidence, estimates: Estimates, found: int) -> Iterator[str]:
         )
 
 
+def _misled(evidence: Evidence, estimates: Estimates, forecasts: Forecasts) -> Iterator[str]:
+    """Of a search with no model, in which a design with lucky samples beats those that are truly better."""
+    goals, beliefs = evidence.goals, [each for each in forecasts.values() if np.ndim(each) == 1]
+    if estimates.basis != "confirmed" or goals.objectives < 2 or not beliefs:
+        return
+    f, believed = estimates.value * goals.signs, np.array(beliefs).min(axis=0)
+    for k, name in enumerate(evidence.definition.objectives):
+        best, seen = f[:, k].argmin(), evidence.signed[evidence.worked, k]
+        if f[best, k] - believed[k] > max(np.ptp(f[:, k]), _MUCH_LUCK * np.ptp(seen)):
+            yield (
+                f"The front may be too narrow, since lucky samples of {name} led the search: it expected "
+                f"{cell(float(goals.signs[k] * believed[k]), 2)}, where fresh ones give at best "
+                f'{cell(float(estimates.value[best, k]), 2)}. The algorithm "auto" is less easily misled.'
+            )
+
+
 def _far_inside(evidence: Evidence, estimates: Estimates) -> Iterator[str]:
     """Of a limit on how often something happens."""
     goals, value = evidence.goals, estimates.value * evidence.goals.signs
-    high = np.maximum(estimates.low * goals.signs, estimates.high * goals.signs)
+    low, high = np.sort([estimates.low * goals.signs, estimates.high * goals.signs], axis=0)
     for k, limit in enumerate(goals.limits, goals.objectives):
         seen, nearest = evidence.signed[evidence.worked, k], value[:, k].argmax()
         floor = piles(seen)[0]
         if not (evidence.store.evidence.varies[k] and -math.inf < floor < limit < min(high[nearest, k], seen.max())):
             continue
         budget = round_up(samples_to_approach(limit - floor, float(np.median(seen[seen > floor])) - floor))
-        if value[nearest, k] < floor + _MOST_OF_THE_WAY * (limit - floor) and budget > len(evidence.log):
+        if low[nearest, k] < floor + _MOST_OF_THE_WAY * (limit - floor) and budget > len(evidence.log):
             name = evidence.definition.criteria[k][0]
             yield (
-                f"The front may stop short of the {name} limit: its nearest design has "
-                f"{cell(float(estimates.value[nearest, k]), 2)}, and these samples cannot show that one further out "
-                f"meets it. A budget of about {budget * goals.scenarios:,} would get most of the way."
+                f"The front may stop short of the {name} limit, since these samples cannot show how near to it the "
+                f"designs are. A budget of about {budget * goals.scenarios:,} would get most of the way."
             )
 
 

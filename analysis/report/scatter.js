@@ -50,7 +50,7 @@ function scatterView(chart) {
   drawKey(data);
   Object.assign(firstLayout, { showlegend: false, margin: { ...firstLayout.margin, t: 26 } });
   const extra = { mode: "markers", hoverinfo: "skip" };
-  data.push({ ...extra, name: "short list", mode: "markers+text", textposition: "top right", marker: { color: "#263140", size: 12, symbol: "circle-open" } });
+  data.push({ ...extra, name: "short list", mode: "markers+text", textposition: "top right", cliponaxis: false, marker: { color: "#263140", size: 12, symbol: "circle-open" } });
   data.push({ ...extra, name: "left out", marker: { color: "rgba(29,95,191,0.16)", size: 6 } });
   data.push({ ...extra, name: "ticked", marker: { color: "#16855b", size: 16, symbol: "circle-open", line: { width: 2 } } });
   const front = data.findIndex(({ meta }) => meta);

@@ -101,12 +101,37 @@ def test_a_verification_that_bears_the_run_out_keeps_the_suggestion_and_enters_i
     gap = verify(baseline={"x": first.x, "y": first.y + 0.3}).differences.g.iloc[0]
     advice = recommend(result)
     assert (advice.design, gap) == (first.design, pytest.approx(-0.3))
-    assert re.fullmatch(r"Against the baseline, g is 0.300? \(\d+%\) lower; f is about the same.", advice.baseline)
-    assert "verified on 30 fresh seeds" in advice.certainty
+    assert re.fullmatch(r"Against the baseline, g is 0.3 \(\d+%\) lower; f is about the same.", advice.baseline)
+    assert re.search("verified on 30 fresh seeds.* limits is over 99%", advice.certainty)
+    assert advice.sentences[1] == advice.baseline
+    assert "100%" not in str(result)
     assert [bool(re.search("lower, but .* higher", each)) for each in advice.neighbours] == [True, True]
     shown = CliRunner().invoke(app, ["shortlist", str(result.run_dir), "3", "--json"]).stdout
     assert [row["design"] for row in json.loads(shown)] == list(result.shortlist(3).design)
     assert len(result.predict(result.shortlist(2))) == 2
+
+
+def test_a_design_that_gains_nothing_on_the_baseline_says_so(drifting):
+    result, verify = drifting
+    first = result.pick()
+    verify(baseline={"x": first.x, "y": first.y - 0.1})
+    assert recommend(result).baseline.endswith("So it is not shown to improve on the baseline.")
+
+
+def test_a_recommendation_of_many_objectives_names_them_all_and_gives_few_figures(swarm, plane):
+    names = list("abcdefgh")
+
+    def function(v, rng):
+        return rng.normal([*[v["x"]] * 4, *[1 - v["x"]] * 4], 0.002)
+
+    advice = recommend(swarm(plane(function, objectives=dict.fromkeys(names, "min"))))
+    assert not re.search(r"\d more", " ".join(advice.sentences))
+    assert advice.headline.startswith(f"Design {advice.design} is recommended because")
+    for sentence in advice.neighbours:
+        assert re.search(r"does better in .* but it does worse in", sentence)
+        assert {"a, b, c and d", "e, f, g and h"} == set(re.findall(r" in (.*?) \(above all", sentence))
+    assert len(advice.neighbours) == 2
+    assert "The widest 95% interval is" in advice.certainty
 
 
 def test_one_event_breaks_a_limit_of_none(swarm, plane):
@@ -173,6 +198,34 @@ def test_a_budget_too_small_for_a_tail_is_named_before_and_after(swarm, plane):
     with pytest.warns(UserWarning, match="150 is too small for the q95 of c.* About 1,200"):
         result = swarm(problem, budget=150, resampling="single")
     assert re.search(r"could confirm only 1 of the \d+ best designs.* 1,200 would", words(result))
+
+
+@pytest.mark.parametrize(("sample", "limit"), [(lambda late: late, "<= 0.05"), (lambda late: not late, ">= 0.95")])
+def test_a_budget_too_small_for_a_chance_is_named_early(swarm, plane, caplog, sample, limit):
+    def run(budget):
+        caplog.clear()
+        problem = plane(lambda v, rng: (v["x"], 1 - v["x"], sample(rng.random() < v["x"])), constraints={"c": limit})
+        swarm(problem, budget=budget, callback=lambda progress: progress.evaluations >= 30)
+        return caplog.text
+
+    assert re.search("c has been only 0 or 1.* 60 is too small.* About 100 would", run(60))
+    assert not run(100)
+
+
+def test_a_front_that_stops_short_of_a_chance_names_a_budget(inline, plane):
+    problem = plane(lambda v, rng: (1 - v["x"], v["x"], rng.random() < 0.3 * v["x"]), constraints={"c": "<= 0.05"})
+    result = inline(problem, budget=60, seed=1)
+    assert result.front.x.max() < 0.1
+    assert re.search("may stop short of the c limit.* about 1,700", " ".join(result.notes))
+
+
+def test_a_front_that_lucky_samples_narrowed_says_so(inline, plane):
+    def notes(win):
+        problem = plane(lambda v, rng: (win(0.1 + 0.85 * v["x"], rng), v["x"]), objectives={"win": "max", "f": "min"})
+        return " ".join(inline(problem, algorithm="nsga2").notes)
+
+    assert "lucky samples of win led the search: it expected " in notes(lambda chance, rng: rng.random() < chance)
+    assert "lucky" not in notes(lambda chance, rng: rng.normal(chance, 0.05))
 
 
 @pytest.mark.slow

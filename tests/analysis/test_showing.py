@@ -32,7 +32,8 @@ def test_the_suggestion_shows_its_chance_of_being_feasible_and_its_failures(swar
 
     result = swarm(plane(unsteady, constraints={"c": "<= 0.6"}), budget=400)
     suggestion, pick = str(result).partition("* Suggested")[2], result.pick()
-    assert f"feasible_chance {pick.feasible_chance:.0%}" in suggestion
+    assert pick.feasible_chance > 0.995
+    assert "feasible_chance over 99%" in suggestion
     assert f"failure_rate {pick.failure_rate:.0%}" in suggestion
 
 
