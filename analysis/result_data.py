@@ -112,7 +112,7 @@ class ResultData(RunTables):
             where = f", {cheaper} of them at a cheaper level" if cheaper else ""
             if names := self.definition.scenario_names:
                 counts = Counter(names[scenario] for scenario in history.scenario[list(failures)]).most_common()
-                where += f", in {listed([f'{name} ({count})' for name, count in counts], _MOST_NAMED)}"
+                where += f", in {listed([f'{name!r} ({count})' for name, count in counts], _MOST_NAMED)}"
             notes.append(f"{len(failures)} of {len(history)} evaluations failed{where}; the first with: {first}")
         if excused := history.machines_faults:
             notes.append(

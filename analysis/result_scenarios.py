@@ -28,7 +28,7 @@ def binding_note(definition: Definition, values: Matrix) -> list[str]:
     parts = []
     for name, scenarios in _binding(definition, values).items() if len(values) else ():
         counts = Counter(scenarios).most_common()
-        named = [f"{each} ({count} of {len(values)})" if counts[1:] else each for each, count in counts]
+        named = [f"{each!r} ({count} of {len(values)})" if counts[1:] else repr(each) for each, count in counts]
         if np.ptp(values[..., _criteria(definition, values)[name]], axis=1).any():
             parts.append(f"{name} in {listed(named, _MOST_NAMED)}")
     return [f"The worst scenarios: {'; '.join(parts)}."] if parts else []

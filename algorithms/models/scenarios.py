@@ -18,6 +18,7 @@ from scipy.spatial.distance import cdist
 
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 from frontrace.problems.outputs.goals import Goals
+from frontrace.problems.outputs.statistics import MEAN, MEDIAN
 
 _SCALES = (1e3, 1e-2)
 """In typical sizes of the output."""
@@ -38,6 +39,9 @@ class Profile:
     """By scenario and output."""
     trust: Vector
     """For each output, the share of a scenario's departure from its offset that is real, and not noise."""
+    stand_ins: dict[int, tuple[int, float]]
+    """For each output that is judged by its tail or its sd: the scenario whose evaluation is its sample, and what is
+    added to that. The worst or the mean of several evaluations would have a spread that no scenario has."""
 
     def sample(self, goals: Goals, outputs: Matrix) -> Vector:
         """The design's sample, from its outputs by scenario, with NaN for those that have not run.
@@ -50,7 +54,10 @@ class Profile:
         filled = np.where(np.isnan(outputs), _output(self.offsets + level, self.scale), outputs)
         worst = (self.offsets + self.trust * np.nan_to_num(departures - level)).argmax(axis=0)
         is_plain = np.logical_or(goals.averaged, self.trust == 1)
-        return np.where(is_plain, goals.over_scenarios(filled), filled[worst, np.arange(goals.outputs)])
+        sample = np.where(is_plain, goals.over_scenarios(filled), filled[worst, np.arange(goals.outputs)])
+        for k, (scenario, shift) in self.stand_ins.items():
+            sample[k] = filled[scenario, k] + shift
+        return sample
 
 
 class ScenarioModel:
@@ -61,29 +68,39 @@ class ScenarioModel:
         self._reach = float(np.mean(cdist(points, points, "sqeuclidean"))) or 1.0
         self._spectrum, self._basis = np.linalg.eigh(self._kernel(points))
         fits = [self._best_fit(outputs[..., k]) for k in range(outputs.shape[-1])]
-        self._scale, self._ridge, self._levels, self._weights, self._errors = (
+        self._scale, self._ridge, self._levels, self._weights, self._errors, self._level_errors = (
             np.stack(each, axis=-1) for each in zip(*fits, strict=True)
         )
 
-    def profile(self, point: Vector, noisy: Mask) -> Profile:
+    def profile(self, goals: Goals, point: Vector, noisy: Mask, rng: np.random.Generator) -> Profile:
         """Only the outputs that are `noisy` have their departures doubted."""
         (similarity,) = self._kernel(point[None])
         explained = ((similarity @ self._basis)[:, None] ** 2 / (self._spectrum[:, None] + self._ridge)).sum(axis=0)
         variance = np.maximum(_CONSTANT + 1 + point @ point / self._reach - explained, 0)
         trust = np.where(noisy, variance / (variance + self._ridge), 1)
-        return Profile(self._scale, np.tensordot(similarity, self._weights, 1), trust)
+        offsets, stand_ins = np.tensordot(similarity, self._weights, 1), {}
+        for k in (k for k, each in enumerate(goals.statistics) if noisy[k] and each not in (MEAN, MEDIAN)):
+            expected = self._levels[self._nearest(point), k].mean() + offsets[:, k]
+            outcomes = _output(expected + self._errors[..., k] + self._level_errors[:, k, None], self._scale[k])
+            if goals.averaged[k]:
+                scenario, means = rng.choice(goals.scenarios, p=goals.weights), outcomes.mean(axis=0)
+                stand_ins[k] = int(scenario), float(means @ goals.weights - means[scenario])
+            else:
+                stand_ins[k] = int(goals.statistics[k].of(outcomes.T).argmax()), 0.0
+        return Profile(self._scale, offsets, trust, stand_ins)
 
     def ranking(self, goals: Goals, point: Vector, profile: Profile, tolerance: Vector) -> tuple[Indices, int]:
         """The scenarios with those that matter most first, and how many of them give the sample within the tolerance.
 
         It is tried on plausible outcomes: the profile, with each neighbour's level and leave-one-out errors.
         """
-        near = np.argsort(cdist(point[None], self._points)[0], kind="stable")[:_NEIGHBOURS]
+        near = self._nearest(point)
         errors, expected = self._errors[near], self._levels[near, None] + profile.offsets
         outcomes, weights = _output(expected + errors, self._scale), np.array(goals.weights)[:, None]
         doubt = np.abs(outcomes - _output(expected, self._scale)).mean(axis=(0, 1))
         # Noise that the sample would have anyway is no reason to run more scenarios.
         tolerance = np.hypot(tolerance, np.sqrt(1 - profile.trust) * doubt)
+        tolerance[list(profile.stand_ins)] = np.inf
         binds = (outcomes.argmax(axis=1)[:, None] == np.arange(len(weights))[:, None]).mean(axis=0)
         matters = np.where(goals.averaged, weights, binds) @ np.minimum(doubt / (tolerance + 1e-300), 1)
         order, truth = np.argsort(-matters, kind="stable"), goals.over_scenarios(outcomes)
@@ -95,12 +112,15 @@ class ScenarioModel:
                 return order, count
         return order, len(order)
 
+    def _nearest(self, point: Vector) -> Indices:
+        return np.argsort(cdist(point[None], self._points)[0], kind="stable")[:_NEIGHBOURS]
+
     def _kernel(self, points: Matrix) -> Matrix:
         smooth = np.exp(-cdist(points, self._points, "sqeuclidean") / self._reach)
         return np.asarray(_CONSTANT + points @ self._points.T / self._reach + smooth)
 
-    def _best_fit(self, outputs: Matrix) -> tuple[float, float, Vector, Matrix, Matrix]:
-        """Of one output: the scale, the ridge, the levels, the weights and the leave-one-out errors."""
+    def _best_fit(self, outputs: Matrix) -> tuple[float, float, Vector, Matrix, Matrix, Vector]:
+        """Of one output: the scale, the ridge, the levels, the weights, and the offsets' and the levels' errors."""
         fits, size = [], float(np.median(np.abs(outputs))) or float(np.abs(outputs).max()) or 1.0
         for scale in np.multiply(_SCALES, size).tolist():
             warped = np.arcsinh(outputs / scale)
@@ -113,7 +133,9 @@ class ScenarioModel:
                 # The root keeps a few wild designs from deciding.
                 loss = np.sqrt(np.abs(_output(warped - errors, scale) - outputs)).mean()
                 fits.append((loss, (scale, ridge, levels, weights, errors)))
-        return min(fits, key=lambda each: each[0])[1]
+        scale, ridge, levels, weights, errors = min(fits, key=lambda each: each[0])[1]
+        inverse = (self._basis / (self._spectrum + min(ridge, 1))) @ self._basis.T
+        return scale, ridge, levels, weights, errors, inverse @ (levels - levels.mean()) / inverse.diagonal()
 
 
 def _output(warped: Matrix, scale: Vector | float) -> Matrix:

@@ -53,7 +53,8 @@ class ScenarioRace:
         tolerance = _TOLERANCE * (upper - lower)
         tolerance[goals.objectives :] += _OF_THE_SLACK * np.maximum(goals.limits - high[goals.objectives :], 0)
         order, count = model.ranking(goals, point, profile, tolerance)
-        return np.array(list(dict.fromkeys([*sorted(self.fragile), *order[:count].tolist()])))
+        stand_ins = [scenario for scenario, _ in profile.stand_ins.values()]
+        return np.array(list(dict.fromkeys([*sorted(self.fragile), *stand_ins, *order[:count].tolist()])))
 
     def to_go_on(self, waiting: Collection[int], spent: float, horizon: int) -> list[int]:
         """Which of the `waiting` designs are to run in their other scenarios now."""

@@ -22,7 +22,6 @@ from frontrace.algorithms.search.search import Search
 from frontrace.common.arrays import Matrix, Vector
 from frontrace.common.records import FULL, UNNUMBERED, Curve, Outputs, Request
 from frontrace.problems.outputs.goals import Goals, whole_evaluations
-from frontrace.problems.outputs.statistics import MEAN, MEDIAN
 
 _FEWEST, _MOST = 8, 150
 """The complete sweeps that the model of the scenarios needs, and the latest that it is fitted to."""
@@ -263,9 +262,8 @@ class Sweeps:
             return None
         if not self._model or self._unfitted >= _GROWTH * len(self._complete):
             self._model, self._unfitted = ScenarioModel(*map(np.array, zip(*self._complete, strict=True))), 0
-        # A scenario whose mean is harmless may have the worst tail, so there every evaluation counts.
-        central = [each in (MEAN, MEDIAN) for each in self._goals.statistics]
-        return self._model.profile(self._point(request), store.evidence.varies & central & bool(store.noisy))
+        noisy, rng = store.evidence.varies & bool(store.noisy), np.random.default_rng(_key(request))
+        return self._model.profile(self._goals, self._point(request), noisy, rng)
 
     def _point(self, request: Request) -> Vector:
         position = self._search.space.encode(np.frombuffer(request.packed, dtype="<f8")[None])

@@ -1,10 +1,13 @@
+import shutil
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import frontrace as fr
+from frontrace.cli.targets import read_target
 
 CORNERS = {"cold": {"t": -1.0}, "mild": {"t": 0.0}, "warm": {"t": 0.5}, "hot": {"t": 1.0}}
 VARIABLES = {"a": fr.Real(0, 1), "b": fr.Real(0, 1)}
@@ -48,7 +51,7 @@ def test_auto_tries_more_designs_than_whole_sweeps_allow():
     assert len(result.evaluations) == result.spent == 160
     assert result.evaluations.design.nunique() > 160 / 4
     assert (result.front.ripple == 0.125).all()
-    assert "gain in hot" in repr(result)
+    assert "gain in 'hot'" in repr(result)
     assert "the worst for" in result.report().read_text()
 
 
@@ -104,7 +107,7 @@ def test_a_model_of_each_scenario_gives_the_values_of_a_short_noisy_run():
     assert check.values.power_scenario["baseline"] == "cold"
     baseline = check.scenarios[check.scenarios.design == "baseline"]
     assert baseline.gain.tolist() == pytest.approx([0.6, 0.5, 0.45, 0.4], abs=0.03)
-    assert "The baseline: the worst scenarios: power in cold; gain in hot." in check.notes
+    assert "The baseline: the worst scenarios: power in 'cold'; gain in 'hot'." in check.notes
     assert "the worst for" in result.report().read_text()
 
 
@@ -221,3 +224,32 @@ def test_what_is_refused(options, message):
 def test_a_budget_must_cover_one_design():
     with pytest.raises(fr.SettingsError, match="one design takes 4 evaluations"):
         fr.optimize(problem_of(), budget=3, **QUIET)
+
+
+def test_the_search_follows_the_scenario_with_the_worst_tail():
+    """The calm scenario has the worse mean and wants a = 0.2. The wild one has the worse margin, and wants 0.8."""
+
+    def simulate(x, scenario, rng):
+        return rng.normal(*((3 + (x["a"] - 0.2) ** 2, 0.01) if scenario == "calm" else (8 * (x["a"] - 0.8) ** 2, 1)))
+
+    problem = fr.Problem(
+        simulate, {"a": fr.Real(0, 1)}, {"f": fr.Objective("min", "mean+6sd")}, scenarios=["calm", "wild"]
+    )
+    best = fr.optimize(problem, budget=200, **QUIET).front.iloc[0]
+    assert best.f_scenario == "wild"
+    assert best.a > 0.6
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
+def test_the_example_sizes_a_circuit_over_its_corners():
+    problem, _ = read_target(str(Path(__file__).parents[2] / "examples/amplifier/amplifier.toml"), {})
+    result = fr.optimize(problem, budget=100, **QUIET)
+    assert (result.evaluations.status == "ok").all()
+    assert len(result.front) > 1
+    best = result.pick()
+    x = {name: best[name] for name in problem.variables}
+    by_hand = pd.DataFrame([problem.function(x | corner) for corner in problem.scenarios.values()])
+    assert best.gain == by_hand.gain.min() >= 26
+    assert best.power == pytest.approx(by_hand.power.mean())
+    assert best.headroom_scenario == "hot_high"
