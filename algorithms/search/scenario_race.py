@@ -10,9 +10,9 @@ from collections.abc import Collection
 import numpy as np
 
 from frontrace.algorithms.models.scenarios import Profile, ScenarioModel
-from frontrace.algorithms.pareto import evenly_spaced, most_useful, normalised
+from frontrace.algorithms.pareto import dominates, evenly_spaced, most_useful, normalised, ranks
 from frontrace.algorithms.search.search import Search
-from frontrace.common.arrays import Indices, Vector
+from frontrace.common.arrays import Indices, Matrix, Vector
 from frontrace.common.records import Outputs
 
 _RECENT = 40
@@ -81,3 +81,13 @@ class ScenarioRace:
         others = held + front[~np.isin(front.design, list(waiting))]
         f = normalised(np.vstack([candidates.f, others.f[others.violation <= candidates.violation.min()]]))
         return list(candidates.design[most_useful(f[: len(candidates)], f[len(candidates) :], count)].tolist())
+
+
+def worth_completing(search: Search, outputs: Matrix) -> list[int]:
+    """Of sweeps that lack scenarios, those that the front does not beat on the ones that they have, the best first."""
+    search.catch_up()
+    goals, front = search.store.goals, search.front()
+    values = goals.over_scenarios(np.where(np.isnan(outputs), np.nanmean(outputs, axis=1, keepdims=True), outputs))
+    f, violation = values[:, : goals.objectives], search.store.violation(values)
+    beaten = dominates(front.f[:, None], front.violation[:, None], f, violation).any(axis=0)
+    return [row for row in np.argsort(ranks(f, violation), kind="stable").tolist() if not beaten[row]]

@@ -17,7 +17,7 @@ from frontrace.algorithms.models.scenarios import Profile, ScenarioModel
 from frontrace.algorithms.samples.confirmation import USEFUL_FRONT
 from frontrace.algorithms.samples.queue import Sample
 from frontrace.algorithms.samples.screening import Screen
-from frontrace.algorithms.search.scenario_race import ScenarioRace
+from frontrace.algorithms.search.scenario_race import ScenarioRace, worth_completing
 from frontrace.algorithms.search.search import Search
 from frontrace.common.arrays import Matrix, Vector
 from frontrace.common.records import FULL, UNNUMBERED, Curve, Outputs, Request
@@ -290,7 +290,12 @@ class Sweeps:
                 self._settle(sweep)
 
     def _take_over(self) -> None:
-        """Run the scenarios that inherited sweeps lack, one design at a time."""
+        """Run the scenarios that inherited sweeps lack, one design at a time, and of given ones only the unbeaten."""
+        if given := [each for each in self._inherited.values() if each.request.purpose == "initial"]:
+            for sweep in given:
+                del self._inherited[_key(sweep.request)]
+            for row in worth_completing(self._search, np.array([each.outputs for each in given])):
+                self._inherited[_key(given[row].request)] = given[row]
         while self._inherited and not self._waiting:
             sweep = self._inherited.pop(next(iter(self._inherited)))
             is_dropped = sweep.request.design in self._search.store.ruled_out or sweep.request.level != FULL

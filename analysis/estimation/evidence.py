@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from frontrace.algorithms.models.failures import MOST_DESIGNS, excess, unreliable_groups
-from frontrace.algorithms.samples.recorded import RecordedSamples, marked_rows
+from frontrace.algorithms.samples.recorded import RecordedSamples
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 from frontrace.common.records import Log
 from frontrace.problems.problem import Definition
@@ -22,6 +22,8 @@ class Evidence(RecordedSamples):
         retried = [each.evaluation for each in log.discarded_attempts if each.is_designs_fault]
         self.store.retries.update(design_of[evaluation] for evaluation in retried if evaluation in design_of)
         self.notes = self.notes_on(log) + self._added_late()
+        if log.parts is not None:  # A sweep that held a marker has become a failure, and no longer shows it.
+            self.notes = list(dict.fromkeys([*self.unjoined.marker_notes, *self.notes]))
         self.row_of: dict[int, int] = {}
         """Each design's first row that has a value."""
         for row in np.flatnonzero(self.worked).tolist():
@@ -30,10 +32,10 @@ class Evidence(RecordedSamples):
             self.row_of.pop(design, None)
 
     @cached_property
-    def has_value(self) -> Mask:
-        """For each row of the history."""
-        outputs = self.log.history.outputs
-        return np.asarray(np.isfinite(outputs[:, 0]) & ~marked_rows(self.definition, outputs))
+    def unjoined(self) -> RecordedSamples:
+        """The history's rows, screened one by one."""
+        history = self.log.history
+        return RecordedSamples(self.definition, history.design, history.outputs, given=np.ones(len(history), bool))
 
     def fresh_samples(self) -> dict[int, list[int]]:
         """The rows of each finalist's samples since the search last took a step."""

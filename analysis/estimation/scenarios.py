@@ -112,7 +112,7 @@ def _searched(evidence: Evidence, own: Evidence, scenario: int, designs: Indices
     """A scenario's samples from before the confirmation, and a row of the history for each of their designs."""
     history, store = evidence.log.history, SampleStore(evidence.goals)
     purposes = np.array(history.purpose)
-    usable = history.is_complete & (history.scenario == scenario) & (purposes != "confirm") & evidence.has_value
+    usable = history.is_complete & (history.scenario == scenario) & (purposes != "confirm") & evidence.unjoined.worked
     rows = np.flatnonzero(usable & ~((purposes == "initial") & evidence.refuted.any()))
     rows = np.union1d(rows[-_LATEST_ROWS:], rows[np.isin(history.design[rows], designs)])
     _, streams, shared = np.unique(history.seed[rows], return_inverse=True, return_counts=True)

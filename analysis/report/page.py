@@ -165,14 +165,18 @@ def _setup(result: ResultData) -> dict[str, Any]:
     if ratios := options.get("workers"):
         options["workers"] = ",".join(f"{len(list(group))}x{ratio:g}" for ratio, group in groupby(ratios))
     definition, label = result.definition, result.definition.label
+    over = {"worst": ", in the worst scenario" if definition.scenarios else "", "mean": ", averaged over the scenarios"}
     return {
         "options": list(_flattened(options)),
         "parts": [
             *(
-                (label(name), f"{each.direction}imise the {each.statistic}")
+                (label(name), f"{each.direction}imise the {each.statistic}{over[each.over]}")
                 for name, each in definition.objectives.items()
             ),
-            *((label(name), f"{each.statistic} {each.limit}") for name, each in definition.constraints.items()),
+            *(
+                (label(name), f"{each.statistic} {each.limit}{over[each.over]}")
+                for name, each in definition.constraints.items()
+            ),
             *((label(name), _domain(kind, definition.variables)) for name, kind in definition.variables.items()),
             *(
                 ("rule", rule if isinstance(rule, str) else f"a Python function: {rule.name}")
