@@ -70,7 +70,7 @@ def choose(
     best = knee if len(knee) else np.arange(len(rows))
     row = int(rows[best[_balanced(position[best], counts.astype(float))]])
     reason = _reason(definition, counts, has_rivals=bool(position.any()), has_knee=bool(len(knee)))
-    return Choice(row, f"of the designs {among}, {reason}" if among else reason)
+    return Choice(row, f"among the designs {among}, {reason}" if among else reason)
 
 
 def minimised(table: pd.DataFrame, definition: Definition) -> tuple[Matrix, Matrix, Matrix]:
