@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from frontrace.algorithms.samples.recorded import refuted_evaluations
 from frontrace.common.arrays import Vector
 from frontrace.common.records import FULL, Log
 from frontrace.problems.problem import Definition
@@ -52,7 +53,9 @@ def spending(definition: Definition, history: Log) -> Iterator[Spending]:
                 yield Spending(level_name(definition, level), ending, len(costs), float(costs.sum()))
 
 
-def agreements(definition: Definition, history: Log) -> Iterator[Agreement]:
+def agreements(definition: Definition, log: Log) -> Iterator[Agreement]:
+    history = log.history
+    counts = (history.stopped_after == 0) & ~np.isin(history.evaluation, refuted_evaluations(definition, log))
     reported = {
         name: history.outputs[np.arange(len(history)), k]
         for name, k in definition.reported_columns(history.outputs).items()
@@ -61,7 +64,7 @@ def agreements(definition: Definition, history: Log) -> Iterator[Agreement]:
     outputs = pd.DataFrame(reported, index=history.design)
 
     def means(level: int) -> pd.DataFrame:
-        rows = np.flatnonzero((history.level == level) & (history.stopped_after == 0))
+        rows = np.flatnonzero((history.level == level) & counts)
         return outputs.iloc[rows].dropna().groupby(level=0).mean()
 
     for level in range(len(definition.levels) - 1):

@@ -16,7 +16,7 @@ def cost_parts(result: ResultData) -> dict[str, Any]:
     if not definition.has_costs:
         return {"spending": []}
     outputs = [name for name in definition.outputs if name not in definition.variables][:_MOST_OUTPUTS]
-    agreed = list(agreements(definition, history))
+    agreed = list(agreements(definition, result.log))
     by_output = [[each for each in agreed if each.output == name] for name in outputs]
     parts = {
         "spending": list(spending(definition, history)),

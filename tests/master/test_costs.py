@@ -65,10 +65,14 @@ def test_the_report_shows_the_cost_each_levels_agreement_and_the_stopped_curves(
     spent = {(each.level, each.ending): each.cost for each in spending(problem, history)}
     assert spent["fine", "stopped early"] == rows.query("fidelity == 'fine' and status == 'stopped'").cost.sum()
     assert sum(spent.values()) == result.spent
-    agreed = [(each.level, each.output, each.bias, each.rank_correlation) for each in agreements(problem, history)]
+    agreed = [(each.level, each.output, each.bias, each.rank_correlation) for each in agreements(problem, result.log)]
     assert agreed == [pytest.approx(each) for each in (("coarse", "f", 1, 1), ("coarse", "g", -0.4, -1))]
     page = result.report().read_text()
     assert all(title in page for title in ("Where the cost went", "each level agreed", "that were stopped"))
+
+    refuted = swarm(problem, budget=20, initial=[row | {"f": row["f"] + 5} for row in given])
+    assert (refuted.evaluations.status == "refuted").any()
+    assert all(each.truth.max() < 5 for each in agreements(problem, refuted.log))
 
 
 @pytest.mark.parametrize("lost", ["nothing", "the snapshot", "the search"])
