@@ -38,7 +38,9 @@ def means_by_design(log: Log, columns: Mapping[str, "pd.Series[Any]"], coded: Ma
     place_of = {design: place[row.tobytes()] for design, row in rows if row.tobytes() in place}
     groups = np.array([place_of.get(design, -1) for design in log.design[worked].tolist()], dtype=np.int64)
     table = pd.DataFrame(numeric).iloc[worked].astype(float)
-    means = table.groupby(groups).mean().reindex(range(len(coded)))
+    # A scenario that was run more often counts no more than the others.
+    in_each = table.groupby([groups, log.requests["scenario"][worked]]).mean()
+    means = in_each.groupby(level=0).mean().reindex(range(len(coded)))
     return {name: means[name].to_numpy() for name in numeric}
 
 

@@ -113,6 +113,8 @@ class Confirmation:
         if had_ended and not self.under_way:  # It has given the model's front, and should not now give much less.
             self._too_few = _TOO_FEW * self._fewest
         self._searched = spent
+        # A run that took markers of failure for values may have made finalists of them.
+        self._turns = deque(turn for turn in self._turns if self._store.count(turn.request.design))
         start = self.start(horizon)
         if start - spent > (horizon - start) / 2:
             self._turns.clear()

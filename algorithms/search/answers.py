@@ -32,17 +32,17 @@ class Answers:
         self.told: deque[Answer] = deque(maxlen=_REMEMBERED)
         self.count = 0
         """How many full results have been told."""
-        self._tickets = self._first_ticket = 0
+        self.tickets = self._first_ticket = 0
 
     def ticket(self) -> int:
-        self._tickets += 1
-        return self._tickets - 1
+        self.tickets += 1
+        return self.tickets - 1
 
     def start_over(self) -> None:
         """For a new algorithm, which hears all again, and counts its tickets from 0."""
         self.waiting[:0] = self.told
         self.told.clear()
-        self._first_ticket = self._tickets
+        self._first_ticket = self.tickets
 
     def tell(self, algorithm: Algorithm, policy: Policy) -> Population | None:
         """Tell it all that is waiting, and return what succeeded, if anything did."""

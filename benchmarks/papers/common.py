@@ -58,7 +58,7 @@ class QuickRun:
         fronts, spent = [], 0
         while spent < budget:
             samples = [search.next()]
-            if self.keep_after and search._tickets > self.keep_after[len(fronts)]:
+            if self.keep_after and search._answers.tickets > self.keep_after[len(fronts)]:
                 fronts.append(true_front())
                 if len(fronts) == len(self.keep_after):
                     break

@@ -302,14 +302,16 @@ def test_runs_with_no_front_say_why(inline, plane):
     assert "ZeroDivisionError: division by zero</summary>" in fr.load("broken").report().read_text()
 
 
-def test_a_run_that_an_outage_stopped_says_so_and_how_to_go_on(inline, plane):
+def test_a_run_that_an_outage_stopped_says_so_and_how_to_go_on(inline, plane, monkeypatch):
+    monkeypatch.setattr("frontrace.master.drivers.inline._LONGEST_SLEEP", 0)
+
     def function(v, calls=[]):  # noqa: B006
         calls.append(v)
         if len(calls) > 15:
             raise OSError("no licence")
         return v["x"], 1 - v["x"]
 
-    with pytest.raises(fr.FrontraceError, match="every worker kept failing"):
+    with pytest.raises(fr.FrontraceError, match="no worker could go on"):
         inline(plane(function), algorithm="nsga2", run_dir="my run")
     result = fr.load("my run")
     text = html.unescape(result.report().read_text())

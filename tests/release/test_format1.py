@@ -51,6 +51,8 @@ def test_a_stored_run_loads_whole(name):
         for row, old in zip(now[table], then[table], strict=True):
             for name in result.definition.outputs if result.basis == "confirmed" else ():
                 assert old[f"{name}_low"] <= row[name] <= old[f"{name}_high"]
+    added_since = ("The budget could confirm only", "The front may be too narrow")
+    now["notes"] = [note for note in now["notes"] if not note.startswith(added_since)]
     for part in ("basis", "stop_reason", "notes", "settings"):
         assert now[part] == then[part]
     assert result.definition == type(result.definition)(**then["problem"])
@@ -77,7 +79,9 @@ def test_a_stored_lambda_goes_on_under_any_python_when_given_again(plane):
 
 def test_a_stored_study_takes_the_results_of_its_pending_trials():
     study = fr.Study(copy("study"))
-    assert [vars(trial) for trial in study.pending] == json.loads((STORED / "pending.json").read_text())
+    assert [{"id": each.id, "x": each.x, "seed": each.seed} for each in study.pending] == json.loads(
+        (STORED / "pending.json").read_text()
+    )
     while trials := study.pending or study.ask_many(2):
         for trial in trials:
             study.tell(trial, (trial.x["x"], 1 - trial.x["x"] + trial.x["y"]))

@@ -158,7 +158,9 @@ def test_a_verification_that_its_release_could_not_put_in_words_is_shown():
 
 def test_a_stored_study_takes_the_results_of_its_pending_trials():
     study = fr.Study(copy("study"))
-    assert [vars(trial) for trial in study.pending] == json.loads((STORED / "pending.json").read_text())
+    assert [{"id": each.id, "x": each.x, "seed": each.seed} for each in study.pending] == json.loads(
+        (STORED / "pending.json").read_text()
+    )
     while trials := study.pending or study.ask_many(2):
         for trial in trials:
             assert trial.x["x"] + trial.x["y"] <= 1.5 + 1e-9

@@ -20,8 +20,11 @@ CASES = {
     "Median": ("median", lambda x, rng: x + 0.1 * rng.standard_cauchy(len(x)), lambda x: x),
     "Percentile": ("q90", lambda x, rng: rng.normal(x, 0.2), lambda x: x + 0.2 * norm.ppf(0.9)),
     "TailMean": ("cvar90", lambda x, rng: rng.normal(x, 0.2), lambda x: x + 2 * norm.pdf(norm.ppf(0.9))),
+    "Margin": ("mean+3sd", lambda x, rng: rng.normal(x, 0.2), lambda x: x + 0.6),
+    "Deviation": ("sd", lambda x, rng: rng.normal(x, 0.2 + x / 2), lambda x: 0.2 + x / 2),
     "Linked": ("mean", lambda x, rng: 1.0 * (rng.random(len(x)) < x), lambda x: x),
     "RareEvents": ("mean", lambda x, rng: rng.normal(x, 0.02) + 2 * (rng.random(len(x)) < 0.1), lambda x: x + 0.2),
+    "Logarithmic": ("mean", lambda x, rng: np.exp(-8 * x), lambda x: np.exp(-8 * x)),
     "Warped": ("mean", lambda x, rng: x**2, lambda x: x**2),
 }
 
@@ -30,8 +33,9 @@ def snapshot_of(kind):
     statistic, sample, _ = CASES[kind]
     rng, encoding = np.random.default_rng(1), Encoding(Space({"x": fr.Real(0, 1)}))
     x, row = rng.random(300), np.arange(600) // 2
-    samples = Samples(encoding(x[:, None]), sample(x[row], rng), row, noisy=kind != "Warped")
-    return x, Snapshot(Output(encoding, Statistic.parse(statistic)), samples, np.tile([0.0, 1], (300, 1)), row[:20])
+    samples = Samples(encoding(x[:, None]), sample(x[row], rng), row, noisy=kind not in ("Warped", "Logarithmic"))
+    output = Output(encoding, Statistic.parse(statistic), has_rungs=True)
+    return x, Snapshot(output, samples, np.tile([0.0, 1], (300, 1)), row[:20])
 
 
 @pytest.mark.parametrize("kind", [each.__name__ for each in KINDS])

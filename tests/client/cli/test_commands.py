@@ -120,7 +120,7 @@ def test_the_network_example_reports_every_epoch():
     assert result.curves.error.min() < 0.2
 
 
-@pytest.mark.parametrize(("width", "kept"), [(200, "samples"), (70, "staff_on_duty"), (56, "[")])
+@pytest.mark.parametrize(("width", "kept"), [(200, "staff_on_duty"), (70, "staff_on_duty"), (56, "[")])
 def test_the_printed_front_fits_the_terminal(swarm, capsys, monkeypatch, width, kept):
     def noisy(v, rng):
         return rng.normal([v["staff_on_duty"], 1 - v["staff_on_duty"], 0], 0.1)

@@ -170,7 +170,9 @@ def test_the_note_shows_a_misread_word_though_the_first_is_right(tmp_path):
 def test_options_in_another_code_page_are_refused_with_a_step_that_works(tmp_path, options, encoding):
     text = "metal,x,f,g\n" + "".join(f"{options[row % 2]},{row / 10},{row},{-row}\n" for row in range(10))
     path, objectives = saved(tmp_path, text.encode(encoding)), {"f": "min", "g": "min"}
-    problem = fr.Problem(lambda x: (0, 0), {"metal": fr.Choice(options), "x": fr.Real(0, 1)}, objectives)
+    problem = fr.Problem(
+        lambda v: (10 * v["x"], -10 * v["x"]), {"metal": fr.Choice(options), "x": fr.Real(0, 1)}, objectives
+    )
     run = partial(fr.optimize, problem, algorithm="nsga2", budget=1, backend="inline", progress=False)
     with pytest.raises(SettingsError, match="CSV UTF-8"):
         fr.optimize_table(path, objectives, variables=problem.variables, run_dir=tmp_path / "table")
