@@ -112,6 +112,8 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
         self._link(learn=True)
         for ending in self._endings.values():
             ending.learn(self._data, self._results)
+        if search.is_waiting and not (self._models.guided or self._models.ready):
+            return None, {}  # The wait is a small part of a full evaluation, which would have nothing to go by.
         known = self._known()
         if not len(known):
             return None, self.opening(1, 1)

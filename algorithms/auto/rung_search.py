@@ -32,6 +32,10 @@ class RungSearch(AutoSearch):
     def tried(self) -> int:
         return self._results + len(self._pending)
 
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self._pending)
+
     def hear(self, tickets: Indices, designs: Indices, x: Matrix) -> None:
         """Take what these evaluations have added to the rung's store, if anything."""
         store = self._context.store

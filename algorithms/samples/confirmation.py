@@ -113,8 +113,6 @@ class Confirmation:
         if had_ended and not self.under_way:  # It has given the model's front, and should not now give much less.
             self._too_few = _TOO_FEW * self._fewest
         self._searched = spent
-        # A run that took markers of failure for values may have made finalists of them.
-        self._turns = deque(turn for turn in self._turns if self._store.count(turn.request.design))
         start = self.start(horizon)
         if start - spent > (horizon - start) / 2:
             self._turns.clear()
@@ -140,7 +138,8 @@ class Confirmation:
             self._turns.clear()
             return
         others = [turn for turn in self._turns if turn.request.design != request.design]
-        self._turns = deque([*others, Sample(request)])
+        # A run that took markers of failure for values may have made finalists of designs that have no value.
+        self._turns = deque([*others, Sample(request)] if self._store.count(request.design) else others)
 
     def aim(self, spent: int) -> None:
         """Keep a search with no model far enough inside noisy limits for fresh samples to agree that it is feasible."""

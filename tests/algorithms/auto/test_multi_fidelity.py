@@ -126,3 +126,10 @@ def test_first_steps_that_have_no_value_count_for_what_they_cost(plane, inline):
     result = inline(plane(train, steps=27), budget=15, workers=1)
     assert 0 < cheap_cost(result) < 0.4 * 15
     assert result.elapsed == pytest.approx(result.spent)
+
+
+def test_many_workers_wait_for_the_first_cheap_results(plane, inline):
+    result = inline(
+        plane(lambda x, fidelity: objectives(x), variables=VARIABLES, fidelities=LEVELS), budget=20, workers=64
+    )
+    assert shortfall(result) < 0.2
