@@ -51,7 +51,7 @@ def test_auto_tries_more_designs_than_whole_sweeps_allow():
     assert len(result.evaluations) == result.spent == 160
     assert result.evaluations.design.nunique() > 160 / 4
     assert (result.front.ripple == 0.125).all()
-    assert "gain in 'hot'" in repr(result)
+    assert "gain in 'hot'" in " ".join(repr(result).split())
     assert "the worst for" in result.report().read_text()
 
 
