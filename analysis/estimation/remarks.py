@@ -14,6 +14,7 @@ from frontrace.analysis.estimation.evidence import Evidence
 from frontrace.analysis.wording import counted
 from frontrace.common.digits import cell, round_up
 from frontrace.common.records import BROKEN_BY, Estimates, Forecasts
+from frontrace.problems.outputs.statistics import MEAN
 
 _IN_STEP = 0.3
 """The least correlation between any two objectives that hardly conflict."""
@@ -63,17 +64,19 @@ def _few(evidence: Evidence, estimates: Estimates, found: int) -> Iterator[str]:
 
 def _misled(evidence: Evidence, estimates: Estimates, forecasts: Forecasts) -> Iterator[str]:
     """Of a search with no model, in which a design with lucky samples beats those that are truly better."""
-    goals, beliefs = evidence.goals, [each for each in forecasts.values() if np.ndim(each) == 1]
-    if estimates.basis != "confirmed" or goals.objectives < 2 or not beliefs:
+    goals, fresh = evidence.goals, evidence.fresh_samples()
+    designs = [design for design in fresh if design in forecasts and np.ndim(forecasts[design]) == 1]
+    if estimates.basis != "confirmed" or goals.objectives < 2 or not designs:
         return
-    f, believed = estimates.value * goals.signs, np.array(beliefs).min(axis=0)
+    believed = np.array([forecasts[design] for design in designs]).min(axis=0)
+    found = np.array([evidence.signed[fresh[design]].mean(axis=0) for design in designs])
     for k, name in enumerate(evidence.definition.objectives):
-        best, seen = f[:, k].argmin(), evidence.signed[evidence.worked, k]
-        if f[best, k] - believed[k] > max(np.ptp(f[:, k]), _MUCH_LUCK * np.ptp(seen)):
+        best, seen = found[:, k].min(), evidence.signed[evidence.worked, k]
+        if goals.statistics[k] == MEAN and best - believed[k] > max(np.ptp(found[:, k]), _MUCH_LUCK * np.ptp(seen)):
+            expected, given = (cell(float(goals.signs[k] * each), 2) for each in (believed[k], best))
             yield (
-                f"The front may be too narrow, since lucky samples of {name} led the search: it expected "
-                f"{cell(float(goals.signs[k] * believed[k]), 2)}, where fresh ones give at best "
-                f'{cell(float(estimates.value[best, k]), 2)}. The algorithm "auto" is less easily misled.'
+                f"The front may be too narrow, since lucky samples of {name} led the search: it expected {expected}, "
+                f'where fresh ones average {given} at best. The algorithm "auto" is less easily misled.'
             )
 
 
