@@ -120,7 +120,7 @@ def test_the_network_example_reports_every_epoch():
     assert result.curves.error.min() < 0.2
 
 
-@pytest.mark.parametrize(("width", "kept"), [(70, "staff_on_duty"), (56, "[")])
+@pytest.mark.parametrize(("width", "kept"), [(200, "staff_on_duty"), (70, "staff_on_duty"), (56, "[")])
 def test_the_printed_front_fits_the_terminal(swarm, capsys, monkeypatch, width, kept):
     def noisy(v, rng):
         return rng.normal([v["staff_on_duty"], 1 - v["staff_on_duty"], 0], 0.1)
@@ -134,4 +134,5 @@ def test_the_printed_front_fits_the_terminal(swarm, capsys, monkeypatch, width, 
     table = printed.splitlines()[1 : len(result.front) + 2]
     assert max(map(len, table)) <= width
     assert kept in "".join(table)
-    assert ("more column" in " ".join(printed.split())) == ("staff_on_duty" not in table[0])
+    # The limit binds nowhere, so it is left out at any width.
+    assert ("1 more column." if width >= 70 else "2 more columns.") in printed
