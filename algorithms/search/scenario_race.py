@@ -89,5 +89,5 @@ def worth_completing(search: Search, outputs: Matrix) -> list[int]:
     goals, front = search.store.goals, search.front()
     values = goals.over_scenarios(np.where(np.isnan(outputs), np.nanmean(outputs, axis=1, keepdims=True), outputs))
     f, violation = values[:, : goals.objectives], search.store.violation(values)
-    beaten = dominates(front.f[:, None], front.violation[:, None], f, violation).any(axis=0)
+    beaten = np.asarray(dominates(front.f[:, None], front.violation[:, None], f, violation).any(axis=0))
     return [row for row in np.argsort(ranks(f, violation), kind="stable").tolist() if not beaten[row]]

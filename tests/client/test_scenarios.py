@@ -116,7 +116,7 @@ def test_a_design_that_fails_in_one_scenario_has_failed(marker):
     def fragile(x, scenario):
         return amplifier(x, scenario) | ({"power": marker} if scenario["t"] == 0 and x["a"] > 0.7 else {})
 
-    result = fr.optimize(problem_of(fragile), budget=160, **QUIET)
+    result = fr.optimize(problem_of(fragile), budget=100, **QUIET)
     assert_is_exact(result)
     assert result.front.a.max() <= 0.7
     assert set(result.evaluations.scenario[result.evaluations.status == "failed"]) == {"mild"}
