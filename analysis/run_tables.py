@@ -119,8 +119,11 @@ class RunTables:
 
     @cached_property
     def _complete(self) -> Log:
-        """The evaluations that the log's rows are made of."""
-        return self.log if self.log.parts is None else self.log.history.complete()
+        """The evaluations that the log's rows are made of. Of sweeps, only those that succeeded."""
+        log = self.log
+        if log.parts is None:
+            return log
+        return log.history.take(np.sort(log.parts[~np.isnan(log.outputs[:, 0])].ravel()))
 
     def _extras(self, log: Log) -> dict[str, "pd.Series[Any]"]:
         if not log.extras:
