@@ -10,8 +10,10 @@ from frontrace.algorithms.population import UNASKED, Population
 from frontrace.algorithms.protocol import Algorithm, MultiFidelity
 from frontrace.common.arrays import Indices, Matrix, Vector
 
-_REMEMBERED = 2000
+_REMEMBERED = 200
 """The latest results, which are told to a new algorithm if the old one was misled. That can only happen early."""
+_REMEMBERED_AT_FIRST = 2000
+"""Until it has had as many of its own in full, since a warm start's and a cheaper level's may come before those."""
 
 
 class Answer(NamedTuple):
@@ -29,10 +31,10 @@ class Answers:
 
     def __init__(self) -> None:
         self.waiting: list[Answer] = []
-        self.told: deque[Answer] = deque(maxlen=_REMEMBERED)
+        self.told: deque[Answer] = deque(maxlen=_REMEMBERED_AT_FIRST)
         self.count = 0
         """How many full results have been told."""
-        self.tickets = self._first_ticket = 0
+        self.tickets = self._first_ticket = self._own = 0
 
     def ticket(self) -> int:
         self.tickets += 1
@@ -53,6 +55,9 @@ class Answers:
             algorithm.tell_rungs(*self._columns(answers))
         answers = [answer for answer in answers if answer.in_full and answer.design not in store.partial]
         self.count += len(answers)
+        self._own += sum(answer.ticket != UNASKED for answer in answers)
+        if self._own > _REMEMBERED and self.told.maxlen != _REMEMBERED:
+            self.told = deque(self.told, maxlen=_REMEMBERED)
         if failed := [answer for answer in answers if answer.design not in store.samples]:
             tickets, _, x = self._columns(failed)
             algorithm.fail(tickets, x)
