@@ -73,7 +73,7 @@ def test_the_command_line_submits_watches_cancels_resumes_and_fetches():
     assert (status["state"], status["objectives"]) == ("running", ["cost", "energy"])
     assert any(worker["seconds_per_evaluation"] and worker["utilization"] for worker in status["workers"])
     assert "Front so far" in cli("status", id)
-    assert f"{id}  running" in cli("status")
+    assert f"{id} running" in " ".join(cli("status").split())
     assert json.loads(cli("result", id, "--no-wait", "--json"))["evaluations"] >= status["evaluations"]
 
     cancelled = json.loads(cli("cancel", id, "--json"))
