@@ -103,7 +103,10 @@ class RareEvents(Warped):
         size, sd, count = np.abs(added).mean(), added.std(), len(added)
         if not sd:
             return cls(warp, events, trend.flattened(), 0.0, 0.0, 0.0, count)
-        trend = trend.fit(samples.points[samples.row], np.zeros(count), added / size, np.full(count, (size / sd) ** 2))
+        points, flat = samples.points[samples.row], np.zeros(count)
+        # Where events seem frequent, their count varies more. Else a few in a row would rule a region out for good.
+        frequency = np.maximum(np.abs(trend(points, flat)), 1)
+        trend = trend.fit(points, flat, added / size, (size / sd) ** 2 / frequency)
         return cls(warp, events, trend, size, sd, np.mean(((added - added.mean()) / sd) ** 3), count)
 
     def working(self, samples: Samples, forecast: Forecast) -> Working:
