@@ -25,6 +25,9 @@ _OUTLYING = 8.0
 """A sample this many robust sd from its forecast is an outlier. An exponential tail reaches that once in 500."""
 _SIZE_RANGE = 4.0
 """Two outliers are of one size if they are within this factor."""
+_TEMPERING = 2.0
+"""Events count so many times less as evidence of where they strike, since chance clusters them more than it would
+normal noise, and the search never returns to a region that it has ruled out."""
 
 
 class _Misses(NamedTuple):
@@ -106,7 +109,7 @@ class RareEvents(Warped):
         points, flat = samples.points[samples.row], np.zeros(count)
         # Where events seem frequent, their count varies more. Else a few in a row would rule a region out for good.
         frequency = np.maximum(np.abs(trend(points, flat)), 1)
-        trend = trend.fit(points, flat, added / size, (size / sd) ** 2 / frequency)
+        trend = trend.fit(points, flat, added / size, (size / sd) ** 2 / frequency / _TEMPERING)
         return cls(warp, events, trend, size, sd, np.mean(((added - added.mean()) / sd) ** 3), count)
 
     def working(self, samples: Samples, forecast: Forecast) -> Working:
