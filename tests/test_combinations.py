@@ -151,6 +151,8 @@ def assert_true_to_the_samples(case, table, evaluations, design):
         if kind.startswith("marked"):
             if evaluations[design][samples.index[~samples.isin(MARKERS)]].nunique() >= 10:
                 assert not (table[name].abs() > 10).any(), name
+        elif kind in EXACT_OUTPUTS and (case.problem.constraints | case.problem.objectives)[name].statistic == "sd":
+            assert (table[name].dropna() == 0).all(), name
         elif kind in EXACT_OUTPUTS and case.problem.scenarios:
             known, returned = table.dropna(subset=name), samples.groupby(evaluations[design])
             low, high = returned.min()[known[design]], returned.max()[known[design]]
