@@ -115,7 +115,9 @@ def checked(case, result):
         f = np.array([front[name] * objective.sign for name, objective in case.problem.objectives.items()]).T
         assert not ((f[:, None] <= f).all(axis=2) & (f[:, None] < f).any(axis=2)).any()
         for name, constraint in case.problem.constraints.items():
-            assert all((side.sign * front[name] <= side.sign * side.bound).all() for side in constraint.sides)
+            heading = result.column(f"{name}_{constraint.statistic}")
+            values = result.current[heading] if heading in case.problem.limited_statistics else front[name]
+            assert all((side.sign * values <= side.sign * side.bound).all() for side in constraint.sides)
 
     loaded = fr.load(result.run_dir)
     assert (loaded.basis, loaded.notes, loaded.stop_reason) == (result.basis, result.notes, result.stop_reason)

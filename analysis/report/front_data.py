@@ -59,21 +59,26 @@ def _settings(result: ResultData, numbers: list[int], shortlist: list[int]) -> d
     return {"labels": [each.label for each in table], "texts": texts}
 
 
+def _further_outputs(result: ResultData) -> list[str]:
+    """Those that stand beside a design's samples. One sample of several scenarios has no one value of them."""
+    return list(islice(result.extras, MOST_FURTHER_OUTPUTS)) if result.log.parts is None else []
+
+
 def left_out_of_samples(result: ResultData) -> str:
-    more = len(result.extras) - MOST_FURTHER_OUTPUTS
+    more = len(result.extras) - len(_further_outputs(result))
     return f"For {counted(more, 'more further output')}, see frontrace export --evaluations." if more > 0 else ""
 
 
 def sample_heading(result: ResultData) -> list[str]:
     evaluation, seed, purpose = map(result.column, ("evaluation", "seed", "purpose"))
     outputs = map(result.definition.label, result.definition.outputs)
-    return [evaluation, *outputs, seed, purpose, *islice(result.extras, MOST_FURTHER_OUTPUTS)]
+    return [evaluation, *outputs, seed, purpose, *_further_outputs(result)]
 
 
 def sample_rows(result: ResultData, rows: Indices) -> list[list[str]]:
     log = result.log
     shown = [log.outputs[rows, k].tolist() for k in result.definition.reported_columns(log.outputs[rows]).values()]
-    further = [each.iloc[rows].tolist() for each in islice(result.extras.values(), MOST_FURTHER_OUTPUTS)]
+    further = [result.extras[name].iloc[rows].tolist() for name in _further_outputs(result)]
     return [
         [
             str(log.evaluation[row]),

@@ -52,7 +52,9 @@ def test_auto_tries_more_designs_than_whole_sweeps_allow():
     assert result.evaluations.design.nunique() > 160 / 4
     assert (result.front.ripple == 0.125).all()
     assert "gain in 'hot'" in " ".join(repr(result).split())
-    assert "the worst for" in result.report().read_text()
+    page = result.report().read_text()
+    assert "the worst for" in page
+    assert "For 1 more further output" in page  # A sample of several scenarios has no one value of it.
 
 
 def test_another_algorithm_runs_every_design_in_all():
