@@ -49,10 +49,6 @@ class RungSearch(AutoSearch):
             self.fail(tickets[failed], x[failed])
         self.release(tickets)
 
-    def release(self, tickets: Indices) -> None:
-        for ticket in tickets.tolist():
-            self._pending.pop(ticket, None)
-
     def learn(self, leaders: Indices) -> bool:
         """Refit what is due, with detail near these designs if it has any of them, and say whether anything was."""
         if len(self._data) < (FEWEST_WITH_A_GUIDE if self._models.guided else FEWEST_TO_FIT):

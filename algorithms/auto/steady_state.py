@@ -110,9 +110,13 @@ class AutoSearch(Algorithm):
 
     def fail(self, tickets: Indices, x: Matrix) -> None:
         self._results += len(x)
+        self.release(tickets)
+        self._models.fail(x)
+
+    def release(self, tickets: Indices) -> None:
+        """Wait no longer for these proposals."""
         for ticket in tickets.tolist():
             self._pending.pop(ticket, None)
-        self._models.fail(x)
 
     def front(self) -> Population:
         return self._population(credible_front(*self._standing))

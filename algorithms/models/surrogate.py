@@ -146,13 +146,13 @@ class Surrogate:
         level, variance = self.gp.predict(inputs)
         return np.column_stack([level, variance + inherited])
 
-    def predict(self, points: Matrix, guide: Belief | None = None) -> Belief:
-        """Of designs that have no sample. What the `guide` says of them can be given."""
-        level, (own, inherited, _) = self.levels(points, guide)
+    def predict(self, points: Matrix) -> Belief:
+        """Of designs that have no sample."""
+        level, (own, inherited, _) = self.levels(points)
         return Belief(self.likelihood.statistic(points, level), self._error(level, np.sqrt(own + inherited)))
 
     def levels(self, points: Matrix, guide: Belief | None = None) -> tuple[Vector, Variances]:
-        """The same as levels."""
+        """As `predict`, on the scale of the levels. What the `guide` says of the points can be given."""
         inputs, inherited = self._inputs(points, guide)
         level, variance = self.gp.predict(inputs)
         whole, noise = self._scatter_at(points, level)
