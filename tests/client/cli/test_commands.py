@@ -136,3 +136,4 @@ def test_the_printed_front_fits_the_terminal(swarm, capsys, monkeypatch, width, 
     assert kept in "".join(table)
     # The limit binds nowhere, so it is left out at any width.
     assert ("1 more column." if width >= 70 else "2 more columns.") in printed
+    assert "frontrace export" in printed
