@@ -4,7 +4,6 @@ Its state depends only on the order of the calls made to it, so a run can be rep
 """
 
 import copy
-from dataclasses import replace
 from functools import partial
 from typing import Literal
 
@@ -20,9 +19,10 @@ from frontrace.algorithms.samples.common_seeds import CommonSeeds
 from frontrace.algorithms.samples.confirmation import LARGEST_FRONT, USEFUL_FRONT, Confirmation
 from frontrace.algorithms.samples.probes import Probes
 from frontrace.algorithms.samples.queue import Sample, SampleBatch, SampleQueue
-from frontrace.algorithms.samples.rungs import Rung, given_rung, rungs_of
+from frontrace.algorithms.samples.rungs import given_rung, rungs_of
 from frontrace.algorithms.samples.store import SampleStore
 from frontrace.algorithms.samples.warm_start import CHECKS
+from frontrace.algorithms.search.admission import Admission
 from frontrace.algorithms.search.answers import Answer, Answers
 from frontrace.common.arrays import Matrix, Vector
 from frontrace.common.errors import SettingsError
@@ -30,8 +30,6 @@ from frontrace.common.records import FULL, UNNUMBERED, Curve, Forecasts, Outputs
 from frontrace.problems.outputs.goals import Goals, whole_evaluations
 from frontrace.problems.space.space import Space
 
-_STALL = 30
-"""After this many known designs in a row, an untried one is drawn at random, so that the run moves on."""
 _PARTS_FOR_A_GIVEN_FRONT = 4
 """One of so many parts of the budget may go to running the front of a warm start that has been refuted."""
 _FURTHEST_TAUGHT = 1.5
@@ -71,12 +69,8 @@ class Search:
         self._answers = Answers()
         self.checks_warm_start = False
         """Whether a few of its designs are yet to be run again."""
-        self._repeats: set[Sample] = set()
-        """Queued samples of designs proposed twice, which may have become needless by their turn."""
-        self._held: dict[int, list[Sample]] = {}
-        """Those of them that wait, there being no noise, for their design's first result."""
+        self._admission = Admission(space, self.store, self._queue, self._answers)
         self._in_flight = 0
-        self._stall = 0
         self._start_algorithm()
         self.plan(horizon)
 
@@ -85,7 +79,7 @@ class Search:
         """How many samples can be had that would be the same whatever results came first."""
         if self._confirmation.under_way:
             return self.horizon - self.spent
-        if self._repeats or (self._probes.opening and self.store.evidence.verdict is None):
+        if self._admission.repeats or (self._probes.opening and self.store.evidence.verdict is None):
             return 0
         next_decision = int(min(self._confirmation.start(self.horizon), self._probes.due))
         return min(len(self._queue.waiting), next_decision - self.spent)
@@ -168,10 +162,7 @@ class Search:
         if self._queue.common_seeds and sample.stream is not None and request.level == FULL:
             worked = outputs is not None and not (retried or self.store.screen.marks(outputs))
             self._queue.common_seeds.report(sample.stream, worked=worked)
-        self._queue.complete(sample)
-        if held := self._held.pop(design, None):
-            self._repeats.update(held)
-            self._queue.waiting.extendleft(held)
+        self._admission.complete(sample)
         if in_full and self._needs_repeat(request, worked=outputs is not None):
             self._repeat_next(request)
         if not self._in_flight and self.spent >= self.horizon:
@@ -219,7 +210,7 @@ class Search:
         self._queue.keep_exact(positions, designs)
         for x, packed in zip(positions, designs, strict=True):
             if packed not in self.store:
-                self._admit(UNASKED, x, packed)
+                self._admission.admit(UNASKED, x, packed)
 
     def front(self) -> Population:
         return self._allowed(self._algorithm.front())
@@ -245,6 +236,7 @@ class Search:
     def _start_algorithm(self) -> None:
         store, budget = self.store, self._confirmation.start(self.horizon)
         self._policy = self._policy_settings.start(store, self._queue, self._policy_rng)
+        self._admission.samples = self._policy.samples
         self._context = Context(
             self.space, store.goals, store, self._policy, self._algorithm_rng, budget, self.spent, rungs=self._rungs
         )
@@ -294,9 +286,7 @@ class Search:
         spread = front.design[representatives(front.f, CHECKS)].tolist()
         designs = [each for each in dict.fromkeys([*spread, *positions]) if each in self.store.warm_start.samples]
         for design in [each for each in designs if each not in self.store.ruled_out][: min(CHECKS, self.horizon // 3)]:
-            request = Request(design, self._queue.pack(positions[design][None])[0], "resample")
-            answer = partial(self._answers.waiting.append, Answer(UNASKED, design, positions[design]))
-            self._queue.waiting.append(self._queue.sample(request, SampleBatch(1, answer)))
+            self._admission.admit_again(design, positions[design])
 
     def _demote_warm_start(self) -> None:
         """Its rows guide a model as a cheaper level would. Any other algorithm starts from their front."""
@@ -305,7 +295,7 @@ class Search:
         if not self._has_model:
             x = front.x[representatives(front.f, max(self.horizon // _PARTS_FOR_A_GIVEN_FRONT, 1))]
             for position, packed in zip(x, self._queue.pack(x), strict=True):
-                self._admit(UNASKED, position, packed)
+                self._admission.admit(UNASKED, position, packed)
 
     def _recall(self, request: Request, stream: int | None) -> Request:
         number = None if request.design == UNNUMBERED else request.design
@@ -361,16 +351,8 @@ class Search:
                     self._check_warm_start()
                 if not waiting and not self._propose():
                     return None
-            sample = self._queue.pop()
-            design, is_repeat, store = sample.request.design, sample in self._repeats, self.store
-            needless = is_repeat and store.is_settled(design)
-            self._repeats.discard(sample)
-            if is_repeat and not needless and store.noisy is False and design not in store.failures:
-                self._held.setdefault(design, []).append(sample)
-                continue
-            if not needless and design not in self.store.ruled_out:
+            if sample := self._admission.pop():
                 return sample
-            self._queue.complete(sample)
 
     def _propose(self) -> bool:
         """Ask the algorithm for designs, and say whether there were any."""
@@ -378,10 +360,8 @@ class Search:
             self.exhausted = len(self.store) - len(self.store.ruled_out) >= self.space.size
             if self.exhausted:
                 return False
-            if self._stall >= _STALL:
-                if untried := self._untried():
-                    self._admit(UNASKED, *untried)
-                self.exhausted = not untried
+            if self._admission.has_stalled:
+                self.exhausted = not self._admission.admit_untried(self._rng)
                 return not self.exhausted
         self._confirmation.aim(self.spent)
         proposed = np.asarray(self._algorithm.ask(), dtype=float)
@@ -398,44 +378,11 @@ class Search:
         # With no result to go by, proposals are meant to cover the space.
         x = self.space.snap(proposed) if any(each.samples for each in self._stores) else self.space.spread(proposed)
         rung = self._algorithm.rung if isinstance(self._algorithm, MultiFidelity) else None
-        admit = partial(self._admit_at, rung) if rung else self._admit
+        admit = partial(self._admission.admit_at, rung) if rung else self._admission.admit
         for position, packed in zip(x, self._queue.pack(x), strict=True):
             admit(self._answers.ticket(), position, packed)
         return True
 
-    def _admit(self, ticket: int, x: Vector, packed: bytes) -> None:
-        design, new = self.store.identify(packed)
-        answer = Answer(ticket, design, x)
-        self._stall = 0 if new else self._stall + 1
-        if not new and self.store.is_settled(design):
-            self._answers.waiting.append(answer)
-            return
-        batch = SampleBatch(self._policy.samples, partial(self._answers.waiting.append, answer))
-        if new:
-            self._queue.waiting.append(self._queue.sample(Request(design, packed, "search"), batch))
-        if batch.outstanding > new:
-            again = Request(design, packed, "resample")
-            repeats = [self._queue.sample(again, batch) for _ in range(batch.outstanding - new)]
-            self._queue.waiting += repeats
-            if not new and not self.store.noisy:
-                self._repeats.update(repeats)
-
-    def _admit_at(self, rung: Rung, ticket: int, x: Vector, packed: bytes) -> None:
-        design, _ = self.store.identify(packed, in_full=False)
-        answer = partial(self._answers.waiting.append, Answer(ticket, design, x, in_full=False))
-        if rung.store.is_settled(design):
-            answer()
-            return
-        request = Request(design, packed, "resample" if rung.store.count(design) else "search", level=rung.level)
-        self._queue.waiting.append(replace(self._queue.sample(request, SampleBatch(1, answer)), last_step=rung.step))
-
     def _report(self) -> Population | None:
         """Tell the algorithm all that has come back. Waiting until it is asked keeps the batches large."""
         return self._answers.tell(self._algorithm, self._policy)
-
-    def _untried(self) -> tuple[Vector, bytes] | None:
-        for x in self.space.draws(self._rng):
-            for position, packed in zip(x, self._queue.pack(x), strict=True):
-                if packed not in self.store:
-                    return position, packed
-        return None
