@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from frontrace.common.records import Estimates, Log
-from frontrace.problems.problem import Definition
+from frontrace.common.estimates import Estimates
+from frontrace.common.log import Log
+from frontrace.problems.definition import Definition
 
 _NEAR = 0.1
 """As a share of the values that the run saw."""

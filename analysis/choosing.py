@@ -15,8 +15,8 @@ from frontrace.analysis.wording import listed
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 from frontrace.common.digits import cell
 from frontrace.common.errors import SettingsError, as_dict, unknown
+from frontrace.problems.definition import Definition
 from frontrace.problems.focus import Focus, sides_of, spelt
-from frontrace.problems.problem import Definition
 
 _LEAST_BULGE = 0.05
 """A front that stands out from the line between its ends by less than this share of its extent has no knee."""

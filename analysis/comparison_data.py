@@ -14,7 +14,7 @@ from frontrace.analysis import indicators, significance
 from frontrace.common.arrays import Matrix
 from frontrace.common.digits import cell
 from frontrace.common.errors import SettingsError, unknown
-from frontrace.problems.problem import Definition
+from frontrace.problems.definition import Definition
 
 HIGHER_IS_BETTER = {"hypervolume": True, "igd_plus": False, "gd": False}
 """The indicators that contenders can be ranked by."""

@@ -14,7 +14,7 @@ from frontrace.analysis.verification.current import INTERVAL
 from frontrace.analysis.wording import counted, interval, listed, notation, percent, percent_chance
 from frontrace.common.arrays import Matrix
 from frontrace.common.digits import cell, digits_for
-from frontrace.problems.problem import Definition
+from frontrace.problems.definition import Definition
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from itertools import chain
 from frontrace.analysis.result_costs import cost_headings
 from frontrace.analysis.run_tables import BOOKKEEPING
 from frontrace.common.errors import SettingsError, unknown
-from frontrace.problems.problem import Definition
+from frontrace.problems.definition import Definition
 from frontrace.problems.tables import Table, match_name
 from frontrace.problems.tables.names import key
 

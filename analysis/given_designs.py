@@ -14,7 +14,7 @@ import pandas as pd
 from frontrace.analysis.given_columns import Matches, renamed
 from frontrace.common.arrays import Mask, Matrix, Vector
 from frontrace.common.errors import SettingsError, unknown
-from frontrace.problems.problem import Definition
+from frontrace.problems.definition import Definition
 from frontrace.problems.space.rounding import Rounding
 from frontrace.problems.space.variables import Variable
 from frontrace.problems.tables import Table, read_table, table_of

@@ -13,7 +13,7 @@ from frontrace.analysis.result_data import ResultData
 from frontrace.analysis.verification.current import INTERVAL
 from frontrace.analysis.verification.intervals import Estimate
 from frontrace.analysis.wording import counted, listed, notation, percent, percent_chance
-from frontrace.common.records import Basis
+from frontrace.common.estimates import Basis
 
 _MOST_NAMED = 3
 """With more objectives, a sentence gives figures for only the most telling, so that it can still be read."""

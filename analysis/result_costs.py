@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from frontrace.common.records import Log
-from frontrace.problems.problem import Definition
+from frontrace.common.log import Log
+from frontrace.problems.definition import Definition
 
 
 def cost_headings(definition: Definition) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from frontrace.common.arrays import Matrix
-from frontrace.common.records import Log
+from frontrace.common.log import Log
 
 
 def extra_columns(log: Log, variables: Mapping[str, Any], taken: Collection[str]) -> dict[str, "pd.Series[Any]"]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from frontrace.analysis.wording import listed
 from frontrace.common.arrays import Indices, Matrix
-from frontrace.problems.problem import Definition
+from frontrace.problems.definition import Definition
 
 _MOST_NAMED = 3
 

@@ -18,9 +18,11 @@ from frontrace.analysis.verification.current import INTERVAL
 from frontrace.analysis.verification.summary import Verification
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 from frontrace.common.errors import SettingsError
-from frontrace.common.records import Basis, Estimates, Failure, Log, ModelCheck
+from frontrace.common.estimates import Basis, Estimates, ModelCheck
+from frontrace.common.log import Log
+from frontrace.common.records import Failure
+from frontrace.problems.definition import Definition
 from frontrace.problems.focus import Focus
-from frontrace.problems.problem import Definition
 
 _FROM_THE_LOG = ("attempts", "worker", "seed", "start", "end", "design", "purpose", "evaluation")
 SHARES = "feasible_chance", "failure_rate"

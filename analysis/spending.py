@@ -8,8 +8,9 @@ import pandas as pd
 
 from frontrace.algorithms.samples.recorded import refuted_evaluations
 from frontrace.common.arrays import Vector
-from frontrace.common.records import FULL, Log
-from frontrace.problems.problem import Definition
+from frontrace.common.log import Log
+from frontrace.common.records import FULL
+from frontrace.problems.definition import Definition
 
 _FEWEST_FOR_A_CORRELATION = 4
 """A small run has only so many at both levels, which are spread over the space."""

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 from frontrace.common.digits import cell
-from frontrace.common.records import Basis
+from frontrace.common.estimates import Basis
 
 MEANING: dict[Basis, str] = {
     "exact": "no noise was seen",

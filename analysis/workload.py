@@ -9,7 +9,8 @@ from typing import Literal
 import numpy as np
 
 from frontrace.common.arrays import Vector
-from frontrace.common.records import Failure, Log
+from frontrace.common.log import Log
+from frontrace.common.records import Failure
 
 State = Literal["present", "busy", "discarded", "failed"]
 STATES: tuple[State, ...] = ("present", "busy", "discarded", "failed")

@@ -13,7 +13,7 @@ from frontrace.analysis.given_designs import GivenDesigns, Rows
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 from frontrace.common.errors import SettingsError, unknown
 from frontrace.common.records import FULL, NO_SCENARIO, UNNUMBERED, Failure, Given, Outcome, Request
-from frontrace.problems.problem import Definition
+from frontrace.problems.definition import Definition
 from frontrace.problems.tables import match_name
 from frontrace.problems.tables.states import STATE_COLUMNS, read_states, unknown_states
 from frontrace.workers.outputs import worst

@@ -12,7 +12,7 @@ from frontrace.analysis.result import Result
 from frontrace.analysis.verification.summary import Verification
 from frontrace.common.errors import RunError, SettingsError
 from frontrace.common.files import user_path
-from frontrace.common.records import Log
+from frontrace.common.log import Log
 from frontrace.master.core.messages import PLANNED_ENDS
 from frontrace.master.storage.attachments import drop_folders
 from frontrace.master.storage.database import FILE_NAME

@@ -12,7 +12,8 @@ from frontrace.master.storage.job import Job
 from frontrace.master.storage.metadata import Metadata
 from frontrace.master.storage.reader import reading
 from frontrace.master.storage.writer import Writer
-from frontrace.problems.problem import Definition, Problem
+from frontrace.problems.definition import Definition
+from frontrace.problems.problem import Problem
 from frontrace.problems.space.rules.given import Rule
 from frontrace.running import same_problem
 

@@ -5,7 +5,7 @@ import math
 from frontrace.common.errors import SettingsError
 from frontrace.common.records import Curve, Failure, Given, Outputs
 from frontrace.master.core.messages import Pending, Row
-from frontrace.problems.problem import Definition
+from frontrace.problems.definition import Definition
 
 
 def has_value(curve: Curve) -> bool:

@@ -14,7 +14,7 @@ from frontrace.common.arrays import Vector
 from frontrace.common.errors import SettingsError, prefixed
 from frontrace.common.records import Failure
 from frontrace.given_results import GivenResults
-from frontrace.problems.problem import Definition
+from frontrace.problems.definition import Definition
 from frontrace.problems.tables import check_destination, read_table, table_of, write_table
 from frontrace.study import Study, Trial
 

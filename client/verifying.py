@@ -29,8 +29,9 @@ from frontrace.master.core.options import Options
 from frontrace.master.storage import database
 from frontrace.master.storage.job import Job
 from frontrace.master.storage.reader import reading
+from frontrace.problems.definition import Definition
 from frontrace.problems.foreign import not_a_problem
-from frontrace.problems.problem import Definition, Problem
+from frontrace.problems.problem import Problem
 from frontrace.resuming import checked, with_stored_objective
 from frontrace.running import Folder, new_folder, run_job, same_problem
 from frontrace.signatures import options_given, spelt_out

@@ -11,8 +11,8 @@ from pydantic import BeforeValidator
 
 from frontrace.common.arrays import Mask, Matrix, Vector
 from frontrace.common.errors import SettingsError, unknown
+from frontrace.problems.definition import Definition
 from frontrace.problems.outputs.criteria import Constraint
-from frontrace.problems.problem import Definition
 
 
 def sides_of(limit: object) -> list[tuple[Constraint, float]]:

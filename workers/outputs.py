@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from frontrace.common.records import BROKEN_BY, Failure, Outcome
-from frontrace.problems.problem import Definition
+from frontrace.problems.definition import Definition
 from frontrace.workers.returns import is_array, is_no_value
 
 _NOT_REAL = (str, bytes, complex, np.complexfloating, np.datetime64, np.timedelta64)

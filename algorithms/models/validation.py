@@ -13,7 +13,7 @@ from frontrace.algorithms.models.interface import Z95, Prediction
 from frontrace.algorithms.models.kriging import MOST_TUNING_ROWS, Kriging, Prior
 from frontrace.algorithms.models.tuning import kinds
 from frontrace.common.arrays import Matrix, Vector
-from frontrace.common.records import ModelCheck
+from frontrace.common.estimates import ModelCheck
 
 FOLDS = 5
 _Z90 = 1.644854

@@ -17,8 +17,8 @@ from frontrace.algorithms.offline.surrogate_problem import Candidates, Known, Su
 from frontrace.algorithms.pareto import nondominated, normalised, representatives
 from frontrace.algorithms.samples.possible import possible
 from frontrace.common.arrays import Indices, Mask, Matrix
-from frontrace.common.records import Estimates, ModelCheck
-from frontrace.problems.problem import Definition
+from frontrace.common.estimates import Estimates, ModelCheck
+from frontrace.problems.definition import Definition
 from frontrace.problems.space.rounding import Rounding
 from frontrace.problems.space.space import Space
 

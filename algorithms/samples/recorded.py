@@ -9,8 +9,9 @@ import numpy as np
 from frontrace.algorithms.samples.screening import shared_outliers
 from frontrace.algorithms.samples.store import SampleStore
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
-from frontrace.common.records import Failure, Log
-from frontrace.problems.problem import Definition
+from frontrace.common.log import Log
+from frontrace.common.records import Failure
+from frontrace.problems.definition import Definition
 
 
 class RecordedSamples:

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from frontrace.algorithms.samples.recorded import marked_failure, marked_rows
-from frontrace.common.records import Log
-from frontrace.problems.problem import Definition
+from frontrace.common.log import Log
+from frontrace.problems.definition import Definition
 
 
 def joined(definition: Definition, history: Log) -> Log:

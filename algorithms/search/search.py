@@ -26,7 +26,8 @@ from frontrace.algorithms.search.admission import Admission
 from frontrace.algorithms.search.answers import Answer, Answers
 from frontrace.common.arrays import Matrix, Vector
 from frontrace.common.errors import SettingsError
-from frontrace.common.records import FULL, UNNUMBERED, Curve, Forecasts, Outputs, Request
+from frontrace.common.estimates import Forecasts
+from frontrace.common.records import FULL, UNNUMBERED, Curve, Outputs, Request
 from frontrace.problems.outputs.goals import Goals, whole_evaluations
 from frontrace.problems.space.space import Space
 

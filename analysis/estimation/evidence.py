@@ -7,8 +7,8 @@ import numpy as np
 from frontrace.algorithms.models.failures import MOST_DESIGNS, excess, unreliable_groups
 from frontrace.algorithms.samples.recorded import RecordedSamples
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
-from frontrace.common.records import Log
-from frontrace.problems.problem import Definition
+from frontrace.common.log import Log
+from frontrace.problems.definition import Definition
 
 
 class Evidence(RecordedSamples):

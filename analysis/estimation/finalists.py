@@ -12,7 +12,7 @@ from frontrace.analysis.estimation.evidence import Evidence
 from frontrace.analysis.estimation.intervals import chance_within, intervals
 from frontrace.analysis.estimation.means import Background, mean_intervals, modelled_intervals
 from frontrace.common.arrays import Indices, Matrix, Vector, magnitude
-from frontrace.common.records import Forecasts
+from frontrace.common.estimates import Forecasts
 from frontrace.problems.outputs.statistics import MEAN, Statistic
 
 

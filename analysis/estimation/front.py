@@ -13,9 +13,10 @@ from frontrace.analysis.estimation.remarks import remarks
 from frontrace.analysis.estimation.scenarios import ScenarioFinalists, sampled_values
 from frontrace.analysis.wording import counted, percent_chance
 from frontrace.common.arrays import Indices, Mask, Matrix
-from frontrace.common.records import Basis, Estimates, Forecasts, Log
+from frontrace.common.estimates import Basis, Estimates, Forecasts
+from frontrace.common.log import Log
+from frontrace.problems.definition import Definition
 from frontrace.problems.focus import Focus
-from frontrace.problems.problem import Definition
 
 _NEAR_MISSES = 10
 """How many designs are shown when none is feasible."""

@@ -13,7 +13,8 @@ from frontrace.algorithms.samples.margins import samples_to_approach
 from frontrace.analysis.estimation.evidence import Evidence
 from frontrace.analysis.wording import counted
 from frontrace.common.digits import cell, round_up
-from frontrace.common.records import BROKEN_BY, Estimates, Forecasts
+from frontrace.common.estimates import Estimates, Forecasts
+from frontrace.common.records import BROKEN_BY
 from frontrace.problems.outputs.statistics import MEAN
 
 _IN_STEP = 0.3

@@ -22,7 +22,7 @@ from frontrace.analysis.estimation.evidence import Evidence
 from frontrace.analysis.estimation.finalists import Finalists
 from frontrace.analysis.estimation.intervals import chance_within
 from frontrace.common.arrays import Indices, Mask, Matrix
-from frontrace.common.records import Forecasts
+from frontrace.common.estimates import Forecasts
 from frontrace.problems.outputs.goals import Goals
 
 _LATEST_ROWS = 600

@@ -7,7 +7,7 @@ from scipy.stats import hypergeom
 
 from frontrace.analysis.result_data import ResultData
 from frontrace.common.arrays import Mask, Matrix
-from frontrace.problems.problem import Definition
+from frontrace.problems.definition import Definition
 from frontrace.problems.space.layout import Layout
 
 _AT_A_BOUND, _NOTABLE_SHARE = 0.01, 1 / 3

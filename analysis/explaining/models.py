@@ -15,8 +15,9 @@ from frontrace.analysis.explaining.output_model import OutputModel
 from frontrace.analysis.explaining.sobol import total_indices
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 from frontrace.common.errors import SettingsError
-from frontrace.common.records import Log, ModelCheck
-from frontrace.problems.problem import Definition
+from frontrace.common.estimates import ModelCheck
+from frontrace.common.log import Log
+from frontrace.problems.definition import Definition
 from frontrace.problems.space.space import Space
 
 _FEWEST_DESIGNS = 6

@@ -10,7 +10,7 @@ from frontrace.algorithms.models.interface import Z95
 from frontrace.algorithms.models.kernels import Kernel
 from frontrace.analysis.explaining.model_choice import checked_model, left_out
 from frontrace.common.arrays import Matrix, Vector, magnitude
-from frontrace.common.records import ModelCheck
+from frontrace.common.estimates import ModelCheck
 from frontrace.problems.outputs.statistics import MEAN, Statistic
 
 _NEIGHBOURS = 20

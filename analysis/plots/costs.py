@@ -12,7 +12,7 @@ from frontrace.analysis.plots.style import FAINT_FRONT, FRONT, MEASURED, OTHER, 
 from frontrace.analysis.result_data import ResultData
 from frontrace.analysis.spending import Agreement
 from frontrace.common.arrays import Indices
-from frontrace.problems.problem import Definition
+from frontrace.problems.definition import Definition
 
 _MOST_DESIGNS, _MOST_CURVES, _MOST_STEPS = 400, 60, 50
 """These keep the page's size the same however long the run."""

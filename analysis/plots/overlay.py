@@ -16,7 +16,7 @@ from frontrace.analysis.result_data import ResultData
 from frontrace.analysis.wording import MEANING, counted
 from frontrace.common.arrays import Mask, Matrix
 from frontrace.common.errors import SettingsError
-from frontrace.problems.problem import Definition
+from frontrace.problems.definition import Definition
 
 _LEVEL = 0.01
 """Fronts whose hypervolumes differ by less than this share are level."""

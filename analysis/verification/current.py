@@ -9,7 +9,7 @@ from frontrace.analysis.result_scenarios import binding_heading
 from frontrace.analysis.verification.summary import Finding, Verification
 from frontrace.analysis.wording import listed
 from frontrace.common.arrays import Vector
-from frontrace.problems.problem import Definition
+from frontrace.problems.definition import Definition
 
 INTERVAL = ("", "_low", "_high")
 _MOST_NAMED = 10

@@ -20,9 +20,9 @@ from frontrace.analysis.verification.verdicts import Verdict, in_brackets, judge
 from frontrace.analysis.wording import counted, wrapped
 from frontrace.common.arrays import Indices, Matrix, Vector
 from frontrace.common.digits import cell
-from frontrace.common.records import Log
+from frontrace.common.log import Log
+from frontrace.problems.definition import Definition
 from frontrace.problems.outputs.statistics import MEAN, Statistic
-from frontrace.problems.problem import Definition
 
 BASELINE = "baseline"
 _COLUMNS = 80

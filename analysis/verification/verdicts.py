@@ -7,8 +7,8 @@ from typing import Literal, NamedTuple
 from frontrace.analysis.verification.intervals import Estimate
 from frontrace.analysis.wording import interval, listed, notation
 from frontrace.common.digits import cell, round_up
+from frontrace.problems.definition import Definition
 from frontrace.problems.outputs.statistics import Statistic
-from frontrace.problems.problem import Definition
 
 _POWER = 2.0
 """Twice the samples that would just decide give an 80% chance of deciding: ((1.96 + 0.84) / 1.96)^2."""

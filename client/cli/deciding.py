@@ -14,7 +14,7 @@ from frontrace.common.files import user_path
 from frontrace.keywords import EvaluationOptions
 
 if TYPE_CHECKING:
-    from frontrace.problems.problem import Definition
+    from frontrace.problems.definition import Definition
 
 commands = typer.Typer()
 

@@ -22,8 +22,8 @@ from frontrace.master.cluster.status import Status
 from frontrace.master.core.options import Options
 from frontrace.master.storage import database
 from frontrace.master.storage.reader import reading
+from frontrace.problems.definition import Definition
 from frontrace.problems.focus import Focus
-from frontrace.problems.problem import Definition
 from frontrace.running import Folder
 from frontrace.signatures import UNCHANGED, options_given, spelt_out
 

@@ -8,7 +8,7 @@ from datetime import datetime
 from frontrace.analysis.designs import evenly
 from frontrace.master.cluster.status import Status
 from frontrace.master.core.progress import WorkerProgress
-from frontrace.problems.problem import Definition
+from frontrace.problems.definition import Definition
 from frontrace.terminal.live import live_view
 
 _MOST_DESIGNS = 12

@@ -19,7 +19,7 @@ from frontrace.algorithms.pareto import spans
 from frontrace.analysis.wording import counted, duration
 from frontrace.common.arrays import Matrix
 from frontrace.master.core.progress import Progress, Watcher
-from frontrace.problems.problem import Definition
+from frontrace.problems.definition import Definition
 
 _SECONDS_BETWEEN_LINES = 5.0
 """Where there is no terminal, so that a log file stays short."""

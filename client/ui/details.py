@@ -8,7 +8,7 @@ import numpy as np
 from frontrace.analysis.report.front_data import left_out_of_samples, sample_heading, sample_rows
 from frontrace.analysis.result import Result
 from frontrace.common.digits import cell
-from frontrace.common.records import Log
+from frontrace.common.log import Log
 from frontrace.master.storage.reader import reading
 
 _MOST_SAMPLES, _MOST_LOGS, _MOST_FILES = 500, 20, 200

@@ -11,7 +11,7 @@ from frontrace.analysis.verification.intervals import Estimate
 from frontrace.analysis.verification.verdicts import in_brackets
 from frontrace.common.arrays import Vector
 from frontrace.common.errors import SettingsError
-from frontrace.problems.problem import Definition
+from frontrace.problems.definition import Definition
 from frontrace.problems.space.kinds.kind import Code
 from frontrace.problems.space.scales import Scales
 from frontrace.problems.space.space import Space

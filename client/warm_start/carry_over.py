@@ -14,7 +14,7 @@ from frontrace.common.arrays import Indices, Mask, Matrix
 from frontrace.common.errors import SettingsError, unknown
 from frontrace.common.records import FULL, Given
 from frontrace.given_results import GivenResults
-from frontrace.problems.problem import Definition
+from frontrace.problems.definition import Definition
 from frontrace.problems.scenarios import as_plain_data
 from frontrace.problems.space.variables import Variable
 from frontrace.problems.tables import match_name, table_of

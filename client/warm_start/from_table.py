@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from frontrace.analysis.result import Result
-from frontrace.problems.problem import Definition
+from frontrace.problems.definition import Definition
 
 
 def rows_and_next_experiments(table: Result) -> list[dict[str, Any]]:

@@ -18,7 +18,7 @@ from frontrace.common.records import Given
 from frontrace.given_results import GivenResults
 from frontrace.loading import load
 from frontrace.master.storage.job import Job
-from frontrace.problems.problem import Definition
+from frontrace.problems.definition import Definition
 from frontrace.warm_start.carry_over import carry_over, differences
 
 Initial = str | os.PathLike[str] | pd.DataFrame | Sequence[Mapping[str, Any]] | Result

@@ -24,8 +24,8 @@ from frontrace.master.core.messages import Done, Pending, Row
 from frontrace.master.core.options import Options
 from frontrace.master.core.pace import Pace
 from frontrace.master.core.seeds import Seeds, retry_seed
+from frontrace.problems.definition import Definition
 from frontrace.problems.focus import Focus
-from frontrace.problems.problem import Definition
 
 _UNKNOWN_HORIZON = 1000
 """What a run under a time limit plans for until it has measured its pace."""

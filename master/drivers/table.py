@@ -26,7 +26,7 @@ from frontrace.master.storage.front import stored_proposals
 from frontrace.master.storage.metadata import Metadata
 from frontrace.master.storage.reader import reading
 from frontrace.master.storage.writer import Writer
-from frontrace.problems.problem import Definition
+from frontrace.problems.definition import Definition
 
 _FEWEST_DESIGNS = 5
 _LARGEST = 1e100

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from frontrace.common.errors import RunError
-from frontrace.common.records import Estimates, Log, ModelCheck
+from frontrace.common.estimates import Estimates, ModelCheck
+from frontrace.common.log import Log
 from frontrace.master.storage.metadata import Metadata
-from frontrace.problems.problem import Definition
+from frontrace.problems.definition import Definition
 
 
 def stored_form(estimates: Estimates, log: Log) -> Metadata:

@@ -23,8 +23,9 @@ from frontrace.master.storage.given import read_given, stored_given
 from frontrace.master.storage.metadata import Kind, Metadata
 from frontrace.master.storage.reader import Reader
 from frontrace.master.storage.signing import is_signed, signature, users_key
+from frontrace.problems.definition import Definition
 from frontrace.problems.foreign import not_a_problem
-from frontrace.problems.problem import Definition, Problem
+from frontrace.problems.problem import Problem
 from frontrace.workers.packaging.fingerprint import Fingerprint, fingerprint, source_of
 from frontrace.workers.packaging.pickling import PickledObject
 from frontrace.workers.packaging.reachable import shared_generators

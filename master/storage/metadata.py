@@ -8,7 +8,8 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, Field
 
-from frontrace.common.records import Forecasts, NodeFault, Request
+from frontrace.common.estimates import Forecasts
+from frontrace.common.records import NodeFault, Request
 from frontrace.master.core.messages import Pending
 
 Kind = Literal["run", "study", "table"]

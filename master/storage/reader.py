@@ -16,12 +16,13 @@ import numpy as np
 from frontrace.algorithms.samples.sweep_log import joined
 from frontrace.common.arrays import Indices, Matrix
 from frontrace.common.errors import RunError, SettingsError
-from frontrace.common.records import FULL, Correction, DiscardedAttempt, Failure, Log, Outcome, Request, WorkerSession
+from frontrace.common.log import Log
+from frontrace.common.records import FULL, Correction, DiscardedAttempt, Failure, Outcome, Request, WorkerSession
 from frontrace.master.core.messages import Pending, Row
 from frontrace.master.storage import database, schema
 from frontrace.master.storage.metadata import parse_pending
+from frontrace.problems.definition import Definition
 from frontrace.problems.outputs.goals import whole_evaluations
-from frontrace.problems.problem import Definition
 from frontrace.problems.programs.folders import ATTEMPTS
 
 _LARGEST_EAGER_BYTES = 32 * 2**20

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from frontrace.common.errors import SettingsError
-from frontrace.problems.problem import MOST_OBJECTIVES, Definition
+from frontrace.problems.definition import MOST_OBJECTIVES, Definition
 from frontrace.problems.tables.inputs import Bounds, doubt_about, fill_inactive, read_input, variable_for, why_no_input
 from frontrace.problems.tables.table import Table
 

@@ -6,7 +6,7 @@ import pytest
 
 import frontrace as fr
 from frontrace.analysis.choosing import choose
-from frontrace.problems.problem import Definition
+from frontrace.problems.definition import Definition
 
 T = np.linspace(0, 1, 101)
 

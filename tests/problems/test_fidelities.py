@@ -7,7 +7,7 @@ import pytest
 
 import frontrace as fr
 from frontrace.cli.targets import read_target
-from frontrace.problems.problem import Definition
+from frontrace.problems.definition import Definition
 
 
 def solve(x, fidelity):

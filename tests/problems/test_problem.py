@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 import frontrace as fr
+from frontrace.problems.definition import Definition
 from frontrace.problems.outputs.statistics import Statistic
-from frontrace.problems.problem import Definition
 from frontrace.problems.space.space import Space
 
 MIXED = {

@@ -15,3 +15,11 @@ MOVED_MODULES = {
     "frontrace.problems.variables": "frontrace.problems.space.variables",
     "frontrace.workers.parcel": "frontrace.workers.packaging.pickling",
 }
+
+MOVED_NAMES = {
+    ("frontrace.problems.problem", "Definition"): "frontrace.problems.definition",
+    ("frontrace.problems.records", "Estimates"): "frontrace.common.estimates",
+    ("frontrace.problems.records", "Log"): "frontrace.common.log",
+    ("frontrace.problems.records", "ModelCheck"): "frontrace.common.estimates",
+}
+"""Those that did not go where the rest of their module did."""

@@ -19,7 +19,7 @@ import cloudpickle
 
 from frontrace.common.errors import ObjectiveError, SettingsError
 from frontrace.workers.evaluator import describe
-from frontrace.workers.packaging.moved import MOVED_MODULES
+from frontrace.workers.packaging.moved import MOVED_MODULES, MOVED_NAMES
 
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 _FROM_A_SCRIPT = (
@@ -83,7 +83,7 @@ class Unpickler(pickle.Unpickler):
     move: tuple[Path, Path] | None = None
 
     def find_class(self, module: str, name: str) -> Any:
-        found = super().find_class(MOVED_MODULES.get(module, module), name)
+        found = super().find_class(MOVED_NAMES.get((module, name)) or MOVED_MODULES.get(module, module), name)
         if found is _code and self.python != _PYTHON:
             raise ObjectiveError(
                 f"the stored code is bytecode of Python {self.python}, and this is Python {_PYTHON}. Resume with "

@@ -11,7 +11,7 @@ import pytest
 import frontrace as fr
 from frontrace.algorithms.auto.breeding import mutants
 from frontrace.algorithms.evolution.operators import polynomial_mutation
-from frontrace.problems.problem import Definition
+from frontrace.problems.definition import Definition
 from frontrace.problems.space.space import Space
 from frontrace.problems.space.variables import KINDS
 from frontrace.problems.tables import read_table, write_table
