@@ -17,6 +17,8 @@ _EXAMPLES = 64
 """The guess goes by this many of a node's latest successes, and as many of its failures."""
 _DIVERSIONS_PER_TRIAL = 40
 """One in so many of the designs that a node is thought unable to run goes there anyway, in case it is mended."""
+_PARTICULARS = re.compile(r"(\b(?:status|code) \d+)|[-+.\d]+(?:e[-+]?\d+)?|[^\s'\"]*[/\\]")
+"""Numbers and folders. The group is an exit status, which names a cause."""
 
 
 class NodeFaults:
@@ -103,7 +105,7 @@ class NodeFaults:
 
 def symptom_of(failure: Failure) -> str:
     """What failures of one cause have in common, whatever values their messages quote."""
-    return re.sub(r"[-+.\d]+(e[-+]?\d+)?", "", failure.message[:120])
+    return _PARTICULARS.sub(r"\1", failure.message)[:120]
 
 
 def _features(request: Request) -> tuple[float, ...]:

@@ -8,7 +8,7 @@ from frontrace.master.core.workers import WorkerRegistry
 SECONDS_FOR_A_START = 60.0
 """How long a verdict waits for a worker, beyond the time that another may need to finish and make room."""
 MOST_NODES = 3
-"""A failure that has recurred on this many nodes is taken to recur on all."""
+"""A failure must recur on this many nodes, whatever that costs."""
 
 
 class Nodes:

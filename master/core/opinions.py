@@ -18,6 +18,8 @@ _SHARE = 0.02
 """Of the evaluations, those that may go on checking known kinds again: a node's fault can look like a design's."""
 _RESERVE = 6
 """New kinds may take this many calls more. Beyond that, failures differ only by their exception's type."""
+_RESERVE_FOR_NODES = 12
+"""The same, for asking further nodes that have had no failure of the type."""
 _MOST_EXCUSES = 3
 """An evaluation that fails more often than this just as its machine does is taken to be the cause."""
 
@@ -48,6 +50,8 @@ class Kind:
     """What is known of the failures whose symptoms start in one way."""
 
     symptom: str
+    seen: set[str]
+    """The nodes on which any failure of its type has happened. All kinds of one type share this."""
     has_recurred: bool = False
     """In a fresh process."""
     has_passed: bool = False
@@ -93,6 +97,7 @@ class SecondOpinions:
         self.cases: dict[int, Case] = {}
         """By evaluation."""
         self._kinds: dict[str, Kind] = {}
+        self._seen: dict[str, set[str]] = {}
         self._inquiries: dict[str, int] = {}
         """For each type of failure, the one evaluation that is getting opinions. The others wait for what it finds."""
         self._waiting: dict[str, list[Suspect]] = {}
@@ -125,6 +130,7 @@ class SecondOpinions:
         if self.blames_node(suspect):
             return [self.advance(suspect, Finding.EXCUSED)]
         kind, case.unlikely = case.kind or self._kind_of(suspect.failure), self._faults.unlikely(suspect.request)
+        kind.seen.add(suspect.worker.node)
         finding = self._examine(suspect, case, kind)
         if finding is Finding.KNOWN_KIND and self._is_due_for_a_check(suspect, case, kind):
             finding = Finding.UNASKED_NODE
@@ -200,6 +206,8 @@ class SecondOpinions:
         is_wanted = unasked and (len(asked) < MOST_NODES or (unasked & kind.able and not asked & kind.able))
         if is_wanted and (not kind.nodes or self._can_afford(_RESERVE)):
             return Finding.UNASKED_NODE
+        if unasked - kind.seen and self._can_afford(_RESERVE_FOR_NODES):  # Only one of many may have a package.
+            return Finding.UNASKED_NODE
         return Finding.KNOWN_KIND
 
     def _is_due_for_a_check(self, suspect: Suspect, case: Case, kind: Kind) -> bool:
@@ -213,7 +221,7 @@ class SecondOpinions:
         symptom = symptom_of(failure)
         if symptom not in self._kinds and not self._can_afford(_RESERVE):
             symptom = _type_of(symptom)
-        return self._kinds.get(symptom) or Kind(symptom)
+        return self._kinds.get(symptom) or Kind(symptom, self._seen.setdefault(_type_of(symptom), set()))
 
     def _case(self, suspect: Suspect) -> Case:
         return self.cases.setdefault(suspect.evaluation.id, Case())

@@ -88,7 +88,8 @@ class Routing:
         likely = case.likely(allowed) or allowed
         if case.stage is Stage.ELSEWHERE and case.kind:
             untried = likely - case.nodes
-            return untried & case.kind.able or untried - case.kind.nodes or untried or likely
+            new = untried - case.kind.seen or untried - case.kind.nodes
+            return untried & case.kind.able or new or untried or likely
         if case.stage in (Stage.AGAIN, Stage.FRESH):
             return allowed & (self._nodes.usable | self._nodes.starting) & {case.failures[-1].worker.node} or likely
         return likely

@@ -13,6 +13,7 @@ import frontrace as fr
 from frontrace.common.records import Failure
 from frontrace.master.core.dispatch import Costs
 from frontrace.master.core.messages import Joined, Lost
+from frontrace.master.core.node_faults import symptom_of
 from frontrace.master.core.options import Options
 from frontrace.master.core.transitions import EVALUATIONS, WORKERS, Finding
 from frontrace.master.drivers.session import Session
@@ -47,10 +48,23 @@ def test_what_some_nodes_cannot_run_goes_to_the_others(kind, hosts, bad, late):
     assert {play.hosts[row.worker] for row in play.rows} == set(hosts)
 
 
-def test_among_many_nodes_each_that_cannot_is_found():
-    play = Play("abcdefgh", lacking("aceg"))
+@pytest.mark.parametrize(("hosts", "bad"), [("abcdefgh", "aceg"), ("abcd", "abc"), ("abcdefgh", "abcdefg")])
+def test_among_many_nodes_each_that_cannot_is_found(hosts, bad):
+    play = Play(hosts, lacking(bad))
     play.assert_no_design_blamed()
-    assert {fault.host for fault in play.faults} == set("aceg")
+    assert {fault.host for fault in play.faults} == set(bad)
+
+
+def test_an_exit_status_tells_causes_apart_and_a_value_or_a_folder_does_not():
+    messages = [
+        "the program exited with status 1",
+        "the program exited with status 127",
+        "OSError: step -1.5e-3 cannot read '/tmp/frontrace-seed-12-kysh/mesh.dat'",
+        r"OSError: step 20 cannot read 'C:\Temp\frontrace-seed-7-pklr\mesh.dat'",
+        "OSError: step 20 cannot read '/tmp/licence.dat'",
+    ]
+    symptoms = [symptom_of(Failure("exception", message)) for message in messages]
+    assert [symptoms.index(each) for each in symptoms] == [0, 1, 2, 2, 4]
 
 
 def test_the_node_and_the_cause_are_named():
