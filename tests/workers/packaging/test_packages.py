@@ -39,11 +39,11 @@ def test_a_requirements_file_is_read_as_pip_reads_it(encoding):
     Path("job/more").mkdir(parents=True)
     text = "# für\r\nsimpy==4.1.1 \\\r\n --hash=sha256:ab  # why\r\n\r\n--no-index\r\n-r more/base.txt\r\n"
     Path("job/requirements.txt").write_text(text, encoding, newline="")
-    Path("job/more/base.txt").write_text("-r ../requirements.txt\n--find-links=my wheels\n./a-1-py3-none-any.whl")
+    Path("job/more/base.txt").write_text("-r ../requirements.txt\n--find-links='my wheels'\n./a-1-py3-none-any.whl")
     Path("job/job.toml").write_text('problem = "zdt1"\npackages = "requirements.txt"')
     more = Path("job/more").resolve().as_uri()
     lines = (
-        "simpy==4.1.1   --hash=sha256:ab",
+        "simpy==4.1.1  --hash=sha256:ab",
         "--no-index",
         f"--find-links {more}/my%20wheels",
         f"{more}/a-1-py3-none-any.whl",
@@ -58,9 +58,29 @@ def test_a_requirements_file_is_read_as_pip_reads_it(encoding):
 
 
 @pytest.mark.parametrize(
+    ("text", "meaning"),
+    [
+        ("--no-index -f wheels --pre", "--no-index -f {url}/wheels --pre"),
+        ("-e .", "-e {url}"),
+        ("libs/solver[fast]", "{path}/libs/solver[fast]"),
+        ("a-1-py3-none-any.whl;os_name=='posix'", "{url}/a-1-py3-none-any.whl ; os_name=='posix'"),
+        ("wheels/a-1.tar.gz --hash=sha256:ab", "{url}/wheels/a-1.tar.gz --hash=sha256:ab"),
+        ("# from C:\\wheels\\\nsimpy", "simpy"),
+        ("ruamel.yaml", "ruamel.yaml"),
+        ("-f ${{WHEELS}}", "-f ${{WHEELS}}"),
+        ("-r https://localhost/r.txt", "-r https://localhost/r.txt"),
+    ],
+)
+def test_each_line_means_the_same_in_any_folder(text, meaning):
+    Path("solver.reqs").write_text(text.format())
+    lines = (meaning.format(url=Path.cwd().as_uri(), path=Path.cwd()),)
+    assert Options(packages="solver.reqs").packages == Options(packages=lines).packages == lines
+
+
+@pytest.mark.parametrize(
     ("given", "cause"),
     [
-        ("gone.txt", "there is no file"),
+        ("gone.lock", "there is no file"),
         (["simpy=4"], "'simpy=4' is not a requirement"),
         ({"simpy": 4}, "should be a list"),
     ],
