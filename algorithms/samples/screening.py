@@ -13,8 +13,8 @@ _FAR = 1000
 _FEWEST_ORDINARY = 4
 """With fewer different ordinary values, as with a fixed loss or none, there is nothing to judge by."""
 _FEWEST_SHARING = 3
-_ROUND = re.compile(r"-?(\d\.0+|9\.9{2,}0*|1\.79769313|3\.40282347)e\+\d+")
-"""One digit, a row of nines, or the largest float."""
+_ROUND = re.compile(r"(\d\.0+|9\.9{2,}0*)e\+\d+|1\.79769\d*e\+308|3\.40282\d*e\+38")
+"""One digit, a row of nines, or the largest double or single."""
 
 
 class Screen:
@@ -48,7 +48,9 @@ class Screen:
     def _is_suspect(self, k: int, value: float) -> bool:
         low, high = self._bounds[k]
         allowed = value <= high < np.inf if value > 0 else -np.inf < low <= value
-        return value % 1 == 0 and not allowed and bool(_ROUND.fullmatch(f"{value:.8e}"))
+        # A huge value shows no sum in its last digits, and may have passed through single precision.
+        digits = 14 if abs(value) < 2**53 else 6
+        return not allowed and bool(_ROUND.fullmatch(f"{abs(value):.{digits}e}"))
 
     def _judge(self, k: int, ordinary: set[float]) -> None:
         if len(ordinary) < _FEWEST_ORDINARY:

@@ -29,11 +29,12 @@ def marked_above(edge, noise=0.0):
     return lambda v, rng: (-9999, -9999) if v["y"] > edge else (v["x"], slope(v) + noise * rng.normal())
 
 
-@pytest.mark.parametrize(
-    ("odd", "found"),
-    [(1e10, True), (-9999, True), (999999, True), (np.finfo(float).max, True), (100, False), (1e6 + 0.37, False)],
-)
-def test_only_a_round_number_far_from_the_rest_is_a_marker(odd, found):
+MARKERS = 1e10, -9999, 999999, -9999.9, float(np.float32(1e30)), np.finfo(float).max, 1.79769e308, -3.4028235e38
+
+
+@pytest.mark.parametrize("odd", [*MARKERS, 100, 1e6 + 0.37, 1e10 + 3, 34028.2])
+def test_only_a_round_number_far_from_the_rest_is_a_marker(odd):
+    found = odd in MARKERS
     assert markers([0.3, 1.2, 0.8, 2.1, 1.7, odd]) == markers([odd, 0.3, 1.2, 0.8, 2.1, 1.7]) == [odd] * found
 
 
