@@ -4,6 +4,8 @@ import numpy as np
 
 from frontrace.algorithms.samples.store import SampleStore
 from frontrace.common.arrays import Matrix, Vector
+from frontrace.common.digits import round_up
+from frontrace.problems.outputs.goals import Goals
 
 _MARGIN = 2.25
 """In standard errors. With less, the designs of an unlucky run break the limit together."""
@@ -22,9 +24,9 @@ def attainable(limit: float, samples: Vector) -> float:
     return limit + size * min(max(_UNSEEN_EVENTS / len(samples), _LEAST_TOLERANCE), 0.5)
 
 
-def samples_to_approach(room: float, event_size: float) -> float:
-    """About how many it takes for the margin to be a quarter of the room between no events and the limit."""
-    return (4 * _MARGIN) ** 2 * event_size / room
+def budget_to_approach(goals: Goals, room: float, event_size: float) -> int:
+    """About what it takes for the margin to be a quarter of the room between no events and the limit."""
+    return round_up((4 * _MARGIN) ** 2 * event_size / room) * goals.scenarios
 
 
 def aim_inside(store: SampleStore, limits: Vector, value: Matrix, error: Matrix, least: Matrix) -> None:

@@ -9,10 +9,10 @@ import numpy as np
 
 from frontrace.algorithms.models.likelihoods.linked import piles
 from frontrace.algorithms.samples.confirmation import FEWEST_FINALISTS, budget_to_confirm, samples_needed
-from frontrace.algorithms.samples.margins import samples_to_approach
+from frontrace.algorithms.samples.margins import budget_to_approach
 from frontrace.analysis.estimation.evidence import Evidence
 from frontrace.analysis.wording import counted
-from frontrace.common.digits import cell, round_up
+from frontrace.common.digits import cell
 from frontrace.common.estimates import Estimates, Forecasts
 from frontrace.common.records import BROKEN_BY
 from frontrace.problems.outputs.statistics import MEAN
@@ -90,12 +90,15 @@ def _far_inside(evidence: Evidence, estimates: Estimates) -> Iterator[str]:
         floor = piles(seen)[0]
         if not (evidence.store.evidence.varies[k] and -math.inf < floor < limit < min(high[nearest, k], seen.max())):
             continue
-        budget = round_up(samples_to_approach(limit - floor, float(np.median(seen[seen > floor])) - floor))
-        if low[nearest, k] < floor + _MOST_OF_THE_WAY * (limit - floor) and budget > len(evidence.log):
+        budget = budget_to_approach(goals, limit - floor, float(np.median(seen[seen > floor])) - floor)
+        if (
+            low[nearest, k] < floor + _MOST_OF_THE_WAY * (limit - floor)
+            and budget > len(evidence.log) * goals.scenarios
+        ):
             name = evidence.definition.criteria[k][0]
             yield (
                 f"The front may stop short of the {name} limit, since these samples cannot show how near to it the "
-                f"designs are. A budget of about {budget * goals.scenarios:,} would get most of the way."
+                f"designs are. A budget of about {budget:,} would get most of the way."
             )
 
 

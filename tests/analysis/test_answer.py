@@ -208,7 +208,7 @@ def test_a_budget_too_small_for_a_chance_is_named_early(swarm, plane, caplog, sa
         swarm(problem, budget=budget, callback=lambda progress: progress.evaluations >= 30)
         return caplog.text
 
-    assert re.search("c has been only 0 or 1.* 60 is too small.* About 100 would", run(60))
+    assert re.search("c has been only 0 or 1.* 60 is too small.* about 1,700 would", run(60))
     assert not run(100)
 
 
