@@ -133,8 +133,8 @@ def _failures(progress: Progress) -> str:
 
 
 def _line(progress: Progress, history: _History) -> str:
-    parts = [_spent(progress), _times(progress, history), f"front {len(progress.front)}"]
-    return " | ".join([*parts, _busy(progress), _failures(progress)])
+    front = [f"front {len(progress.front)}"] if progress.front else []  # A verification never has one.
+    return " | ".join([_spent(progress), _times(progress, history), *front, _busy(progress), _failures(progress)])
 
 
 def _panel(progress: Progress, history: _History, console: Console) -> RenderableType:
@@ -158,7 +158,8 @@ def _panel(progress: Progress, history: _History, console: Console) -> Renderabl
     panel = Table.grid(Column(style="bold"), padding=(0, 2))
     panel.add_row("budget", budget)
     panel.add_row("time", _times(progress, history))
-    panel.add_row("front", Text.assemble(counted(len(progress.front), "design"), "  ", trend))
+    if progress.front:
+        panel.add_row("front", Text.assemble(counted(len(progress.front), "design"), "  ", trend))
     panel.add_row("failures", Text(_failures(progress), "red") if progress.failures else "none")
     panel.add_row("workers", _busy(progress) + ("; the fastest and the slowest:" if many else ""))
     panel.add_row("", workers)
