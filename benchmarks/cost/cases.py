@@ -1,8 +1,13 @@
-"""Formulas and simulators under one interface: a problem, and the true front of some of its designs."""
+"""Formulas and simulators under one interface: a problem, its designs' true front, and a command line."""
+
+import argparse
+from pathlib import Path
 
 import moocore
 import numpy as np
+from threadpoolctl import threadpool_limits
 
+from benchmarks.quality.formulas import show
 from benchmarks.quality.problems import NOISES, scaled
 from benchmarks.simulators.truth import REFERENCE, SIMULATORS, Truth, load, scored_rows
 
@@ -40,3 +45,17 @@ def case(name):
 def shortfall(front, reference):
     """IGD+."""
     return moocore.igd_plus(front, ref=reference) if len(front) else np.inf
+
+
+def parser_of(description):
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("problems", nargs="*", metavar="PROBLEM", help="a simulator, or a formula as NAME[:NOISE]")
+    parser.add_argument("--developed-on", action="store_true")
+    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--records", type=Path, help="a file in which runs are kept; delete it when the code changes")
+    return parser
+
+
+def show_table(table, options, developed_on, judged_on):
+    with threadpool_limits(1):
+        show(table(options.problems or (developed_on if options.developed_on else judged_on), options))

@@ -7,18 +7,15 @@ Each run has a tolerance and no budget. It is then resumed without the tolerance
 move is the IGD+ by which the first front falls short of the second, in true values and ranges of the true front.
 """
 
-import argparse
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
 import moocore
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import frontrace as fr
-from benchmarks.cost.cases import case, shortfall
-from benchmarks.quality.formulas import show
+from benchmarks.cost.cases import case, parser_of, shortfall, show_table
 from benchmarks.quality.runs import Records
 
 DEVELOPED_ON = ("zdt1s", "zdt1s:gaussian", "re21:slight", "queue", "kiosk")
@@ -56,15 +53,9 @@ def table(names, options):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("problems", nargs="*", metavar="PROBLEM", help="a simulator, or a formula as NAME[:NOISE]")
-    parser.add_argument("--developed-on", action="store_true")
+    parser = parser_of(__doc__)
     parser.add_argument("--tolerance", type=float, default=0.02)
-    parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--records", type=Path, help="a file in which runs are kept; delete it when the code changes")
-    options = parser.parse_args()
-    with threadpool_limits(1):
-        show(table(options.problems or (DEVELOPED_ON if options.developed_on else JUDGED_ON), options))
+    show_table(table, parser.parse_args(), DEVELOPED_ON, JUDGED_ON)
 
 
 if __name__ == "__main__":

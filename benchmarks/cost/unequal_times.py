@@ -11,19 +11,15 @@ The runs are inline with `eval_time="real"` and 4 workers, on a clock that only 
 time of --evaluations random designs. A score is the IGD+ of true values, as a median over seeds.
 """
 
-import argparse
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from pathlib import Path
 from statistics import geometric_mean
 from unittest.mock import patch
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import frontrace as fr
-from benchmarks.cost.cases import case, shortfall
-from benchmarks.quality.formulas import show
+from benchmarks.cost.cases import case, parser_of, shortfall, show_table
 from benchmarks.quality.runs import Records, optimize
 from frontrace.common.records import Request
 from frontrace.workers.evaluator import Evaluator
@@ -86,17 +82,11 @@ def table(names, options):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("problems", nargs="*", metavar="PROBLEM", help="a simulator, or a formula as NAME[:NOISE]")
-    parser.add_argument("--developed-on", action="store_true")
+    parser = parser_of(__doc__)
     parser.add_argument("--setting", action="store_true", help="the time depends on a variable that changes no output")
     parser.add_argument("--evaluations", type=int, default=40)
     parser.add_argument("--shortest", type=float, default=60, help="seconds; auto thinks less if they are few")
-    parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--records", type=Path, help="a file in which runs are kept; delete it when the code changes")
-    options = parser.parse_args()
-    with threadpool_limits(1):
-        show(table(options.problems or (DEVELOPED_ON if options.developed_on else JUDGED_ON), options))
+    show_table(table, parser.parse_args(), DEVELOPED_ON, JUDGED_ON)
 
 
 if __name__ == "__main__":
