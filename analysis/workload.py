@@ -1,6 +1,5 @@
 """What the workers did with their time, and why evaluations failed."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ import numpy as np
 from frontrace.common.arrays import Vector
 from frontrace.common.log import Log
 from frontrace.common.records import Failure
+from frontrace.common.symptoms import gist
 
 State = Literal["present", "busy", "discarded", "failed"]
 STATES: tuple[State, ...] = ("present", "busy", "discarded", "failed")
@@ -85,18 +85,12 @@ def causes(log: Log) -> list[Cause]:
     """The failures, grouped by what their messages say apart from numbers, the commonest first."""
     groups = defaultdict(list)
     for row, failure in log.failures.items():
-        groups[failure.kind, _gist(failure.message)].append(row)
+        groups[failure.kind, gist(failure.message)].append(row)
     return [Cause(log.failures[rows[0]], rows) for rows in sorted(groups.values(), key=len, reverse=True)]
 
 
 def retries(log: Log) -> list[tuple[str, int]]:
     """Why attempts were made again, and how often. Those that were excused are in the notes."""
     faults = [attempt.cause for attempt in log.discarded_attempts if attempt.is_retried and not attempt.excused]
-    example = {_gist(cause): cause for cause in reversed(faults)}
-    return [(example[gist], count) for gist, count in Counter(map(_gist, faults)).most_common()]
-
-
-def _gist(message: str) -> str:
-    """Numbers vary from one design to the next, unless they are part of a name such as f2, or a cause's code."""
-    number = r"(?i)((?:status|signal|code|errno)\W{1,3}\d+\b(?!\.\d))|0x[0-9a-f]+|-?\b\d[\d.]*(?:e[-+]?\d+)?"
-    return re.sub(number, lambda found: found[1] or "0", message)
+    example = {gist(cause): cause for cause in reversed(faults)}
+    return [(example[each], count) for each, count in Counter(map(gist, faults)).most_common()]

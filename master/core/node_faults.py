@@ -1,6 +1,5 @@
 """What each node cannot run: the failures that are its own, and a guess at the designs that would meet them."""
 
-import re
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterable, Set
 from dataclasses import replace
@@ -10,6 +9,7 @@ import numpy as np
 
 from frontrace.common.arrays import Matrix
 from frontrace.common.records import Failure, NodeFault, Request
+from frontrace.common.symptoms import gist
 from frontrace.master.core import messages
 from frontrace.master.core.workers import WorkerState
 
@@ -17,8 +17,6 @@ _EXAMPLES = 64
 """The guess goes by this many of a node's latest successes, and as many of its failures."""
 _DIVERSIONS_PER_TRIAL = 40
 """One in so many of the designs that a node is thought unable to run goes there anyway, in case it is mended."""
-_PARTICULARS = re.compile(r"(\b(?:status|code) \d+)|[-+.\d]+(?:e[-+]?\d+)?|[^\s'\"]*[/\\]")
-"""Numbers and folders. The group is an exit status, which names a cause."""
 
 
 class NodeFaults:
@@ -104,8 +102,8 @@ class NodeFaults:
 
 
 def symptom_of(failure: Failure) -> str:
-    """What failures of one cause have in common, whatever values their messages quote."""
-    return _PARTICULARS.sub(r"\1", failure.message)[:120]
+    """A long message is likely to go on with particulars."""
+    return gist(failure.message)[:120]
 
 
 def _features(request: Request) -> tuple[float, ...]:
