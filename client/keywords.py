@@ -51,8 +51,8 @@ class EvaluationOptions(TypedDict, total=False):
     ]
     packages: Annotated[
         str | PathLike[str] | Sequence[str] | None,
-        'What pip installs for the workers: a requirements file, or a requirement such as "simpy==4.1.1" or in Python '
-        "a list of them. The inline backend uses this process's packages.",
+        'What pip installs for the workers: a requirements file, or a list of requirements such as "simpy==4.1.1" '
+        "(repeat the flag). The inline backend uses this process's packages.",
     ]
     eval_time: Annotated[
         Literal["real"] | float | None,

@@ -1,6 +1,7 @@
 """Gathering what the templates show."""
 
 import json
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
@@ -164,6 +165,8 @@ def _setup(result: ResultData) -> dict[str, Any]:
     options = dict(result.settings.get("options", {}))
     if ratios := options.get("workers"):
         options["workers"] = ",".join(f"{len(list(group))}x{ratio:g}" for ratio, group in groupby(ratios))
+    # A report is passed around, and a private index's address may hold a password.
+    options["packages"] = [re.sub(r"://[^/\s]*@", "://***@", each) for each in options.get("packages", ())] or None
     definition, label = result.definition, result.definition.label
     over = {"worst": ", in the worst scenario" if definition.scenarios else "", "mean": ", averaged over the scenarios"}
     return {

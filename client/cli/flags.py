@@ -74,9 +74,10 @@ AcceptChanges = Annotated[bool, Option("--accept-changes", help="Go on even if t
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 _Command = Callable[..., None]
-_PARSED: dict[str, dict[str, Any]] = {
-    "focus": {"parser": limits, "metavar": "'NAME<=NUMBER,...'"},
-    "resources": {"parser": amounts, "metavar": "NAME=AMOUNT,..."},
+_PARSED: dict[str, tuple[Any, dict[str, Any]]] = {
+    "focus": (Any, {"parser": limits, "metavar": "'NAME<=NUMBER,...'"}),
+    "resources": (Any, {"parser": amounts, "metavar": "NAME=AMOUNT,..."}),
+    "packages": (list[str], {"metavar": "FILE|REQUIREMENT"}),
 }
 
 
@@ -84,7 +85,8 @@ def _flag(name: str, annotated: Any) -> tuple[Any, Any]:
     """It takes the first of the types that the option accepts, if that is a switch or a number, and else text."""
     kind, text = get_args(annotated)
     if name in _PARSED:
-        return Any, Option(help=text, **_PARSED[name])
+        parsed, settings = _PARSED[name]
+        return parsed, Option(help=text, **settings)
     first = (get_args(kind) or [kind])[0]
     return first if first in (bool, int, float) else str, Option(help=text)
 

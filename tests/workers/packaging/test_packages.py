@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.special import logsumexp
+from typer.testing import CliRunner
 
 import frontrace as fr
+from frontrace.cli import app
 from frontrace.cli.targets import read_target
 from frontrace.master.core.options import Options
 from frontrace.workers.packaging.packages import differences, packages_of
@@ -88,3 +90,13 @@ def test_each_line_means_the_same_in_any_folder(text, meaning):
 def test_what_pip_could_not_read_is_refused_at_once(given, cause):
     with pytest.raises(fr.SettingsError, match=f"packages: {cause}"):
         Options(packages=given)
+
+
+def test_the_flag_can_be_repeated_and_the_report_shows_no_password():
+    packages = ["-i https://me:s3cr3t@localhost/simple", "simpy"]
+    command = ["run", "zdt1", "--backend=inline", "--algorithm=nsga2", "--budget=3", "--run-dir=run"]
+    CliRunner().invoke(app, [*command, *(f"--packages={each}" for each in packages)], catch_exceptions=False)
+    result = fr.load("run")
+    assert list(result.settings["options"]["packages"]) == packages
+    report = result.report().read_text()
+    assert ("***@localhost/simple" in report, "s3cr3t" in report) == (True, False)
