@@ -13,26 +13,13 @@ from frontrace.common.errors import ObjectiveError, SettingsError, prefixed, unk
 from frontrace.common.files import user_path
 from frontrace.common.requirements import read_requirements
 from frontrace.master.core.options import Options
+from frontrace.problems.definition import Definition
 from frontrace.problems.problem import Problem
 from frontrace.problems.programs.command import Command
 from frontrace.problems.suite import FAMILIES, builtin
 from frontrace.workers.evaluator import describe
 
-_DEFINITION_KEYS = (
-    "name",
-    "variables",
-    "objectives",
-    "constraints",
-    "rules",
-    "vectorized",
-    "noisy",
-    "fidelities",
-    "steps",
-    "scenarios",
-    "scenario_weights",
-    "rounding",
-    "failure_values",
-)
+_DEFINITION_KEYS = tuple(Definition.model_fields)
 _SOURCE_KEYS = ("function", "command", "problem")
 _COMMAND_KEYS = ("templates", "files", "output", "patterns")
 _BUILTIN_KEYS = ("variables", "objectives", "noise", "statistic")
@@ -102,12 +89,10 @@ def _allow_only(entries: Mapping[str, Any], allowed: tuple[str, ...], what: str)
 def _refuse_stray_options(entries: Mapping[str, Any]) -> None:
     """In TOML, a line added at the end of the file lands in the last table."""
     numbers = (*_OPTION_KEYS, "steps", "rounding", "failure_values")
+    lists = ("rules", "fidelities", "scenarios", "failure_values", "packages")
     for table, members in entries.items():
         for key, value in members.items() if isinstance(members, Mapping) else ():
-            is_list = key in ("rules", "fidelities", "scenarios", "failure_values", "packages") and isinstance(
-                value, list
-            )
-            if is_list or (key in numbers and isinstance(value, int | float)):
+            if (key in lists and isinstance(value, list)) or (key in numbers and isinstance(value, int | float)):
                 raise SettingsError(f"{key} is inside [{table}]: move it above the first [table]")
 
 
