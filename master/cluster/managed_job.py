@@ -24,9 +24,8 @@ from frontrace.master.cluster.table_master import TableMaster
 from frontrace.master.cluster.usage import Occupancy, Usage
 from frontrace.master.core.options import Options
 from frontrace.master.core.progress import Progress
-from frontrace.master.drivers.ray.errors import cause_of
+from frontrace.master.drivers.ray.errors import cause_of, not_installed
 from frontrace.master.drivers.ray.placement import environment_with
-from frontrace.master.drivers.ray.pool import not_installed
 from frontrace.master.storage.reader import reading
 from frontrace.workers.node_files import clear_node_files
 

@@ -2,6 +2,7 @@
 
 import re
 import sys
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -32,6 +33,12 @@ def lack_of_memory(error: BaseException) -> str | None:
 
 def cause_of(error: BaseException) -> str:
     return lack_of_memory(error) or str(error)
+
+
+def not_installed(error: BaseException, host: str) -> RunError:
+    """With what pip said, or else Ray's last exception. Ray puts either after a traceback of its own."""
+    said = re.split(r"(?m)Last \d+ lines of std\w+:\n|^  .*\n(?=[\w.]+Error\b)", str(error))[-1]
+    return RunError(f"the packages cannot be installed on {host}:\n{textwrap.dedent(said).strip()}")
 
 
 @contextmanager

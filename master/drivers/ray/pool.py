@@ -2,9 +2,7 @@
 
 import logging
 import math
-import re
 import secrets
-import textwrap
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
@@ -15,9 +13,9 @@ from typing import Any
 import ray
 from ray.exceptions import RayActorError, RayError, RuntimeEnvSetupError
 
-from frontrace.common.errors import ObjectiveError, RunError
+from frontrace.common.errors import ObjectiveError
 from frontrace.master.core.messages import Done, Evaluate, Event, Finished, Joined, Kill, Lost
-from frontrace.master.drivers.ray.errors import cause_of, lack_of_memory
+from frontrace.master.drivers.ray.errors import cause_of, lack_of_memory, not_installed
 from frontrace.master.drivers.salvage import Salvaged
 from frontrace.workers.actor import Worker, WorkerConfig
 from frontrace.workers.relay import RelayedCheck
@@ -164,9 +162,3 @@ class WorkerPool:
             process.last_end = max(end + offset, start)
             results.append(Done(attempt, outcome, start, process.last_end, *left))
         return results
-
-
-def not_installed(error: RuntimeEnvSetupError, host: str) -> RunError:
-    """With what pip said, which Ray puts after a traceback of its own."""
-    said = textwrap.dedent(re.split(r"Last \d+ lines of std\w+:\n", str(error))[-1]).strip()
-    return RunError(f"the packages cannot be installed on {host}:\n{said}")

@@ -12,6 +12,7 @@ from packaging.requirements import Requirement
 
 import frontrace as fr
 from frontrace.master.drivers.ray import runtime
+from frontrace.master.drivers.ray.errors import not_installed
 from frontrace.master.storage import metadata
 
 ROOT = Path(__file__).parents[4]
@@ -58,6 +59,12 @@ def test_without_ray_a_run_says_what_to_do_and_that_works(monkeypatch, plane, sw
     with pytest.raises(fr.RunError, match=r'Ray is not installed.*backend="inline"'):
         fr.optimize(plane(), run_dir="run")
     assert len(swarm(plane(), run_dir="run", budget=20).front) > 0
+
+
+def test_a_failure_to_install_that_is_not_pip_s_has_no_traceback():
+    frames = "Traceback (most recent call last):\n  File 'pip.py'\n    raise\n"
+    error = Exception(f"Failed.\n{frames}KeyError: 1\n\nDuring that:\n\n{frames}OSError: No space left\non device\n")
+    assert str(not_installed(error, "b")) == "the packages cannot be installed on b:\nOSError: No space left\non device"
 
 
 @pytest.mark.parametrize(
