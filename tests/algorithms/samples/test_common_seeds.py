@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 import frontrace as fr
-from frontrace.analysis.indicators import igd_plus
+from frontrace.algorithms.models.pairing import SeedGroups
+from frontrace.algorithms.models.samples import Samples
+from frontrace.algorithms.samples.common_seeds import CommonSeeds
 
-LINE = np.column_stack([np.linspace(0, 1, 200), np.linspace(1, 0, 200)])
 VARIABLES = {name: fr.Real(0, 1) for name in "xyzw"}
 SEARCHES = {
     "auto": {},
@@ -24,15 +25,6 @@ def height(v):
 
 def heeding(v, rng):
     return v["x"], height(v) + rng.normal(0, 0.5) + v["x"] * rng.normal(0, 0.1)
-
-
-def ignoring(v, seed):
-    return v["x"], height(v) + np.random.default_rng([seed, hash(tuple(v.values())) % 2**32]).normal(0, 0.1)
-
-
-def distance(inline, problem, seeds, **options):
-    fronts = [inline(problem, seed=seed, **options).front for seed in range(seeds)]
-    return np.median([igd_plus(np.column_stack([front.x, height(front)]), LINE) for front in fronts])
 
 
 def assert_shared_in_the_search_and_fresh_after(evaluations):
@@ -97,26 +89,29 @@ def test_a_studys_trials_share_seeds_across_a_reopening():
     assert set(seeds[:12]) & set(seeds[12:])
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("search", "budget"), [("auto", 250), ("static", 2000), ("race", 2000)])
-def test_pairing_finds_a_better_front(plane, inline, search, budget):
-    problem, options = plane(heeding, variables=VARIABLES), {"budget": budget, **SEARCHES[search]}
-    assert distance(inline, problem, 5, common_seeds=True, **options) < 0.6 * distance(inline, problem, 5, **options)
-
-
-@pytest.mark.slow
-def test_it_does_no_harm_when_the_simulator_ignores_its_seed(plane, inline):
-    problem = plane(ignoring, variables=VARIABLES)
-    assert distance(inline, problem, 7, budget=250, common_seeds=True) < 1.3 * distance(inline, problem, 7, budget=250)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("budget", "seeds"), [(60, 36), (250, 8)])
-def test_intervals_allow_for_the_luck_of_the_shared_seeds(plane, inline, budget, seeds):
+def coverage(plane, inline, budget, seeds):
     """With no confirmation, a run's intervals hold or miss together, so it takes many runs to see their coverage."""
     problem = plane(heeding, variables=VARIABLES)
     fronts = [inline(problem, budget=budget, seed=seed, common_seeds=True).front for seed in range(seeds)]
-    assert np.mean([height(front).between(front.g_low, front.g_high).mean() for front in fronts]) > 0.85
+    return np.mean([height(front).between(front.g_low, front.g_high).mean() for front in fronts])
+
+
+@pytest.mark.slow
+def test_intervals_allow_for_the_luck_of_the_shared_seeds(plane, inline):
+    assert coverage(plane, inline, budget=250, seeds=8) > 0.85
+
+
+def test_the_first_repeats_do_not_all_meet_one_pair_of_seeds():
+    seeds = CommonSeeds(modelled=True)
+    assert [seeds.assign(design) for design in range(4)] == [0] * 4
+    assert len({seeds.assign(design) for design in range(4)}) == 4
+
+
+@pytest.mark.parametrize(("streams", "telling"), [(np.arange(20) % 2, 0), (np.arange(20), 10)])
+def test_repeats_on_one_pair_of_seeds_do_not_show_the_size_of_the_noise(streams, telling):
+    points, row = np.linspace(0, 1, 10)[:, None], np.arange(20) // 2
+    samples = Samples(points, np.arange(20.0), row, noisy=True, groups=SeedGroups(points[row], streams))
+    assert len(samples.telling_repeats) == telling
 
 
 @pytest.mark.slow

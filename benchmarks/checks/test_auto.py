@@ -1,0 +1,20 @@
+"""How closely `auto` finds answers that are known."""
+
+import numpy as np
+import pytest
+
+import frontrace as fr
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+
+@pytest.mark.parametrize(("statistic", "best", "runs"), [("mean", 0.2, 12), ("q90", 0.52, 24), ("cvar90", 0.64, 12)])
+def test_it_finds_the_flat_optimum_of_each_statistic(inline, statistic, best, runs):
+    # The statistic is (x - 0.2)^2 + z (0.55 - x / 2), least at 0.2 + z / 4, for z = 0, 1.28 and 1.75.
+    def risky(v, rng):
+        return [(v["x"] - 0.2) ** 2 + rng.normal(0, 0.55 - v["x"] / 2)]
+
+    problem = fr.Problem(risky, {"x": fr.Real(0, 1)}, {"f": fr.Objective("min", statistic)})
+    found = [inline(problem, budget=500, seed=seed).front.x.median() for seed in range(1, runs + 1)]
+    # The optimum is flat, so single runs scatter by 0.1 or more. The bound is less than the gap between two statistics.
+    assert np.median(found) == pytest.approx(best, abs=0.1)
