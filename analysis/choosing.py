@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 
 from frontrace.algorithms.pareto import normalised, spans
-from frontrace.analysis.verification.current import INTERVAL
 from frontrace.analysis.wording import listed
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 from frontrace.common.digits import cell
 from frontrace.common.errors import SettingsError, as_dict, unknown
-from frontrace.problems.definition import Definition
+from frontrace.problems.definition import SUFFIXES, Definition
 from frontrace.problems.focus import Focus, sides_of, spelt
 
 _LEAST_BULGE = 0.05
@@ -76,7 +75,7 @@ def choose(
 def minimised(table: pd.DataFrame, definition: Definition) -> tuple[Matrix, Matrix, Matrix]:
     """The objectives' values, low ends and high ends, all turned into ones to minimise."""
     signs = [objective.sign for objective in definition.objectives.values()]
-    f, *ends = (table[[name + end for name in definition.objectives]].to_numpy(float) * signs for end in INTERVAL)
+    f, *ends = (table[[name + end for name in definition.objectives]].to_numpy(float) * signs for end in SUFFIXES)
     return f, np.minimum(*ends), np.maximum(*ends)
 
 
@@ -122,7 +121,7 @@ def _importance(weights: Mapping[str, float], names: list[str]) -> Vector:
 
 def _within(front: pd.DataFrame, definition: Definition, limits: Mapping[str, str], *, sure: bool) -> Mask:
     numeric = [name for name, kind in definition.variables.items() if kind.is_numeric]
-    outputs, met = [*definition.outputs, *definition.limited_statistics], []
+    outputs, met = definition.estimated, []
     within = np.ones(len(front), dtype=bool)
     for name, text in limits.items():
         if name not in (allowed := [*outputs, *numeric]):

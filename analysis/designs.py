@@ -10,11 +10,10 @@ import pandas as pd
 
 from frontrace.analysis.result_data import ResultData
 from frontrace.analysis.run_tables import SHARES
-from frontrace.analysis.verification.current import INTERVAL
 from frontrace.analysis.wording import counted, interval, listed, notation, percent, percent_chance
 from frontrace.common.arrays import Matrix
 from frontrace.common.digits import cell, digits_for
-from frontrace.problems.definition import Definition
+from frontrace.problems.definition import SUFFIXES, Definition
 
 
 @dataclass(frozen=True)
@@ -69,7 +68,7 @@ def columns(result: ResultData, designs: pd.DataFrame, most_variables: int) -> l
     Of too many variables, it gives the first that vary.
     """
     definition, numbers = result.definition, designs[result.column("design")].tolist()
-    table = [_output_column(result, designs, name) for name in (*definition.outputs, *definition.limited_statistics)]
+    table = [_output_column(result, designs, name) for name in definition.estimated]
     variables = variable_columns(definition, np.array([result.coded(number) for number in numbers]))
     kept = {each.name for each in sorted(variables, key=lambda each: not each.matters)[:most_variables]}
     table += [each for each in variables if each.name in kept and each.name not in definition.outputs]
@@ -95,7 +94,7 @@ def _output_column(result: ResultData, designs: pd.DataFrame, name: str) -> Colu
 
     A verified value may have more, since its interval is narrower.
     """
-    definition, headings = result.definition, [name + end for end in INTERVAL]
+    definition, headings = result.definition, [name + end for end in SUFFIXES]
     values, lows, highs = (result.designs[heading] for heading in headings)
     narrow, digits = float((highs - lows)[highs > lows].quantile(0.25)), digits_for(values.min(), values.max())
     digits -= narrow > 0

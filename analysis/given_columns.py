@@ -62,7 +62,7 @@ class Matches:
         of_costs = (match_name(definition.column(name), table.columns) for name in cost_headings(definition))
         used = {*self.found.values(), *chain.from_iterable(of_costs)}
         self.unused = [each for each in table.columns if each not in used and not ours.fullmatch(each)]
-        self._outputs = [name for name in definition.outputs if name not in definition.variables]
+        self._outputs = definition.returned
         self.lacks_outputs = [name for name in self._outputs if name in self.missing]
         self.has_outputs = len(self.lacks_outputs) < len(self._outputs)
 

@@ -10,10 +10,10 @@ import pandas as pd
 from frontrace.algorithms.pareto import spans
 from frontrace.analysis.designs import Column, columns
 from frontrace.analysis.result_data import ResultData
-from frontrace.analysis.verification.current import INTERVAL
 from frontrace.analysis.verification.intervals import Estimate
 from frontrace.analysis.wording import counted, listed, notation, percent, percent_chance
 from frontrace.common.estimates import Basis
+from frontrace.problems.definition import SUFFIXES
 
 _MOST_NAMED = 3
 """With more objectives, a sentence gives figures for only the most telling, so that it can still be read."""
@@ -88,7 +88,7 @@ def _neighbours(result: ResultData, shortlist: pd.DataFrame, place: int) -> list
 
 
 def _estimate(design: "pd.Series[Any]", name: str) -> Estimate:
-    return Estimate(*(float(design.get(name + end, math.nan)) for end in INTERVAL))
+    return Estimate(*(float(design.get(name + end, math.nan)) for end in SUFFIXES))
 
 
 def _gaps(result: ResultData, other: "pd.Series[Any]") -> dict[str, Estimate]:

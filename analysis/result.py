@@ -20,6 +20,7 @@ from frontrace.analysis.verification.summary import Verification
 from frontrace.analysis.wording import counted
 from frontrace.common.errors import SettingsError, prefixed
 from frontrace.common.files import user_path, write_whole
+from frontrace.problems.definition import SUFFIXES
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -54,7 +55,7 @@ class Result(ResultData):
             given = GivenDesigns(rows, self.definition.with_rules(models.space.rules))
             coded = given.designs_only({*self._added_columns, *self.extras, *shown})
         for name, table in models.predict(coded).items():
-            columns |= zip((name, f"{name}_low", f"{name}_high"), table, strict=True)
+            columns |= zip((name + suffix for suffix in SUFFIXES), table, strict=True)
         broken = ~models.space.allows(given.rounding.designs(coded)[0])
         columns[self.column("far_from_data")] = models.far(coded) | broken if len(coded) else broken
         breaks = f"{broken.sum()} of {len(coded)} rows break a rule, so the models have seen nothing like them"

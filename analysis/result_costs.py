@@ -19,7 +19,7 @@ def cost_headings(definition: Definition) -> list[str]:
 def cost_columns(definition: Definition, log: Log) -> dict[str, Any]:
     if not cost_headings(definition):
         return {}
-    levels, is_given, failed = definition.levels or [""], log.worker < 0, np.isnan(log.outputs[:, 0])
+    levels, is_given, failed = definition.levels or [""], log.worker < 0, ~log.worked
     taken = np.array([len(log.curves.get(evaluation, ())) for evaluation in log.evaluation.tolist()], np.int64)
     columns = {
         "scenario": np.take(definition.scenario_names or [""], log.scenario).tolist(),
@@ -40,5 +40,4 @@ def curve_table(definition: Definition, log: Log) -> pd.DataFrame:
         own["scenario"] = [names[scenario] for scenario in log.scenario[rows].tolist()]
     own["step"] = np.arange(len(rows)) - np.searchsorted(rows, rows) + 1
     outputs = np.vstack([log.outputs[:0], *curves])
-    reported = {name: outputs[np.arange(len(rows)), k] for name, k in definition.reported_columns(outputs).items()}
-    return pd.DataFrame({definition.column(name): each for name, each in own.items()} | reported)
+    return pd.DataFrame({definition.column(name): each for name, each in own.items()} | definition.reported(outputs))

@@ -31,7 +31,7 @@ def means_by_design(log: Log, columns: Mapping[str, "pd.Series[Any]"], coded: Ma
     numeric = {name: each for name, each in columns.items() if each.dtype.kind in "fiub"}
     if not numeric:
         return {}
-    worked = np.flatnonzero(~np.isnan(log.outputs[:, 0]))
+    worked = np.flatnonzero(log.worked)
     place = {row.tobytes(): number for number, row in enumerate(coded)}
     # A design's rows may differ by rounding, so its number is what groups them.
     rows = zip(log.design[worked].tolist(), log.coded[worked], strict=True)

@@ -41,16 +41,13 @@ def scenario_table(definition: Definition, designs: Sequence[Any], table: Matrix
         definition.column("design"): [design for design in designs for _ in names],
         definition.column("scenario"): names * len(designs),
     }
-    for name, k in (definition.reported_columns(table[0]) | definition.limited_statistics).items():
-        columns |= zip((name, f"{name}_low", f"{name}_high"), table[:, np.arange(table.shape[1]), k], strict=True)
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns | definition.interval_columns(table))
 
 
 def _criteria(definition: Definition, values: Matrix) -> dict[str, Indices]:
     """For each heading that shows a worst scenario, the criterion that it shows of each design."""
     goals = definition.goals()
-    limited = {name: np.full(len(values), k) for name, k in definition.limited_statistics.items()}
-    shown = definition.reported_columns(goals.over_scenarios(values * goals.signs) * goals.signs) | limited
+    shown = definition.estimated_columns(goals.over_scenarios(values * goals.signs) * goals.signs)
     first = {name: k for k, (name, _) in reversed(list(enumerate(definition.criteria)))} | definition.limited_statistics
     return {
         name: k for name, k in shown.items() if name not in definition.variables and not goals.averaged[first[name]]

@@ -14,14 +14,13 @@ from frontrace.algorithms.samples.recorded import marked_failure, marked_rows, r
 from frontrace.analysis.result_costs import cost_columns, cost_headings, curve_table
 from frontrace.analysis.result_extras import extra_columns, means_by_design
 from frontrace.analysis.result_scenarios import binding_columns, binding_heading, scenario_table
-from frontrace.analysis.verification.current import INTERVAL
 from frontrace.analysis.verification.summary import Verification
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 from frontrace.common.errors import SettingsError
 from frontrace.common.estimates import Basis, Estimates, ModelCheck
 from frontrace.common.log import Log
 from frontrace.common.records import Failure
-from frontrace.problems.definition import Definition
+from frontrace.problems.definition import SUFFIXES, Definition
 from frontrace.problems.focus import Focus
 
 _FROM_THE_LOG = ("attempts", "worker", "seed", "start", "end", "design", "purpose", "evaluation")
@@ -80,9 +79,7 @@ class RunTables:
         log = self.log.history
         marked = np.flatnonzero(marked_rows(self.definition, log.outputs)).tolist()
         failures = log.failures | {row: marked_failure(log.outputs[row]) for row in marked}
-        columns = self._variables(log.coded)
-        for name, k in self.definition.reported_columns(log.outputs).items():
-            columns.setdefault(name, log.outputs[np.arange(len(log)), k])
+        columns = self._designs_and_samples(log.coded, log.outputs)
         rows = range(len(log))
         refuted = np.isin(log.evaluation, refuted_evaluations(self.definition, self.log))
         status = np.select([log.stopped_after > 0, refuted], ["stopped", "refuted"], "ok")
@@ -125,7 +122,7 @@ class RunTables:
         log = self.log
         if log.parts is None:
             return log
-        return log.history.take(np.sort(log.parts[~np.isnan(log.outputs[:, 0])].ravel()))
+        return log.history.take(np.sort(log.parts[log.worked].ravel()))
 
     def _extras(self, log: Log) -> dict[str, "pd.Series[Any]"]:
         if not log.extras:
@@ -137,13 +134,11 @@ class RunTables:
         """A study's results as they were before each change, with its `time` and `reason`."""
         changes, width = self.log.corrections, len(self.definition.criteria)
         coded = np.frombuffer(b"".join(each.packed for each in changes), dtype="<f8")
-        columns = self._variables(coded.reshape(-1, self.definition.dimensions))
         outcomes = [each.outcome for each in changes]
         outputs = np.reshape(
             [(np.nan,) * width if isinstance(each, Failure) else each for each in outcomes], (-1, width)
         )
-        for name, k in self.definition.reported_columns(outputs).items():
-            columns.setdefault(name, outputs[np.arange(len(changes)), k])
+        columns = self._designs_and_samples(coded.reshape(-1, self.definition.dimensions), outputs)
         columns[self.column("error")] = [each.message if isinstance(each, Failure) else None for each in outcomes]
         for name in ("evaluation", "time", "reason"):
             columns[self.column(name)] = [getattr(each, name) for each in changes]
@@ -205,10 +200,10 @@ class RunTables:
     @property
     def _added_columns(self) -> list[str]:
         """The headings that are neither variables nor further outputs."""
-        outputs = (*self.definition.outputs, *self.definition.limited_statistics)
+        outputs = self.definition.estimated
         own = (*BOOKKEEPING, *cost_headings(self.definition))
         binding = [binding_heading(self.definition, name) for name in outputs if self.definition.scenarios]
-        return [*binding, *(name + end for name in outputs for end in INTERVAL), *map(self.column, own)]
+        return [*binding, *(name + end for name in outputs for end in SUFFIXES), *map(self.column, own)]
 
     @cached_property
     def _numbers(self) -> Indices:
@@ -250,19 +245,19 @@ class RunTables:
                 columns[name] = pd.Series(columns[name], dtype=kind.dtype)
         return columns
 
+    def _designs_and_samples(self, coded: Matrix, outputs: Matrix) -> dict[str, Any]:
+        samples = self.definition.reported(outputs)
+        return self._variables(coded) | {name: samples[name] for name in self.definition.returned}
+
     def _designs(self, wanted: Mask) -> pd.DataFrame:
         estimates, rows = self.estimates, np.flatnonzero(wanted)
         if estimates.feasible[rows].all():
             sign = next(iter(self.definition.objectives.values())).sign
             rows = rows[np.argsort(sign * estimates.value[rows, 0], kind="stable")]
         columns = self._variables(estimates.coded[rows])
-        shown: dict[str, Any] = {
-            **self.definition.reported_columns(estimates.value[rows]),
-            **self.definition.limited_statistics,
-        }
-        for name, k in shown.items():
-            for suffix, table in zip(INTERVAL, (estimates.value, estimates.low, estimates.high), strict=True):
-                columns.setdefault(name + suffix, table[rows, k])
+        table = np.array([estimates.value[rows], estimates.low[rows], estimates.high[rows]])
+        for heading, column in self.definition.interval_columns(table).items():
+            columns.setdefault(heading, column)
         if estimates.in_scenarios is not None:
             columns |= binding_columns(self.definition, estimates.in_scenarios[0, rows])
         columns[self.column("samples")] = estimates.samples[rows]

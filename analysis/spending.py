@@ -46,7 +46,7 @@ class Agreement(NamedTuple):
 
 
 def spending(definition: Definition, history: Log) -> Iterator[Spending]:
-    failed, stopped = np.isnan(history.outputs[:, 0]), history.stopped_after > 0
+    failed, stopped = ~history.worked, history.stopped_after > 0
     endings = {"ran to the end": ~failed & ~stopped, "stopped early": stopped, "failed": failed}
     for level in (*range(len(definition.levels) - 1), FULL):
         for ending, rows in endings.items():
@@ -57,12 +57,7 @@ def spending(definition: Definition, history: Log) -> Iterator[Spending]:
 def agreements(definition: Definition, log: Log) -> Iterator[Agreement]:
     history = log.history
     counts = (history.stopped_after == 0) & ~np.isin(history.evaluation, refuted_evaluations(definition, log))
-    reported = {
-        name: history.outputs[np.arange(len(history)), k]
-        for name, k in definition.reported_columns(history.outputs).items()
-        if name not in definition.variables
-    }
-    outputs = pd.DataFrame(reported, index=history.design)
+    outputs = pd.DataFrame(definition.reported(history.outputs), index=history.design)[definition.returned]
 
     def means(level: int) -> pd.DataFrame:
         rows = np.flatnonzero((history.level == level) & counts)
@@ -70,7 +65,7 @@ def agreements(definition: Definition, log: Log) -> Iterator[Agreement]:
 
     for level in range(len(definition.levels) - 1):
         cheap, truth = means(level).align(means(FULL), join="inner", axis=0)
-        for name in reported if len(cheap) else ():
+        for name in definition.returned if len(cheap) else ():
             yield Agreement(level_name(definition, level), name, cheap[name].to_numpy(), truth[name].to_numpy())
 
 

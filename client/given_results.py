@@ -27,9 +27,7 @@ class GivenResults(GivenDesigns):
         super().__init__(source, definition, columns)
         self.outputs = np.column_stack([self._read_output(k) for k in range(len(definition.criteria))])
         """A column for each criterion, with NaN where a cell holds no number."""
-        self._returned = [
-            name for name in definition.outputs if name in self.table and name not in definition.variables
-        ]
+        self._returned = [name for name in definition.returned if name in self.table]
         self.states = self._read_states()
         """Of each row: "done", "failed", "abandoned", "pending"; or if it lacks outputs, "blank" or "partial"."""
         self._levels, self._scenarios = self._read_levels(), self._read_scenarios()
@@ -42,7 +40,7 @@ class GivenResults(GivenDesigns):
 
     def as_dict(self, row: int) -> dict[str, Any]:
         """A row that is done or failed, as a study is told one."""
-        told = self.further_values[row] | self.space.values(self.coded[row].astype("<f8").tobytes())
+        told = self.further_values[row] | self.space.values_of(self.coded[row])
         definition = self.definition
         if definition.levels and any(self.table.texts(column)[row] for column in self.bookkeeping("fidelity")):
             told[definition.column("fidelity")] = definition.levels[self._levels[row]]
@@ -161,9 +159,8 @@ class GivenResults(GivenDesigns):
         return np.where(positions < len(levels) - 1, positions, FULL).astype(np.int64)
 
     def _read_scenarios(self) -> Indices:
-        return np.nan_to_num(self._positions("scenario", self.definition.scenario_names), nan=NO_SCENARIO).astype(
-            np.int64
-        )
+        positions = self._positions("scenario", self.definition.scenario_names)
+        return np.nan_to_num(positions, nan=NO_SCENARIO).astype(np.int64)
 
     def _positions(self, what: str, options: Sequence[Any]) -> Vector:
         """Which of the options each row has in a column of bookkeeping; NaN if none. A number may be spelt any way."""

@@ -109,7 +109,7 @@ class Sheet:
         for number, row in self.changed.items():
             study.correct(number, self._told(row, {}), f"corrected from {rows.table.origin}")
         for number, row in self.extended.items():
-            x = rows.space.values(self._recorded[number].coded.astype("<f8").tobytes())
+            x = rows.space.values_of(self._recorded[number].coded)
             told = self._further.get(number, {}) | self._told(row, x)
             study.correct(number, told, f"further cells from {rows.table.origin}")
         added = pd.DataFrame(map(rows.as_dict, self.to_add), dtype=object)

@@ -142,7 +142,7 @@ def _plan(result: Result, definition: Definition, designs: Any, baseline: Any) -
     for number in {number for number in numbers if numbers.count(number) > 1}:
         raise SettingsError(f"designs has {number} twice")
     numbers += [int(baseline)] if _is_number(baseline) else []
-    rows = [result.definition.space().values(result.coded(number).astype("<f8").tobytes()) for number in numbers]
+    rows = [result.definition.space().values_of(result.coded(number)) for number in numbers]
     definition = definition.with_rules(rule for rule in definition.rules if isinstance(rule, str))
     coded = _to_run(GivenDesigns(rows, definition), result.definition.variables)
     if baseline is not None and not _is_number(baseline):

@@ -66,6 +66,10 @@ class Log:
         return self if self.part_of is None else self.part_of
 
     @property
+    def worked(self) -> Mask:
+        return np.asarray(~np.isnan(self.outputs[:, 0]))
+
+    @property
     def is_complete(self) -> Mask:
         return np.asarray((self.level == FULL) & (self.stopped_after == 0))
 

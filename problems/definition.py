@@ -6,22 +6,23 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from frontrace.common.arrays import Indices, Matrix
-from frontrace.common.errors import SettingsError, unknown
+from frontrace.common.arrays import Indices, Matrix, Vector
+from frontrace.common.errors import unknown
 from frontrace.common.settings import ADDED_LATER, Settings
 from frontrace.problems.fidelities import Fidelities, Fidelity
 from frontrace.problems.outputs.criteria import Constraint, ConstraintOrText, Objective, ObjectiveOrText
 from frontrace.problems.outputs.goals import Goals
 from frontrace.problems.outputs.markers import FailureValues, Markers
 from frontrace.problems.outputs.statistics import Statistic
-from frontrace.problems.scenarios import Scenarios, as_plain_data, check_weights
+from frontrace.problems.scenarios import Scenarios, check_weights
 from frontrace.problems.space.rounding import RoundingSetting
-from frontrace.problems.space.rules.given import Predicate, Rules, label
+from frontrace.problems.space.rules.given import Predicate, Rules
 from frontrace.problems.space.space import Space
 from frontrace.problems.space.variables import Variable
 
 MOST_OBJECTIVES = 10
-_ANEW = "To change it, start a new run with initial= set to this one"
+SUFFIXES = ("", "_low", "_high")
+"""After an output's name, the headings of its value and of its interval's ends."""
 
 
 class Definition(Settings):
@@ -60,7 +61,7 @@ class Definition(Settings):
         if not all(name.strip() for name in names):
             raise ValueError("a variable, an objective or a constraint has a blank name")
         for output in self.outputs:
-            for column in names & {f"{output}_low", f"{output}_high"}:
+            for column in names & {output + suffix for suffix in SUFFIXES[1:]}:
                 raise ValueError(f"{column!r} is needed for the interval of {output!r}: rename one of them")
         for name, kind in self.variables.items():
             if kind.default is not None and not kind.is_quantity and not kind.has(kind.default):
@@ -79,8 +80,7 @@ class Definition(Settings):
     @model_validator(mode="after")
     def _check_names_in_settings(self) -> Self:
         numbers = [name for name, kind in self.variables.items() if kind.is_quantity]
-        returned = [name for name in self.outputs if name not in self.variables]
-        for part, what, names in ("rounding", "Real or Integer", numbers), ("failure_values", "output", returned):
+        for part, what, names in ("rounding", "Real or Integer", numbers), ("failure_values", "output", self.returned):
             for name in setting.keys() - names if isinstance(setting := getattr(self, part), dict) else ():
                 raise ValueError(f"{part}: {unknown(what, name, names)}")
         return self
@@ -99,35 +99,10 @@ class Definition(Settings):
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> Self:
         """The definition that a run's database holds, as the release that wrote it meant it."""
-        return cls(**stored)._as_stored(stored["variables"])
+        return cls(**stored).as_stored(stored["variables"])
 
-    def continuing(self, stored: "Definition") -> Self:
-        """This problem, as a stored run has it. Raises SettingsError if it is another one."""
-        own = self._as_stored({name: dict(kind) for name, kind in stored.variables.items()})
-        for part in ("variables", "objectives", "constraints"):
-            given, earlier = getattr(own, part), getattr(stored, part)
-            # A unit may be added, since it is only a label. Another one would mean other numbers.
-            labelled = [
-                (name, each.model_copy(update={"unit": each.unit or getattr(given.get(name), "unit", None)}))
-                for name, each in earlier.items()
-            ]
-            if list(given.items()) != labelled:
-                raise SettingsError(f"the problem's {part} differ from the run's: {given} against {earlier}. {_ANEW}")
-        given, earlier = (", ".join(map(label, each.rules)) or "none" for each in (own, stored))
-        if given != earlier:
-            raise SettingsError(f"the problem's rules differ from the run's: {given} against {earlier}. {_ANEW}")
-        for part in ("noisy", "fidelities", "steps", "failure_values", "scenario_weights"):
-            given, earlier = getattr(own, part), getattr(stored, part)
-            if given != earlier or (part == "fidelities" and own.levels != stored.levels):
-                raise SettingsError(f"the problem has {part}={given}, and the run has {part}={earlier}. {_ANEW}")
-        now, then = (list(as_plain_data(each.scenarios or {}).items()) for each in (own, stored))
-        if now != then:
-            raise SettingsError(
-                f"the problem's scenarios differ from the run's: {now!s:.300} against {then!s:.300}. {_ANEW}"
-            )
-        return own
-
-    def _as_stored(self, fields: Mapping[str, Mapping[str, Any]]) -> Self:
+    def as_stored(self, fields: Mapping[str, Mapping[str, Any]]) -> Self:
+        """With its variables meaning what they do in a run that stored these fields of each."""
         variables = {name: kind.as_stored(fields.get(name, {})) for name, kind in self.variables.items()}
         return self.model_copy(update={"variables": variables})
 
@@ -203,6 +178,16 @@ class Definition(Settings):
         return list(dict.fromkeys([*self.objectives, *self.constraints]))
 
     @property
+    def returned(self) -> list[str]:
+        """The outputs that are not variables, and so have to come from the function."""
+        return [name for name in self.outputs if name not in self.variables]
+
+    @property
+    def estimated(self) -> list[str]:
+        """The headings that have an interval in a table of designs."""
+        return [*self.outputs, *self.limited_statistics]
+
+    @property
     def names(self) -> list[str]:
         """Of the variables, and then of the other outputs."""
         return list(dict.fromkeys([*self.variables, *self.outputs]))
@@ -229,6 +214,26 @@ class Definition(Settings):
                 lower = self.constraints[name].sides[0]
                 columns[name] += outputs[:, k] - each.bound > lower.bound - outputs[:, k - 1]
         return columns
+
+    def reported(self, outputs: Matrix) -> dict[str, Vector]:
+        """Samples as a table shows them."""
+        return {name: outputs[np.arange(len(outputs)), k] for name, k in self.reported_columns(outputs).items()}
+
+    def estimated_columns(self, values: Matrix) -> dict[str, Indices]:
+        """As `reported_columns`, for each heading that is `estimated`."""
+        limited = {name: np.full(len(values), k) for name, k in self.limited_statistics.items()}
+        return self.reported_columns(values) | limited
+
+    def interval_columns(self, table: Matrix, values: Matrix | None = None) -> dict[str, Vector]:
+        """From the values, the low ends and the high ends, each by design and criterion, to a table's columns.
+
+        The side of a band that is shown goes by the table's own values, unless others are given.
+        """
+        return {
+            name + suffix: each[np.arange(len(each)), k]
+            for name, k in self.estimated_columns(table[0] if values is None else values).items()
+            for suffix, each in zip(SUFFIXES, table, strict=True)
+        }
 
     @property
     def dimensions(self) -> int:

@@ -87,7 +87,7 @@ class Problem(Definition):
             if kind.when:
                 raise ValueError(f"{name!r} is not in every design, so it cannot be an objective or limited")
         if isinstance(self.function, Command):
-            self.function.check_patterns([name for name in self.outputs if name not in self.variables])
+            self.function.check_patterns(self.returned)
             of_scenarios = shared_placeholders(self.scenarios or {}, [*self.variables, "seed", "folder", "fidelity"])
             self.function.check([*self.variables, *of_scenarios], has_levels=bool(self.fidelities))
             if self.vectorized:

@@ -168,9 +168,9 @@ class Evaluator:
 
     def _arranged(self, values: Sequence[Any], x: Mapping[str, Any]) -> Outcome:
         outcome = self._layout.arrange(values, x)
-        if not isinstance(outcome, Failure) and (
-            of_arrays := self._layout.ranges(values) | self._layout.breaking(values)
-        ):
+        if isinstance(outcome, Failure):
+            return outcome
+        if of_arrays := self._layout.ranges(values) | self._layout.breaking(values):
             self.further[0] = {**of_arrays, **(self.further[0] or {})}
         return outcome
 

@@ -23,7 +23,7 @@ class OutputLayout:
     def __init__(self, definition: Definition) -> None:
         self.names = definition.outputs
         self.variables = [name for name in self.names if name in definition.variables]
-        self.returned = [name for name in self.names if name not in definition.variables]
+        self.returned = definition.returned
         self._criteria = [(name, each.sign, name not in definition.objectives) for name, each in definition.criteria]
         self._sides = {
             name: each.sides for name, each in definition.constraints.items() if name not in definition.objectives

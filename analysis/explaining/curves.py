@@ -39,7 +39,7 @@ def _sweeps(models: Models, design: Vector) -> Iterator[tuple[Curve, Matrix]]:
     """Each curve's axis, and the designs along it. Positions go from 0 to 1, on the variable's own scale."""
     space, names = models.space, models.space.layout.names
     active, at = space.conditions.active(design[None])[0], space.encode(design[None])[0]
-    order = space.layout.first[np.argsort(-models.importance.max(axis=1), kind="stable")]
+    order = models.by_importance
     has_curve = active & (space.levels != 1) & ~space.scales.joint
     for column in order[has_curve[order]][:_MOST_CURVES].tolist():
         kind, unit = space.variables[names[column]], np.tile(at, (_POINTS, 1))

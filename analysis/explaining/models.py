@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -82,8 +81,12 @@ class Models:
         """For each output, rows of the estimates, and of the low and the high ends of their 95% intervals."""
         table, each = self._columns(coded, OutputModel.interval, 3), np.arange(len(coded))
         table[1:] = np.sort(table[1:], axis=0)
-        shown: dict[str, Any] = {**self.definition.reported_columns(table[0]), **self.definition.limited_statistics}
-        return {name: table[:, each, k] for name, k in shown.items()}
+        return {name: table[:, each, k] for name, k in self.definition.estimated_columns(table[0]).items()}
+
+    @property
+    def by_importance(self) -> Indices:
+        """The first column of each variable, from the one that matters most to any output."""
+        return self.space.layout.first[np.argsort(-self.importance.max(axis=1), kind="stable")]
 
     def far(self, coded: Matrix) -> Mask:
         """The designs that are unlike those modelled."""
@@ -102,8 +105,7 @@ class Models:
 
         def outputs(unit: Matrix) -> Matrix:
             values = self._columns(space.decode(unit), OutputModel.value, 1)[0]
-            shown = self.definition.reported_columns(values).values()
-            return np.column_stack([values[np.arange(len(unit)), k] for k in shown])
+            return np.column_stack(list(self.definition.reported(values).values()))
 
         # A table has no ranges but those of its rows, and a rule's function is known only by the designs that met it.
         observed = space.encode(self._coded) if self._is_table or self.definition.has_predicates else None

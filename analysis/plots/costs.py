@@ -36,7 +36,7 @@ def against_the_truth(definition: Definition, levels: Sequence[Agreement]) -> go
 def curves(result: ResultData, level: int, output: str) -> go.Figure:
     """Those of one level, for one output."""
     log = result.log.history
-    at_level = (log.level == level) & np.isin(log.evaluation, list(log.curves)) & ~np.isnan(log.outputs[:, 0])
+    at_level = (log.level == level) & np.isin(log.evaluation, list(log.curves)) & log.worked
     stopped = _lines(result, np.flatnonzero(at_level & (log.stopped_after > 0)), output)
     complete = _lines(result, np.flatnonzero(at_level & (log.stopped_after == 0)), output)
     sizes = [6 if after is None else 0 for after in stopped["x"][1:]]  # Only a curve's last step is marked.
@@ -57,5 +57,5 @@ def _lines(result: ResultData, rows: Indices, output: str) -> dict[str, Any]:
         curve = log.curves[evaluation]
         steps = np.array(evenly(len(curve), _MOST_STEPS))
         x += [*(steps + 1).tolist(), None]
-        y += [*curve[steps, result.definition.reported_columns(curve[steps])[output]].tolist(), None]
+        y += [*result.definition.reported(curve[steps])[output].tolist(), None]
     return {"x": x, "y": y, "hoverinfo": "x+y"}

@@ -28,6 +28,7 @@ from frontrace.analysis.result_data import ResultData
 from frontrace.analysis.wording import counted
 from frontrace.common.arrays import Indices, Matrix, Vector
 from frontrace.common.digits import cell
+from frontrace.problems.definition import SUFFIXES
 
 _MOST_POINTS = {1: 2000, 2: 2000, 3: 700}
 """By the number of objectives, the evaluations drawn in a panel. This and the next two keep the page small and quick;
@@ -56,7 +57,7 @@ class FrontPlot:
         self._more = [f"and {counted(more, 'more variable')}"] if more > 0 else []
         self._background_name = "the table's rows" if result.basis == "predicted" else "evaluations"
         self._value, self._low, self._high = (
-            self._designs[[name + suffix for name in self._names]].to_numpy(float) for suffix in ("", "_low", "_high")
+            self._designs[[name + suffix for name in self._names]].to_numpy(float) for suffix in SUFFIXES
         )
         self._table = columns(result, self._designs, _VARIABLES_ON_HOVER)
         log, goals = result.log, result.definition.goals()
@@ -203,9 +204,7 @@ class FrontPlot:
     def _background(self, x: Vector, y: Vector) -> list[Trace]:
         definition, coded = self._result.definition, self._result.log.read_coded(self.shown)
         variables = definition.space().columns(coded)
-        each = np.arange(len(self.shown))
-        shown = {name: self._outputs[each, k] for name, k in definition.reported_columns(self._outputs).items()}
-        shown |= dict(list(variables.items())[:_VARIABLES_ON_HOVER])
+        shown = definition.reported(self._outputs) | dict(list(variables.items())[:_VARIABLES_ON_HOVER])
         cells = np.array([[plain(cell(value, 5), 24) for value in column] for column in shown.values()], dtype=object).T
         active = definition.space().conditions.by_variable(coded)
         for k, name in enumerate(shown):

@@ -16,7 +16,7 @@ from frontrace.analysis.result_data import ResultData
 from frontrace.analysis.wording import MEANING, counted
 from frontrace.common.arrays import Mask, Matrix
 from frontrace.common.errors import SettingsError
-from frontrace.problems.definition import Definition
+from frontrace.problems.definition import SUFFIXES, Definition
 
 _LEVEL = 0.01
 """Fronts whose hypervolumes differ by less than this share are level."""
@@ -80,7 +80,7 @@ def _reduced(key: str, result: ResultData, rival: Definition, names: list[str]) 
     for name in _other_limits(rival, result.definition):
         if (keeping := _keeping(result, rival, name)) is not None:
             kept &= keeping
-    table = np.array([result.current[[name + end for name in names]].to_numpy(float) for end in ("", "_low", "_high")])
+    table = np.array([result.current[[name + end for name in names]].to_numpy(float) for end in SUFFIXES])
     table = np.where(np.isnan(table), table[0], table) * [rival.objectives[name].sign for name in names]
     rows = np.flatnonzero(kept)
     rows = rows[moocore.is_nondominated(table[0, rows])] if len(rows) else rows

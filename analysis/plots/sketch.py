@@ -9,6 +9,7 @@ from frontrace.analysis.result_data import ResultData
 from frontrace.analysis.wording import shortened
 from frontrace.common.arrays import Matrix
 from frontrace.common.digits import cell, digits_for
+from frontrace.problems.definition import SUFFIXES
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 70, 530, 24, 220
 """The drawing area, inside the 600 by 270 picture of summary.html."""
@@ -27,7 +28,7 @@ class Sketch:
 def sketch(result: ResultData) -> Sketch:
     """A scatter plot for two objectives, and parallel axes for any other number."""
     designs, names = result.designs, list(result.definition.objectives)
-    table = np.array([designs[[name + end for name in names]].to_numpy(float) for end in ("", "_low", "_high")])
+    table = np.array([designs[[name + end for name in names]].to_numpy(float) for end in SUFFIXES])
     table = np.where(np.isnan(table), table[0], table)
     least, most = table.min(axis=(0, 1)), table.max(axis=(0, 1))
     shares = np.where(most > least, (table - least) / np.where(most > least, most - least, 1), 0.5)

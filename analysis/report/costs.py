@@ -15,7 +15,7 @@ def cost_parts(result: ResultData) -> dict[str, Any]:
     definition, history = result.definition, result.log.history
     if not definition.has_costs:
         return {"spending": []}
-    outputs = [name for name in definition.outputs if name not in definition.variables][:_MOST_OUTPUTS]
+    outputs = definition.returned[:_MOST_OUTPUTS]
     agreed = list(agreements(definition, result.log))
     by_output = [[each for each in agreed if each.output == name] for name in outputs]
     parts = {

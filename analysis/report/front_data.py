@@ -77,7 +77,7 @@ def sample_heading(result: ResultData) -> list[str]:
 
 def sample_rows(result: ResultData, rows: Indices) -> list[list[str]]:
     log = result.log
-    shown = [log.outputs[rows, k].tolist() for k in result.definition.reported_columns(log.outputs[rows]).values()]
+    shown = [each.tolist() for each in result.definition.reported(log.outputs[rows]).values()]
     further = [result.extras[name].iloc[rows].tolist() for name in _further_outputs(result)]
     return [
         [

@@ -65,7 +65,7 @@ def understanding(result: ResultData, models: Models) -> dict[str, Any]:
     return {
         "models": models,
         "outputs": definition.outputs,
-        "predicted": [definition.label(name) for name in (*definition.outputs, *definition.limited_statistics)],
+        "predicted": [definition.label(name) for name in definition.estimated],
         "importance": [(list(definition.variables)[row], shares[row].tolist()) for row in most],
         "design": None if numbers.empty else int(numbers[start]),
     }
@@ -146,7 +146,7 @@ def _faults(result: ResultData) -> dict[str, Any]:
     causes, retries = workload.causes(log), workload.retries(log)
 
     def example(row: int) -> str:
-        values = space.values(log.read_coded(np.array([row])).astype("<f8").tobytes())
+        values = space.values_of(log.read_coded(np.array([row]))[0])
         return ", ".join(f"{name} = {cell(value, 6)}" for name, value in values.items())
 
     def messages(cause: workload.Cause) -> list[tuple[str, int]]:

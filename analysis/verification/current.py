@@ -9,9 +9,8 @@ from frontrace.analysis.result_scenarios import binding_heading
 from frontrace.analysis.verification.summary import Finding, Verification
 from frontrace.analysis.wording import listed
 from frontrace.common.arrays import Vector
-from frontrace.problems.definition import Definition
+from frontrace.problems.definition import SUFFIXES, Definition
 
-INTERVAL = ("", "_low", "_high")
 _MOST_NAMED = 10
 
 
@@ -46,7 +45,7 @@ def in_place(definition: Definition, front: pd.DataFrame, found: Mapping[int, Fi
     """The front with its verified values, with `verdict`, and with the values that those replace as NAME_run."""
     verified, current = _verified(definition, front, found), front.copy()
     for name in _outputs(definition):
-        interval = [name + end for end in INTERVAL]
+        interval = [name + end for end in SUFFIXES]
         rows = verified.index[verified[name].notna()]
         current.loc[rows, interval] = verified.loc[rows, interval]
     for row in verified.index:
@@ -68,7 +67,7 @@ def ranked(definition: Definition, front: pd.DataFrame, current: pd.DataFrame) -
     """
     columns: dict[str, Vector] = {}
     for name in definition.objectives:
-        interval = [name + end for end in INTERVAL]
+        interval = [name + end for end in SUFFIXES]
         run, now = front[interval].to_numpy(float), current[interval].to_numpy(float)
         agree = (np.nanmin(now, axis=1) <= run[:, 2]) & (run[:, 1] <= np.nanmax(now, axis=1))
         columns |= dict(zip(interval, np.where(agree, run.T, now.T), strict=True))
@@ -76,14 +75,14 @@ def ranked(definition: Definition, front: pd.DataFrame, current: pd.DataFrame) -
 
 
 def _outputs(definition: Definition) -> list[str]:
-    return [name for name in (*definition.outputs, *definition.limited_statistics) if name not in definition.variables]
+    return [name for name in definition.estimated if name not in definition.variables]
 
 
 def _verified(definition: Definition, front: pd.DataFrame, found: Mapping[int, Finding]) -> pd.DataFrame:
     """The verified rows. A table may have been verified with a problem that lacks some of its outputs."""
     numbers = front[definition.column("design")]
     rows = {row: found[number].values for row, number in numbers.items() if number in found}
-    headings = [name + end for name in _outputs(definition) for end in INTERVAL]
+    headings = [name + end for name in _outputs(definition) for end in SUFFIXES]
     return pd.DataFrame(rows.values(), index=list(rows)).reindex(columns=headings).astype(float)
 
 
@@ -92,7 +91,7 @@ def _marked(
 ) -> pd.DataFrame:
     verdicts = [found[number].verdict if number in found else "" for number in table[definition.column("design")]]
     added = {"verdict": pd.Series(verdicts, table.index)}
-    added |= {f"{name}_{source}{end}": values[name + end] for name in _outputs(definition) for end in INTERVAL}
+    added |= {f"{name}_{source}{end}": values[name + end] for name in _outputs(definition) for end in SUFFIXES}
     table = table.copy()
     for heading, column in added.items():
         while heading in table:

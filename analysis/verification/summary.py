@@ -138,7 +138,7 @@ class Verification:
     @property
     def baseline(self) -> str:
         """Its variables, in words."""
-        values = self.definition.space().values(np.array(self.plan.coded[-1], dtype="<f8").tobytes())
+        values = self.definition.space().values_of(np.array(self.plan.coded[-1]))
         return ", ".join(
             f"{name} = {cell(value, 6)} {self.definition.unit(name)}".rstrip() for name, value in values.items()
         )
@@ -146,7 +146,7 @@ class Verification:
     @cached_property
     def cells(self) -> list[list[str]]:
         """The outputs as text: a heading, and a row for each design."""
-        shown = self._shown(self._values)
+        shown = self.definition.estimated_columns(np.array(self._values)[..., 0])
         rows = [["design", *map(self.definition.heading, shown)]]
         for k, label in enumerate(self.labels):
             rows.append([str(label), *(in_brackets(self._values[k][columns[k]]) for columns in shown.values())])
@@ -164,7 +164,7 @@ class Verification:
 
     @cached_property
     def _rows(self) -> list[Indices]:
-        worked = ~np.isnan(self.log.outputs[:, 0])
+        worked = self.log.worked
         order = np.argsort(self.log.evaluation)
         return [order[(worked & (self.log.design == k))[order]] for k in range(len(self.labels))]
 
@@ -278,24 +278,17 @@ class Verification:
             return difference_of_means(np.array(goals.weights), gap)
         return difference_of_worst(table[:, design], table[:, -1], gap)
 
-    def _shown(self, estimates: Sequence[Sequence[Estimate]]) -> dict[str, Indices]:
-        """For each heading, the criterion that each of these rows shows."""
-        values = np.array(self._values)[: len(estimates), :, 0]
-        limited = {name: np.full(len(values), k) for name, k in self.definition.limited_statistics.items()}
-        return self.definition.reported_columns(values) | limited
-
     def _table(self, estimates: Sequence[Sequence[Estimate]], samples: list[int]) -> pd.DataFrame:
-        labels, columns = self.labels[: len(estimates)], dict[str, Any]()
-        table = np.reshape(estimates, (len(labels), len(self.definition.criteria), 3))
-        for name, k in self._shown(estimates).items():
-            columns |= zip((name, f"{name}_low", f"{name}_high"), table[np.arange(len(labels)), k].T, strict=True)
+        labels = self.labels[: len(estimates)]
+        table = np.reshape(estimates, (len(labels), len(self.definition.criteria), 3)).transpose(2, 0, 1)
+        columns: dict[str, Any] = self.definition.interval_columns(table, np.array(self._values)[: len(labels), :, 0])
         columns |= {self.definition.column("samples"): samples, self.definition.column("design"): labels}
         return pd.DataFrame(columns, index=pd.Index(labels, dtype=object))
 
 
 def beyond_the_search(definition: Definition, plan: SamplePlan) -> list[str]:
     """A note for each of the baseline's numbers that the search could not have chosen."""
-    values = definition.space().values(np.array(plan.coded[-1], dtype="<f8").tobytes())
+    values = definition.space().values_of(np.array(plan.coded[-1]))
     return [
         f"{'The baseline' if plan.has_baseline else 'A design'} has {name} = {value:.15g}, "
         f"where the search took {definition.variables[name].allowed}."

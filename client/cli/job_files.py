@@ -6,12 +6,21 @@ from pathlib import Path
 from typing import Any
 
 from frontrace.common.errors import SettingsError
-from frontrace.common.files import read_text
+from frontrace.common.files import read_text, user_path
 
 _STRING = "|".join([r'"""(?:\\.|[^\\])*?"{3,5}', r"'''.*?'{3,5}", r'"(?:\\.|[^"\\\n])*"', r"'[^'\n]*'"])
 _STRING_OR_BLANK = re.compile(rf"({_STRING})|#[^\n]*|[\u00a0\u200b\u202f]", re.DOTALL)
 """Comments count as blanks, and so do the spaces that come with text pasted from a web page."""
 _UNDECODED = re.compile("[\udc80-\udcff]")
+
+
+def read_job_file(path: Path) -> dict[str, Any]:
+    """With its paths taken from the file's own folder."""
+    entries = read_toml(path)
+    for key in ("run_dir", "initial"):
+        if isinstance(entries.get(key), str):
+            entries[key] = path.parent / user_path(entries[key])
+    return entries
 
 
 def read_toml(path: Path) -> dict[str, Any]:

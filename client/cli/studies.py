@@ -76,14 +76,11 @@ def tell(
 
 def _opened(target: Path) -> "Study":
     """A file's study is in the folder of its name, unless it has a `run_dir`."""
-    from frontrace.cli.job_files import read_toml
+    from frontrace.cli.job_files import read_job_file
 
     path = user_path(target)
     if path.suffix.lower() != ".toml":
         return fr.Study(path)
-    entries: dict[str, Any] = {"run_dir": path.stem} | read_toml(path)
-    for key in ("run_dir", "initial"):
-        if isinstance(entries.get(key), str):
-            entries[key] = path.parent / user_path(entries[key])
+    entries: dict[str, Any] = {"run_dir": path.with_suffix("")} | read_job_file(path)
     with prefixed(f"{path}:"):
         return fr.Study(**entries)

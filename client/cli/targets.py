@@ -8,7 +8,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from frontrace.cli.job_files import read_toml
+from frontrace.cli.job_files import read_job_file
 from frontrace.common.errors import ObjectiveError, SettingsError, prefixed, unknown
 from frontrace.common.files import user_path
 from frontrace.common.requirements import read_requirements
@@ -30,10 +30,7 @@ def read_target(target: str, overrides: Mapping[str, Any]) -> tuple[Problem, dic
     """A problem, and the options to run it with."""
     path = user_path(target)
     if path.suffix.lower() == ".toml":
-        entries = read_toml(path)
-        for key in ("run_dir", "initial"):
-            if isinstance(entries.get(key), str):
-                entries[key] = path.parent / user_path(entries[key])
+        entries = read_job_file(path)
         with prefixed(f"{path}:"):
             if "packages" in entries:
                 entries["packages"] = read_requirements(entries["packages"], path.parent)

@@ -26,7 +26,7 @@ def design_details(result: Result, design: int, files: dict[str, Path]) -> dict[
     log, definition = result.log.history, result.definition
     own, rows = np.flatnonzero(log.design == design), np.flatnonzero(result.log.design == design)
     coded = log.read_coded(own[:1])[0] if len(own) else result.coded(design)
-    values = definition.space().values(coded.astype("<f8").tobytes())
+    values = definition.space().values_of(coded)
     failed_first = sorted(own[-_MOST_SAMPLES:].tolist(), key=lambda row: row not in log.failures)
     printed = logs_of(result, log, failed_first)
     texts = []

@@ -34,8 +34,8 @@ def what_if(models: Models, design: Vector, moved: Mapping[int, float | str]) ->
         coded[space.layout.index[names[column]]] = _code(names[column], space.variables[names[column]], given)
     coded = _keeping_sums(space, coded, list(moved))
     positions, coded = space.encode(coded[None])[0].clip(0, 1).tolist(), space.canonical(coded[None])
-    values = space.values(coded.astype("<f8").tobytes())
-    order = space.layout.first[np.argsort(-models.importance.max(axis=1), kind="stable")]
+    values = space.values_of(coded[0])
+    order = models.by_importance
     varying = order[space.levels[order] != 1]
     predicted = {name: Estimate(*table[:, 0].tolist()) for name, table in models.predict(coded).items()}
 

@@ -56,8 +56,11 @@ class Designs:
         return np.where(self.active(snapped), snapped, self._inactive_unit) if self.conditions else snapped
 
     def values(self, packed: bytes) -> dict[str, Any]:
-        """From one coded design, as little-endian doubles, to the values of its active variables."""
-        coded = np.frombuffer(packed, "<f8")
+        """As `values_of`, for a request's design."""
+        return self.values_of(np.frombuffer(packed, "<f8"))
+
+    def values_of(self, coded: Vector) -> dict[str, Any]:
+        """From one coded design to the values of its active variables."""
         return self._values(coded, self.conditions.active(coded[None])[0])
 
     def columns(self, coded: Matrix) -> dict[str, Any]:
