@@ -111,9 +111,10 @@ def checked(job: Job, problem: Problem, reader: Reader, *, accept_changes: bool,
     if progress:
         print(f"{what}: running {len(samples)} recorded samples again", file=sys.stderr)
     if found := disagreement(problem, job.objective, samples, job.options.timeout):
+        where = " (it was tried here, without `packages`)" if job.options.packages else ""
         raise RunError(
-            f"{what}: {found}. Undo the change, or start a new run. To go on and mix the results of both versions, "
-            "pass accept_changes=True (--accept-changes)"
+            f"{what}: {found}{where}. Undo the change, or start a new run. "
+            "To go on and mix the results of both versions, pass accept_changes=True (--accept-changes)"
         )
     note = f"{what}. {len(samples)} recorded samples were run again with their seeds, and gave the same results."
     return replace(job, notes=(*job.notes, *_told([note])))
