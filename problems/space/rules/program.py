@@ -68,8 +68,8 @@ class Program:
         count, chosen = len(self.top), list(self.options)
         rows, low, high = sparse.csr_array(self.rows), np.where(self.equal, self.bounds, -np.inf), self.bounds
         if chosen:  # Each option gets an unknown of 0 or 1. A choice's add up to 1, and pick its z.
-            picks = sparse.block_diag([each[None] for each in self.options.values()])
-            ones = sparse.block_diag([np.ones((1, len(each))) for each in self.options.values()])
+            picks = sparse.block_diag([sparse.coo_array(each[None]) for each in self.options.values()])
+            ones = sparse.block_diag([sparse.coo_array(np.ones((1, len(each)))) for each in self.options.values()])
             rows = sparse.block_array([[rows, None], [sparse.csr_array(-np.eye(count)[chosen]), picks], [None, ones]])
             low, high = (np.append(each, np.repeat([0, 1], len(chosen))) for each in (low, high))
         added = np.ones(rows.shape[1] - count)

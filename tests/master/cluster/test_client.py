@@ -15,6 +15,8 @@ from pages import Page, served
 from random_spaces import BLEND, check_blend, evaluate_blend, rows_of
 from typer.testing import CliRunner
 
+pytest.importorskip("ray")
+
 import frontrace as fr
 from frontrace.cli import app
 from frontrace.cli.targets import read_target

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import pytest
 
+pytest.importorskip("ray")
+
 from frontrace.master.cluster.managed_job import ManagedJob
 from frontrace.master.cluster.sharing import load_of
 from frontrace.master.cluster.status import Node, Status
