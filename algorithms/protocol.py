@@ -84,6 +84,8 @@ class Context:
     """The evaluation's cheaper forms, cheapest first. Only a `MultiFidelity` algorithm can ask for them."""
     durations: DurationModel | None = None
     """How long designs take, if they differ and it is time that limits the run."""
+    reserve: float = 0.0
+    """The share of the budget that goes, at its end, to running the best designs in their remaining scenarios."""
 
     @property
     def store(self) -> SampleStore:

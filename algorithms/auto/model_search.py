@@ -119,7 +119,8 @@ class ModelSearch:
 
     def _exploration(self, pending: Matrix) -> float:
         """From 1 to 0, by when a proposal made now will be back."""
-        progress = (self._context.spent + 2 * len(pending)) / max(self._context.budget, 1)
+        context = self._context
+        progress = (context.spent + 2 * len(pending)) / max((1 - context.reserve) * context.budget, 1)
         return float(np.interp(progress, (_EXPLORATION_FADES, _EXPLORATION_ENDS), (1, 0)))
 
     def _drawn(self, summary: FrontSummary, posterior_scale: float) -> breeding.Score:

@@ -26,7 +26,6 @@ _RIDGES = 10.0 ** np.arange(-5, 3)
 _CONSTANT = 100.0
 """The kernel's constant term, so large that the mean offsets are not shrunk."""
 _NEIGHBOURS = 24
-"""Their errors stand for those at a new design."""
 _LARGEST = 1e100
 
 
@@ -37,6 +36,10 @@ class Profile:
     scale: Vector
     offsets: Matrix
     """By scenario and output."""
+    errors: Matrix
+    """The model's leave-one-out errors, by design, scenario and output."""
+    neighbours: Indices
+    """The designs whose errors stand for this one's."""
     trust: Vector
     """For each output, the share of a scenario's departure from its offset that is real, and not noise."""
     stand_ins: dict[int, tuple[int, float]]
@@ -46,15 +49,21 @@ class Profile:
     def sample(self, goals: Goals, outputs: Matrix) -> Vector:
         """The design's sample, from its outputs by scenario, with NaN for those that have not run.
 
-        Under noise, the worst of several evaluations is worse than their worst mean. So the one that counts is that
-        of the scenario which is believed to be worst.
+        The worst of the predictions is too good, since any scenario that has not run may be worse than predicted. And
+        under noise the worst of several evaluations is worse than their worst mean, so the one that counts is that of
+        the scenario which is believed to be worst.
         """
+        has_run, errors = ~np.isnan(outputs), self.errors[self.neighbours]
         departures = np.arcsinh(outputs / self.scale) - self.offsets
         level = np.nanmean(departures, axis=0)
-        filled = np.where(np.isnan(outputs), _output(self.offsets + level, self.scale), outputs)
-        worst = (self.offsets + self.trust * np.nan_to_num(departures - level)).argmax(axis=0)
-        is_plain = np.logical_or(goals.averaged, self.trust == 1)
-        sample = np.where(is_plain, goals.over_scenarios(filled), filled[worst, np.arange(goals.outputs)])
+        filled, outcomes = (
+            np.where(has_run, outputs, _output(self.offsets + level + each, self.scale))
+            for each in (0, errors - errors.mean(axis=1, keepdims=True, where=has_run))
+        )
+        expected = filled.max(axis=0) + (outcomes.max(axis=1) - filled.max(axis=0)).mean(axis=0)
+        believed = (self.offsets + self.trust * np.nan_to_num(departures - level)).argmax(axis=0)
+        worst = np.where(self.trust == 1, expected, filled[believed, np.arange(goals.outputs)])
+        sample = np.where(goals.averaged, goals.over_scenarios(filled), worst)
         for k, (scenario, shift) in self.stand_ins.items():
             sample[k] = filled[scenario, k] + shift
         return sample
@@ -78,29 +87,30 @@ class ScenarioModel:
         explained = ((similarity @ self._basis)[:, None] ** 2 / (self._spectrum[:, None] + self._ridge)).sum(axis=0)
         variance = np.maximum(_CONSTANT + 1 + point @ point / self._reach - explained, 0)
         trust = np.where(noisy, variance / (variance + self._ridge), 1)
+        near = np.argsort(cdist(point[None], self._points)[0], kind="stable")[:_NEIGHBOURS]
         offsets, stand_ins = np.tensordot(similarity, self._weights, 1), {}
         for k in (k for k, each in enumerate(goals.statistics) if noisy[k] and each not in (MEAN, MEDIAN)):
-            expected = self._levels[self._nearest(point), k].mean() + offsets[:, k]
+            expected = self._levels[near, k].mean() + offsets[:, k]
             outcomes = _output(expected + self._errors[..., k] + self._level_errors[:, k, None], self._scale[k])
             if goals.averaged[k]:
                 scenario, means = rng.choice(goals.scenarios, p=goals.weights), outcomes.mean(axis=0)
                 stand_ins[k] = int(scenario), float(means @ goals.weights - means[scenario])
             else:
                 stand_ins[k] = int(goals.statistics[k].of(outcomes.T).argmax()), 0.0
-        return Profile(self._scale, offsets, trust, stand_ins)
+        return Profile(self._scale, offsets, self._errors, near, trust, stand_ins)
 
-    def ranking(self, goals: Goals, point: Vector, profile: Profile, tolerance: Vector) -> tuple[Indices, int]:
+    def ranking(self, goals: Goals, profile: Profile, tolerance: Vector) -> tuple[Indices, int]:
         """The scenarios with those that matter most first, and how many of them give the sample within the tolerance.
 
         It is tried on plausible outcomes: the profile, with each neighbour's level and leave-one-out errors.
         """
-        near = self._nearest(point)
-        errors, expected = self._errors[near], self._levels[near, None] + profile.offsets
-        outcomes, weights = _output(expected + errors, self._scale), np.array(goals.weights)[:, None]
-        doubt = np.abs(outcomes - _output(expected, self._scale)).mean(axis=(0, 1))
-        # Noise that the sample would have anyway is no reason to run more scenarios.
+        errors, expected = self._errors[profile.neighbours], self._levels[profile.neighbours, None] + profile.offsets
+        doubt = np.abs(_output(expected + errors, self._scale) - _output(expected, self._scale)).mean(axis=(0, 1))
+        # A sample is as noisy from one scenario as from all, so only the real part of an error is a reason for more.
+        errors = errors * np.sqrt(profile.trust)
         tolerance = np.hypot(tolerance, np.sqrt(1 - profile.trust) * doubt)
         tolerance[list(profile.stand_ins)] = np.inf
+        outcomes, weights = _output(expected + errors, self._scale), np.array(goals.weights)[:, None]
         binds = (outcomes.argmax(axis=1)[:, None] == np.arange(len(weights))[:, None]).mean(axis=0)
         matters = np.where(goals.averaged, weights, binds) @ np.minimum(doubt / (tolerance + 1e-300), 1)
         order, truth = np.argsort(-matters, kind="stable"), goals.over_scenarios(outcomes)
@@ -111,9 +121,6 @@ class ScenarioModel:
             if (np.abs(goals.over_scenarios(guesses) - truth).mean(axis=0) <= tolerance).all():
                 return order, count
         return order, len(order)
-
-    def _nearest(self, point: Vector) -> Indices:
-        return np.argsort(cdist(point[None], self._points)[0], kind="stable")[:_NEIGHBOURS]
 
     def _kernel(self, points: Matrix) -> Matrix:
         smooth = np.exp(-cdist(points, self._points, "sqeuclidean") / self._reach)

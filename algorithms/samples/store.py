@@ -91,8 +91,7 @@ class SampleStore:
         self.warm_start.is_open &= given
 
     def revise(self, design: int, outputs: Outputs | None) -> None:
-        """Replace a provisional design's first sample, now that its other scenarios have run. None is a failure."""
-        self.provisional.discard(design)
+        """Replace a provisional design's first sample, now that more is known of its scenarios. None is a failure."""
         if outputs is None or design not in self.samples:
             self.failures[design] += 1
             self.disqualified.add(design)

@@ -12,12 +12,12 @@ import numpy as np
 from frontrace.algorithms.models.scenarios import Profile, ScenarioModel
 from frontrace.algorithms.pareto import dominates, evenly_spaced, most_useful, normalised, ranks
 from frontrace.algorithms.search.search import Search
-from frontrace.common.arrays import Indices, Matrix, Vector
+from frontrace.common.arrays import Indices, Matrix
 from frontrace.common.records import Outputs
 
 _RECENT = 40
 """The latest samples, whose spread says how well a new one has to be known."""
-_TOLERANCE = 0.03
+_TOLERANCE = 0.01
 """In interquartile ranges of those."""
 _OF_THE_SLACK = 0.25
 """A constraint may also be off by this share of the distance by which nearly all of them meet it."""
@@ -44,15 +44,20 @@ class ScenarioRace:
         """Of going on."""
         self._next_look = 0.0
 
+    @property
+    def reserve(self) -> float:
+        """The share of the budget that the search cannot count on. Under noise it pays to explore to the last."""
+        return 0.0 if self._search.store.noisy else 1 - _LATE
+
     def observe(self, sample: Outputs) -> None:
         self._recent.append(sample)
 
-    def opening(self, model: ScenarioModel, point: Vector, profile: Profile) -> Indices:
+    def opening(self, model: ScenarioModel, profile: Profile) -> Indices:
         goals = self._search.store.goals
         lower, upper, high = np.quantile(self._recent, (0.25, 0.75, 0.9), axis=0)
         tolerance = _TOLERANCE * (upper - lower)
         tolerance[goals.objectives :] += _OF_THE_SLACK * np.maximum(goals.limits - high[goals.objectives :], 0)
-        order, count = model.ranking(goals, point, profile, tolerance)
+        order, count = model.ranking(goals, profile, tolerance)
         stand_ins = [scenario for scenario, _ in profile.stand_ins.values()]
         return np.array(list(dict.fromkeys([*sorted(self.fragile), *stand_ins, *order[:count].tolist()])))
 

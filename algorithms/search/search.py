@@ -121,6 +121,10 @@ class Search:
         """Say how long a proposal may take."""
         self._context.spare_seconds = seconds
 
+    def set_aside(self, share: float) -> None:
+        """Say how much of the budget will go to finishing designs that the algorithm has been told of."""
+        self._context.reserve = share
+
     def weigh(self, durations: DurationModel | None) -> None:
         """Say how long designs take, or with None that this does not matter."""
         if durations is not self._context.durations:
@@ -203,6 +207,7 @@ class Search:
     def revise(self, request: Request, outputs: Outputs | None) -> None:
         """Take what a provisional design's sample has turned out to be."""
         self.store.revise(request.design, outputs)
+        self._answers.count -= 1  # It is no further result.
         self._answers.waiting.append(Answer(UNASKED, request.design, self._position(request.packed)))
 
     def suggest(self, coded: Matrix) -> None:

@@ -7,26 +7,22 @@ the search its share of one, and gives it a provisional sample, which is revised
 from collections import Counter, deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import chain
 
 import numpy as np
 
 from frontrace.algorithms.auto.steady_state import one_thread
-from frontrace.algorithms.models.encoding import Encoding
-from frontrace.algorithms.models.scenarios import Profile, ScenarioModel
+from frontrace.algorithms.models.scenarios import Profile
 from frontrace.algorithms.samples.confirmation import USEFUL_FRONT
 from frontrace.algorithms.samples.queue import Sample
-from frontrace.algorithms.samples.screening import Screen
+from frontrace.algorithms.search.complete_sweeps import CompleteSweeps
 from frontrace.algorithms.search.scenario_race import ScenarioRace, worth_completing
 from frontrace.algorithms.search.search import Search
-from frontrace.common.arrays import Matrix, Vector
+from frontrace.common.arrays import Matrix
 from frontrace.common.records import FULL, UNNUMBERED, Curve, Outputs, Request
 from frontrace.problems.outputs.goals import Goals, whole_evaluations
 
-_FEWEST, _MOST = 8, 150
-"""The complete sweeps that the model of the scenarios needs, and the latest that it is fitted to."""
-_GROWTH = 0.1
-"""It is fitted again when this share of them is new."""
+_MOST_REVISED = 150
+"""The latest provisional samples, which each new model of the scenarios revises."""
 
 
 @dataclass(eq=False, slots=True)
@@ -70,10 +66,7 @@ class Sweeps:
         self._provisional: dict[int, Sweep] = {}
         self._inherited: dict[tuple[int, int], Sweep] = {}
         """Those that were given, or begun by an earlier search, and may lack scenarios."""
-        self._screen, self._encoding = Screen(goals.bounds, goals.markers), Encoding(search.space)
-        self._complete: deque[tuple[Vector, Matrix]] = deque(maxlen=_MOST)
-        self._model: ScenarioModel | None = None
-        self._unfitted = 0
+        self._complete = CompleteSweeps(goals, search.space)
 
     @property
     def spent(self) -> int:
@@ -150,16 +143,17 @@ class Sweeps:
     def _refill(self) -> None:
         search, race = self._search, self._race
         self._charge()
+        if race:
+            search.set_aside(race.reserve)
         if race and not self._waiting:
             self._go_on(race, race.to_go_on(self._at_rest, self._cost, self.horizon) if self._provisional else [])
         if self._waiting:
             return
         if sample := search.next():
             sweep = self._open(sample.request._replace(sweep=self._numbers[sample.request.design]), sample.stream)
-            sweep.sample, point = sample, self._point(sample.request)
-            sweep.profile = self._profile(sweep.request)
-            if race and self._model and sweep.profile and self._may_end_early(sweep):
-                self._ask(sweep, race.opening(self._model, point, sweep.profile).tolist())
+            sweep.sample, sweep.profile = sample, self._profile(sweep.request)
+            if race and self._complete.model and sweep.profile and self._may_end_early(sweep):
+                self._ask(sweep, race.opening(self._complete.model, sweep.profile).tolist())
             else:
                 self._ask(sweep, sweep.rest)
         elif race and search.exhausted:  # The budget is of no other use, and then the front is certain.
@@ -204,9 +198,7 @@ class Sweeps:
         sweep.outstanding -= 1
         if outputs and 0 < len(curve) < self._goals.steps:  # A study's user has stopped it.
             outputs = None
-        if outputs:
-            self._screen.learn(outputs, lambda: chain.from_iterable(each.tolist() for _, each in self._complete))
-        if outputs and not self._screen.marks(outputs):
+        if outputs and not self._complete.is_marked(outputs):
             sweep.outputs[scenario] = outputs
             return
         sweep.failed = True
@@ -229,11 +221,11 @@ class Sweeps:
         if is_complete:
             del self._sweeps[_key(request)]
         if is_complete and request.level == FULL:
-            self._complete.append((self._point(request), sweep.outputs))
-            self._unfitted += 1
+            self._complete.add(request, sweep.outputs)
         earlier = self._provisional.get(request.design) if request.level == FULL else None
         if earlier and (is_complete or earlier is sweep):
             del self._provisional[request.design]
+            search.store.provisional.discard(request.design)
             filled = np.where(np.isnan(earlier.outputs), sweep.outputs, earlier.outputs)
             search.revise(request, outputs and self._sample(earlier, filled))
         if sweep.is_told:
@@ -258,16 +250,15 @@ class Sweeps:
         """Of a design's sweep at the last level, if there is a use for one and enough is known."""
         store = self._search.store
         is_wanted = request.level == FULL and request.purpose in ("search", "resample") and (self._race or store.noisy)
-        if not is_wanted or len(self._complete) < _FEWEST:
-            return None
-        if not self._model or self._unfitted >= _GROWTH * len(self._complete):
-            self._model, self._unfitted = ScenarioModel(*map(np.array, zip(*self._complete, strict=True))), 0
-        noisy, rng = store.evidence.varies & bool(store.noisy), np.random.default_rng(_key(request))
-        return self._model.profile(self._goals, self._point(request), noisy, rng)
+        if is_wanted and self._complete.refit() and not store.noisy:
+            self._revise_provisional()
+        return self._complete.profile(request, store) if is_wanted else None
 
-    def _point(self, request: Request) -> Vector:
-        position = self._search.space.encode(np.frombuffer(request.packed, dtype="<f8")[None])
-        return np.asarray(self._encoding(position)[0])
+    def _revise_provisional(self) -> None:
+        """Or an earlier model's errors would pass for roughness, and keep designs on the front. Noise hides them."""
+        for sweep in map(self._provisional.__getitem__, self._at_rest[-_MOST_REVISED:]):
+            sweep.profile = self._complete.profile(sweep.request, self._search.store)
+            self._search.revise(sweep.request, self._sample(sweep, sweep.outputs))
 
     # What this search did not ask for
 
