@@ -4,6 +4,7 @@ import pytest
 from hypothesis import settings
 
 import frontrace as fr
+from frontrace.algorithms.auto import model_search
 from frontrace.algorithms.search.search import Search
 from frontrace.master.drivers.ray.runtime import local_ray
 
@@ -16,9 +17,11 @@ def pytest_collection_modifyitems(items):
         # A run of `auto` takes seconds, where another algorithm's takes a tenth of one.
         if hasattr(item, "callspec") and item.callspec.params.get("algorithm") == "auto":
             item.add_marker("slow")
-    # The long files go first, so that no process is left with one of them at the end.
+    # The long files go first, so that no process is left with one of them at the end. The very first needs no Ray,
+    # so the clusters that are most pressed for time start beside one other Ray and not two.
+    first = ("test_kinds_of_output.py", "test_slurm.py", "test_lan.py")
     ray, slow = ({item.path for item in items if item.get_closest_marker(mark)} for mark in ("ray", "slow"))
-    items.sort(key=lambda item: (item.path not in ray, item.path not in slow))
+    items.sort(key=lambda item: (item.path.name not in first, item.path not in ray, item.path not in slow))
 
 
 @pytest.fixture(autouse=True)
@@ -59,6 +62,16 @@ def inline():
 def swarm(inline):
     """As `inline`, with a cheap algorithm, for tests that are not about the search."""
     return partial(inline, algorithm="pmopso")
+
+
+@pytest.fixture
+def brief_model_search(monkeypatch):
+    """Nearly halves what `auto` costs, for tests that are not about how near the optimum it gets.
+
+    Only its search of the models is cut short. Its fits, its repeats and its intervals are as ever.
+    """
+    for name, value in {"_GENERATIONS": 2, "_REFINEMENTS": (1, 1), "_RAYS": (20, 20)}.items():
+        monkeypatch.setattr(model_search, name, value)
 
 
 @pytest.fixture

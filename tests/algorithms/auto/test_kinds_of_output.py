@@ -8,7 +8,11 @@ import pytest
 import frontrace as fr
 from frontrace.analysis.indicators import igd_plus
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::RuntimeWarning")]
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("error::RuntimeWarning"),
+    pytest.mark.usefixtures("brief_model_search"),
+]
 
 LINE = np.column_stack([np.linspace(0, 1, 200), np.linspace(1, 0, 200)])
 
@@ -35,16 +39,19 @@ KINDS = {
 }
 
 
-@pytest.mark.parametrize(("budget", "basis"), [(200, "modelled"), (400, "confirmed")])
 @pytest.mark.parametrize("kind", KINDS)
-def test_intervals_hold_the_true_mean(plane, inline, kind, budget, basis):
+def test_intervals_hold_the_true_mean_before_and_after_confirmation(plane, inline, kind):
+    def check(results, basis):
+        assert {result.basis for result in results} == {basis}
+        assert all((result.front.f_low == result.front.f_high).all() for result in results)
+        # A run's intervals tend to miss together, so this allows one run that misses throughout.
+        assert np.mean([covered(result.front, "g", mean(result.front)) for result in results]) >= 0.8
+
     sample, mean = KINDS[kind]
     problem = plane(lambda v, rng: (v["x"], float(sample(v, rng))))
-    results = [inline(problem, budget=budget, seed=seed) for seed in range(6)]
-    assert {result.basis for result in results} == {basis}
-    assert all((result.front.f_low == result.front.f_high).all() for result in results)
-    # A run's intervals tend to miss together, so this allows one run that misses throughout.
-    assert np.mean([covered(result.front, "g", mean(result.front)) for result in results]) >= 0.8
+    results = [inline(problem, budget=200, seed=seed) for seed in range(6)]
+    check(results, "modelled")
+    check([fr.resume(result, 400, progress=False) for result in results], "confirmed")
 
 
 def test_early_repeats_that_agree_do_not_hide_the_noise_at_the_front(plane, inline):
