@@ -4,7 +4,7 @@ import os
 import threading
 import warnings
 import weakref
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from inspect import signature
@@ -89,7 +89,7 @@ class Study:
         fidelities: Mapping[Any, float] | Iterable[float] | None = None,
         steps: int | None = None,
         scenarios: Mapping[Any, Any] | Iterable[Any] | None = None,
-        scenario_weights: Mapping[str, float] | None = None,
+        scenario_weights: Mapping[Any, float] | Sequence[float] | None = None,
         rounding: float | Mapping[str, float] | None = None,
         failure_values: Any = None,
         **unknown_options: Never,

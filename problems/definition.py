@@ -14,7 +14,7 @@ from frontrace.problems.outputs.criteria import Constraint, ConstraintOrText, Ob
 from frontrace.problems.outputs.goals import Goals
 from frontrace.problems.outputs.markers import FailureValues, Markers
 from frontrace.problems.outputs.statistics import Statistic
-from frontrace.problems.scenarios import Scenarios, check_weights
+from frontrace.problems.scenarios import Scenarios, Weights, check_weights
 from frontrace.problems.space.rounding import RoundingSetting
 from frontrace.problems.space.rules.given import Predicate, Rules
 from frontrace.problems.space.space import Space
@@ -40,7 +40,7 @@ class Definition(Settings):
     fidelities: Annotated[Fidelities | None, ADDED_LATER] = None
     steps: Annotated[int | None, ADDED_LATER] = Field(default=None, ge=1)
     scenarios: Annotated[Scenarios | None, ADDED_LATER] = None
-    scenario_weights: Annotated[dict[str, float] | None, ADDED_LATER] = None
+    scenario_weights: Annotated[Weights | None, ADDED_LATER] = None
 
     @field_validator("steps", mode="before")
     @classmethod
@@ -114,13 +114,22 @@ class Definition(Settings):
 
     @property
     def limited_statistics(self) -> dict[str, int]:
-        """For each objective that is limited in another way: a heading such as wait_q90, and its criterion."""
-        return {
-            self.column(f"{name}_{each.over if each.statistic == objective.statistic else each.statistic}"): k
-            for k, (name, each) in enumerate(self.criteria)
-            if (objective := self.objectives.get(name))
-            and (each.statistic, each.over) != (objective.statistic, objective.over)
-        }
+        """For each limit whose value its output's own column may not show: a heading, and its criterion.
+
+        That is wait_q90 if an objective is limited in another way, and volts_min and volts_max if scenarios can be the
+        worst on either side.
+        """
+        headings = {}
+        for k, (name, limit) in enumerate(self._limits, len(self.objectives)):
+            heading, first = name, self.objectives.get(name, limit)
+            if (limit.statistic, limit.over) != (first.statistic, first.over):
+                heading += f"_{limit.over if limit.statistic == first.statistic else limit.statistic}"
+            has_two_sides = len(self.constraints[name].sides) > 1 or (heading == name and limit.sign != first.sign)
+            if has_two_sides and self.scenarios and limit.over == "worst" and name not in self.variables:
+                heading += "_max" if limit.sign > 0 else "_min"
+            if heading != name:
+                headings[self.column(heading)] = k
+        return headings
 
     def unit(self, name: str) -> str:
         """Of a variable or an output; empty if it has none."""

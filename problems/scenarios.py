@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
+from itertools import islice
 from numbers import Real
 from typing import Annotated, Any
 
-from pydantic import PlainSerializer, PlainValidator
+import numpy as np
+from pydantic import BeforeValidator, PlainSerializer, PlainValidator, ValidationInfo
 from pydantic_core import to_jsonable_python
 
 from frontrace.common.errors import unknown
@@ -17,15 +19,16 @@ _FORMS = 'should be a dict, such as {"cold": {"celsius": -40}, "hot": {"celsius"
 def _checked(given: Any) -> dict[str, Any]:
     """A list's texts and numbers are their own names, and its other values go by their positions."""
     is_table = hasattr(given, "columns")
-    if is_table or isinstance(given, str | bytes | set | frozenset) or not isinstance(given, Collection):
+    if is_table or isinstance(given, str | bytes | set | frozenset) or not isinstance(given, Iterable):
         hint = 'For a row each, use to_dict("index")' if is_table else f"Got {given!r:.80}"
         raise ValueError(f"{_FORMS}. {hint}")
-    if not 1 <= len(given) <= MOST_SCENARIOS:
-        raise ValueError(f"needs from 1 to {MOST_SCENARIOS}, got {len(given)}")
     if hasattr(given, "items"):
-        pairs = [(str(name), value) for name, value in given.items()]
+        named = ((str(name), value) for name, value in given.items())
     else:
-        pairs = [(str(each if isinstance(each, str | Real) else k), each) for k, each in enumerate(given)]
+        named = ((str(each if isinstance(each, str | Real) else k), each) for k, each in enumerate(given))
+    pairs = list(islice(named, MOST_SCENARIOS + 1))
+    if not 1 <= len(pairs) <= MOST_SCENARIOS:
+        raise ValueError(f"needs from 1 to {MOST_SCENARIOS}, and has {'more' if pairs else 'none'}")
     for name, count in Counter(name.strip() for name, _ in pairs).items():
         if count > 1 or not name:
             raise ValueError(f"{name!r} is given twice" if name else "one has a blank name")
@@ -42,6 +45,21 @@ def as_plain_data(scenarios: Mapping[str, Any]) -> dict[str, Any]:
 
 
 Scenarios = Annotated[dict[str, Any], PlainValidator(_checked), PlainSerializer(as_plain_data)]
+
+
+def _by_name(given: Any, fields: ValidationInfo) -> Any:
+    """Weights go by the scenarios' names, or are listed in their order."""
+    if hasattr(given, "items"):
+        return {str(name): weight for name, weight in given.items()}
+    if not isinstance(given, list | tuple | np.ndarray):
+        return given
+    names = list(fields.data.get("scenarios") or ())
+    if len(names) != len(given):
+        raise ValueError(f"has {len(given)} for {len(names)} scenarios")
+    return dict(zip(names, given, strict=True))
+
+
+Weights = Annotated[dict[str, float], BeforeValidator(_by_name)]
 
 
 def check_weights(weights: Mapping[str, float], scenarios: Collection[str]) -> None:

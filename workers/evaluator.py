@@ -105,7 +105,8 @@ class Evaluator:
         if name == "fidelity":
             return self._levels[request.level]
         if name == "scenario":
-            return self._scenarios[request.scenario][1]
+            value = self._scenarios[request.scenario][1]
+            return dict(value) if type(value) is dict else value  # The function may change it, as it may `x`.
         return request.seed if name == "seed" else workdir
 
     def _run(self, program: Command, request: Request, workdir: Path | None, should_stop: StopCheck | None) -> Outcome:

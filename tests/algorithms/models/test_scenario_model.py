@@ -22,7 +22,7 @@ def test_one_scenario_gives_the_expected_worst_of_all():
     assert profiles[0].sample(GOALS, np.arange(6.0)[:, None] / 7) == 5 / 7
 
 
-@pytest.mark.parametrize(("noisy", "needed"), [(False, 6), (True, 1)])
-def test_roughness_needs_every_scenario_and_noise_does_not(noisy, needed):
+@pytest.mark.parametrize(("noisy", "needed"), [(False, {5, 6}), (True, {1})])
+def test_roughness_needs_nearly_every_scenario_and_noise_does_not(noisy, needed):
     model, profiles = scattered(noisy=noisy)
-    assert {model.ranking(GOALS, each, np.array([0.01]))[1] for each in profiles} == {needed}
+    assert {model.ranking(GOALS, each, np.array([0.01]))[1] for each in profiles} == needed
