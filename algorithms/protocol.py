@@ -86,6 +86,8 @@ class Context:
     """How long designs take, if they differ and it is time that limits the run."""
     reserve: float = 0.0
     """The share of the budget that goes, at its end, to running the best designs in their remaining scenarios."""
+    wanted: int = 0
+    """If `ask` runs in another process: how many proposals it must give to last until its next call."""
 
     @property
     def store(self) -> SampleStore:

@@ -50,9 +50,10 @@ _BEYOND_FOCUS = 0.05
 class ModelSearch:
     """Gives batches cheaply by Thompson sampling, or a few designs with care by expected improvement."""
 
-    def __init__(self, context: Context, models: OutputModels) -> None:
+    def __init__(self, context: Context, models: OutputModels, last_optima: Matrix) -> None:
         self._context, self._models = context, models
-        self._last_optima = context.nobody().x
+        self.last_optima = last_optima
+        """Where the next search starts, among other places."""
 
     def best_on_a_draw(self, data: TrainingSet, summary: FrontSummary, pending: Matrix, count: int) -> Matrix:
         """The designs that would add most to the front if one draw of the model were the truth."""
@@ -138,9 +139,9 @@ class ModelSearch:
     ) -> tuple[Matrix, Matrix, Vector]:
         rng, space, leaders = self._context.rng, self._context.space, data[summary.leaders]
         anywhere = space.spread(rng.random((_POPULATION // 2, space.dimensions)))
-        start = np.vstack([leaders.x, self._last_optima, anywhere])
+        start = np.vstack([leaders.x, self.last_optima, anywhere])
         references = breeding.references_near(rng, summary.scaled(leaders.value[:, : len(summary.unit)]), size)
         weighed = handicapped(self._context, score)
         x, f, violation = breeding.evolve(rng, weighed, start, references, space, _GENERATIONS)
-        self._last_optima = x[np.unique(breeding.best_per_reference(f, violation, references))]
+        self.last_optima = x[np.unique(breeding.best_per_reference(f, violation, references))]
         return (x, f, violation) if weighed is score else (x, *score(x))

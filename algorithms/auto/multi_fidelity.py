@@ -100,7 +100,7 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
     def _choose(self) -> tuple[Rung | None, dict[Source, Matrix]]:
         """The rung to run next, or None for full evaluations, and the designs."""
         if (unopened := self._spread_in_full - self.tried) > 0:
-            return None, self.opening(unopened, min(unopened, self._part))
+            return None, self.opening(unopened, min(unopened, self.part))
         cheapest, search = self._cheapest, self._cheaper[self._cheapest]
         if (unopened := min(search.unopened, self._affordable(cheapest))) > 0:
             return cheapest, search.opening(search.unopened, min(unopened, FEWEST_TO_FIT))
@@ -126,7 +126,7 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
             return rung, {Source.OTHER: x} if len(x) else self._cheaper[rung].propose(known, summary, count)
         held = np.flatnonzero(nondominated(f[: len(self._data)], violation[: len(self._data)]))
         held = held[(f[held] <= f[summary.leaders].max(axis=0)).all(axis=1)]  # Or they would widen the search.
-        return None, self.propose(known, replace(summary, front=held), self._part)
+        return None, self.propose(known, replace(summary, front=held), self.part)
 
     @property
     def _cheap_cost(self) -> float:

@@ -1,7 +1,9 @@
 """The models of all outputs and of failure: when each is fitted, and what they then say of the designs."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -47,6 +49,12 @@ class OutputModels:
         self._never_worked = context.nobody().x
         self.first_steps: list[OutputModels] = []
         """The models of an evaluation's first steps. What fails there would fail in full."""
+
+    def within(self, context: Context) -> Self:
+        """A copy that goes on in this context."""
+        twin = copy(self)
+        twin._context, twin.surrogates, twin._due = context, self.surrogates.copy(), self._due.copy()
+        return twin
 
     @property
     def ready(self) -> bool:

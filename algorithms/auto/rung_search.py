@@ -62,7 +62,7 @@ class RungSearch(AutoSearch):
         source, ticket = np.full(len(known), Source.OTHER), np.full(len(known), UNASKED)
         _, there, here = np.intersect1d(known.design, self._data.design, return_indices=True)
         source[there], ticket[there] = self._data.source[here], self._data.ticket[here]
-        count = min(self._part, most)
+        count = min(self.part, most)
         repeats = self._repeats(self._summary(), count) if self._models.ready else self._data.x[:0]
         return self._propose(replace(known, source=source, ticket=ticket), summary, repeats, count)
 

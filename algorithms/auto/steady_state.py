@@ -1,8 +1,10 @@
 """The steady-state loop of `auto`: what to evaluate next, and what to remember."""
 
 from contextlib import AbstractContextManager
+from copy import copy, deepcopy
 from dataclasses import replace
 from functools import cache
+from typing import Self
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -63,7 +65,28 @@ class AutoSearch(Algorithm):
         self._pending: dict[int, tuple[Vector, Source]] = {}
         self._tickets = 0
         self._results = 0
-        self._search = ModelSearch(context, self._predictor)
+        self._search = ModelSearch(context, self._predictor, nobody.x)
+
+    def within(self, context: Context) -> Self:
+        """A copy that goes on in this context."""
+        twin, models = copy(self), self._models.within(context)
+        twin._context, twin._models, twin._predictor = context, models, models
+        twin._search = ModelSearch(context, models, self._search.last_optima)
+        twin._data, twin._pending = deepcopy(self._data), self._pending.copy()
+        return twin
+
+    @property
+    def context(self) -> Context:
+        return self._context
+
+    @property
+    def designs(self) -> Indices:
+        """Those that it remembers."""
+        return self._data.design
+
+    @property
+    def pending(self) -> int:
+        return len(self._pending)
 
     @property
     def unopened(self) -> int:
@@ -81,17 +104,17 @@ class AutoSearch(Algorithm):
 
     def ask(self) -> Matrix:
         if self.unopened > 0 or len(self._data) < max(min(self._opening // 2, len(self._pending)), 1):
-            return self._hand_out(self.opening(self.unopened, self._part))
+            return self._hand_out(self.opening(self.unopened, self.part))
         self._opened = True
         with one_thread():
             summary, modelled = self._summary(), self._is_modelled and len(self._data) >= FEWEST_TO_FIT
             if modelled and self._models.learn(self._data, self._results, summary.leaders, effort(self._context)):
                 summary = self._summary()
-            data, repeats = self._data, self._repeats(summary, self._part)
+            data, repeats = self._data, self._repeats(summary, self.part)
             if self._models.ready and self._context.store.ruled_out.issuperset(data.design.tolist()):
                 data = self._nearest_allowed(data)
                 summary = FrontSummary.of(*self._scores(data), data.error[:, : self._context.goals.objectives])
-            return self._hand_out(self._propose(data, summary, repeats, self._part))
+            return self._hand_out(self._propose(data, summary, repeats, self.part))
 
     def tell(self, results: Population) -> None:
         context = self._context
@@ -118,14 +141,27 @@ class AutoSearch(Algorithm):
         for ticket in tickets.tolist():
             self._pending.pop(ticket, None)
 
+    def withdraw(self, count: int) -> None:
+        """Take back the latest proposals, whose tickets will be used again."""
+        self._tickets -= count
+        self.release(self._tickets + np.arange(count))
+
+    def mutants(self, count: int) -> Matrix:
+        """Of the leaders. They are no proposals, and so change nothing."""
+        context, parents = self._context, self._data.x[self._summary().leaders]
+        return context.space.snap(breeding.mutants(context.rng, parents, context.space, count))
+
     def front(self) -> Population:
         return self._population(credible_front(*self._standing))
 
     def finalists(self, count: int) -> Population:
-        """Noise thins a front by making some designs look better than their equals, so spare places go to those."""
         if self._is_modelled and len(self._data) >= FEWEST_TO_FIT:
             with one_thread():
                 self._models.finish(self._data, self._summary().leaders)
+        return self.leading(count)
+
+    def leading(self, count: int) -> Population:
+        """Noise thins a front by making some designs look better than their equals, so spare places go to those."""
         if not self._models.ready or self._context.goals.objectives == 1:
             return self.front()
         summary, (f, violation, error) = self._summary(), self._standing
@@ -152,11 +188,13 @@ class AutoSearch(Algorithm):
         """How many proposals one search of the model serves. Near the end there are fewer, so that they are fresh."""
         left = self._context.budget - self._context.spent
         size = max(self._results // _RESULTS_PER_PROPOSAL, len(self._pending) // 4)
-        return int(np.clip(min(size, left // 2), *_BATCH_SIZES))
+        return self._context.wanted or int(np.clip(min(size, left // 2), *_BATCH_SIZES))
 
     @property
-    def _part(self) -> int:
+    def part(self) -> int:
         """How many proposals one call makes. Each output needs a call in which to be fitted."""
+        if self._context.wanted:
+            return self._context.wanted
         usual = max(self._batch // max(3, self._context.goals.outputs), _BATCH_SIZES[0])
         return min(usual, round(1 / effort(self._context))) if self._is_modelled else usual
 

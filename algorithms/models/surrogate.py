@@ -123,6 +123,10 @@ class Surrogate:
             output.statistic,
         )
 
+    def __deepcopy__(self, memo: object) -> Self:
+        """It never changes, and can be large."""
+        return self
+
     def following(self, guide: Guide, output: Output) -> Self:
         """With this guide. Until it has been fitted with one, it takes the guide at its word."""
         if self.guide and self.fits:

@@ -7,6 +7,7 @@ Positions are left out, so that memory does not grow with the number of variable
 import hashlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from copy import deepcopy
 from itertools import chain
 
 import numpy as np
@@ -63,6 +64,17 @@ class SampleStore:
     def __contains__(self, packed: bytes) -> bool:
         design = self._designs.get(_digest(packed))
         return design is not None and design not in self.partial
+
+    def excerpt(self, designs: Sequence[int]) -> "SampleStore":
+        """A copy to be read, with the samples of only these designs."""
+        part = SampleStore(self.goals)
+        part.samples = {design: self.samples[design] for design in designs}
+        part.streams = {design: self.streams[design] for design in self.streams.keys() & designs}
+        part._given = {design: self._given[design] for design in self._given.keys() & designs}
+        part.failures, part.retries = self.failures.copy(), self.retries.copy()
+        part.ruled_out, part.disqualified = self.ruled_out.copy(), self.disqualified.copy()
+        part.evidence, part.limits, part.soft_limit = deepcopy((self.evidence, self.limits, self.soft_limit))
+        return part
 
     def identify(self, packed: bytes, known_as: int | None = None, *, in_full: bool = True) -> tuple[int, bool]:
         """The number of a coded design that is to be run, and whether it is new."""

@@ -9,12 +9,14 @@ from typing import Literal
 
 import numpy as np
 
+from frontrace.algorithms.auto.background import Background, BackgroundSearch, Update, Updated
+from frontrace.algorithms.auto.steady_state import AutoSearch
 from frontrace.algorithms.models.durations import DurationModel
 from frontrace.algorithms.noise.policy import PolicySettings, Single
 from frontrace.algorithms.noise.race import Race
 from frontrace.algorithms.pareto import representatives
 from frontrace.algorithms.population import UNASKED, Population
-from frontrace.algorithms.protocol import AlgorithmSettings, Context, MultiFidelity
+from frontrace.algorithms.protocol import Algorithm, AlgorithmSettings, Context, MultiFidelity
 from frontrace.algorithms.samples.common_seeds import CommonSeeds
 from frontrace.algorithms.samples.confirmation import LARGEST_FRONT, USEFUL_FRONT, Confirmation
 from frontrace.algorithms.samples.probes import Probes
@@ -72,6 +74,7 @@ class Search:
         """Whether a few of its designs are yet to be run again."""
         self._admission = Admission(space, self.store, self._queue, self._answers)
         self._in_flight = 0
+        self._algorithm: Algorithm
         self._start_algorithm()
         self.plan(horizon)
 
@@ -98,6 +101,26 @@ class Search:
     @property
     def is_confirming(self) -> bool:
         return self._confirmation.under_way
+
+    @property
+    def can_leave(self) -> bool:
+        """Whether its algorithm could now be moved to another process."""
+        return type(self._algorithm) is AutoSearch and len(self._algorithm.designs) > 0 and not self.is_confirming
+
+    @property
+    def update(self) -> Update | None:
+        """What it awaits from that process."""
+        return self._algorithm.update if isinstance(self._algorithm, BackgroundSearch) else None
+
+    def use_background(self, background: Background, updated: Updated | None = None) -> None:
+        algorithm = self._algorithm
+        if not isinstance(algorithm, BackgroundSearch):
+            if background and self.can_leave and isinstance(algorithm, AutoSearch):
+                self._algorithm = BackgroundSearch(algorithm)
+        elif not background:
+            self._algorithm = algorithm.leave()
+        elif background == Background.UPDATED and algorithm.update:
+            algorithm.take(updated)
 
     def plan(self, horizon: int) -> None:
         """Say how many evaluations the whole run will have."""
@@ -370,7 +393,9 @@ class Search:
                 self.exhausted = not self._admission.admit_untried(self._rng)
                 return not self.exhausted
         self._confirmation.aim(self.spent)
-        proposed = np.asarray(self._algorithm.ask(), dtype=float)
+        proposed, ticket = np.asarray(self._algorithm.ask(), dtype=float), self._answers.ticket
+        if not len(proposed) and isinstance(self._algorithm, BackgroundSearch):
+            proposed, ticket = self._algorithm.mutants(), lambda: UNASKED
         if not len(proposed):
             return bool(self._queue.waiting)
         if proposed.shape[1:] != (self.space.dimensions,) or not np.isfinite(proposed).all():
@@ -386,7 +411,7 @@ class Search:
         rung = self._algorithm.rung if isinstance(self._algorithm, MultiFidelity) else None
         admit = partial(self._admission.admit_at, rung) if rung else self._admission.admit
         for position, packed in zip(x, self._queue.pack(x), strict=True):
-            admit(self._answers.ticket(), position, packed)
+            admit(ticket(), position, packed)
         return True
 
     def _report(self) -> Population | None:

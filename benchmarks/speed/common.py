@@ -3,6 +3,7 @@
 import statistics
 import time
 
+import numpy as np
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.core.problem import ElementwiseProblem
 from pymoo.optimize import minimize
@@ -20,6 +21,21 @@ def zdt1(x):
 def instant_problem():
     variables = {f"x{i}": fr.Real(0, 1) for i in range(10)}
     return fr.Problem(lambda x: zdt1(list(x.values())), variables, {"f1": "min", "f2": "min"})
+
+
+def constrained_problem(count, variables=10):
+    """Two noisy objectives, and noisy limits on curved random directions, of which about one in six cuts the front."""
+    rng = np.random.default_rng(0)
+    directions, limits = rng.normal(size=(count, variables)) / np.sqrt(variables), rng.uniform(0.15, 1.0, count)
+
+    def simulate(x, rng):
+        u = np.array(list(x.values())) - 0.5
+        loads = directions @ u
+        outputs = np.r_[((u - 0.2) ** 2).sum(), ((u + 0.2) ** 2).sum(), loads + 0.3 * loads**2]
+        return tuple(outputs + rng.normal(0, 0.03, len(outputs)))
+
+    limits = {f"g{k}": f"<= {limit:.3f}" for k, limit in enumerate(limits)}
+    return fr.Problem(simulate, {f"x{i}": fr.Real(0, 1) for i in range(variables)}, {"f1": "min", "f2": "min"}, limits)
 
 
 class InstantForPymoo(ElementwiseProblem):

@@ -14,7 +14,7 @@ import psutil
 from pymoo.parallelization.ray import RayParallelization
 
 import frontrace as fr
-from benchmarks.speed.common import PAPERS_WORKERS, in_turn, instant_problem, pymoo_rate
+from benchmarks.speed.common import PAPERS_WORKERS, constrained_problem, in_turn, instant_problem, pymoo_rate
 from frontrace.master.drivers.ray.runtime import QUIET, local_ray
 
 
@@ -31,6 +31,22 @@ def short(repeats):
 def hundred(repeats, workers=PAPERS_WORKERS * 5):
     """The same for auto on 100 workers, whose evaluations take 2, 4 or 6 s."""
     _busy(repeats, 2.0, workers, budget=40 * len(workers), algorithm="auto")
+
+
+def large(repeats):
+    """The same on 250 workers, which need about 16 GiB of memory."""
+    _busy(repeats, 2.0, (PAPERS_WORKERS * 13)[:250], budget=10_000, algorithm="auto")
+
+
+def constraints(repeats, count=60, workers=16, eval_time=0.5, budget=1500):
+    """How busy 16 workers are with 60 noisy constraints and evaluations of 0.5 s, and the longest that one waits."""
+    with local_ray():
+        for seed in range(repeats):
+            options = {"workers": workers, "eval_time": eval_time, "budget": budget, "seed": seed}
+            rows = fr.optimize(constrained_problem(count), **options, progress=False).evaluations.sort_values("end")
+            share = _share_of_capacity(rows.worker, rows.end, np.full(workers, eval_time))
+            waits = rows.start - rows.groupby("worker").end.shift()
+            print(f"  {share:.1%} busy; the longest wait was {waits.max():.2f} s")
 
 
 def stopping(repeats, eval_time=3.0, steps=9, budget=400):

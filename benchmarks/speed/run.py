@@ -14,6 +14,8 @@ ROWS = {
     "stopping": on_ray.stopping,
     "short": on_ray.short,
     "hundred": on_ray.hundred,
+    "large": on_ray.large,
+    "constraints": on_ray.constraints,
     "ray": on_ray.instant,
     "start": on_ray.start,
     "inline": inline.instant,

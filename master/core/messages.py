@@ -45,6 +45,8 @@ class Row(NamedTuple):
     """How often the search had been asked for a sample when this came in. With `horizon`, all that a replay
     needs to repeat the run's calls in their order."""
     horizon: int = 0
+    background: int = 0
+    """A `Background`: whether the models were in another process, and had just come back from it."""
     cost: float = 1.0
     """As a share of a full evaluation."""
     stopped_after: int | None = None

@@ -3,7 +3,8 @@
 from frontrace.master.core.messages import Row
 
 _TOLERABLE_WAIT, _TOLERABLE_LOAD = 0.004, 0.2
-"""The share of an evaluation's time that its worker may wait, and the share of the time that the master may be busy."""
+"""The share of an evaluation's time that its proposal may take, and the share of the time that the master may be busy.
+Another process may be busy all the time."""
 
 
 class Pace:
@@ -20,5 +21,5 @@ class Pace:
             return 0.0
         self._workers.add(row.worker)
         self._seconds, self._count = self._seconds + row.end - row.start, self._count + 1
-        share = min(_TOLERABLE_WAIT, _TOLERABLE_LOAD / len(self._workers))
+        share = _TOLERABLE_WAIT if row.background else min(_TOLERABLE_WAIT, _TOLERABLE_LOAD / len(self._workers))
         return share * self._seconds / self._count if len(self._workers) > 1 else 0.0

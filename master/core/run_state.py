@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+from frontrace.algorithms.auto.background import Background, Updated
 from frontrace.algorithms.auto.optimiser import Auto
 from frontrace.algorithms.samples.queue import Sample
 from frontrace.algorithms.search.convergence import Convergence
@@ -114,6 +115,10 @@ class RunState:
         self._successes: deque[Row] = deque(maxlen=_CONTROLS)
         self.refunded = 0
         """How many evaluations failed in earlier starts in which nothing succeeded."""
+        self.in_background = False
+        """Whether the driver has a process that runs the search's updates."""
+        self.updated: Updated | None = None
+        """What the awaited one gave. It is taken in with the next result, whose row records that."""
 
     @property
     def budget(self) -> int | None:
@@ -138,6 +143,11 @@ class RunState:
         for evaluation in self.open.values():
             evaluation.holders.clear()
             evaluation.held = 0
+        self.leave_background()
+
+    def leave_background(self) -> None:
+        self.in_background, self.updated = False, None
+        self.search.use_background(Background.OFF)
 
     def control(self, request: Request | None = None) -> Evaluation:
         self._successes.rotate()
@@ -161,7 +171,10 @@ class RunState:
         cost = self.goals.cost_of(evaluation.request.level, done.outcome, done.curve, evaluation.sample.last_step)
         is_planned = isinstance(self.search, PlannedSearch)  # Its budget counts samples, the failed ones too.
         how_far = 1.0 if is_planned else cost, self.goals.stopped_after(done.outcome, done.curve), done.curve
-        row = Row(*what, evaluation.attempts, worker, done.start, done.end, self.asks, source.horizon, *how_far)
+        background = self.in_background * (Background.UPDATED if self.updated else Background.ON)
+        row = Row(
+            *what, evaluation.attempts, worker, done.start, done.end, self.asks, source.horizon, background, *how_far
+        )
         self._tell(evaluation, row)
         horizon = min(filter(None, (horizon, self.convergence.horizon)), default=None)
         if horizon is not None and horizon != source.horizon:
@@ -240,6 +253,8 @@ class RunState:
         del self.open[evaluation.id]
         self.starved = False
         self._count(row, evaluation.sample.last_step)
+        self.search.use_background(Background(row.background), self.updated)
+        self.updated = None
         self.search.allow(self._pace.spare_seconds(row))
         if self._has_time_limit:
             self.search.weigh(self.durations.model() if self.source.horizon != self.budget else None)

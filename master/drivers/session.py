@@ -108,6 +108,7 @@ class Session:
             if isinstance(command, (Evaluate, Kill)):
                 for_workers.append(command)
             elif isinstance(command, Finish):
+                self.scheduler.state.leave_background()
                 self._writer.add(*self._salvage.drop())
                 for note in self._end_notes():
                     logger.warning("%s", note)

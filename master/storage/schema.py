@@ -74,6 +74,7 @@ STEPS = (
             Column("evaluations", "level", "INTEGER NOT NULL", FULL),
             Column("evaluations", "scenario", "INTEGER NOT NULL", NO_SCENARIO),
             Column("evaluations", "sweep", "INTEGER NOT NULL", 0),
+            Column("evaluations", "background", "INTEGER NOT NULL", 0),  # See `Background`
             Column("evaluations", "cost", "REAL NOT NULL", 1),  # As a share of a full evaluation
             Column("evaluations", "stopped_after", "INTEGER", "NULL"),  # Its last step, if it was stopped early
             Column("evaluations", "curve", "BLOB", "NULL"),  # Each step's outputs, one after another

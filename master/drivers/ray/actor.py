@@ -19,6 +19,7 @@ from frontrace.master.core.messages import Drain, Event, Finished, Stop, StopRea
 from frontrace.master.core.progress import Progress
 from frontrace.master.drivers.ray.decisions import StepDecisions
 from frontrace.master.drivers.ray.pool import WorkerPool, WorkerSlot
+from frontrace.master.drivers.ray.updater import Updater
 from frontrace.master.drivers.salvage import Salvaged
 from frontrace.master.drivers.session import Session
 from frontrace.master.storage.job import Job
@@ -97,6 +98,8 @@ class Master:
                     job = job.with_rules_of(config.objective.unpack())
                 with closing(Session(folder, job, _COSTS)) as self._session:
                     self._origin: float | None = None
+                    rules = config.objective if job.definition.has_predicates else None
+                    self._updater = stack.enter_context(closing(Updater(self._session.scheduler, rules)))
                     while not self._session.scheduler.stop_reason:
                         self._step()
                     last = self._session.progress(self._now())
@@ -108,6 +111,7 @@ class Master:
     def _step(self) -> None:
         requests, urgent = [], False
         messages = self._receive()
+        self._updater.step()
         if drain := self._drain:
             self._handle(drain._replace(until=self._now() + drain.until - time.monotonic()))
         for message in messages:
@@ -129,12 +133,20 @@ class Master:
             self._last_tick = math.inf
             time.sleep(_LONGEST_SLEEP)  # Answers that Ray has yet to deliver must not count as time-outs.
         else:
-            self._handle(Tick(starting=self._pool.starting, suitable=self._suitable))
-            self._last_tick = time.monotonic()
+            self._tick()
         if self._decisions:  # An idle worker loses more by waiting than a busy one does.
             self._decisions.answer(self._session.scheduler.should_stop)
         for request in requests if not self._session.scheduler.stop_reason else ():
             request.set_result(self._session.progress(self._now()))
+
+    def _tick(self) -> None:
+        began = time.thread_time()
+        commands = self._session.handle(Tick(starting=self._pool.starting, suitable=self._suitable), self._now())
+        self._updater.note(time.thread_time() - began)
+        for command in commands:
+            self._pool.execute(command)
+        self._last_tick = time.monotonic()
+        self._updater.step()
 
     def _receive(self) -> list[_Message]:
         timeout = min(self._session.scheduler.next_deadline() - self._now(), _LONGEST_SLEEP)

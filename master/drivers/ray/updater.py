@@ -1,0 +1,110 @@
+"""A process beside the master that fits and searches the models, once doing so on the master would hold workers up."""
+
+import logging
+import time
+from concurrent.futures import Future
+from contextlib import ExitStack
+from typing import Any
+
+import ray
+
+from frontrace.algorithms.auto.background import Update, Updated
+from frontrace.master.core.scheduler import Scheduler
+from frontrace.master.drivers.ray.errors import cause_of
+from frontrace.workers.actor import Packed
+
+logger = logging.getLogger(__name__)
+
+_TOLERABLE_LOAD = 0.05
+"""Up to this share of the master's time, the workers lose less by waiting than the search would by being stale."""
+_WORTH_A_PROCESS = 4.0
+"""Seconds of proposing that are still to come. A process takes about one to start."""
+_LEAST_WORTH = 3
+"""An evaluation must take so many times as long as its proposal, or else it is cheaper to wait for the model."""
+_FIRST_RESULTS = 20
+"""The opening takes no thought, so these are too few to judge by."""
+_PATIENCE = 60.0
+"""Seconds after which the process counts as hung."""
+_TRIES = 3
+"""Of one update. Then the master does the work itself, which also brings any fault of ours to light."""
+
+
+class _Process:
+    def prepare(self, objective: Packed | None) -> None:
+        """The user's code is needed only for rules that are functions."""
+        self._stack = ExitStack()
+        if objective:
+            self._stack.enter_context(objective.in_its_folder())
+            objective.unpack()
+
+    def run(self, update: Update) -> Updated:
+        return update.run()
+
+
+_ProcessActor: Any = ray.remote(_Process)
+
+
+class Updater:
+    """It asks Ray for no CPU, so it neither takes a worker's place nor waits for one."""
+
+    def __init__(self, scheduler: Scheduler, objective: Packed | None) -> None:
+        self._scheduler, self._objective = scheduler, objective
+        self._seconds, self._began, self._finished_before = 0.0, time.monotonic(), scheduler.state.finished
+        self._actor: Any = None
+        self._answer: Future[Updated | None] = Future()
+        self._update: Update | None = None
+        """What the process was last sent; None while it starts."""
+        self._sent_at, self._failures = 0.0, 0
+
+    def note(self, seconds: float) -> None:
+        """Count the CPU time of a round in which the master handed out work."""
+        self._seconds += seconds
+
+    def step(self) -> None:
+        """Pass on what has come back, and send what is awaited."""
+        state = self._scheduler.state
+        if not self._actor:
+            if self._failures < _TRIES and self._is_worth_starting():
+                self._start()
+        elif not self._answer.done():
+            if time.monotonic() > self._sent_at + _PATIENCE:
+                self._fail(f"no answer after {_PATIENCE:g} s")
+        elif error := self._answer.exception():
+            self._fail(cause_of(error))
+        elif (awaited := state.search.update) and awaited is not self._update:
+            self._update, self._sent_at, state.updated = awaited, time.monotonic(), None
+            self._answer = self._actor.run.remote(awaited).future()
+        else:
+            state.in_background, state.updated = True, self._answer.result() if awaited else None
+            if state.updated:
+                self._failures = 0
+
+    def close(self) -> None:
+        if self._actor:
+            ray.kill(self._actor)
+
+    def _is_worth_starting(self) -> bool:
+        state, registry = self._scheduler.state, self._scheduler.registry
+        finished = state.finished - self._finished_before
+        if finished < _FIRST_RESULTS or registry.present < 2 or not (state.search.can_leave and registry.throughput):
+            return False
+        each = self._seconds / finished
+        return (
+            each * registry.throughput > _TOLERABLE_LOAD
+            and each * (state.source.horizon - state.source.spent) > _WORTH_A_PROCESS
+            and each * _LEAST_WORTH < registry.present / registry.throughput
+        )
+
+    def _start(self) -> None:
+        here = {"ray.io/node-id": ray.get_runtime_context().get_node_id()}
+        self._actor, self._update = _ProcessActor.options(num_cpus=0, label_selector=here).remote(), None
+        self._answer, self._sent_at = self._actor.prepare.remote(self._objective).future(), time.monotonic()
+
+    def _fail(self, cause: str) -> None:
+        self.close()
+        self._actor, self._failures = None, self._failures + 1
+        if self._failures < _TRIES:
+            self._start()
+        else:
+            logger.warning("the master now fits the models itself, since the process that did keeps failing: %s", cause)
+            self._scheduler.state.in_background = False
