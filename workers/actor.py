@@ -1,6 +1,7 @@
 """The body of a Ray worker. It holds nothing that a replacement would miss."""
 
 import os
+import pickle
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, suppress
@@ -98,11 +99,12 @@ class Worker:
         capture.take()  # What loading printed belongs to no evaluation.
         return left
 
-    def evaluate(self, tasks: Sequence[Task]) -> tuple[list[Answer], int]:
-        """The answers, and the bytes that this process then holds.
+    def evaluate(self, pickled: bytes) -> bytes:
+        """From tasks to their answers, and the memory that this process then holds. Ray's own pickling is slower.
 
         A batch that proves slow is cut short, so that finished results do not wait behind the others.
         """
+        tasks: list[Task] = pickle.loads(pickled)
         answers: list[Answer] = []
         first = end = time.monotonic()
         for call in [tasks] if self._attempts.vectorized else ([task] for task in tasks):
@@ -118,7 +120,7 @@ class Worker:
                 break
         if any(isinstance(answer[1], Failure) for answer in answers):
             self._signals.wait_for_the_master()
-        return answers, self._process.memory_info().rss
+        return pickle.dumps((answers, self._process.memory_info().rss))
 
     def _after_step(self, task: Task, ask_master: StopCheck, start: float, curve: Curve) -> bool:
         _, request, last_step = task

@@ -127,13 +127,18 @@ class Master:
                 self._handle(message)
             elif message:
                 requests.append(message)
-        # Proposing can take a while, and a result must not wait for that.
-        self._session.save(at_once=urgent)
+        # Proposing can take a while, and a result must not wait for that. Otherwise workers need not wait for the disk.
+        is_quick = self._session.scheduler.state.in_background
+        if not is_quick:
+            self._session.save(at_once=urgent)
         if time.monotonic() - self._last_tick > _STALL and self._session.job.options.timeout:
             self._last_tick = math.inf
             time.sleep(_LONGEST_SLEEP)  # Answers that Ray has yet to deliver must not count as time-outs.
         else:
             self._tick()
+        if is_quick:
+            self._session.save(at_once=urgent)
+        self._updater.step()
         if self._decisions:  # An idle worker loses more by waiting than a busy one does.
             self._decisions.answer(self._session.scheduler.should_stop)
         for request in requests if not self._session.scheduler.stop_reason else ():
@@ -146,7 +151,6 @@ class Master:
         for command in commands:
             self._pool.execute(command)
         self._last_tick = time.monotonic()
-        self._updater.step()
 
     def _receive(self) -> list[_Message]:
         timeout = min(self._session.scheduler.next_deadline() - self._now(), _LONGEST_SLEEP)

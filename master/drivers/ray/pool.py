@@ -2,6 +2,7 @@
 
 import logging
 import math
+import pickle
 import secrets
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
@@ -24,7 +25,7 @@ logger = logging.getLogger(__name__)
 
 _START_RETRIES = 3
 """A process can die by chance while it starts. More deaths in a row are blamed on loading the objective."""
-_WorkerActor: Any = ray.remote(Worker)
+_WorkerActor: Any = ray.remote(enable_task_events=False)(Worker)
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class WorkerPool:
         process = self._processes[command.worker]
         if isinstance(command, Evaluate):
             process.seeds.append(command.tasks[0].request.seed)
-            self._await(process, process.actor.evaluate.remote(command.tasks))
+            self._await(process, process.actor.evaluate.remote(pickle.dumps(command.tasks)))
         else:
             self._replace(process)
 
@@ -99,7 +100,7 @@ class WorkerPool:
                 continue
             if process.ready:
                 process.seeds.popleft()
-                results, memory = answer
+                results, memory = pickle.loads(answer)
                 yield Finished(worker, self._on_our_clock(process, results, now), memory)
             elif isinstance(answer, str):
                 self._load_failed(process, answer)
