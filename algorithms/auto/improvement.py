@@ -9,7 +9,7 @@ yet, of the chance that this one does. With m objectives, the reference point r,
 Evaluations under way are believed to give what the model expects.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from scipy.special import betaincinv
@@ -55,15 +55,15 @@ class Improvement:
         self._attained = np.maximum(self._attained, reach.max(axis=0, initial=0))
         self._any_feasible |= len(f) > 0
 
-    def __call__(self, outlooks: Sequence[Prediction]) -> Vector:
+    def __call__(self, outlooks: Mapping[int, Prediction]) -> Vector:
         """The improvement times the chance of being feasible; until a design is, that chance alone.
 
         An outlook is what a sample of each candidate may show of one output, as a level of that output's likelihood.
         """
         summary, objectives = self._summary, len(self._reference)
         gain = np.ones(len(outlooks[0].mean))
-        for k, limit in enumerate(self._limits.tolist(), objectives):
-            gain *= self._chance_below(k, outlooks[k], np.array([limit]))[:, 0]
+        for k in list(outlooks)[objectives:]:
+            gain *= self._chance_below(k, outlooks[k], self._limits[k - objectives, None])[:, 0]
         if not self._any_feasible:
             return gain
         along = self._attained[:, None] + (self._edges[1:] + self._edges[:-1]) / 2

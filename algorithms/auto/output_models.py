@@ -7,6 +7,8 @@ from typing import Self
 
 import numpy as np
 
+from frontrace.algorithms.auto.binding import can_bind
+from frontrace.algorithms.auto.effort import FEW_OUTPUTS
 from frontrace.algorithms.auto.training_set import TrainingSet, samples_of
 from frontrace.algorithms.models.encoding import Encoding
 from frontrace.algorithms.models.failures import MOST_DESIGNS, FailureModel, excess
@@ -20,8 +22,8 @@ from frontrace.algorithms.protocol import Context
 from frontrace.algorithms.samples.margins import aim_inside, attainable
 from frontrace.common.arrays import Indices, Mask, Matrix, Vector
 
-Outlooks = Callable[[Matrix], list[Prediction]]
-"""From positions to what a sample of each may show of every output."""
+Outlooks = Callable[[Matrix], dict[int, Prediction]]
+"""From positions to what a sample of each may show of every output that can bind."""
 
 _GROWTH = 0.08
 """A model is fitted again when the results have grown by this share. With more effort, sooner."""
@@ -31,6 +33,8 @@ _ROWS_PER_CALL = 1500
 """What one call may fit at the least effort, since workers wait for it."""
 _ROWS_PER_FIT = 200
 """A fit's fixed cost, in the same unit."""
+_COARSE_COST = 0.2
+"""Of a coarse model's fit, as a share of another's. It is also fitted that much less often."""
 FIRST_STEPS = 8
 """Of a guided model's first fit, since the bias may be of any size."""
 
@@ -43,7 +47,8 @@ class OutputModels:
         limits = [None] * goals.objectives + goals.limits.tolist()
         self.outputs = [Output(self.encoding, *each, has_rungs) for each in zip(goals.statistics, limits, strict=True)]
         self.surrogates = [Surrogate.unfitted(output) for output in self.outputs]
-        self._due = np.zeros(goals.outputs)
+        self._due, self._binds = np.zeros(goals.outputs), np.ones(goals.outputs, dtype=bool)
+        self._may_ignore = goals.outputs > FEW_OUTPUTS and not has_rungs
         self._failures: FailureModel | None = None
         self._failures_due = 0.0
         self._never_worked = context.nobody().x
@@ -83,18 +88,23 @@ class OutputModels:
     def learn(self, data: TrainingSet, results: int, best: Indices, effort: float) -> bool:
         """Refit the outputs that are most overdue, revise their estimates, and say whether there were any."""
         affordable, wait = _affordable(data, effort), min(max(_GROWTH * results, 3), _LONGEST_WAIT)
-        overdue = [k for k in np.argsort(self._due, kind="stable")[:affordable].tolist() if self._due[k] <= results]
+        if self._may_ignore:
+            binds = can_bind(self._context, data, best, self._binds)
+            self._due[binds & ~self._binds], self._binds = 0, binds
+        costs, turns = np.where(self._binds, 1, _COARSE_COST), np.argsort(self._due, kind="stable")
+        overdue = turns[(costs[turns].cumsum() <= affordable) & (self._due[turns] <= results)].tolist()
         if results >= self._failures_due and self._fit_failures(data):
             self._failures_due = results + wait
         steps = 2 if len(data) <= INDUCING_POINTS and affordable >= 2 * len(overdue) else 1
         self._fit(data, overdue, best, FIRST_STEPS if self.guided and not self.ready else steps)
-        self._due[overdue] = results + max(wait * (1 - effort), 1)
+        self._due[overdue] = results + max(wait * (1 - effort), 1) / costs[overdue]
         return bool(overdue)
 
     def finish(self, data: TrainingSet, best: Indices) -> None:
         """Bring every model up to date, for the last time."""
         self._fit_failures(data)
-        self._fit(data, list(range(len(self.surrogates))), best, steps=_affordable(data, effort=1))
+        outputs, steps = len(self.surrogates), _affordable(data, effort=1)
+        self._fit(data, list(range(outputs)), best, max(steps * FEW_OUTPUTS // max(outputs, FEW_OUTPUTS), 1))
 
     def update(self, data: TrainingSet, rows: Indices, new: Mask) -> None:
         """Estimate designs that have more samples than at the last fit, or are new since."""
@@ -129,20 +139,21 @@ class OutputModels:
     def outlooks(self, data: TrainingSet, pending: Matrix, rivals: Matrix, *, inherits: bool = True) -> Outlooks:
         """An objective is judged against the `rivals`, and a constraint against its limit, which has no error."""
         pending, rivals, context = self.encoding(pending), self.encoding(rivals), self._context
-        of_new = [
-            each.outlook(pending, rivals, inherits=inherits)
+        of_new = {
+            k: each.outlook(pending, rivals, inherits=inherits)
             if k < context.goals.objectives
             else each.outlook(pending, rivals[:0])
-            for k, each in enumerate(self.surrogates)
-        ]
+            for k, each in self._binding.items()
+        }
 
         data = data[context.store.counts(data.design.tolist()) > 0]
 
-        def outlooks(x: Matrix) -> list[Prediction]:
+        def outlooks(x: Matrix) -> dict[int, Prediction]:
             points, (known, rows) = self.encoding(x), (x[:, None] == data.x).all(axis=2).nonzero()
-            counts, found = context.store.counts(data.design[rows].tolist()), [outlook(points) for outlook in of_new]
+            counts = context.store.counts(data.design[rows].tolist())
+            found = {k: outlook(points) for k, outlook in of_new.items()}
             # A known design has shown its roughness. Judged as a new one, it would promise the same gain for ever.
-            for k, (mean, variance) in enumerate(found):
+            for k, (mean, variance) in found.items():
                 level, value, error = self.surrogates[k].likelihood.compared, data.value[rows, k], data.error[rows, k]
                 mean[known] = level(value)
                 variance[known] = np.minimum(variance[known], (level(value + error) - mean[known]) ** 2 / (1 + counts))
@@ -151,14 +162,21 @@ class OutputModels:
         return outlooks
 
     def draw(self, posterior_scale: float) -> Callable[[Matrix], Matrix]:
-        """A plausible function from positions to outputs: Thompson sampling."""
-        surfaces = [surrogate.draw(self._context.rng, posterior_scale) for surrogate in self.surrogates]
+        """A plausible function from positions to outputs: Thompson sampling. One that cannot bind is at its least."""
+        surfaces = {k: each.draw(self._context.rng, posterior_scale) for k, each in self._binding.items()}
+        least = [each.least for each in self.surrogates]
 
         def outputs(x: Matrix) -> Matrix:
-            points = self.encoding(x)
-            return np.column_stack([surface(points) for surface in surfaces]).clip(*self._context.goals.possible)
+            points, values = self.encoding(x), np.tile(least, (len(x), 1))
+            for k, surface in surfaces.items():
+                values[:, k] = surface(points)
+            return values.clip(*self._context.goals.possible)
 
         return outputs
+
+    @property
+    def _binding(self) -> dict[int, Surrogate]:
+        return {k: each for k, each in enumerate(self.surrogates) if self._binds[k]}
 
     def _fit(self, data: TrainingSet, outputs: list[int], best: Indices, steps: int) -> None:
         if not outputs:
@@ -167,7 +185,7 @@ class OutputModels:
         samples = samples_of(context.store, data.design, self.encoding(data.x), grouped=True)
         for k in outputs:
             worst_wanted = data.value[best, k].max() if k < context.goals.objectives else -np.inf
-            output = replace(self.outputs[k], worst_wanted=worst_wanted)
+            output = replace(self.outputs[k], worst_wanted=worst_wanted, is_coarse=not self._binds[k])
             snapshot = Snapshot(output, samples[k], data.forecast[:, k], best)
             self.surrogates[k], data.forecast[:, k] = self.surrogates[k].fit(snapshot, seed, steps)
             self._estimate(data, slice(None), k, samples[k])

@@ -31,6 +31,8 @@ INDUCING_POINTS = 140
 _MAIN_EFFECTS = 200
 """About so many polynomial terms are shared among the variables. A fit's cost grows with their square."""
 _HIGHEST_DEGREE = 16
+_COARSE = (20, 2)
+"""The inducing points and the highest degree of a coarse process, which takes a fiftieth of the memory."""
 _MOST_LINEAR_TERMS = 500
 """With more coordinates than this, not counting an order's or a subset's, no variable has an effect of its own."""
 _MAIN_VARIANCE = 0.5
@@ -69,11 +71,14 @@ class SparseGP:
     next_metric: Metric
     next_ridge: Ridge
     """The hyperparameters for the next fit."""
+    size: int
+    """The most inducing points that it takes."""
 
     @classmethod
-    def unfitted(cls, encoding: Encoding, *, guided: bool = False) -> Self:
+    def unfitted(cls, encoding: Encoding, *, guided: bool = False, coarse: bool = False) -> Self:
+        size, highest = _COARSE if coarse else (INDUCING_POINTS, _HIGHEST_DEGREE)
         variables = max(encoding.variables, 1)
-        degree = min(max(_MAIN_EFFECTS // variables, 1), _HIGHEST_DEGREE)
+        degree = min(max(_MAIN_EFFECTS // variables, 1), highest)
         degree = degree if len(encoding.owner) - encoding.features <= _MOST_LINEAR_TERMS else 0
         effects = SharedCurvature(encoding, degree)
         octaves = _MAIN_VARIANCE / variables * _DECAY_PER_OCTAVE ** np.arange(effects.tiers.max())
@@ -83,7 +88,7 @@ class SparseGP:
         ridge = Ridge.of(np.append(effects.tiers, len(guesses) - 1), guesses)
         metric, none = Metric.usual(encoding), np.empty((0, len(encoding.owner)))
         weights = replace(ridge.unfitted(effects.groups), mean=effects.prior_mean)
-        return cls(effects, metric, none, np.empty((0, 0)), weights, guesses[-1], metric, ridge)
+        return cls(effects, metric, none, np.empty((0, 0)), weights, guesses[-1], metric, ridge, size)
 
     @property
     def last_effect(self) -> tuple[float, float]:
@@ -122,7 +127,7 @@ class SparseGP:
         pairs = Pairs(by_between * between_slope, scaled, inducing), Pairs(by_among * among_slope, inducing, inducing)
         determined = np.maximum(1 - squared_lengths(weights.root[b]) / prior, 0).sum()
         # Correlated noise has a row for each sample, and not for each design.
-        is_exact = len(inducing) < INDUCING_POINTS if noise else len(inducing) == len(points)
+        is_exact = len(inducing) < self.size if noise else len(inducing) == len(points)
         fitted = replace(
             self,
             metric=metric,

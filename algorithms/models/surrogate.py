@@ -127,6 +127,10 @@ class Surrogate:
         """It never changes, and can be large."""
         return self
 
+    @property
+    def is_coarse(self) -> bool:
+        return self.gp.size < INDUCING_POINTS
+
     def following(self, guide: Guide, output: Output) -> Self:
         """With this guide. Until it has been fitted with one, it takes the guide at its word."""
         if self.guide and self.fits:
@@ -138,10 +142,12 @@ class Surrogate:
         """The model after so many more steps, and its forecasts of the snapshot's designs. It changes nothing."""
         points, rng = snapshot.samples.points, np.random.default_rng(seed)
         order = rng.random(len(points))
-        order[rng.permutation(snapshot.best)[: INDUCING_POINTS // 2]] = -1
-        model, forecasts = self, snapshot.forecasts
+        model, forecasts, output = self, snapshot.forecasts, snapshot.output
+        if output.is_coarse != self.is_coarse:
+            model = replace(self, gp=SparseGP.unfitted(output.encoding, coarse=output.is_coarse))
+        order[rng.permutation(snapshot.best)[: model.gp.size // 2]] = -1
         for _ in range(steps):
-            model, forecasts = model._step(snapshot, forecasts, points[np.argsort(order)[:INDUCING_POINTS]])
+            model, forecasts = model._step(snapshot, forecasts, points[np.argsort(order)[: model.gp.size]])
         forecasts[:, 1] += model._inputs(points)[1]
         return model, forecasts
 

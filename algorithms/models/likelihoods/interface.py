@@ -34,6 +34,8 @@ class Output:
     """What a guide suggests of many designs, which shows the output's range better than a few samples do."""
     like: "Likelihood | None" = None
     """The guide's, which has had more samples to show its kind."""
+    is_coarse: bool = False
+    """Whether a rough idea of it is enough, as of a constraint that is far from its limit."""
 
 
 class Forecast(NamedTuple):

@@ -17,7 +17,7 @@ def test_it_is_proportional_to_the_mean_hypervolume_gained(objectives):
     summary = FrontSummary(np.arange(8), np.arange(8), np.zeros(objectives), np.ones(objectives))
     improvement = Improvement(rng, [np.asarray] * objectives, np.empty(0), summary, reference, 1, 120)
     improvement.hold(front)
-    ours = improvement([Prediction(means, np.full(len(means), sd**2)) for means in candidates.T])
+    ours = improvement({k: Prediction(means, np.full(len(means), sd**2)) for k, means in enumerate(candidates.T)})
 
     draws = candidates[:, None] + rng.normal(0, sd, (500, objectives))
     volumes = [[moocore.hypervolume(np.vstack([front, draw]), ref=reference) for draw in each] for each in draws]
