@@ -10,20 +10,19 @@ from collections import deque
 from copy import copy
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from itertools import islice
 from typing import NamedTuple, cast
 
 import numpy as np
-from numpy.random import default_rng
 
+from frontrace.algorithms.auto.sources import Proposal, Source, interleaved
 from frontrace.algorithms.auto.steady_state import AutoSearch
 from frontrace.algorithms.population import Population
 from frontrace.algorithms.protocol import Algorithm, Context, NoisePolicy
-from frontrace.common.arrays import Indices, Matrix, Vector
+from frontrace.common.arrays import Indices, Matrix
 
-_LOW_STOCK, _FULL_STOCK = 1.5, 2.5
-"""As multiples of the proposals that are taken during an update. More would be staler, and fewer often run out."""
 _DECAY = 0.8
-"""Of the most that any update has seen taken. Those that fit a model take far longer than the others."""
+"""Of the most proposals that were taken during an update. Those that fit a model take far longer than the others."""
 
 
 class Background(IntEnum):
@@ -50,7 +49,8 @@ class News(NamedTuple):
 
 class Updated(NamedTuple):
     search: AutoSearch
-    proposals: Matrix
+    proposals: list[Proposal]
+    """The most useful first. The search has not handed them out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,44 +59,46 @@ class Update:
 
     search: AutoSearch
     news: News
+    expected: list[Proposal]
+    """Those that are likely to be handed out before it is back."""
     count: int
-    """The fewest proposals that are wanted."""
     seed: int
 
     def run(self) -> Updated:
-        context = replace(self.search.context, ledger=copy(self.search.context.store), rng=default_rng(self.seed))
+        store, rng = copy(self.search.context.store), np.random.default_rng(self.seed)
+        context = replace(self.search.context, ledger=store, rng=rng, wanted=self.count)
         search = self.search.within(context)
         self.news.tell(search)
-        context.wanted = max(self.count, search.part)
-        proposals = search.ask()
+        tickets = search.tickets + np.arange(len(self.expected))
+        search.await_all(self.expected)
+        proposals = interleaved(search.proposals(), context.space)
+        search.release(tickets)
         return Updated(search.within(_detached(context, [])), proposals)
 
 
 class BackgroundSearch(Algorithm):
-    """It fits and searches nothing itself. When its proposals have run out, it has only `mutants`."""
+    """It fits and searches nothing itself. If the proposals run out, it goes on with mutants of the last leaders."""
 
     def __init__(self, search: AutoSearch) -> None:
         self._search, self._context = search, search.context
-        self._stock: deque[Vector] = deque()
+        self._stock: deque[Proposal] = deque()
         self._news = News(self._context.nobody())
-        self._demand, self._taken = search.pending / 4, 0
+        self._demand, self._tickets_at_update = len(search.pending) / 4 + 1, search.tickets
+        """How many proposals are taken during an update, and how many had been when the last began."""
         self.update: Update | None = None
         """The one that is awaited."""
         self._begin_update()
         self.take(None)
 
     def ask(self) -> Matrix:
-        self._taken += 1
-        x = self._stock.popleft()[None] if self._stock else self._context.nobody().x
-        if not self.update and len(self._stock) <= _LOW_STOCK * self._demand:
+        if not self._stock:
+            mutants = self._search.mutants(math.ceil(self._demand))
+            self._stock += interleaved({Source.MUTATION: mutants}, self._context.space)
+        proposal = self._stock.popleft()
+        self._search.await_all([proposal])
+        if not self.update and len(self._stock) <= 2 * self._demand:
             self._begin_update()
-        return x
-
-    def mutants(self) -> Matrix:
-        """They get no tickets, since the update under way is numbering its own proposals."""
-        x = self._search.mutants(math.ceil(self._taken / 4))
-        self._taken += len(x) - 1
-        return x
+        return proposal.x[None]
 
     def tell(self, results: Population) -> None:
         self._news = self._news._replace(results=self._news.results + results)
@@ -107,11 +109,13 @@ class BackgroundSearch(Algorithm):
     def take(self, updated: Updated | None) -> None:
         """Go on from the awaited update, which is run here if what it gave is not at hand, as in a replay."""
         assert self.update
-        search, proposals = updated or self.update.run()
+        (search, proposals), before = updated or self.update.run(), self._search
         self._context.store.limits = search.context.store.limits
-        self._search, self.update = search.within(self._context), None
-        self._stock.extend(proposals)
-        self._demand = max(self._taken, _DECAY * self._demand)
+        self._search, self._stock, self.update = search.within(self._context), deque(proposals), None
+        since = range(self._tickets_at_update, before.tickets)
+        self._search.tickets = since.start
+        self._search.await_all([before.pending[ticket] for ticket in since])
+        self._demand = max(len(since), _DECAY * self._demand, 1)
 
     def front(self) -> Population:
         return self._search.front()
@@ -121,30 +125,24 @@ class BackgroundSearch(Algorithm):
 
     def finalists(self, count: int) -> Population:
         """From the models as they are. A last fit would hold up every worker."""
-        self._catch_up()
-        return self._search.leading(count)
+        return self.catch_up().leading(count)
 
     def forecast(self, finalists: Population) -> Matrix | None:
         return self._search.forecast(finalists)
 
-    def leave(self) -> AutoSearch:
-        """The search, to go on in this process."""
-        self._catch_up()
-        self._search.withdraw(len(self._stock))
-        return self._search
-
-    def _begin_update(self) -> None:
-        designs = np.union1d(self._search.designs, self._news.results.design).tolist()
-        count = math.ceil(_FULL_STOCK * self._demand) - len(self._stock)
-        search, seed = self._search.within(_detached(self._context, designs)), int(self._context.rng.integers(2**63))
-        self.update = Update(search, self._news, count, seed)
-        self._news, self._taken = News(self._context.nobody()), 0
-
-    def _catch_up(self) -> None:
-        """Give up the awaited update, and tell the search all here, which takes no fit."""
+    def catch_up(self) -> AutoSearch:
+        """Give up the awaited update, and return the search when it has been told all here, which takes no fit."""
         for news in (self.update.news, self._news) if self.update else (self._news,):
             news.tell(self._search)
         self._news, self.update = News(self._context.nobody()), None
+        return self._search
+
+    def _begin_update(self) -> None:
+        context, search, demand = self._context, self._search, math.ceil(self._demand)
+        sent = search.within(_detached(context, np.union1d(search.designs, self._news.results.design).tolist()))
+        count, seed = max(search.part, demand) + demand, int(context.rng.integers(2**63))
+        self.update = Update(sent, self._news, list(islice(self._stock, demand)), count, seed)
+        self._news, self._tickets_at_update = News(context.nobody()), search.tickets
 
 
 def _detached(context: Context, designs: list[int]) -> Context:

@@ -71,9 +71,9 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
         with one_thread():
             self._share_context()
             self.rung, proposals = self._choose()
-        x = (self._cheaper[self.rung] if self.rung else self).hand_out(proposals, self._tickets)
+        x = (self._cheaper[self.rung] if self.rung else self).hand_out(proposals, self.tickets)
         if self.rung:
-            self._tickets += len(x)
+            self.tickets += len(x)
             self._planned_cost += len(x) * _cost(self.rung)
         return x
 

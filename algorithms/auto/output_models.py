@@ -31,6 +31,8 @@ _LONGEST_WAIT = 600
 """Or by this many."""
 _ROWS_PER_CALL = 1500
 """What one call may fit at the least effort, since workers wait for it."""
+_CALLS_IN_BACKGROUND = 3
+"""In another process, one call may fit as much as so many do on the master."""
 _ROWS_PER_FIT = 200
 """A fit's fixed cost, in the same unit."""
 _COARSE_COST = 0.2
@@ -88,6 +90,7 @@ class OutputModels:
     def learn(self, data: TrainingSet, results: int, best: Indices, effort: float) -> bool:
         """Refit the outputs that are most overdue, revise their estimates, and say whether there were any."""
         affordable, wait = _affordable(data, effort), min(max(_GROWTH * results, 3), _LONGEST_WAIT)
+        affordable *= _CALLS_IN_BACKGROUND if self._context.wanted else 1
         if self._may_ignore:
             binds = can_bind(self._context, data, best, self._binds)
             self._due[binds & ~self._binds], self._binds = 0, binds

@@ -30,11 +30,11 @@ class RungSearch(AutoSearch):
 
     @property
     def tried(self) -> int:
-        return self._results + len(self._pending)
+        return self._results + len(self.pending)
 
     @property
     def is_waiting(self) -> bool:
-        return bool(self._pending)
+        return bool(self.pending)
 
     def hear(self, tickets: Indices, designs: Indices, x: Matrix) -> None:
         """Take what these evaluations have added to the rung's store, if anything."""
@@ -67,5 +67,5 @@ class RungSearch(AutoSearch):
         return self._propose(replace(known, source=source, ticket=ticket), summary, repeats, count)
 
     def hand_out(self, proposals: dict[Source, Matrix], first_ticket: int) -> Matrix:
-        self._tickets = first_ticket
+        self.tickets = first_ticket
         return self._hand_out(proposals)

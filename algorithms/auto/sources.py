@@ -1,12 +1,14 @@
 """Where new designs come from, and the share that each source has earned."""
 
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from frontrace.algorithms.auto.training_set import TrainingSet
 from frontrace.algorithms.models.ridge import sums
-from frontrace.common.arrays import Indices, Vector
+from frontrace.common.arrays import Indices, Matrix, Vector
+from frontrace.problems.space.space import Space
 
 _LEAST_SHARE = 0.06
 """Every source keeps a share, so that it can recover."""
@@ -27,6 +29,18 @@ class Source(IntEnum):
     MUTATION = 1
     DIFFERENCE = 2
     OTHER = 3
+
+
+class Proposal(NamedTuple):
+    x: Vector
+    source: Source
+
+
+def interleaved(by_source: dict[Source, Matrix], space: Space) -> list[Proposal]:
+    """In an order of which any first part has each source's share, and its first rows."""
+    proposals = [Proposal(x, source) for source, rows in by_source.items() for x in space.snap(rows)]
+    turns = [(row + 0.5) / len(rows) for rows in by_source.values() for row in range(len(rows))]
+    return [proposals[each] for each in np.argsort(turns, kind="stable")]
 
 
 def earned_shares(data: TrainingSet, leaders: Indices, tickets: int) -> Vector:

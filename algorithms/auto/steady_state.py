@@ -15,7 +15,7 @@ from frontrace.algorithms.auto.expense import quick_first
 from frontrace.algorithms.auto.model_search import ModelSearch
 from frontrace.algorithms.auto.output_models import OutputModels
 from frontrace.algorithms.auto.selection import FrontSummary, credible_front, padded, thinned
-from frontrace.algorithms.auto.sources import Source, earned_shares
+from frontrace.algorithms.auto.sources import Proposal, Source, earned_shares
 from frontrace.algorithms.auto.training_set import LARGEST, TrainingSet
 from frontrace.algorithms.evolution.operators import latin_hypercube
 from frontrace.algorithms.pareto import ranks
@@ -62,8 +62,8 @@ class AutoSearch(Algorithm):
         """The rest of the opening. It goes out in parts, so that results are heard, and shown, meanwhile."""
         self._model_proposals = nobody.x
         """The model's proposals that are yet to be handed out."""
-        self._pending: dict[int, tuple[Vector, Source]] = {}
-        self._tickets = 0
+        self.pending: dict[int, Proposal] = {}
+        self.tickets = 0
         self._results = 0
         self._search = ModelSearch(context, self._predictor, nobody.x)
 
@@ -72,7 +72,7 @@ class AutoSearch(Algorithm):
         twin, models = copy(self), self._models.within(context)
         twin._context, twin._models, twin._predictor = context, models, models
         twin._search = ModelSearch(context, models, self._search.last_optima)
-        twin._data, twin._pending = deepcopy(self._data), self._pending.copy()
+        twin._data, twin.pending = deepcopy(self._data), self.pending.copy()
         return twin
 
     @property
@@ -85,13 +85,9 @@ class AutoSearch(Algorithm):
         return self._data.design
 
     @property
-    def pending(self) -> int:
-        return len(self._pending)
-
-    @property
     def unopened(self) -> int:
         """How many more designs the opening needs."""
-        return 0 if self._opened else self._opening - self._results - len(self._pending)
+        return 0 if self._opened else self._opening - self._results - len(self.pending)
 
     def opening(self, count: int, part: int) -> dict[Source, Matrix]:
         """The next part of so many designs that are spread over the space."""
@@ -103,8 +99,11 @@ class AutoSearch(Algorithm):
         return {Source.OTHER: x}
 
     def ask(self) -> Matrix:
-        if self.unopened > 0 or len(self._data) < max(min(self._opening // 2, len(self._pending)), 1):
-            return self._hand_out(self.opening(self.unopened, self.part))
+        return self._hand_out(self.proposals())
+
+    def proposals(self) -> dict[Source, Matrix]:
+        if self.unopened > 0 or len(self._data) < max(min(self._opening // 2, len(self.pending)), 1):
+            return self.opening(self.unopened, self.part)
         self._opened = True
         with one_thread():
             summary, modelled = self._summary(), self._is_modelled and len(self._data) >= FEWEST_TO_FIT
@@ -114,11 +113,11 @@ class AutoSearch(Algorithm):
             if self._models.ready and self._context.store.ruled_out.issuperset(data.design.tolist()):
                 data = self._nearest_allowed(data)
                 summary = FrontSummary.of(*self._scores(data), data.error[:, : self._context.goals.objectives])
-            return self._hand_out(self._propose(data, summary, repeats, self.part))
+            return self._propose(data, summary, repeats, self.part)
 
     def tell(self, results: Population) -> None:
         context = self._context
-        source = np.array([self._pending.pop(ticket, (None, Source.OTHER))[1] for ticket in results.ticket.tolist()])
+        source = np.array([self.pending.pop(ticket, (None, Source.OTHER))[1] for ticket in results.ticket.tolist()])
         first = np.sort(np.unique(results.design, return_index=True)[1])
         new = first[~np.isin(results.design[first], self._data.design)]
         known, outputs = len(self._data), context.goals.outputs
@@ -139,17 +138,15 @@ class AutoSearch(Algorithm):
     def release(self, tickets: Indices) -> None:
         """Wait no longer for these proposals."""
         for ticket in tickets.tolist():
-            self._pending.pop(ticket, None)
+            self.pending.pop(ticket, None)
 
-    def withdraw(self, count: int) -> None:
-        """Take back the latest proposals, whose tickets will be used again."""
-        self._tickets -= count
-        self.release(self._tickets + np.arange(count))
+    def await_all(self, proposals: list[Proposal]) -> None:
+        """Give these the next tickets."""
+        self.pending.update(enumerate(proposals, self.tickets))
+        self.tickets += len(proposals)
 
     def mutants(self, count: int) -> Matrix:
-        """Of the leaders. They are no proposals, and so change nothing."""
-        context, parents = self._context, self._data.x[self._summary().leaders]
-        return context.space.snap(breeding.mutants(context.rng, parents, context.space, count))
+        return breeding.mutants(self._context.rng, self._data.x[self._summary().leaders], self._context.space, count)
 
     def front(self) -> Population:
         return self._population(credible_front(*self._standing))
@@ -187,7 +184,7 @@ class AutoSearch(Algorithm):
     def _batch(self) -> int:
         """How many proposals one search of the model serves. Near the end there are fewer, so that they are fresh."""
         left = self._context.budget - self._context.spent
-        size = max(self._results // _RESULTS_PER_PROPOSAL, len(self._pending) // 4)
+        size = max(self._results // _RESULTS_PER_PROPOSAL, len(self.pending) // 4)
         return self._context.wanted or int(np.clip(min(size, left // 2), *_BATCH_SIZES))
 
     @property
@@ -205,7 +202,7 @@ class AutoSearch(Algorithm):
 
     @property
     def _awaited(self) -> Matrix:
-        positions = [position for position, _ in list(self._pending.values())[-_MOST_AWAITED:]]
+        positions = [position for position, _ in list(self.pending.values())[-_MOST_AWAITED:]]
         return np.reshape(positions, (-1, self._context.space.dimensions))
 
     @property
@@ -238,14 +235,13 @@ class AutoSearch(Algorithm):
         return Population(data.x, *self._scores(data), data.design, data.ticket)
 
     def _hand_out(self, proposals: dict[Source, Matrix]) -> Matrix:
-        part = [(x, source) for source, rows in proposals.items() for x in self._context.space.snap(rows)]
-        self._pending.update(enumerate(part, self._tickets))
-        self._tickets += len(part)
+        part = [Proposal(x, source) for source, rows in proposals.items() for x in self._context.space.snap(rows)]
+        self.await_all(part)
         return np.array([x for x, _ in part])
 
     def _propose(self, data: TrainingSet, summary: FrontSummary, repeats: Matrix, count: int) -> dict[Source, Matrix]:
         context, can_predict = self._context, self._predictor.ready or self._predictor.guided
-        shares = earned_shares(data, summary.leaders, self._tickets)
+        shares = earned_shares(data, summary.leaders, self.tickets)
         shares[Source.MODEL] *= can_predict
         shares /= shares.sum()
         careful = self._care * can_predict

@@ -118,7 +118,7 @@ class Search:
             if background and self.can_leave and isinstance(algorithm, AutoSearch):
                 self._algorithm = BackgroundSearch(algorithm)
         elif not background:
-            self._algorithm = algorithm.leave()
+            self._algorithm = algorithm.catch_up()
         elif background == Background.UPDATED and algorithm.update:
             algorithm.take(updated)
 
@@ -393,9 +393,7 @@ class Search:
                 self.exhausted = not self._admission.admit_untried(self._rng)
                 return not self.exhausted
         self._confirmation.aim(self.spent)
-        proposed, ticket = np.asarray(self._algorithm.ask(), dtype=float), self._answers.ticket
-        if not len(proposed) and isinstance(self._algorithm, BackgroundSearch):
-            proposed, ticket = self._algorithm.mutants(), lambda: UNASKED
+        proposed = np.asarray(self._algorithm.ask(), dtype=float)
         if not len(proposed):
             return bool(self._queue.waiting)
         if proposed.shape[1:] != (self.space.dimensions,) or not np.isfinite(proposed).all():
@@ -411,7 +409,7 @@ class Search:
         rung = self._algorithm.rung if isinstance(self._algorithm, MultiFidelity) else None
         admit = partial(self._admission.admit_at, rung) if rung else self._admission.admit
         for position, packed in zip(x, self._queue.pack(x), strict=True):
-            admit(ticket(), position, packed)
+            admit(self._answers.ticket(), position, packed)
         return True
 
     def _report(self) -> Population | None:
