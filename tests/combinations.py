@@ -117,6 +117,8 @@ CHEAPER = {
     8: {"steps": 4},
     13: {"fidelities": [1, 8], "steps": 3},
 }
+# And those whose models are as stale as on Ray, which goes with `auto`.
+STALE = {1, 5, 7, 10, 16, 19, 21}
 # The same for scenarios, whose values scale the outputs. With weights, the first objective is their mean.
 SCENARIOS = {
     3: {"scenarios": [1, 0.8]},
@@ -176,6 +178,9 @@ def draw_case(seed):
     if cheaper := CHEAPER.get(seed % 26, {}):
         options |= {"algorithm": "auto", "budget": min(options["budget"], 12)}
         function.truth, function.steps = [*cheaper.get("fidelities", [None])][-1], cheaper.get("steps")
+    if seed % 26 in STALE:
+        features.add("stale models")
+        options |= {"algorithm": "auto", "workers": "2x1,2x3"}
     if "scenario_weights" in (scenarios := SCENARIOS.get(seed % 26, {})):
         objectives[names[0]] = objectives[names[0]].model_copy(update={"over": "mean"})
     declared = reading | cheaper | scenarios

@@ -8,7 +8,7 @@ import os
 import re
 import signal
 import warnings
-from contextlib import chdir, suppress
+from contextlib import chdir, nullcontext, suppress
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +17,7 @@ import pytest
 from combinations import EXACT_OUTPUTS, MARKERS, OUTPUTS, draw_case
 
 import frontrace as fr
+from benchmarks.speed.stale import stale_models
 from frontrace.attachments import copy_files
 from frontrace.terminal.printing import print_result
 
@@ -282,8 +283,9 @@ def test_only_a_clear_refusal_stops_a_combination(first):
     seeds, faults, refused = SEEDS[first - SEEDS[0] :][:BATCH], [], []
     for seed in seeds:
         Path(str(seed)).mkdir()
-        with chdir(str(seed)):
-            own, refusals = take_through(draw_case(seed))
+        case = draw_case(seed)
+        with chdir(str(seed)), stale_models(seconds=2) if "stale models" in case.features else nullcontext():
+            own, refusals = take_through(case)
         faults += own
         refused += refusals[:1]
     if faults:

@@ -57,7 +57,7 @@ class AutoSearch(Algorithm):
         self._predictor = predictor or self._models
         nobody = context.nobody()
         self._data = TrainingSet.of(nobody.x, nobody.design, nobody.ticket, nobody.ticket, context.goals.outputs)
-        self._opened = False
+        self.opened = False
         self._spread = nobody.x
         """The rest of the opening. It goes out in parts, so that results are heard, and shown, meanwhile."""
         self._model_proposals = nobody.x
@@ -87,7 +87,7 @@ class AutoSearch(Algorithm):
     @property
     def unopened(self) -> int:
         """How many more designs the opening needs."""
-        return 0 if self._opened else self._opening - self._results - len(self.pending)
+        return 0 if self.opened else self._opening - self._results - len(self.pending)
 
     def opening(self, count: int, part: int) -> dict[Source, Matrix]:
         """The next part of so many designs that are spread over the space."""
@@ -104,7 +104,7 @@ class AutoSearch(Algorithm):
     def proposals(self) -> dict[Source, Matrix]:
         if self.unopened > 0 or len(self._data) < max(min(self._opening // 2, len(self.pending)), 1):
             return self.opening(self.unopened, self.part)
-        self._opened = True
+        self.opened = True
         with one_thread():
             summary, modelled = self._summary(), self._is_modelled and len(self._data) >= FEWEST_TO_FIT
             if modelled and self._models.learn(self._data, self._results, summary.leaders, effort(self._context)):

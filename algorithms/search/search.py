@@ -104,8 +104,8 @@ class Search:
 
     @property
     def can_leave(self) -> bool:
-        """Whether its algorithm could now be moved to another process."""
-        return type(self._algorithm) is AutoSearch and len(self._algorithm.designs) > 0 and not self.is_confirming
+        """Whether its algorithm could be moved to another process."""
+        return type(self._algorithm) is AutoSearch and not self.is_confirming
 
     @property
     def update(self) -> Update | None:
@@ -115,7 +115,7 @@ class Search:
     def use_background(self, background: Background, updated: Updated | None = None) -> None:
         algorithm = self._algorithm
         if not isinstance(algorithm, BackgroundSearch):
-            if background and self.can_leave and isinstance(algorithm, AutoSearch):
+            if background and self.can_leave and isinstance(algorithm, AutoSearch) and algorithm.opened:
                 self._algorithm = BackgroundSearch(algorithm)
         elif not background:
             self._algorithm = algorithm.catch_up()

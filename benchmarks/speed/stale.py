@@ -11,12 +11,12 @@ _ROUND_TRIP = 0.01
 
 
 @contextmanager
-def stale_models(first=20, seconds=None):
-    """From the `first` results on, an update comes back after so many simulated `seconds`, or its own CPU time."""
+def stale_models(seconds=None):
+    """An update comes back after so many simulated `seconds`, or its own CPU time."""
     close, sent = RunState.close, {}
 
     def close_later(state, evaluation, done, *others):
-        state.in_background = state.finished >= first
+        state.in_background = True
         if (update := state.search.update) and update is not sent.get("update"):
             began, updated = time.process_time(), update.run()
             delay = seconds or time.process_time() - began + _ROUND_TRIP

@@ -25,7 +25,7 @@ logger = logging.getLogger(__name__)
 
 _START_RETRIES = 3
 """A process can die by chance while it starts. More deaths in a row are blamed on loading the objective."""
-_WorkerActor: Any = ray.remote(enable_task_events=False)(Worker)
+_WorkerActor: Any = ray.remote(Worker)
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,9 @@ class WorkerPool:
         return frozenset(each.slot.node or each.slot.host for each in self._processes.values() if not each.ready)
 
     def open(self, slot: WorkerSlot, failed_starts: int = 0) -> None:
-        process = WorkerProcess(slot, _WorkerActor.options(**slot.placement).remote(), failed_starts)
+        process = WorkerProcess(
+            slot, _WorkerActor.options(enable_task_events=False, **slot.placement).remote(), failed_starts
+        )
         self._processes[slot.worker] = process
         self._prepare(process)
 

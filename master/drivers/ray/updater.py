@@ -21,15 +21,17 @@ _WORTH_A_PROCESS = 4.0
 """Seconds of proposing that are still to come. A process takes about one to start."""
 _LEAST_WORTH = 3
 """An evaluation must take so many times as long as its proposal, or else it is cheaper to wait for the model."""
-_FIRST_RESULTS = 20
-"""The opening takes no thought, so these are too few to judge by."""
+_SECONDS_PER_OUTPUT, _WORTH_OF_GUESS = 0.002, 100
+"""A guess at a proposal's cost, and the results that it counts as. The process should be up before the first fit."""
 _PATIENCE = 60.0
 """Seconds after which the process counts as hung."""
 _TRIES = 3
 """Of one update. Then the master does the work itself, which also brings any fault of ours to light."""
 
 
-class _Process:
+class Models:
+    """The Ray actor, which keeps nothing between updates."""
+
     def prepare(self, objective: Packed | None) -> None:
         """The user's code is needed only for rules that are functions."""
         self._stack = ExitStack()
@@ -41,7 +43,7 @@ class _Process:
         return update.run()
 
 
-_ProcessActor: Any = ray.remote(_Process)
+_ModelsActor: Any = ray.remote(Models)
 
 
 class Updater:
@@ -85,10 +87,10 @@ class Updater:
 
     def _is_worth_starting(self) -> bool:
         state, registry = self._scheduler.state, self._scheduler.registry
-        finished = state.finished - self._finished_before
-        if finished < _FIRST_RESULTS or registry.present < 2 or not (state.search.can_leave and registry.throughput):
+        if registry.present < 2 or not (state.search.can_leave and registry.throughput):
             return False
-        each = self._seconds / finished
+        seconds = self._seconds + _WORTH_OF_GUESS * _SECONDS_PER_OUTPUT * state.goals.outputs
+        each = seconds / (state.finished - self._finished_before + _WORTH_OF_GUESS)
         return (
             each * registry.throughput > _TOLERABLE_LOAD
             and each * (state.source.horizon - state.source.spent) > _WORTH_A_PROCESS
@@ -97,7 +99,7 @@ class Updater:
 
     def _start(self) -> None:
         here = {"ray.io/node-id": ray.get_runtime_context().get_node_id()}
-        self._actor, self._update = _ProcessActor.options(num_cpus=0, label_selector=here).remote(), None
+        self._actor, self._update = _ModelsActor.options(num_cpus=0, label_selector=here).remote(), None
         self._answer, self._sent_at = self._actor.prepare.remote(self._objective).future(), time.monotonic()
 
     def _fail(self, cause: str) -> None:

@@ -8,10 +8,11 @@ from frontrace.algorithms.auto.effort import effort
 from frontrace.master.core.pace import Pace
 
 
-def effort_after(seconds, workers, *, budget=5000, timed=True):
+def effort_after(seconds, workers, *, budget=5000, timed=True, background=0, outputs=2, wanted=0):
     pace = Pace(timed=timed)
-    spare = [pace.spare_seconds(SimpleNamespace(worker=worker, start=0, end=seconds)) for worker in range(workers)]
-    return effort(SimpleNamespace(budget=budget, spare_seconds=spare[-1]))
+    rows = [SimpleNamespace(worker=worker, start=0, end=seconds, background=background) for worker in range(workers)]
+    spare, goals = list(map(pace.spare_seconds, rows)), SimpleNamespace(outputs=outputs)
+    return effort(SimpleNamespace(budget=budget, spare_seconds=spare[-1], goals=goals, wanted=wanted))
 
 
 def test_effort_follows_the_budget_and_the_evaluation_time_without_a_cliff():
@@ -30,3 +31,9 @@ def test_many_workers_leave_less_time_to_think():
 
 def test_runs_that_must_repeat_take_no_notice_of_time():
     assert effort_after(100, 4, timed=False) == effort_after(100, 1) == effort_after(0, 4)
+
+
+def test_another_process_gives_a_large_cluster_more_effort_as_long_as_it_keeps_up():
+    assert effort_after(20, 500) < 0.2
+    assert effort_after(20, 500, background=1, wanted=2) == 1
+    assert effort_after(20, 500, background=1, wanted=50) < 0.05
