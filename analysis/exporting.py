@@ -9,14 +9,19 @@ from typing import Any
 import pandas as pd
 
 from frontrace.analysis.result_data import ResultData
+from frontrace.common.errors import SettingsError
 from frontrace.common.files import write_whole
 from frontrace.problems.tables import check_destination, write_table
 
 
-def export(result: ResultData, destination: str | os.PathLike[str], *, evaluations: bool) -> Path:
+def export(result: ResultData, destination: str | os.PathLike[str], *, evaluations: bool, scenarios: bool) -> Path:
     path = check_destination(destination, ".json")
+    if scenarios and not result.definition.scenarios:
+        raise SettingsError("this run has no scenarios to export")
     if path.suffix.lower() != ".json":
-        return write_table(result.evaluations if evaluations else result.front, path)
+        if evaluations and scenarios:
+            raise SettingsError(f"{path.name} holds one table: export the evaluations and the scenarios apart")
+        return write_table(result.evaluations if evaluations else result.scenarios if scenarios else result.front, path)
     document = {
         "problem": result.definition.model_dump(mode="json"),
         "basis": result.basis,
@@ -25,7 +30,11 @@ def export(result: ResultData, destination: str | os.PathLike[str], *, evaluatio
         "settings": dict(result.settings),
         "front": records(result.front),
         "least_violating": records(result.least_violating),
-    } | ({"evaluations": records(result.evaluations)} if evaluations else {})
+    }
+    if evaluations:
+        document["evaluations"] = records(result.evaluations)
+    if scenarios:
+        document["scenarios"] = records(result.scenarios)
     return write_whole(path, json.dumps(document, indent=1, allow_nan=False).encode())
 
 

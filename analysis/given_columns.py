@@ -55,7 +55,7 @@ class Matches:
         self.found = {name: table.find(name) for name in definition.names if name in table}
         self._spelt = self.found | dict(columns)
         self.missing = [name for name in definition.names if name not in table]
-        of_outputs = "|".join(map(re.escape, definition.outputs))
+        of_outputs = "|".join(map(re.escape, [*definition.outputs, *definition.limited_statistics]))
         ours = re.compile(
             rf"{_ADDED}|({of_outputs})(_(q|cvar)[\d.]+|_worst|_mean)?(_verified|_run)?(_low|_high|_scenario)?"
         )

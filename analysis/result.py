@@ -66,9 +66,9 @@ class Result(ResultData):
         """Of the models behind `importance` and `predict`: cross-validated `rmse`, `r2`, `coverage`; and `noise`."""
         return table_of_checks(self._models.checks.values())
 
-    def export(self, path: str | os.PathLike[str], *, evaluations: bool = False) -> Path:
-        """Write the front, or every evaluation, as .csv, .tsv, .xlsx or .json. JSON has the settings too."""
-        return export(self, path, evaluations=evaluations)
+    def export(self, path: str | os.PathLike[str], *, evaluations: bool = False, scenarios: bool = False) -> Path:
+        """Write the front, `evaluations` or `scenarios` as .csv, .tsv, .xlsx or .json. JSON has the settings too."""
+        return export(self, path, evaluations=evaluations, scenarios=scenarios)
 
     def plot(self) -> "Figure":
         """A Plotly figure of the front, with its intervals, over the other evaluations."""

@@ -23,15 +23,16 @@ def binding_heading(definition: Definition, name: str) -> str:
     return definition.column(f"{name}_scenario")
 
 
-def binding_note(definition: Definition, values: Matrix) -> list[str]:
-    """A sentence, unless there is nothing to say."""
-    parts = []
-    for name, scenarios in _binding(definition, values).items() if len(values) else ():
+def binding_note(definition: Definition, values: Matrix, whose: str = "") -> list[str]:
+    """A sentence, unless there is nothing to say. A band's own column only repeats one of its sides."""
+    parts, criteria = [], _criteria(definition, values)
+    bands = {name for name, each in definition.constraints.items() if each.sides[1:]} - definition.objectives.keys()
+    for name, scenarios in _binding(definition, values).items():
         counts = Counter(scenarios).most_common()
         named = [f"{each!r} ({count} of {len(values)})" if counts[1:] else repr(each) for each, count in counts]
-        if np.ptp(values[..., _criteria(definition, values)[name]], axis=1).any():
+        if name not in bands and np.ptp(values[..., criteria[name]], axis=1).any():
             parts.append(f"{name} in {listed(named, _MOST_NAMED)}")
-    return [f"The worst scenarios: {'; '.join(parts)}."] if parts else []
+    return [f"The worst scenarios{whose and f' of {whose}'}: {'; '.join(parts)}."] if parts else []
 
 
 def scenario_table(definition: Definition, designs: Sequence[Any], table: Matrix) -> pd.DataFrame:
@@ -41,16 +42,36 @@ def scenario_table(definition: Definition, designs: Sequence[Any], table: Matrix
         definition.column("design"): [design for design in designs for _ in names],
         definition.column("scenario"): names * len(designs),
     }
-    return pd.DataFrame(columns | definition.interval_columns(table))
+    shown = definition.reported_columns(table[0]) | definition.limited_statistics
+    for name in dict.fromkeys(headings_in_a_scenario(definition).values()):
+        ends = table[:, np.arange(table.shape[1]), shown[name]]
+        columns |= zip((name, f"{name}_low", f"{name}_high"), ends, strict=True)
+    return pd.DataFrame(columns)
+
+
+def headings_in_a_scenario(definition: Definition) -> dict[str, str]:
+    """For each heading of the front, the first that has the same statistic. In one scenario they are the same."""
+    criteria, first = definition.criteria, dict[tuple[str, str], str]()
+    return {
+        heading: first.setdefault((criteria[k][0], criteria[k][1].statistic), heading)
+        for heading, k in _headings(definition).items()
+    }
+
+
+def _headings(definition: Definition) -> dict[str, int]:
+    """Each with its criterion, or a band's first."""
+    names = [name for name, _ in definition.criteria]
+    return {name: names.index(name) for name in definition.outputs} | definition.limited_statistics
 
 
 def _criteria(definition: Definition, values: Matrix) -> dict[str, Indices]:
     """For each heading that shows a worst scenario, the criterion that it shows of each design."""
     goals = definition.goals()
-    shown = definition.estimated_columns(goals.over_scenarios(values * goals.signs) * goals.signs)
-    first = {name: k for k, (name, _) in reversed(list(enumerate(definition.criteria)))} | definition.limited_statistics
+    shown = definition.reported_columns(goals.over_scenarios(values * goals.signs) * goals.signs)
     return {
-        name: k for name, k in shown.items() if name not in definition.variables and not goals.averaged[first[name]]
+        name: shown.get(name, np.full(len(values), k))
+        for name, k in _headings(definition).items()
+        if name not in definition.variables and not goals.averaged[k]
     }
 
 

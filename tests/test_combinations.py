@@ -115,10 +115,10 @@ def checked(case, result):
     if result.basis == "exact":
         f = np.array([front[name] * objective.sign for name, objective in case.problem.objectives.items()]).T
         assert not ((f[:, None] <= f).all(axis=2) & (f[:, None] < f).any(axis=2)).any()
-        for name, constraint in case.problem.constraints.items():
-            heading = result.column(f"{name}_{constraint.statistic}")
-            values = result.current[heading] if heading in case.problem.limited_statistics else front[name]
-            assert all((side.sign * values <= side.sign * side.bound).all() for side in constraint.sides)
+        headings = {k: heading for heading, k in case.problem.limited_statistics.items()}
+        for k, (name, side) in list(enumerate(case.problem.criteria))[len(case.problem.objectives) :]:
+            values = result.current[headings[k]] if k in headings else front[name]
+            assert (side.sign * values <= side.sign * side.bound).all()
 
     loaded = fr.load(result.run_dir)
     assert (loaded.basis, loaded.notes, loaded.stop_reason) == (result.basis, result.notes, result.stop_reason)

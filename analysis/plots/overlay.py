@@ -58,11 +58,14 @@ def _alike(one: Definition, other: Definition, name: str) -> bool:
 def _keeping(result: ResultData, rival: Definition, name: str) -> Mask | None:
     """The designs that keep the other run's limit on an output. None if this run has no estimate to tell by."""
     constraint, own = rival.constraints[name], result.definition
-    if (name, constraint.statistic) not in [(output, each.statistic) for output, each in own.criteria]:
-        return None
-    heading = own.column(f"{name}_{constraint.statistic}")
-    values = result.current[heading if heading in own.limited_statistics else name].to_numpy(float)
-    return np.asarray(np.all([side.sign * values <= side.sign * side.bound for side in constraint.sides], axis=0))
+    headings = {k: heading for heading, k in own.limited_statistics.items()}
+    alike = [
+        headings.get(k, name)
+        for k, (output, each) in enumerate(own.criteria)
+        if (output, each.statistic, each.over) == (name, constraint.statistic, constraint.over)
+    ]
+    kept = [side.sign * result.current[alike].to_numpy(float) <= side.sign * side.bound for side in constraint.sides]
+    return np.asarray(np.all(kept, axis=(0, 2))) if alike else None
 
 
 def _other_limits(own: Definition, rival: Definition) -> list[str]:

@@ -127,8 +127,8 @@ class Verification:
                     f"its figures leave those seeds out. The first failure: {failures[0].message}"
                 )
         for k, label in enumerate(self.labels if self.definition.scenarios else ()):
-            worst = binding_note(self.definition, self._in_scenarios[0, [k]]) if len(self._rows[k]) else []
-            notes += [f"{self._title(label)}: {note[0].lower()}{note[1:]}" for note in worst]
+            if len(self._rows[k]):
+                notes += binding_note(self.definition, self._in_scenarios[0, [k]], self._title(label).lower())
         return [*notes, *beyond_the_search(self.definition, self.plan), *self.log.notes]
 
     @property

@@ -66,9 +66,10 @@ def export(
     run_dir: flags.RunFolder,
     out: Annotated[Path, Argument(metavar="FILE", help="Ends in .csv, .tsv, .xlsx or .json.")],
     evaluations: Annotated[bool, Option("--evaluations", help="Every evaluation, not just the front.")] = False,
+    scenarios: Annotated[bool, Option("--scenarios", help="The front's values in each scenario.")] = False,
 ) -> None:
     """Write a run's front, or its evaluations, to a file."""
-    print(fr.load(run_dir).export(out, evaluations=evaluations))
+    print(fr.load(run_dir).export(out, evaluations=evaluations, scenarios=scenarios))
 
 
 @commands.command()

@@ -86,7 +86,7 @@ def _allow_only(entries: Mapping[str, Any], allowed: tuple[str, ...], what: str)
 def _refuse_stray_options(entries: Mapping[str, Any]) -> None:
     """In TOML, a line added at the end of the file lands in the last table."""
     numbers = (*_OPTION_KEYS, "steps", "rounding", "failure_values")
-    lists = ("rules", "fidelities", "scenarios", "failure_values", "packages")
+    lists = ("rules", "fidelities", "scenarios", "scenario_weights", "failure_values", "packages")
     for table, members in entries.items():
         for key, value in members.items() if isinstance(members, Mapping) else ():
             if (key in lists and isinstance(value, list)) or (key in numbers and isinstance(value, int | float)):

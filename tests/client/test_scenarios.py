@@ -76,6 +76,30 @@ def test_a_weighted_mean_beside_a_limit_on_the_worst():
         assert row["power_worst"] == truth(row).power.max() <= 0.9
 
 
+def test_both_sides_of_a_band_are_shown():
+    limits = {"ripple": "between -1.1 and 2", "power": ">= 0.1"}
+    result = fr.optimize(problem_of(constraints=limits), budget=40, algorithm="nsga2", **QUIET)
+    for table in result.front, fr.verify(result, progress=False).values:
+        sides = table[["ripple", "ripple_min", "ripple_min_scenario", "ripple_max", "ripple_max_scenario"]]
+        assert set(sides.itertuples(index=False)) == {(-1, -1, "cold", 1, "hot")}
+        assert table.power_min.tolist() == pytest.approx([truth(row).power.min() for row in table.to_dict("records")])
+    assert "ripple_min in 'cold'; ripple_max in 'hot'" in " ".join(result.notes)
+    each = pd.read_csv(result.export("each.csv", scenarios=True))
+    assert each.ripple.tolist() == [-1, 0, 0.5, 1] * len(result.front)
+    assert "ripple_min" not in each
+
+
+@pytest.mark.parametrize("weights", [[1, 3], np.array([1, 3]), {1: 3, 0: 1}])
+def test_unnamed_scenarios_may_be_generated_weighed_and_changed(weights):
+    problem = problem_of(
+        lambda x, scenario: scenario.pop("t"),
+        {"f": fr.Objective(over="mean")},
+        scenarios=({"t": t} for t in (4, 8)),
+        scenario_weights=weights,
+    )
+    assert set(fr.optimize(problem, budget=6, algorithm="nsga2", **QUIET).front.f) == {7}
+
+
 def test_under_noise_it_is_the_worst_of_the_means():
     """All scenarios are alike, so the mean of each seed's worst would be a whole sd too high."""
     problem = fr.Problem(
@@ -109,7 +133,7 @@ def test_a_model_of_each_scenario_gives_the_values_of_a_short_noisy_run():
     assert check.values.power_scenario["baseline"] == "cold"
     baseline = check.scenarios[check.scenarios.design == "baseline"]
     assert baseline.gain.tolist() == pytest.approx([0.6, 0.5, 0.45, 0.4], abs=0.03)
-    assert "The baseline: the worst scenarios: power in 'cold'; gain in 'hot'." in check.notes
+    assert "The worst scenarios of the baseline: power in 'cold'; gain in 'hot'." in check.notes
     assert "the worst for" in result.report().read_text()
 
 
@@ -221,6 +245,8 @@ def test_a_given_design_that_is_beaten_already_is_not_completed():
     [
         ({"scenarios": "hot"}, "should be a dict"),
         ({"scenarios": {}}, "needs from 1 to 1000"),
+        ({"scenarios": range(10**12)}, "needs from 1 to 1000"),
+        ({"scenario_weights": [1, 2]}, "has 2 for 4 scenarios"),
         ({"scenarios": [1, 1]}, "'1' is given twice"),
         ({"scenarios": None}, "needs scenarios="),
         ({"function": lambda x: 0}, "needs a parameter `scenario`"),
