@@ -18,3 +18,10 @@ def test_it_finds_the_flat_optimum_of_each_statistic(inline, statistic, best, ru
     found = [inline(problem, budget=500, seed=seed).front.x.median() for seed in range(1, runs + 1)]
     # The optimum is flat, so single runs scatter by 0.1 or more. The bound is less than the gap between two statistics.
     assert np.median(found) == pytest.approx(best, abs=0.1)
+
+
+def test_ten_objectives(inline):
+    result = inline(fr.builtin("dtlz2", variables=12, objectives=10, noise="gaussian:0.02"), budget=150)
+    distance = ((result.front[["x10", "x11", "x12"]] - 0.5) ** 2).sum(axis=1)
+    assert len(result.front) >= 10
+    assert distance.median() < 0.2  # 0.25 for designs drawn at random

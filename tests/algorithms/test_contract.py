@@ -13,7 +13,7 @@ from frontrace.algorithms.search.search import Search
 from frontrace.common.records import UNNUMBERED, Request
 from frontrace.workers.evaluator import Evaluator
 
-pytestmark = pytest.mark.parametrize("algorithm", ALGORITHMS)
+pytestmark = [pytest.mark.parametrize("algorithm", ALGORITHMS), pytest.mark.usefixtures("brief_model_search")]
 
 
 def noisy(v, rng):

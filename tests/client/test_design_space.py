@@ -30,6 +30,7 @@ def execute(folder, statement):
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "nsga2", "pmopso"])
+@pytest.mark.usefixtures("brief_model_search")
 def test_seven_thresholds_increase_and_seven_shares_add_up(inline, algorithm):
     def run(rule):
         problem = fr.Problem(lambda x: (x["b"], x["f"] - x["c"]), dict.fromkeys(SEVEN, UNIT), OBJECTIVES, rules=[rule])

@@ -47,6 +47,7 @@ def test_without_noise_it_spends_nothing_on_races_and_fills_the_front(plane, inl
     assert igd_plus(true_front(result, bowl), LINE) < 0.015
 
 
+@pytest.mark.usefixtures("brief_model_search")
 def test_pure_noise_is_reported_as_nothing_better_than_its_mean(plane, inline):
     problem = plane(lambda v, rng: rng.normal(size=2))
     fronts = [inline(problem, budget=80, seed=seed).front for seed in range(6)]
@@ -131,6 +132,7 @@ def test_heavy_tails_do_not_mislead_a_median(plane, inline):
     assert np.median(true_front(inline(problem, budget=400), bowl).sum(axis=1)) < 1.04
 
 
+@pytest.mark.usefixtures("brief_model_search")
 def test_a_few_wild_samples_in_a_row_do_not_make_a_design_the_best(plane, inline):
     calls = Counter()
 
@@ -146,6 +148,7 @@ def test_a_few_wild_samples_in_a_row_do_not_make_a_design_the_best(plane, inline
 
 
 @pytest.mark.parametrize(("statistic", "best"), [("mean", 0), ("q90", 1), ("cvar90", 1)])
+@pytest.mark.usefixtures("brief_model_search")
 def test_it_optimises_the_statistic_asked_for(inline, statistic, best):
     # The statistic is 0.6 x + z (1.5 - x), for z = 0, 1.28 and 1.75.
     def risky(v, rng):
@@ -157,6 +160,7 @@ def test_it_optimises_the_statistic_asked_for(inline, statistic, best):
 
 
 @pytest.mark.parametrize("statistic", ["mean", "cvar90"])
+@pytest.mark.usefixtures("brief_model_search")
 def test_rare_disasters_count_in_full(inline, statistic):
     def gamble(v, rng):
         usual = v["x"] + rng.normal(0, 0.1)
@@ -226,6 +230,7 @@ def test_a_penalty_region_and_a_constant_objective_do_not_swamp_the_rest(plane, 
     assert igd_plus(true_front(inline(problem), bowl), LINE) < 0.02
 
 
+@pytest.mark.usefixtures("brief_model_search")
 def test_no_estimate_falls_below_a_floor_that_no_sample_crosses(plane, inline):
     seen = []
     problem = plane(lambda v, rng: (v["x"], max(0.6 - v["x"] + v["y"] + rng.normal(0, 0.1), 0.0)))
@@ -249,14 +254,8 @@ def test_most_short_runs_find_every_piece_of_a_disconnected_front(inline):
     assert pieces.count(4) >= 5  # A search that aims only near its front finds them all in a third of its runs.
 
 
-def test_ten_objectives(inline):
-    result = inline(fr.builtin("dtlz2", variables=12, objectives=10, noise="gaussian:0.02"), budget=150)
-    distance = ((result.front[["x10", "x11", "x12"]] - 0.5) ** 2).sum(axis=1)
-    assert len(result.front) >= 10
-    assert distance.median() < 0.2  # 0.25 for designs drawn at random
-
-
 @pytest.mark.parametrize("options", [{"budget": 1}, {"budget": 7}, {"budget": 50}, {"budget": 900, "workers": 300}])
+@pytest.mark.usefixtures("brief_model_search")
 def test_any_budget_is_spent_exactly_with_no_worker_idle(plane, inline, options):
     result = inline(plane(lambda v, rng: bowl(v) + rng.normal(0, 0.05, 2)), **options)
     assert len(result.evaluations) == options["budget"]

@@ -34,6 +34,7 @@ def model(v, rng):
 
 @pytest.mark.parametrize("policy", POLICIES)
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.usefixtures("brief_model_search")
 def test_a_pair_improves_a_noisy_mixed_constrained_problem_or_is_refused(inline, tmp_path, algorithm, policy):
     problem = fr.Problem(model, VARIABLES, OBJECTIVES, {"c": "<= 0.9"})
     if policy == "inherit" and algorithm not in BREEDERS:

@@ -41,6 +41,7 @@ def test_it_is_off_by_default(plane, swarm):
 
 
 @pytest.mark.parametrize("search", SEARCHES)
+@pytest.mark.usefixtures("brief_model_search")
 def test_seeds_are_shared_and_grow_in_number_and_a_resume_keeps_that_up(plane, inline, search):
     first = inline(plane(heeding, variables=VARIABLES), budget=300, common_seeds=True, **SEARCHES[search])
     assert_shared_in_the_search_and_fresh_after(first.evaluations)
@@ -54,6 +55,7 @@ def test_seeds_are_shared_and_grow_in_number_and_a_resume_keeps_that_up(plane, i
 
 
 @pytest.mark.parametrize(("noise", "samples_per_seed"), [(0, 8), (0.1, 3)])
+@pytest.mark.usefixtures("brief_model_search")
 def test_a_noisy_constraint_gets_more_seeds_than_an_exact_one(plane, inline, noise, samples_per_seed):
     problem = plane(
         lambda v, rng: (*heeding(v, rng), v["y"] + noise * rng.normal()),
@@ -97,6 +99,7 @@ def coverage(plane, inline, budget, seeds):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("brief_model_search")
 def test_intervals_allow_for_the_luck_of_the_shared_seeds(plane, inline):
     assert coverage(plane, inline, budget=250, seeds=8) > 0.85
 
@@ -115,6 +118,7 @@ def test_repeats_on_one_pair_of_seeds_do_not_show_the_size_of_the_noise(streams,
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("brief_model_search")
 def test_a_short_run_has_enough_seeds_for_the_intervals_of_a_chance(plane, inline):
     def chance(v):
         return 0.3 / (1 + 20 * v["y"])

@@ -84,11 +84,18 @@ def test_a_killed_run_resumes_at_once_to_the_same_evaluations(monkeypatch, swarm
     assert len(Path("calls").read_text().split()) == 101  # Only the one that was killed ran twice.
 
 
+@pytest.fixture(scope="module")
+def whole_runs():
+    """By algorithm: the run that each interrupted one must equal."""
+    return {}
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("snapshot", ["kept", "missing", "damaged"])
 @pytest.mark.parametrize("algorithm", sorted({DEFAULT_ALGORITHM, "pmopso", "nsga2"}))
 @pytest.mark.parametrize("at", [150, 280], ids=["searching", "confirming"])
-def test_an_interrupted_run_goes_on_as_if_it_had_not_been(swarm, plane, algorithm, snapshot, at):
+@pytest.mark.usefixtures("brief_model_search")
+def test_an_interrupted_run_goes_on_as_if_it_had_not_been(swarm, plane, whole_runs, algorithm, snapshot, at):
     problem, options = plane(noisy), {"budget": 300, "workers": 1, "algorithm": algorithm}
     partial = swarm(interrupted(problem, at), run_dir="run", **options)
     assert (partial.stop_reason, len(partial.evaluations)) == ("interrupted", at - 1)
@@ -97,7 +104,9 @@ def test_an_interrupted_run_goes_on_as_if_it_had_not_been(swarm, plane, algorith
         Path("run/snapshot").unlink()
     if snapshot == "damaged":
         cut_short(Path("run/snapshot"))
-    resumed, whole = fr.resume("run", problem=problem, progress=False), swarm(problem, **options)
+    if algorithm not in whole_runs:
+        whole_runs[algorithm] = swarm(problem, **options)
+    resumed, whole = fr.resume("run", problem=problem, progress=False), whole_runs[algorithm]
     assert resumed.evaluations[COLUMNS].equals(whole.evaluations[COLUMNS])
     assert resumed.front.equals(whole.front)
 
