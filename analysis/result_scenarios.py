@@ -24,13 +24,12 @@ def binding_heading(definition: Definition, name: str) -> str:
 
 
 def binding_note(definition: Definition, values: Matrix, whose: str = "") -> list[str]:
-    """A sentence, unless there is nothing to say. A band's own column only repeats one of its sides."""
+    """A sentence, unless there is nothing to say."""
     parts, criteria = [], _criteria(definition, values)
-    bands = {name for name, each in definition.constraints.items() if each.sides[1:]} - definition.objectives.keys()
     for name, scenarios in _binding(definition, values).items():
         counts = Counter(scenarios).most_common()
         named = [f"{each!r} ({count} of {len(values)})" if counts[1:] else repr(each) for each, count in counts]
-        if name not in bands and np.ptp(values[..., criteria[name]], axis=1).any():
+        if not is_band(definition, name) and np.ptp(values[..., criteria[name]], axis=1).any():
             parts.append(f"{name} in {listed(named, _MOST_NAMED)}")
     return [f"The worst scenarios{whose and f' of {whose}'}: {'; '.join(parts)}."] if parts else []
 
@@ -56,6 +55,12 @@ def headings_in_a_scenario(definition: Definition) -> dict[str, str]:
         heading: first.setdefault((criteria[k][0], criteria[k][1].statistic), heading)
         for heading, k in _headings(definition).items()
     }
+
+
+def is_band(definition: Definition, heading: str) -> bool:
+    """Whether its column only repeats the worse of two sides."""
+    constraint = definition.constraints.get(heading)
+    return bool(constraint and constraint.sides[1:]) and heading not in definition.objectives
 
 
 def _headings(definition: Definition) -> dict[str, int]:

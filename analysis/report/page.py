@@ -147,7 +147,9 @@ def _faults(result: ResultData) -> dict[str, Any]:
 
     def example(row: int) -> str:
         values = space.values_of(log.read_coded(np.array([row]))[0])
-        return ", ".join(f"{name} = {cell(value, 6)}" for name, value in values.items())
+        return ", ".join(
+            f"{name} = {result.definition.variables[name].text(value, 6)}" for name, value in values.items()
+        )
 
     def messages(cause: workload.Cause) -> list[tuple[str, int]]:
         return Counter(log.failures[row].message for row in cause.rows).most_common()

@@ -6,7 +6,7 @@ import numpy as np
 
 from frontrace.analysis.designs import suggested_rows
 from frontrace.analysis.result_data import ResultData
-from frontrace.analysis.result_scenarios import binding_heading, headings_in_a_scenario
+from frontrace.analysis.result_scenarios import binding_heading, headings_in_a_scenario, is_band
 from frontrace.analysis.verification.intervals import Estimate
 from frontrace.analysis.verification.verdicts import in_brackets
 from frontrace.problems.definition import SUFFIXES
@@ -31,7 +31,8 @@ def scenario_parts(result: ResultData) -> dict[str, Any]:
         name = definition.scenario_names[k]
         marks = {shown[each]: "▸ " for each, column in binding.items() if design[column] == name}
         cells = [marks.get(own, "") + in_brackets(Estimate(*(row[own + end] for end in SUFFIXES))) for own in outputs]
-        worst = [f"{each} ({count})" for each, column in binding.items() if (count := (designs[column] == name).sum())]
+        binds = {each: (designs[column] == name).sum() for each, column in binding.items()}
+        worst = [f"{each} ({count})" for each, count in binds.items() if count and not is_band(definition, each)]
         weight = [f"{definition.goals().weights[k]:.0%}"] if definition.scenario_weights else []
         rows.append([name, ", ".join(worst), *cells, *weight, f"{counts[k]:,}"])
     titles = [*map(definition.heading, outputs), *(["weight"] if definition.scenario_weights else [])]

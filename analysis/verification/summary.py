@@ -19,7 +19,6 @@ from frontrace.analysis.verification.scenarios import difference_of_means, diffe
 from frontrace.analysis.verification.verdicts import Verdict, in_brackets, judged, verdict
 from frontrace.analysis.wording import counted, wrapped
 from frontrace.common.arrays import Indices, Matrix, Vector
-from frontrace.common.digits import cell
 from frontrace.common.log import Log
 from frontrace.problems.definition import Definition
 from frontrace.problems.outputs.statistics import MEAN, Statistic
@@ -140,7 +139,8 @@ class Verification:
         """Its variables, in words."""
         values = self.definition.space().values_of(np.array(self.plan.coded[-1]))
         return ", ".join(
-            f"{name} = {cell(value, 6)} {self.definition.unit(name)}".rstrip() for name, value in values.items()
+            f"{name} = {self.definition.variables[name].text(value, 6)} {self.definition.unit(name)}".rstrip()
+            for name, value in values.items()
         )
 
     @cached_property

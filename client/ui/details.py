@@ -7,7 +7,6 @@ import numpy as np
 
 from frontrace.analysis.report.front_data import left_out_of_samples, sample_heading, sample_rows
 from frontrace.analysis.result import Result
-from frontrace.common.digits import cell
 from frontrace.common.log import Log
 from frontrace.master.storage.reader import reading
 
@@ -35,7 +34,9 @@ def design_details(result: Result, design: int, files: dict[str, Path]) -> dict[
         if text := "\n".join([printed.get(row, "").rstrip(), failure.in_full if failure else ""]).strip("\n"):
             texts.append((int(log.evaluation[row]), bool(failure), text))
     return {
-        "variables": [(definition.label(name), cell(value, 8)) for name, value in values.items()],
+        "variables": [
+            (definition.label(name), definition.variables[name].text(value, 8)) for name, value in values.items()
+        ],
         "count": len(rows),
         "samples": [sample_heading(result), *sample_rows(result, rows[-_MOST_SAMPLES:])],
         "left_out": left_out_of_samples(result),

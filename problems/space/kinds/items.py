@@ -93,7 +93,7 @@ class Items(Kind):
                 coded[row] = self.code(self._parts(text))
         return coded
 
-    def text(self, value: Any) -> str:
+    def text(self, value: Any, digits: int | None = None) -> str:
         return f"[{', '.join(map(_written, value))}]"
 
     @property

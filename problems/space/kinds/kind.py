@@ -166,8 +166,8 @@ class Kind(Settings):
         """The values and how they are searched, for the report."""
         return self.allowed
 
-    def text(self, value: Any) -> str:
-        """A value as the terminal and the pages show it."""
+    def text(self, value: Any, digits: int | None = None) -> str:
+        """A value as the terminal and the pages show it. A number has these `digits`, or those that its range needs."""
         return str(value)
 
     def cases(self, name: str, coded: Vector, among: Mask) -> Iterator[tuple[Mask, str]]:

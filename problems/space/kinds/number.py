@@ -84,8 +84,8 @@ class Number(Kind):
     def describe(self) -> str:
         return f"{self.allowed}, on a log scale" if self.log else self.allowed
 
-    def text(self, value: Any) -> str:
-        return cell(value, _ALL_DIGITS if self.step else digits_for(self.low, self.high))
+    def text(self, value: Any, digits: int | None = None) -> str:
+        return cell(value, digits or (_ALL_DIGITS if self.step else digits_for(self.low, self.high)))
 
     def cases(self, name: str, coded: Vector, among: Mask) -> Iterator[tuple[Mask, str]]:
         seen = coded[among & ~np.isnan(coded)]
