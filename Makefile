@@ -10,7 +10,7 @@ EDITABLE := --config-settings editable_mode=strict --editable
 FILES := $(shell find $(FOLDERS) -type f -not -name '*.pyc' | sort | cksum | cut -d ' ' -f 1)
 LINKED := $(VENV)/.linked-$(FILES)
 
-.PHONY: demo install check test test-combinations test-oldest-ray lint lint-here format
+.PHONY: demo install check test test-combinations test-quality test-oldest-ray lint lint-here lint-windows lint-macos format
 
 demo: $(VENV)/.needs-examples $(LINKED)
 	$(BIN)/frontrace run examples/clinic.toml
@@ -18,20 +18,24 @@ demo: $(VENV)/.needs-examples $(LINKED)
 install: $(VENV)/.needs-dev $(LINKED)
 
 # Many tests start a Python of their own, which would compile the package anew if bytecode were not kept.
-PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 2
-
 # Each core has a test process already, so threads for linear algebra would only compete.
-check: lint-here
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(PYTEST) --dist worksteal -m 'not (ray or browser or slow)'
+PYTEST := PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 
-# A file's tests stay in one process, where they share one Ray.
+check: lint-here
+	$(PYTEST) --numprocesses 2 --dist worksteal -m 'not (ray or browser or slow)'
+
+# A file's tests stay in one process, where they share one Ray. A third process uses a core that another leaves
+# idle while it waits for a cluster, Slurm or a time-out.
 test: install
-	$(PYTEST) --dist loadfile --no-loadscope-reorder
+	$(PYTEST) --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 # The suite has a small sample. These take half an hour of CPU time, and COMBINATIONS=2000-2999 chooses others.
 COMBINATIONS ?= 100-1099
 test-combinations: install
-	COMBINATIONS=$(COMBINATIONS) OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(PYTEST) tests/test_combinations.py
+	COMBINATIONS=$(COMBINATIONS) $(PYTEST) --numprocesses 2 tests/test_combinations.py
+
+test-quality: install
+	$(PYTEST) --numprocesses 2 benchmarks/checks
 
 # CI tests the newest Ray. This makes an environment for the oldest, or for the one that RAY=2.60.1 names.
 RAY ?= $(shell sed -n 's/.*"ray>=\([0-9.]*\),.*/\1/p' pyproject.toml).0
@@ -43,9 +47,13 @@ test-oldest-ray:
 
 # Windows refuses to be a node before it imports these. With one cache, each platform would undo the other's.
 ONLY_POSIX := master/cluster/(node|supervisor)\.py
-lint: lint-here
-	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 --exclude '$(ONLY_POSIX)' --follow-imports silent & \
-	$(BIN)/mypy --platform darwin --cache-dir .mypy_cache/darwin; status=$$?; wait $$! && exit $$status
+lint: lint-here lint-windows lint-macos
+
+lint-windows: install
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 --exclude '$(ONLY_POSIX)' --follow-imports silent
+
+lint-macos: install
+	$(BIN)/mypy --platform darwin --cache-dir .mypy_cache/darwin
 
 lint-here: install
 	$(BIN)/ruff check .
