@@ -87,11 +87,13 @@ def designs(*xs):
     return [{"x": x, "y": 0.5} for x in xs]
 
 
-def test_a_hang_is_killed_with_its_programs_and_the_run_goes_on(run, plane, strays):
+def test_a_hang_is_killed_with_its_programs_and_keeps_its_log_and_files(run, place, plane, capfd, strays):
     script = strays.script
 
-    def model(v):
+    def model(v, workdir):
         if v["x"] > 0.8:
+            print("step 12 diverges")
+            (workdir / "trace").write_text("12")
             subprocess.run(["sh", "-c", script])
             while True:
                 pass
@@ -101,6 +103,7 @@ def test_a_hang_is_killed_with_its_programs_and_the_run_goes_on(run, plane, stra
     rows = result.evaluations
     assert list(rows.status) == ["ok", "failed", "ok", "ok"]
     assert rows.error[1] == "no result after 2 s"
+    check_log_and_files(capfd, place, result)
     assert len(strays.started()) == 2
     until(lambda: not strays.living())
 
@@ -250,19 +253,20 @@ def test_what_the_simulator_says_and_writes_is_kept(run, place, plane, capfd, ki
         command(capfd, place, result, "files", rows.design[0.625])
 
 
-@pytest.mark.parametrize("end", ["hang", "crash"])
-def test_an_evaluation_that_is_killed_keeps_its_log_and_files(run, place, plane, capfd, end):
-    if (place, end) == ("inline", "crash"):
-        pytest.skip("the inline backend has no worker to lose")
-
+@pytest.mark.usefixtures("on_workers")
+def test_an_evaluation_that_crashes_keeps_its_log_and_files(run, place, plane, capfd):
     def model(v, workdir):
         if v["x"] > 0.8:
             print("step 12 diverges")
             (workdir / "trace").write_text("12")
-            time.sleep(600) if end == "hang" else os._exit(1)
+            os._exit(1)
         return v["x"], 1 - v["x"]
 
     result = run(plane(model), initial=designs(0.1, 0.9, 0.2, 0.3), budget=4, timeout=2, workers=1)
+    check_log_and_files(capfd, place, result)
+
+
+def check_log_and_files(capfd, place, result):
     (failed,) = result.evaluations.query("status == 'failed'").itertuples()
     assert command(capfd, place, result, "logs").count("step 12 diverges") == 1
     assert Path(command(capfd, place, result, "files", failed.design).strip()).read_text() == "12"

@@ -20,7 +20,7 @@ def run(request, swarm):
 
 
 def test_evaluations_have_the_priority_of_the_process_that_started_them(run, plane):
-    assert set(run(plane(lambda v: (v["x"], os.nice(0))), budget=10).evaluations.g) == {os.nice(0)}
+    assert set(run(plane(lambda v: (v["x"], os.nice(0))), budget=10, workers=1).evaluations.g) == {os.nice(0)}
 
 
 def test_a_job_spends_its_budget_and_its_folder_gives_the_same_result(run, plane):
@@ -121,7 +121,7 @@ def test_one_worker_and_one_seed_give_one_run(run, swarm, plane):
 def test_a_function_from_a_notebook_cell_works(run, plane):
     cell = {"__name__": "__main__"}
     exec("import math\nscale = 3\ndef model(v): return scale * v['x'], math.exp(-v['x'])", cell)
-    front = run(plane(cell["model"]), budget=20).front
+    front = run(plane(cell["model"]), budget=20, workers=1).front
     assert (front.f == 3 * front.x).all()
 
 
@@ -151,5 +151,5 @@ def test_a_rule_from_the_user_s_own_module_holds_before_and_after_a_resume(run, 
     (tmp_path / "rules/own_rule.py").write_text("def allowed(v):\n    return v['x'] * v['y'] > 0.3\n")
     monkeypatch.syspath_prepend(tmp_path / "rules")
     problem = plane(rules=["x <= y", importlib.import_module("own_rule").allowed])
-    rows = fr.resume(run(problem, budget=30), budget=60, progress=False).evaluations
+    rows = fr.resume(run(problem, budget=30, workers=1), budget=60, progress=False).evaluations
     assert ((rows.x <= rows.y) & (rows.x * rows.y > 0.3)).tolist() == [True] * 60
