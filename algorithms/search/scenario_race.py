@@ -46,8 +46,9 @@ class ScenarioRace:
 
     @property
     def reserve(self) -> float:
-        """The share of the budget that the search cannot count on. Under noise it pays to explore to the last."""
-        return 0.0 if self._search.store.noisy else 1 - _LATE
+        """The share of the budget that a front's other scenarios take. Under noise it pays to explore to the last."""
+        store = self._search.store
+        return 0.0 if store.noisy or store.goals.objectives == 1 else 1 - _LATE
 
     def observe(self, sample: Outputs) -> None:
         self._recent.append(sample)
