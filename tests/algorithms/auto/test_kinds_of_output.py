@@ -8,11 +8,7 @@ import pytest
 import frontrace as fr
 from frontrace.analysis.indicators import igd_plus
 
-pytestmark = [
-    pytest.mark.slow,
-    pytest.mark.filterwarnings("error::RuntimeWarning"),
-    pytest.mark.usefixtures("brief_model_search"),
-]
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::RuntimeWarning")]
 
 LINE = np.column_stack([np.linspace(0, 1, 200), np.linspace(1, 0, 200)])
 
@@ -40,6 +36,7 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.usefixtures("brief_model_search")
 def test_intervals_hold_the_true_mean_before_and_after_confirmation(plane, inline, kind):
     def check(results, basis):
         assert {result.basis for result in results} == {basis}
@@ -54,12 +51,14 @@ def test_intervals_hold_the_true_mean_before_and_after_confirmation(plane, inlin
     check([fr.resume(result, 400, progress=False) for result in results], "confirmed")
 
 
+@pytest.mark.usefixtures("brief_model_search")
 def test_early_repeats_that_agree_do_not_hide_the_noise_at_the_front(plane, inline):
     problem = plane(lambda v, rng: (v["x"], slope(v) + rng.normal(0, 0.3 if v["y"] < 0.1 else 0.001)))
     fronts = [inline(problem, budget=70, seed=seed).front for seed in range(6)]
     assert np.mean([covered(front, "g", slope(front)) for front in fronts]) >= 0.9  # 0.78 with no later repeats
 
 
+@pytest.mark.usefixtures("brief_model_search")
 def test_two_lucky_repeats_do_not_let_the_model_pass_through_the_noise(plane, inline):
     def valley(v):
         return slope(v) - v["y"] + 10 * (v["x"] - v["y"]) ** 2 + 10 * (v["y"] + v["z"] - 1) ** 2
@@ -85,12 +84,14 @@ def test_a_chance_that_no_repeat_showed_to_be_random_gets_a_note(plane, inline):
     assert not notes("<= 0.5")
 
 
+@pytest.mark.usefixtures("brief_model_search")
 def test_a_short_run_notices_noise_in_one_part_of_the_front(plane, inline):
     problem = plane(lambda v, rng: (v["x"], 1 - v["x"] ** 0.5 + v["y"] + (v["x"] > 0.75) * rng.normal(0, 0.1)))
     bases = [inline(problem, budget=60, seed=seed).basis for seed in range(1, 9)]
     assert bases.count("exact") <= 1  # 4 without the last check
 
 
+@pytest.mark.usefixtures("brief_model_search")
 def test_many_zeros_do_not_make_a_count_seem_free_of_noise(plane, inline):
     demands = np.arange(8, 29)
 
@@ -106,6 +107,7 @@ def test_many_zeros_do_not_make_a_count_seem_free_of_noise(plane, inline):
     assert np.mean([covered(front, "g", missed(front)) for front in fronts]) >= 0.9  # 0.78 if the zeros count in full
 
 
+@pytest.mark.usefixtures("brief_model_search")
 def test_rare_events_count_in_full_and_do_not_hide_the_shape(plane, inline):
     problem = plane(lambda v, rng: (v["x"], slope(v) + 10 * (rng.random() < 0.1) + rng.normal(0, 0.05)))
     results = [inline(problem, seed=seed) for seed in range(1, 7)]  # One run's ratio has an sd of 0.2.
@@ -123,6 +125,7 @@ def test_a_cliff_is_not_taken_for_a_rare_event(plane, inline):
     assert abs((beside.g - slope(beside)).median()) < 0.15  # As events, the cliff's samples would add about 1.
 
 
+@pytest.mark.usefixtures("brief_model_search")
 def test_a_chance_stays_between_0_and_1_undeclared(plane, inline):
     problem = plane(
         lambda v, rng: (v["x"], int(rng.random() < 0.5 + 0.45 * v["x"])), objectives={"f": "min", "g": "max"}
@@ -132,6 +135,7 @@ def test_a_chance_stays_between_0_and_1_undeclared(plane, inline):
 
 
 @pytest.mark.parametrize("options", [{}, {"confirm": True}, {"algorithm": "nsga2"}])
+@pytest.mark.usefixtures("brief_model_search")
 def test_no_interval_leaves_the_declared_bounds(plane, inline, options):
     def share(v, rng):
         return v["x"], 5 + rng.beta(0.5 + 8 * v["x"], 0.5)
@@ -154,6 +158,7 @@ def sometimes_late(plane, chance):
     return plane(lambda v, rng: (v["x"], slope(v), int(rng.random() < chance(v))), constraints={"late": "<= 0.05"})
 
 
+@pytest.mark.usefixtures("brief_model_search")
 def test_a_chance_constraint_gives_a_front_close_inside_its_limit(plane, inline):
     problem = sometimes_late(plane, lambda v: 0.3 * v["x"])
     fronts = [inline(problem, budget=1000, seed=seed).front for seed in range(8)]
@@ -225,6 +230,7 @@ def test_intervals_hold_wherever_a_noisy_region_lies(plane, inline, region):
 
 
 @pytest.mark.parametrize("statistic", ["mean", "median"])
+@pytest.mark.usefixtures("brief_model_search")
 def test_a_little_more_budget_never_gives_a_much_smaller_front(plane, inline, statistic):
     objectives = {"f": "min", "g": fr.Objective("min", statistic)}
     first = inline(plane(lambda v, rng: (v["x"], slope(v) + rng.normal(0, 0.05)), objectives=objectives))
