@@ -23,6 +23,7 @@ from frontrace.master.drivers.batch.interface import Launcher
 from frontrace.master.drivers.batch.systems import current_allocation, current_system
 from frontrace.master.drivers.interrupts import on_stop_signals, stop_signals_blocked
 from frontrace.master.drivers.ray import runtime
+from frontrace.master.drivers.ray.errors import SECONDS_TO_START
 from frontrace.master.drivers.ray.placement import Host
 from frontrace.master.storage.job import usable_cpus
 from frontrace.problems.programs.process_tree import ProcessTree, scratch_folder
@@ -31,8 +32,6 @@ _NAME_LABEL, _PLACE_LABEL = "frontrace/allotted-node", "frontrace/place"
 """Workers are placed by the second. By Ray's own id, the loss of one node would be an error of the run's."""
 _AUTHENTICATION = ("RAY_AUTH_MODE", "RAY_AUTH_TOKEN")
 _SIGNALLED = "frontrace: this node has been told to stop"
-_SECONDS_TO_JOIN = 300
-"""Python can take minutes to import its packages from a busy shared disk."""
 _SECONDS_TO_LEAVE = 5
 _ONE_NODE_ONLY = "To use this machine alone, set RAY_ADDRESS=local"
 
@@ -125,7 +124,7 @@ def _other_nodes(launcher: Launcher, head: str, on_signal: Callable[[], None]) -
 
 
 def _joined(ray: Any, expected: int, ends: Sequence[threading.Event], stopping: Callable[[], bool]) -> list[Host]:
-    deadline = time.monotonic() + _SECONDS_TO_JOIN
+    deadline = time.monotonic() + SECONDS_TO_START
     while True:
         hosts = [
             Host(labels[_NAME_LABEL], node["Resources"], {_PLACE_LABEL: labels[_PLACE_LABEL]})
@@ -141,7 +140,7 @@ def _joined(ray: Any, expected: int, ends: Sequence[threading.Event], stopping: 
         if time.monotonic() >= deadline:
             late = expected - len(hosts)
             warnings.warn(
-                f"{late} of the nodes did not join in {_SECONDS_TO_JOIN} s: going on without them", stacklevel=2
+                f"{late} of the nodes did not join in {SECONDS_TO_START} s: going on without them", stacklevel=2
             )
             return hosts
 

@@ -15,6 +15,8 @@ _FEWEST_OPEN_FILES = 256
 """With fewer, Ray's processes abort without a word."""
 _MOST_OPEN_FILES = 65536
 """As `ray.init` has it."""
+SECONDS_TO_START = 300
+"""Python can take minutes to import its packages from a busy shared disk."""
 _MORE_FILES = "Raise the limit with `ulimit -n 8192`, or ask an administrator to"
 
 
@@ -29,6 +31,11 @@ def lack_of_memory(error: BaseException) -> str | None:
     use = re.search(r"was ([\d.]+)GB(?: used)? / ([\d.]+)GB", str(error))
     amounts = f" ({use[1]} of {use[2]} GB in use)" if use else ""
     return f"the machine ran short of memory{amounts}. Use fewer workers, end other programs, or ask for more memory"
+
+
+def too_slow(detail: str) -> StartError:
+    advice = "Try again when the machine is less busy, and check that it has free memory and room in TMPDIR"
+    return StartError(f"Ray did not start: its processes did not answer in time ({detail}). {advice}")
 
 
 def cause_of(error: BaseException) -> str:
@@ -54,8 +61,7 @@ def starting_ray() -> Iterator[None]:
         if "Too many open files" in str(error):
             cause = f"too many files are open. {_MORE_FILES}"
         elif re.search("timed out|failed to (start|connect)", cause, re.IGNORECASE):
-            advice = "Try again when the machine is less busy, and check that it has free memory and room in TMPDIR"
-            cause = f"its processes did not answer in time ({cause}). {advice}"
+            raise too_slow(cause) from None
         raise StartError(f"Ray did not start: {cause}") from None
 
 

@@ -12,7 +12,7 @@ from frontrace.master.core.progress import Progress, Watcher
 from frontrace.master.drivers.batch.systems import SECONDS_OF_GRACE, end_of_work
 from frontrace.master.drivers.interrupts import on_ctrl_c, on_stop_signals
 from frontrace.master.drivers.ray.allocation import ray_and_hosts, warn_of_unused
-from frontrace.master.drivers.ray.errors import lack_of_memory
+from frontrace.master.drivers.ray.errors import SECONDS_TO_START, lack_of_memory, too_slow
 from frontrace.master.drivers.ray.placement import actor_options, environment_with, place
 from frontrace.master.storage.job import Job
 from frontrace.workers.actor import WorkerConfig, users_environment
@@ -54,7 +54,7 @@ def run_on_ray(folder: Path, job: Job, watch: Watcher | None = None) -> None:
         warn_of_unused(options, hosts, len(slots))
         master = ray.remote(Master).options(num_cpus=0, label_selector=hosts[0].selector).remote()
         try:
-            ray.get(master.start.remote(folder, job, config, slots))
+            ray.get(master.start.remote(folder, job, config, slots), timeout=SECONDS_TO_START)
             if end < math.inf:
                 master.drain.remote(end - time.time(), finish_only=False, grace=SECONDS_OF_GRACE)
             while True:
@@ -68,6 +68,8 @@ def run_on_ray(folder: Path, job: Job, watch: Watcher | None = None) -> None:
                     return
                 if stop_wanted:
                     master.stop.remote("callback")
+        except ray.exceptions.GetTimeoutError:  # Ray would go on starting processes that never register.
+            raise too_slow(f"no master after {SECONDS_TO_START} s") from None
         except (ray.exceptions.RayActorError, ray.exceptions.OutOfMemoryError) as error:
             cause = lack_of_memory(error) or "something killed it, as the system does when memory runs out"
             raise RunError(f"the master's process died: {cause}. What was recorded is kept: resume {folder}") from None

@@ -133,6 +133,13 @@ def test_a_real_duration_is_stretched_and_the_users_ray_is_left_running(started_
     assert started_ray.get(started_ray.put(1)) == 1
 
 
+@pytest.mark.ray
+def test_a_master_that_does_not_start_is_not_waited_for_for_ever(started_ray, plane, swarm, monkeypatch):
+    monkeypatch.setattr("frontrace.master.drivers.ray.local.SECONDS_TO_START", 0)
+    with pytest.raises(fr.RunError, match=r"did not answer in time \(no master after 0 s\). Try again"):
+        swarm(plane(), backend="ray")
+
+
 def test_a_closure_over_a_lock_is_refused_for_ray_before_anything_starts(plane, swarm, tmp_path):
     lock = threading.Lock()
     problem = plane(lambda v: (v["x"], lock.locked()))
