@@ -30,7 +30,7 @@ import frontrace as fr
 
 KEPT = Path(__file__).with_name("orders_peers.json")
 """pymoo's scores and the best fronts, which do not depend on frontrace."""
-POPULATIONS, PEER_SEEDS = (20, 50), 3
+POPULATIONS, PEER_SEEDS = (20, 50), 10
 WEIGHTS, CHAINS, STEPS = 25, 3, 4000
 """Of the annealing that finds the best front."""
 

@@ -72,6 +72,7 @@ SWITCHES = {
     "link for piled outputs": ("models.likelihoods.linked.piles", lambda _: (-np.inf, np.inf)),
     "link for proportional noise": ("models.likelihoods.linked._WIDE_RANGE", np.inf),
     "rare events": ("models.likelihoods.KINDS", _without("RareEvents")),
+    "their rates are tempered": ("models.likelihoods.rare_events._TEMPERING", 1),
     "correlation of common seeds": ("models.pairing._EVIDENCE", np.inf),
 }
 """What each replaces in `frontrace.algorithms`, and by what."""
