@@ -1,9 +1,9 @@
 """What a search algorithm is, and what it is given."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -88,6 +88,8 @@ class Context:
     """The share of the budget that goes, at its end, to running the best designs in their remaining scenarios."""
     wanted: int = 0
     """If `ask` runs in another process: how many proposals it must give to last until its next call."""
+    map: Callable[..., Iterable[Any]] = map
+    """As the built-in one, on several cores if that process has them."""
 
     @property
     def store(self) -> SampleStore:

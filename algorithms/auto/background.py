@@ -7,11 +7,12 @@ run again, and a replay needs to know only before which result each came back.
 
 import math
 from collections import deque
+from collections.abc import Callable, Iterable
 from copy import copy
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from itertools import islice
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -64,9 +65,10 @@ class Update:
     count: int
     seed: int
 
-    def run(self) -> Updated:
+    def run(self, each: Callable[..., Iterable[Any]] = map) -> Updated:
+        """It fits `each` output with this map. What it gives does not depend on that."""
         store, rng = copy(self.search.context.store), np.random.default_rng(self.seed)
-        context = replace(self.search.context, ledger=store, rng=rng, wanted=self.count)
+        context = replace(self.search.context, ledger=store, rng=rng, wanted=self.count, map=each)
         search = self.search.within(context)
         self.news.tell(search)
         tickets = search.tickets + np.arange(len(self.expected))
@@ -147,4 +149,4 @@ class BackgroundSearch(Algorithm):
 
 def _detached(context: Context, designs: list[int]) -> Context:
     """With only these designs' samples, and no noise policy, which `auto` never asks."""
-    return replace(context, ledger=context.store.excerpt(designs), referee=cast(NoisePolicy, None))
+    return replace(context, ledger=context.store.excerpt(designs), referee=cast(NoisePolicy, None), map=map)

@@ -186,11 +186,14 @@ class OutputModels:
             return
         context, seed = self._context, int(self._context.rng.integers(2**63))
         samples = samples_of(context.store, data.design, self.encoding(data.x), grouped=True)
-        for k in outputs:
+
+        def fit(k: int) -> tuple[Surrogate, Matrix]:
             worst_wanted = data.value[best, k].max() if k < context.goals.objectives else -np.inf
             output = replace(self.outputs[k], worst_wanted=worst_wanted, is_coarse=not self._binds[k])
-            snapshot = Snapshot(output, samples[k], data.forecast[:, k], best)
-            self.surrogates[k], data.forecast[:, k] = self.surrogates[k].fit(snapshot, seed, steps)
+            return self.surrogates[k].fit(Snapshot(output, samples[k], data.forecast[:, k], best), seed, steps)
+
+        for k, fitted in zip(outputs, context.map(fit, outputs), strict=True):
+            self.surrogates[k], data.forecast[:, k] = fitted
             self._estimate(data, slice(None), k, samples[k])
         pairs = zip(context.goals.limits, samples[context.goals.objectives :], strict=True)
         limits = np.array([attainable(limit, each.values) if each.noisy else limit for limit, each in pairs])

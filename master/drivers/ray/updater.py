@@ -2,10 +2,11 @@
 
 import logging
 import time
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Any
 
+import psutil
 import ray
 
 from frontrace.algorithms.auto.background import Update, Updated
@@ -40,7 +41,10 @@ class Models:
             objective.unpack()
 
     def run(self, update: Update) -> Updated:
-        return update.run()
+        """It takes as many cores as have been idle since its last call, and at least one."""
+        idle = sum(1 - busy / 100 for busy in psutil.cpu_percent(percpu=True))
+        with ThreadPoolExecutor(max(round(idle), 1)) as threads:
+            return update.run(threads.map)
 
 
 _ModelsActor: Any = ray.remote(Models)
