@@ -233,7 +233,9 @@ def main(faults=200, seed=1):
     lost = soak.shortfall + len(soak.seen - set(rows))
     twice = len(rows) - len({seed for _, seed, *_ in rows})
     failed = [(struct.unpack("<2d", variables)[1], failure) for _, _, variables, _, failure in rows if failure]
-    blamed = sum(y <= 0.8 or "no convergence" not in failure for y, failure in failed)
+    wrongly = [failure for y, failure in failed if y <= 0.8 or "no convergence" not in failure]
+    blamed = len(wrongly)
+    print(*wrongly, sep="\n", file=sys.stderr)
     returned, began = (calls.count(word) - (len(rows) - len(failed)) for word in ("returned", "began"))
     print(f"{faults} faults; {len(rows)} evaluations recorded, {lost} lost, {twice} recorded twice")
     print(f"{len(failed)} failed, of which {blamed} for a machine's fault: {blamed / len(rows):.1%} of the budget")

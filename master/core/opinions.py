@@ -75,6 +75,7 @@ class Case:
     """The nodes on which it has met the node's own fault."""
     unlikely: set[str] = field(default_factory=set)
     """Those on which it probably would."""
+    is_reopened: bool = False
 
     @property
     def nodes(self) -> set[str]:
@@ -83,6 +84,12 @@ class Case:
     def likely(self, nodes: set[str]) -> set[str]:
         """Those of them that can probably run it."""
         return nodes - self.barred.keys() - self.unlikely
+
+    def reopen(self, latest: str) -> None:
+        """Forget what is known of the first node that it failed on, and every guess: a fault may have moved since."""
+        first = next((each.worker.node for each in self.failures if each.worker.node != latest), None)
+        self.failures = [each for each in self.failures if each.worker.node != first]
+        self.barred, self.unlikely, self.is_reopened = {}, set(), True
 
     @property
     def may_go_anywhere(self) -> bool:
@@ -207,6 +214,10 @@ class SecondOpinions:
         if is_wanted and (not kind.nodes or self._can_afford(_RESERVE)):
             return Finding.UNASKED_NODE
         if unasked - kind.seen and self._can_afford(_RESERVE_FOR_NODES):  # Only one of many may have a package.
+            return Finding.UNASKED_NODE
+        # A kind's first verdict holds for all later failures, so it takes one more opinion.
+        if not (kind.nodes or case.is_reopened) and self._nodes.available - {suspect.worker.node}:
+            case.reopen(suspect.worker.node)
             return Finding.UNASKED_NODE
         return Finding.KNOWN_KIND
 

@@ -98,6 +98,13 @@ def test_a_node_that_is_mended_gets_such_designs_again():
     assert [fault.examples for fault in play.faults] == [()]
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_fault_that_moves_from_node_to_node_blames_no_design(seed):
+    turns = random.Random(seed).choices("ab", k=11)
+    play = Play("ab", lambda play, *call: lacking(turns[len(play.rows) // 20])(play, *call), seed=seed)
+    play.assert_no_design_blamed()
+
+
 def test_a_node_s_fault_is_told_from_the_designs_own_beside_it():
     def behave(play, worker, x):
         return (0.01, REAL) if a_third(x) else lacking("b")(play, worker, x)
