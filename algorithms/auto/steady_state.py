@@ -28,6 +28,8 @@ _OPENING_PARTS = 6
 """The opening is one of so many parts of the budget."""
 _OPENING_SIZES = (8, 80)
 """A first model needs no more."""
+_OPENING_WITHOUT_NOISE = (20, 6)
+"""Nor, if values are exact, more than the first of these and the second for each variable."""
 FEWEST_TO_FIT = 5
 _RESULTS_PER_PROPOSAL = 16
 """One search of the model serves another proposal for so many results, so that its cost for each falls."""
@@ -178,7 +180,9 @@ class AutoSearch(Algorithm):
     @property
     def _opening(self) -> int:
         """How many designs are spread over the whole space before any is bred."""
-        return int(np.clip(self._context.budget // _OPENING_PARTS, *_OPENING_SIZES))
+        context, (base, each) = self._context, _OPENING_WITHOUT_NOISE
+        enough = base + each * context.space.dimensions if context.store.noisy is False else np.inf
+        return int(np.clip(min(context.budget // _OPENING_PARTS, enough), *_OPENING_SIZES))
 
     @property
     def _batch(self) -> int:
