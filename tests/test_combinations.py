@@ -143,6 +143,11 @@ def assert_estimates(case, table, *, intervals):
         assert not ((low > value) | (value > high)).any(), name
         assert not intervals or np.isfinite([low, value, high]).all(), name
         least, most = criterion.bounds or (None, None)
+        # They bound the samples, and a margin reaches beyond those on its own side.
+        least, most = (
+            None if "mean-" in criterion.statistic else least,
+            None if "mean+" in criterion.statistic else most,
+        )
         assert least is None or not (np.fmin(low, value) < least).any(), name
         assert most is None or not (np.fmax(high, value) > most).any(), name
 
