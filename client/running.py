@@ -24,7 +24,6 @@ from frontrace.master.drivers.ray.runtime import import_ray
 from frontrace.master.storage import database
 from frontrace.master.storage.job import Job
 from frontrace.master.storage.reader import reading
-from frontrace.problems.continuing import continuing
 from frontrace.problems.focus import Focus
 from frontrace.problems.foreign import not_a_problem
 from frontrace.problems.problem import Problem
@@ -173,7 +172,7 @@ def same_problem(problem: Problem, job: Job, folder: Path) -> Problem:
     """The problem as the run in this folder has it. Raises SettingsError if it is another one."""
     if not isinstance(problem, Problem):
         raise SettingsError(not_a_problem(problem))
-    problem = continuing(problem, job.definition)
+    problem = problem.continuing(job.definition)
     if problem.has_predicates:  # Functions cannot be compared, but what they say of the run's designs can.
         with reading(folder) as reader:
             log = reader.log()

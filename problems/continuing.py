@@ -2,16 +2,14 @@
 
 from frontrace.common.errors import SettingsError
 from frontrace.problems.definition import Definition
-from frontrace.problems.problem import Problem
 from frontrace.problems.scenarios import as_plain_data
 from frontrace.problems.space.rules.given import label
 
 _ANEW = "To change it, start a new run with initial= set to this one"
 
 
-def continuing(problem: Problem, stored: Definition) -> Problem:
-    """The problem as a stored run has it. Raises SettingsError if it is another one."""
-    own = problem.as_stored({name: dict(kind) for name, kind in stored.variables.items()})
+def check_same(own: Definition, stored: Definition) -> None:
+    """Raise SettingsError, naming what differs, if it is another one."""
     for part in ("variables", "objectives", "constraints"):
         given, earlier = getattr(own, part), getattr(stored, part)
         # A unit may be added, since it is only a label. Another one would mean other numbers.
@@ -33,4 +31,3 @@ def continuing(problem: Problem, stored: Definition) -> Problem:
         raise SettingsError(
             f"the problem's scenarios differ from the run's: {now!s:.300} against {then!s:.300}. {_ANEW}"
         )
-    return own

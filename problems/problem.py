@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from frontrace.common.errors import SettingsError
 from frontrace.common.settings import Settings
+from frontrace.problems.continuing import check_same
 from frontrace.problems.definition import Definition
 from frontrace.problems.foreign import advice_for_foreign
 from frontrace.problems.from_pymoo import parts_of
@@ -128,6 +129,12 @@ class Problem(Definition):
         """The problem without its function, as plain data."""
         fields = {name: getattr(self, name) for name in Definition.model_fields}
         return Definition(**fields | {"scenarios": self.scenarios and as_plain_data(self.scenarios)})
+
+    def continuing(self, stored: Definition) -> Self:
+        """This problem as a stored run has it. Raises SettingsError if it is another one."""
+        own = self.as_stored({name: dict(kind) for name, kind in stored.variables.items()})
+        check_same(own, stored)
+        return own
 
 
 def _signature(function: Callable[..., Any]) -> inspect.Signature:
