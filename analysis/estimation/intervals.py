@@ -69,8 +69,10 @@ def _with_sd(rng: np.random.Generator, samples: Vector, statistic: Statistic, sh
     excess = max(_HIDDEN_KURTOSIS * max(float(np.mean(shape**4)) - 3, 1.5 * skewness**2), 0)
     freedom, correlation = max((len(samples) - 1) / (1 + excess / 2), 1), skewness / np.sqrt(2 + excess)
     of_sd, own = rng.standard_normal((2, _DRAWS))
-    sds = samples.std(ddof=1) * np.sqrt(freedom / chdtri(freedom, ndtr(of_sd)))
-    means = samples.mean() + sds * (correlation * of_sd + np.sqrt(1 - correlation**2) * own) / np.sqrt(len(samples))
+    offsets = samples - samples[0]  # Exactly 0 if all are equal.
+    sds = offsets.std(ddof=1) * np.sqrt(freedom / chdtri(freedom, ndtr(of_sd)))
+    errors = sds * (correlation * of_sd + np.sqrt(1 - correlation**2) * own) / np.sqrt(len(samples))
+    means = samples[0] + offsets.mean() + errors
     return np.asarray(np.quantile(statistic.centre * means + statistic.level * sds, [_TAIL, 1 - _TAIL]))
 
 

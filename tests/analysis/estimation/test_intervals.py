@@ -158,3 +158,9 @@ def test_a_time_limit_leaves_room_to_confirm(swarm, plane):
     result = swarm(problem, budget=None, time_limit=100, workers=[1, 1, 2, 4])
     assert result.basis == "confirmed"
     assert 0.1 < (result.evaluations.purpose == "confirm").mean() < 0.2
+
+
+@pytest.mark.parametrize(("name", "value"), [("sd", 0), ("mean+3sd", 0.1)])
+def test_equal_samples_beside_varied_ones_give_an_interval_without_rounding(name, value):
+    samples = [np.full(3, 0.1), np.array([0.1, 0.5, 0.2])]
+    assert tail_intervals(samples, Statistic.parse(name), [np.eye(2)])[0].tolist() == [value] * 3
