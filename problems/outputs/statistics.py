@@ -60,7 +60,8 @@ class Statistic:
         """Its range, if the samples have this one."""
         if not self.has_sd:
             return low, high
-        low, high = (low, high) if self.centre else (0, 0)
+        if not self.centre:
+            return (0, high - low) if self.level > 0 else (low - high, 0)
         return (low, math.inf) if self.level > 0 else (-math.inf, high)
 
     def of(self, samples: Matrix) -> Vector:

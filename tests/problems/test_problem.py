@@ -118,3 +118,8 @@ def test_statistics_match_the_normal_distributions(name, negated, expected):
 
 def test_cvar_splits_the_sample_that_straddles_the_tail():
     assert Statistic.parse("cvar70").of(np.array([1.0, 4, 2, 3, 5])) == pytest.approx((5 + 0.5 * 4) / 1.5)
+
+
+def test_an_sd_cannot_exceed_the_range_of_its_samples():
+    assert Statistic.parse("sd").possible(2, 5) == (0, 3)
+    assert Statistic.parse("sd", negated=True).possible(-5, -2) == (-3, 0)
