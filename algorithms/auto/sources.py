@@ -36,9 +36,14 @@ class Proposal(NamedTuple):
     source: Source
 
 
+def snapped(by_source: dict[Source, Matrix], space: Space) -> list[Proposal]:
+    """As valid designs, one source after another."""
+    return [Proposal(x, source) for source, rows in by_source.items() for x in space.snap(rows)]
+
+
 def interleaved(by_source: dict[Source, Matrix], space: Space) -> list[Proposal]:
     """In an order of which any first part has each source's share, and its first rows."""
-    proposals = [Proposal(x, source) for source, rows in by_source.items() for x in space.snap(rows)]
+    proposals = snapped(by_source, space)
     turns = [(row + 0.5) / len(rows) for rows in by_source.values() for row in range(len(rows))]
     return [proposals[each] for each in np.argsort(turns, kind="stable")]
 

@@ -15,7 +15,7 @@ from frontrace.algorithms.auto.expense import quick_first
 from frontrace.algorithms.auto.model_search import ModelSearch
 from frontrace.algorithms.auto.output_models import OutputModels
 from frontrace.algorithms.auto.selection import FrontSummary, credible_front, padded, thinned
-from frontrace.algorithms.auto.sources import Proposal, Source, earned_shares
+from frontrace.algorithms.auto.sources import Proposal, Source, earned_shares, snapped
 from frontrace.algorithms.auto.training_set import LARGEST, TrainingSet
 from frontrace.algorithms.evolution.operators import latin_hypercube
 from frontrace.algorithms.pareto import ranks
@@ -239,7 +239,7 @@ class AutoSearch(Algorithm):
         return Population(data.x, *self._scores(data), data.design, data.ticket)
 
     def _hand_out(self, proposals: dict[Source, Matrix]) -> Matrix:
-        part = [Proposal(x, source) for source, rows in proposals.items() for x in self._context.space.snap(rows)]
+        part = snapped(proposals, self._context.space)
         self.await_all(part)
         return np.array([x for x, _ in part])
 
