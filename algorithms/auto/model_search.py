@@ -125,7 +125,7 @@ class ModelSearch:
         return float(np.interp(progress, (_EXPLORATION_FADES, _EXPLORATION_ENDS), (1, 0)))
 
     def _drawn(self, summary: FrontSummary, posterior_scale: float) -> breeding.Score:
-        outputs, context = self._models.draw(posterior_scale), self._context
+        outputs, context = self._models.draw(posterior_scale, inherits=not self._context.rungs), self._context
 
         def score(x: Matrix) -> tuple[Matrix, Vector]:
             values = outputs(x)

@@ -14,11 +14,11 @@ from frontrace.algorithms.auto import breeding
 from frontrace.algorithms.auto.early_stopping import FinalOutputs
 from frontrace.algorithms.auto.rung_search import RungSearch
 from frontrace.algorithms.auto.rung_worth import information
-from frontrace.algorithms.auto.selection import FrontSummary
+from frontrace.algorithms.auto.selection import FrontSummary, credible_front
 from frontrace.algorithms.auto.sources import Source
 from frontrace.algorithms.auto.steady_state import FEWEST_TO_FIT, one_thread
 from frontrace.algorithms.auto.training_set import TrainingSet
-from frontrace.algorithms.pareto import dominates, nondominated
+from frontrace.algorithms.pareto import dominates
 from frontrace.algorithms.population import UNASKED, Population
 from frontrace.algorithms.protocol import Context, MultiFidelity
 from frontrace.algorithms.samples.noise_evidence import REPEATS_TO_RULE_OUT_NOISE
@@ -34,8 +34,8 @@ _PACE = 0.25
 _LEAST_COST = 0.02
 """No evaluation counts as cheaper, so that the master's work stays in proportion to the budget."""
 _SPREAD_PARTS = 3
-"""One of so many parts of the usual opening is run in full. Designs on the front cannot show that the bias changes
-away from it."""
+"""One of so many parts of the usual opening is run in full, and the rest if no rung helps. Designs on the front
+cannot show that the bias changes away from it."""
 _FEWEST_SPREAD = 4
 """With fewer, a useless rung often agrees with them by chance."""
 _WORTH_OF_A_DESIGN = 10
@@ -124,7 +124,7 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
         if rung and count:
             x = self._pairs(rung, min(count, FEWEST_TO_FIT))
             return rung, {Source.OTHER: x} if len(x) else self._cheaper[rung].propose(known, summary, count)
-        held = np.flatnonzero(nondominated(f[: len(self._data)], violation[: len(self._data)]))
+        held = credible_front(*self._standing)
         held = held[(f[held] <= f[summary.leaders].max(axis=0)).all(axis=1)]  # Or they would widen the search.
         return None, self.propose(known, replace(summary, front=held), self.part)
 
@@ -134,7 +134,8 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
 
     @property
     def _spread_in_full(self) -> int:
-        return max(self._opening // _SPREAD_PARTS, _FEWEST_SPREAD)
+        is_unaided = self._models.ready and not self._models.guided
+        return self._opening if is_unaided else max(self._opening // _SPREAD_PARTS, _FEWEST_SPREAD)
 
     def _share_context(self) -> None:
         """The rungs plan for as many evaluations as their share could buy."""

@@ -12,6 +12,7 @@ from frontrace.algorithms.auto.effort import FEW_OUTPUTS
 from frontrace.algorithms.auto.training_set import TrainingSet, samples_of
 from frontrace.algorithms.models.encoding import Encoding
 from frontrace.algorithms.models.failures import MOST_DESIGNS, FailureModel, excess
+from frontrace.algorithms.models.guidance import Guidance
 from frontrace.algorithms.models.guide import Belief, Guide
 from frontrace.algorithms.models.interface import Prediction
 from frontrace.algorithms.models.likelihoods.interface import Output
@@ -49,6 +50,8 @@ class OutputModels:
         limits = [None] * goals.objectives + goals.limits.tolist()
         self.outputs = [Output(self.encoding, *each, has_rungs) for each in zip(goals.statistics, limits, strict=True)]
         self.surrogates = [Surrogate.unfitted(output) for output in self.outputs]
+        self._guidance: list[Guidance] = []
+        """With a cheaper rung: for each output, the two models from which its surrogate is chosen."""
         self._due, self._binds = np.zeros(goals.outputs), np.ones(goals.outputs, dtype=bool)
         self._may_ignore = goals.outputs > FEW_OUTPUTS and not has_rungs
         self._failures: FailureModel | None = None
@@ -69,17 +72,19 @@ class OutputModels:
 
     @property
     def guided(self) -> bool:
-        """Whether they build on those of a cheaper rung, and so can predict before they are ready."""
-        return self.surrogates[0].guide is not None
+        """Whether any builds on those of a cheaper rung, and so can predict before they are ready."""
+        return any(each.helps for each in self._guidance)
 
     def follow(self, below: "OutputModels", data: TrainingSet, *, refitted: bool) -> None:
         """Take as guides the models of a cheaper rung, with their estimates of its designs."""
-        if refitted or not self.guided:
+        if refitted or not self._guidance:
             self._due[:] = 0
         rows = {point.tobytes(): row for row, point in enumerate(self.encoding(data.x))}
-        for k, output in enumerate(self.outputs):
+        self._guidance = self._guidance or [Guidance(each, each) for each in self.surrogates]
+        for k, (output, before) in enumerate(zip(self.outputs, self._guidance, strict=True)):
             guide = Guide(below.surrogates[k], rows, Belief(data.value[:, k].copy(), data.error[:, k].copy()))
-            self.surrogates[k] = self.surrogates[k].following(guide, output)
+            self._guidance[k] = replace(before, guided=before.guided.following(guide, output))
+            self.surrogates[k] = self._guidance[k].chosen
 
     def predict(self, x: Matrix) -> tuple[Matrix, Matrix]:
         """The outputs of designs that have no sample, and their errors."""
@@ -164,9 +169,11 @@ class OutputModels:
 
         return outlooks
 
-    def draw(self, posterior_scale: float) -> Callable[[Matrix], Matrix]:
+    def draw(self, posterior_scale: float, *, inherits: bool = True) -> Callable[[Matrix], Matrix]:
         """A plausible function from positions to outputs: Thompson sampling. One that cannot bind is at its least."""
-        surfaces = {k: each.draw(self._context.rng, posterior_scale) for k, each in self._binding.items()}
+        surfaces = {
+            k: each.draw(self._context.rng, posterior_scale, inherits=inherits) for k, each in self._binding.items()
+        }
         least = [each.least for each in self.surrogates]
 
         def outputs(x: Matrix) -> Matrix:
@@ -190,7 +197,11 @@ class OutputModels:
         def fit(k: int) -> tuple[Surrogate, Matrix]:
             worst_wanted = data.value[best, k].max() if k < context.goals.objectives else -np.inf
             output = replace(self.outputs[k], worst_wanted=worst_wanted, is_coarse=not self._binds[k])
-            return self.surrogates[k].fit(Snapshot(output, samples[k], data.forecast[:, k], best), seed, steps)
+            snapshot = Snapshot(output, samples[k], data.forecast[:, k], best)
+            if not self._guidance:
+                return self.surrogates[k].fit(snapshot, seed, steps)
+            self._guidance[k], forecasts = self._guidance[k].fit(snapshot, seed, steps)
+            return self._guidance[k].chosen, forecasts
 
         for k, fitted in zip(outputs, context.map(fit, outputs), strict=True):
             self.surrogates[k], data.forecast[:, k] = fitted

@@ -5,20 +5,21 @@ This is Kennedy and O'Hagan's (2000) autoregressive model, fitted one fidelity a
     f(p) = b g(p) + d(p)
 
 Here g is the cheaper output on the levels of the dearer one, and d is the bias, with the usual process as its prior.
-The weight b is learnt with d's. It starts at 1, and goes to 0 if the cheaper output says nothing.
+The weight b is learnt with d's. It starts at 1.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from frontrace.algorithms.models.likelihoods.interface import Likelihood
+from frontrace.algorithms.models.calibration import calibration
+from frontrace.algorithms.models.likelihoods.interface import Likelihood, Output
 from frontrace.common.arrays import Indices, Matrix, Vector
 
-_PROPORTIONAL = 3
-"""Outputs are taken to be in proportion if the ratios of their spreads and of their sizes agree within this factor."""
+_QUANTILES = np.linspace(0.025, 0.975, 20)
+"""A guide's values count as so many samples of an output's range, so that its own soon outweigh them."""
 
 
 class Belief(NamedTuple):
@@ -53,6 +54,12 @@ class Guide:
             value[new], error[new] = self.model.predict(points[new])
         return Belief(value, error)
 
+    def informing(self, output: Output, values: Vector, means: Vector) -> Output:
+        """With what the guide suggests of it, given its `values` of some designs and their `means` in full."""
+        shift, scale = calibration(values, means)
+        expected = shift + scale * np.quantile(self.known.value, _QUANTILES)
+        return replace(output, expected=expected, like=self.model.likelihood)
+
     def draw(self, rng: np.random.Generator, posterior_scale: float) -> Callable[[Matrix], Vector]:
         drawn = self.model.draw(rng, posterior_scale)
 
@@ -64,17 +71,3 @@ class Guide:
 
     def _rows(self, points: Matrix) -> Indices:
         return np.array([self.rows.get(point.tobytes(), -1) for point in points], dtype=np.int64)
-
-
-def calibration(guide: Vector, means: Vector) -> tuple[float, float]:
-    """The shift and the scale that bring a guide's values of some designs to the range of their means.
-
-    A bias is most often a factor. Unlike a line through a few poor designs, that also holds for far better ones.
-    """
-    (low, middle, high), (guide_low, guide_middle, guide_high) = np.quantile([means, guide], (0.25, 0.5, 0.75), 1).T
-    spreads = (high - low) / (guide_high - guide_low) if high > low and guide_high > guide_low else 1.0
-    if (np.sign(guide) * np.sign(means) > 0).all():
-        sizes = float(np.median(means / guide))
-        if spreads / _PROPORTIONAL < sizes < spreads * _PROPORTIONAL:
-            return 0.0, sizes
-    return middle - spreads * guide_middle, spreads

@@ -31,6 +31,10 @@ class Samples:
     def counts(self) -> Indices:
         return np.bincount(self.row)
 
+    @property
+    def means(self) -> Vector:
+        return self.sums(self.values) / self.counts
+
     @cached_property
     def repeats(self) -> Indices:
         """The samples that are followed by another of the same design."""

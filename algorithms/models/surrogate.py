@@ -25,7 +25,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from frontrace.algorithms.models.guide import Belief, Guide, calibration
+from frontrace.algorithms.models.guide import Belief, Guide
 from frontrace.algorithms.models.interface import Prediction
 from frontrace.algorithms.models.likelihoods import likelihood_for
 from frontrace.algorithms.models.likelihoods.interface import Forecast, Likelihood, Output, Working
@@ -111,6 +111,9 @@ class Surrogate:
     """Of all samples. A smooth function would overshoot a floor, such as a wait of zero."""
     guide: Guide | None = None
     calibration: tuple[float, float] = (0.0, 1.0)
+    absorbed: float = 0.0
+    """The guide's usual error variance at the fitted designs. The process learns that error as it does a bias, so
+    only what goes beyond it adds to a forecast's variance."""
 
     @classmethod
     def unfitted(cls, output: Output) -> Self:
@@ -146,15 +149,18 @@ class Surrogate:
         if output.is_coarse != self.is_coarse:
             model = replace(self, gp=SparseGP.unfitted(output.encoding, coarse=output.is_coarse))
         order[rng.permutation(snapshot.best)[: model.gp.size // 2]] = -1
+        inducing, guide = points[np.argsort(order)[: model.gp.size]], None
+        if self.guide:
+            guide = self.guide(points)
+            snapshot = replace(snapshot, output=self.guide.informing(output, guide.value, snapshot.samples.means))
         for _ in range(steps):
-            model, forecasts = model._step(snapshot, forecasts, points[np.argsort(order)[: model.gp.size]])
-        forecasts[:, 1] += model._inputs(points)[1]
+            model, forecasts = model._step(snapshot, forecasts, inducing, guide)
         return model, forecasts
 
     def forecast(self, points: Matrix) -> Matrix:
         inputs, inherited = self._inputs(points)
         level, variance = self.gp.predict(inputs)
-        return np.column_stack([level, variance + inherited])
+        return np.column_stack([level, variance + self._unabsorbed(inherited)])
 
     def predict(self, points: Matrix) -> Belief:
         """Of designs that have no sample."""
@@ -166,7 +172,8 @@ class Surrogate:
         inputs, inherited = self._inputs(points, guide)
         level, variance = self.gp.predict(inputs)
         whole, noise = self._scatter_at(points, level)
-        return level, Variances((variance + whole - noise) * bool(self.fits), inherited, noise)
+        unknown = (variance + whole - noise) * bool(self.fits) + self._unabsorbed(inherited)
+        return level, Variances(np.maximum(unknown - inherited, 0), np.minimum(inherited, unknown), noise)
 
     def estimate(self, samples: Samples, forecasts: Matrix) -> Estimate:
         if not self.noisy:
@@ -221,15 +228,17 @@ class Surrogate:
             inputs, inherited = self._inputs(points)
             (level, variance), shared = predict(inputs)
             whole, noise = self._scatter_at(points, level)
-            doubt = variance - shared + (whole - noise) * self.unshared + inherited * inherits
+            doubt = variance - shared + (whole - noise) * self.unshared + self._unabsorbed(inherited) * inherits
             return self.likelihood.outlook(points, level, doubt**2 / (doubt + self.unshared * noise + 1e-300))
 
         return outlook
 
-    def draw(self, rng: np.random.Generator, posterior_scale: float) -> Callable[[Matrix], Vector]:
-        """A plausible function from points to the statistic."""
+    def draw(
+        self, rng: np.random.Generator, posterior_scale: float, *, inherits: bool = True
+    ) -> Callable[[Matrix], Vector]:
+        """A plausible function from points to the statistic. Unless it `inherits`, the guide is taken at its mean."""
         level = self.gp.draw(rng, posterior_scale)
-        guide = self.guide.draw(rng, posterior_scale) if self.guide else None
+        guide = self.guide.draw(rng, posterior_scale * inherits) if self.guide else None
 
         def statistic(points: Matrix) -> Vector:
             inputs = np.column_stack([points, self._guide_level(guide(points))]) if guide else points
@@ -245,6 +254,9 @@ class Surrogate:
         sd = self.gp.last_effect[0] * (self._guide_level(value + error) - self._guide_level(value - error)) / 2
         return np.column_stack([points, self._guide_level(value)]), sd**2
 
+    def _unabsorbed(self, inherited: Vector) -> Vector:
+        return np.maximum(inherited - self.absorbed, 0)
+
     def _guide_level(self, values: Vector) -> Vector:
         shift, scale = self.calibration
         return self.likelihood.level(shift + scale * values)
@@ -252,29 +264,27 @@ class Surrogate:
     def _error(self, level: Vector, sd: Vector) -> Vector:
         return self.wanted.centre * (self.likelihood.value(level + sd) - self.likelihood.value(level - sd)) / 2
 
-    def _step(self, snapshot: Snapshot, forecasts: Matrix, inducing: Matrix) -> tuple[Self, Matrix]:
+    def _step(
+        self, snapshot: Snapshot, forecasts: Matrix, inducing: Matrix, guide: Belief | None
+    ) -> tuple[Self, Matrix]:
         samples, (m, s), before = snapshot.samples, forecasts.T, self.likelihood if self.fits else None
         points, rows = samples.points, samples.row
-        output, (shift, scale) = snapshot.output, self.calibration
-        if self.guide:
-            guide = self.guide(points).value
-            shift, scale = calibration(guide, samples.sums(samples.values) / samples.counts)
-            output = replace(output, expected=shift + scale * self.guide.known.value, like=self.guide.model.likelihood)
-        likelihood = likelihood_for(output, samples, before, self._with_scatter(points, m, s))
+        likelihood = likelihood_for(snapshot.output, samples, before, self._with_scatter(points, m, s))
         m = likelihood.level(before.value(m)) if before else m
         working = likelihood.working(samples, self._with_scatter(points, m, s))
         whole, noise = working.scatter
         tempering = np.maximum(1 + min(_FEW_SAMPLES / len(rows), 1) * noise / whole, _inefficiency(likelihood))
 
         groups = likelihood.correlated(samples.groups, m[rows]) if samples.groups and samples.noisy else None
-        inputs = samples
-        if self.guide:
-            shift, scale = (0.0, 1.0) if likelihood.is_bounded else (shift, scale)
-            inputs = replace(samples, points=np.column_stack([points, likelihood.level(shift + scale * guide)]))
+        calibration = likelihood.calibration(guide.value, samples.means) if guide else self.calibration
+        model = replace(self, likelihood=likelihood, calibration=calibration)
+        with_guide, inherited = model._inputs(points, guide)
+        model, inputs = replace(model, absorbed=float(np.median(inherited))), replace(samples, points=with_guide)
+        inherited = model._unabsorbed(inherited)
         if groups and self.pairing.shown:
             found = self._regress_on_samples(inputs, working, tempering, inducing, groups)
         else:
-            found = self._regress_on_means(inputs, working, tempering, inducing, likelihood.freedom)
+            found = self._regress_on_means(inputs, working, tempering, inducing, likelihood.freedom, inherited)
         level, residuals = found.forecast.mean, found.residuals
 
         scatter = likelihood.fit_scatter(self.scatter, points, level, found.squares)
@@ -285,7 +295,7 @@ class Surrogate:
             sd = np.sqrt(scatter(points, level).whole + found.forecast.variance)[rows]
             likelihood = likelihood.fit(points[rows], level[rows], (working.values - level[rows]) / sd, scatter)
         fitted = replace(
-            self,
+            model,
             likelihood=likelihood,
             gp=found.gp,
             scatter=scatter,
@@ -296,18 +306,18 @@ class Surrogate:
             unshared=found.unshared,
             skewness=float(np.mean(residuals**3) / (np.mean(residuals**2) ** 1.5 + 1e-300)),
             least=min(self.least, samples.values.min()),
-            calibration=(shift, scale),
         )
         return fitted, np.column_stack(found.forecast)
 
     def _regress_on_means(
-        self, samples: Samples, working: Working, tempering: Vector, inducing: Matrix, freedom: float
+        self, samples: Samples, working: Working, tempering: Vector, inducing: Matrix, freedom: float, inherited: Vector
     ) -> _Regression:
         """Without correlated noise, a design's mean tells all that its samples do of f."""
         (whole, noise), rows, counts = working.scatter, samples.row, samples.counts
         means, weight = _means(samples, working), samples.sums(working.weights) / counts
         variance = whole - noise + noise / counts
-        gp, (m, s) = self.gp.fit(samples.points, means, weight / (tempering * variance), inducing)
+        gp, (m, s) = self.gp.fit(samples.points, means, weight / (tempering * variance + inherited), inducing)
+        s = s + inherited
 
         # A miss tells of the scatter only as far as it is not the forecast's own fault.
         own = variance / (variance + s)

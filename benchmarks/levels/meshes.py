@@ -1,9 +1,10 @@
-"""Solvers with a coarse form: two meshes on scikit-fem, a beam of few segments, and a reactor's time step."""
+"""Solvers with a coarse form: three meshes on scikit-fem, a beam of few segments, and a reactor's time step."""
 
 from functools import cache
 
 import numpy as np
 import skfem
+from scipy.sparse.linalg import eigsh
 from skfem.helpers import dot, grad, sym_grad
 from skfem.models.elasticity import lame_parameters, linear_elasticity, linear_stress
 
@@ -64,6 +65,23 @@ def _spreader(x, rng, count, fidelity):
     return {"copper": patches[:, 2].sum(), "peak": temperature.max()}
 
 
+@skfem.BilinearForm
+def _inertia(u, v, w):
+    return (w.k + 12 * np.exp(-((w.x[0] - 0.65) ** 2 + (w.x[1] - 0.4) ** 2) / 0.02)) * u * v
+
+
+def _drum(x, rng, count, fidelity):
+    """A membrane whose thickness is set at nine points carries a load off its centre. A coarse mesh rings too high."""
+    basis, _, _, places = _board({"coarse": 5, "medium": 10, "fine": 24}[fidelity])
+    east, north = np.maximum(1 - np.abs(2 * places[..., None] - np.arange(3)), 0)
+    thickness = np.einsum("eqi,ij,eqj->eq", east, np.reshape(list(x.values()), (3, 3)), north)
+    free = basis.complement_dofs(basis.get_dofs(lambda place: np.minimum(*place) == 0))
+    stiffness = _conduction.assemble(basis, k=thickness**3)[free][:, free]
+    mass = _inertia.assemble(basis, k=thickness)[free][:, free]
+    first, second = np.sqrt(np.sort(eigsh(stiffness, 2, mass, sigma=0, v0=np.ones(len(free)))[0]))
+    return {"mass": thickness.mean(), "pitch": first, "overtone": second / first}
+
+
 def _pole(x, rng, count, fidelity):
     """A tapered tube in the wind, cut into so many segments."""
     height = (np.arange(fidelity) + 0.5) / fidelity
@@ -103,6 +121,14 @@ SPREADER = Case(
     {"copper": "min", "peak": "min"},
     _spreader,
     {name: cells**2 for name, cells in CELLS.items()},
+)
+DRUM = Case(
+    "drum",
+    {f"thickness{i}": fr.Real(0.3, 2) for i in range(9)},
+    {"mass": "min", "pitch": "max"},
+    _drum,
+    {"coarse": 25, "medium": 100, "fine": 576},
+    constraints={"overtone": ">= 1.8"},
 )
 POLE = Case(
     "pole",

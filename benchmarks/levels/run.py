@@ -18,14 +18,15 @@ import moocore
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.levels.meshes import BRACKET, POLE, REACTOR, SPREADER
+from benchmarks.levels.meshes import BRACKET, DRUM, POLE, REACTOR, SPREADER
 from benchmarks.levels.misleading import MISLEADING, USELESS
-from benchmarks.levels.run_lengths import KIOSK, QUEUE, TANDEM
-from benchmarks.levels.training import BOOSTING, NETWORK
+from benchmarks.levels.peers import PEERS
+from benchmarks.levels.run_lengths import FOOD, KIOSK, QUEUE, TANDEM
+from benchmarks.levels.training import BOOSTING, DIGITS, NETWORK
 from benchmarks.quality.formulas import show
 from benchmarks.quality.runs import Records, optimize
 
-HONEST = (BRACKET, SPREADER, POLE, REACTOR, QUEUE, KIOSK, TANDEM, NETWORK, BOOSTING)
+HONEST = (BRACKET, SPREADER, POLE, REACTOR, QUEUE, KIOSK, TANDEM, NETWORK, BOOSTING, DRUM, FOOD, DIGITS)
 CASES = {case.name: case for case in (*HONEST, *MISLEADING, *USELESS)}
 
 
@@ -33,15 +34,18 @@ CASES = {case.name: case for case in (*HONEST, *MISLEADING, *USELESS)}
 class CostRun:
     case: str
     who: str
-    """Either "full" or "cheap": without the cheap form, or with it."""
+    """A key of PEERS, or `auto` with "full" evaluations or with the "cheap" form."""
     budget: int
     seed: int
 
     def measure(self):
         case, honest = CASES[self.case], CASES[_honest(self.case)]
         problem = case.problem(cheap=self.who == "cheap")
-        found = optimize(problem, self.budget, self.seed)
-        coded, low, high = (each[found.feasible] for each in (found.coded, found.low, found.high))
+        if self.who in PEERS:
+            coded, low, high = PEERS[self.who](case, self.budget, self.seed), -np.inf, np.inf
+        else:
+            found = optimize(problem, self.budget, self.seed)
+            coded, low, high = (each[found.feasible] for each in (found.coded, found.low, found.high))
         space, goals = problem.space(), problem.goals()
         truth = np.reshape([honest.truth(space.values(row.tobytes())) for row in coded], (-1, goals.outputs))
         signed, rounding = truth * goals.signs, 1e-6 * np.abs(truth)

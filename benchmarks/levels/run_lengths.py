@@ -1,4 +1,4 @@
-"""Stochastic models that can be run for a shorter time. Two are SimOpt's, as their twins in NumPy."""
+"""Stochastic models that can be run for a shorter time. Three are SimOpt's, as their twins in NumPy."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ import frontrace as fr
 from benchmarks.levels.case import Case
 from benchmarks.simulators import simopt_problems
 
-_QUEUE, _, _KIOSK, _ = simopt_problems.SIMOPT
+_QUEUE, _FOOD, _KIOSK, _ = simopt_problems.SIMOPT
 
 
 def _queue(x, rng, count, fidelity):
@@ -19,6 +19,12 @@ def _kiosk(x, rng, count, fidelity):
     luck = rng.random((count * fidelity, len(x)))
     demand = ((1 - luck) ** (-1 / simopt_problems.BURR_K) - 1) ** (1 / simopt_problems.BURR_C)
     return _KIOSK.simulate(x, demand)
+
+
+def _food(x, rng, count, fidelity):
+    """So many batches go through the chain."""
+    size = count * fidelity, len(x)
+    return _FOOD.simulate(x, rng.beta(1, 30, size[0]), rng.beta(1, 5.67, size), rng.beta(1, 0.429, size))
 
 
 def _tandem(x, rng, count):
@@ -38,11 +44,12 @@ def _tandem(x, rng, count):
 
 QUEUE = Case("queue", _QUEUE.variables, _QUEUE.objectives, _queue, [30, 90, 360], replications=1000)
 KIOSK = Case("kiosk", _KIOSK.variables, _KIOSK.objectives, _kiosk, [1, 4, 16], replications=1000)
+FOOD = Case("food", _FOOD.variables, _FOOD.objectives, _food, [3, 30], None, _FOOD.constraints, replications=300)
 TANDEM = Case(
     "tandem",
     {f"rate{i}": fr.Real(1.15, 4) for i in range(5)},
     {"cost": "min", "time": "min"},
     _tandem,
     steps=27,
-    replications=100,
+    replications=600,
 )

@@ -1,6 +1,11 @@
-"""Models that are trained for a number of epochs, on a table that is made once."""
+"""Models that are trained for a number of epochs, on a table that is made once or on scikit-learn's digits."""
+
+from functools import cache
 
 import numpy as np
+from scipy.special import softmax
+from sklearn.datasets import load_digits
+from sklearn.decomposition import PCA
 
 import frontrace as fr
 from benchmarks.levels.case import Case
@@ -44,6 +49,44 @@ def _boosting(x, rng, count):
         yield {"error": np.sqrt((left[:, TRAIN:] ** 2).mean(axis=(1, 2))), "work": np.log2(units * len(rows))}
 
 
+@cache
+def _digits():
+    pixels, labels = load_digits(return_X_y=True)
+    return PCA(32, svd_solver="full").fit_transform(pixels / 16)[:900].astype(np.float32), np.eye(10, dtype=np.float32)[
+        labels[:900]
+    ]
+
+
+def _classifier(x, rng, count):
+    """Softmax regression on the leading components, with momentum, and with noise on the inputs against overfitting."""
+    inputs, labels = _digits()
+    inputs = inputs[:, : x["components"]]
+    weights, push = np.zeros((count, inputs.shape[1], 10), dtype=np.float32), 0
+    for _ in range(27):
+        for rows in rng.integers(400, size=(3, count, x["batch"])):
+            seen = inputs[rows] + x["jitter"] * rng.standard_normal(inputs[rows].shape, dtype=np.float32)
+            slope = seen.mT @ (softmax(seen @ weights, axis=2) - labels[rows]) / x["batch"]
+            push = (1 - x["friction"]) * push - x["rate"] * (slope + x["decay"] * weights)
+            weights += push
+        misses = softmax(inputs[400:] @ weights, axis=2) - labels[400:]
+        yield {"brier": (misses**2).sum(axis=2).mean(axis=1), "work": np.log2(x["components"] * x["batch"])}
+
+
+DIGITS = Case(
+    "digits",
+    {
+        "components": fr.Integer(3, 32),
+        "batch": fr.Integer(2, 48),
+        "rate": fr.Real(0.003, 3, log=True),
+        "friction": fr.Real(0.03, 1, log=True),
+        "decay": fr.Real(1e-5, 0.1, log=True),
+        "jitter": fr.Real(0.003, 1, log=True),
+    },
+    {"brier": "min", "work": "min"},
+    _classifier,
+    steps=27,
+    replications=24,
+)
 NETWORK = Case(
     "network",
     {

@@ -10,6 +10,7 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from frontrace.algorithms.models.calibration import calibration
 from frontrace.algorithms.models.encoding import Encoding
 from frontrace.algorithms.models.interface import Prediction
 from frontrace.algorithms.models.pairing import SeedGroups
@@ -64,8 +65,6 @@ class Likelihood(ABC):
     """Of the Student's t distribution that the working noise follows. Infinity is normal noise."""
     has_roughness: ClassVar[bool] = True
     """Whether repeats can tell a part of the scatter from noise."""
-    is_bounded: ClassVar[bool] = False
-    """Whether its levels cover only a part of the values, so that a guide's must not be moved."""
 
     @classmethod
     @abstractmethod
@@ -98,6 +97,10 @@ class Likelihood(ABC):
     def outlook(self, points: Matrix, level: Vector, variance: Vector) -> Prediction:
         """What a sample may show of the statistic, if it may move the level by this variance."""
         return Prediction(self.compared(self.statistic(points, level)), variance)
+
+    def calibration(self, guide: Vector, means: Vector) -> tuple[float, float]:
+        """The shift and the scale of a guide's values. They must not take any beyond what the levels cover."""
+        return calibration(guide, means)
 
     def variance_factor(self, level: Vector) -> Vector:
         """How the working noise's variance depends on the level."""

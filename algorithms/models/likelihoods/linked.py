@@ -15,6 +15,7 @@ from typing import Self
 import numpy as np
 from scipy.special import expit
 
+from frontrace.algorithms.models.calibration import ratio
 from frontrace.algorithms.models.likelihoods.interface import Forecast, Likelihood, Output, Working
 from frontrace.algorithms.models.pairing import SeedGroups
 from frontrace.algorithms.models.samples import Samples
@@ -49,7 +50,7 @@ def piles(values: Vector) -> tuple[float, float]:
 class Linked(Likelihood):
     """Repeats at a bound often agree, so all of the scatter is taken for noise."""
 
-    has_roughness, is_bounded = False, True
+    has_roughness = False
 
     bound: float
     scale: float
@@ -80,10 +81,13 @@ class Linked(Likelihood):
         return self.bound + self.scale * self._m(level)
 
     def working(self, samples: Samples, forecast: Forecast) -> Working:
-        means, whole = samples.sums(samples.values) / samples.counts, forecast.scatter.whole
-        level = self._mode(forecast, means, samples.counts / whole)
+        whole = forecast.scatter.whole
+        level = self._mode(forecast, samples.means, samples.counts / whole)
         values, variance = self._on_tangent(level[samples.row], samples.values), whole * self.variance_factor(level)
         return Working(values, np.ones(len(values)), Scatter(variance, variance), np.full(len(level), np.inf))
+
+    def calibration(self, guide: Vector, means: Vector) -> tuple[float, float]:
+        return 0.0, 1.0 if self.piled else ratio(guide, means) or 1.0
 
     def variance_factor(self, level: Vector) -> Vector:
         m = self._m(level)

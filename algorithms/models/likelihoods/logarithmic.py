@@ -11,20 +11,19 @@ from typing import Self
 
 import numpy as np
 
+from frontrace.algorithms.models.calibration import ratio
 from frontrace.algorithms.models.likelihoods.interface import Forecast, Likelihood, Output, Working
 from frontrace.algorithms.models.likelihoods.warped import Warp, Warped
 from frontrace.algorithms.models.samples import Samples
 from frontrace.common.arrays import Vector
 
-_CLEARLY_BETTER = 0.6
-"""The most that the residuals of the logarithms may be, as a share of those of the values."""
+_MOST_RESIDUALS = 0.9
+"""Of the logarithms, as a share of those of the values."""
 
 
 @dataclass(frozen=True, eq=False)
 class Logarithmic(Warped):
     """The warp is of the logarithms. A maximised output is negative, and so is its `sign`."""
-
-    is_bounded = True
 
     sign: float
 
@@ -49,6 +48,9 @@ class Logarithmic(Warped):
     def value(self, level: Vector) -> Vector:
         return np.asarray(self.sign * np.exp((self.sign * self.warp.inverse(level)).clip(-230, 230)))
 
+    def calibration(self, guide: Vector, means: Vector) -> tuple[float, float]:
+        return 0.0, ratio(guide, means) or 1.0
+
     def working(self, samples: Samples, forecast: Forecast) -> Working:
         return super().working(replace(samples, values=_logs(samples.values, self.sign)), forecast)
 
@@ -67,4 +69,4 @@ def _is_product(samples: Samples) -> bool:
         return False
     both = np.column_stack([logs, sizes / np.exp(logs.mean())])
     of_logs, of_values = np.abs(both - terms @ np.linalg.lstsq(terms, both)[0]).mean(axis=0)
-    return bool(of_logs < _CLEARLY_BETTER * of_values)
+    return bool(of_logs < _MOST_RESIDUALS * of_values)
