@@ -191,7 +191,9 @@ class Surrogate:
         prior, counted = (roughness, s) if self.paired else (roughness + s, 0)
         own_variance = noise * _inefficiency(likelihood) / samples.sums(working.weights)
         t = prior / (prior + own_variance)
-        level, sd = m + t * (_means(samples, working) - m), np.sqrt(t * own_variance + counted)
+        level = m + t * (_means(samples, working) - m)
+        # A few designs cannot have shown all of the guide's error, so an interval still allows for it.
+        sd = np.sqrt(t * own_variance + counted + (1 - t) ** 2 * self.absorbed)
 
         least, _ = self.wanted.possible(min(self.least, samples.values.min()), np.inf)
         value, hoped = (

@@ -6,10 +6,13 @@ struck stands out from its neighbours, as does a success among failures, and rep
 
 import math
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from frontrace.algorithms.samples.noise_evidence import REPEATS_TO_RULE_OUT_NOISE
+from frontrace.algorithms.samples.rungs import Rung
 from frontrace.algorithms.samples.store import SampleStore
 from frontrace.common.arrays import Indices, Matrix, Vector
 from frontrace.common.records import Request
@@ -39,8 +42,11 @@ _MOST_NEIGHBOURS = 20
 class Probes:
     """Chooses the designs to repeat."""
 
-    def __init__(self, store: SampleStore, space: Space, *, for_noise: bool, for_failure: bool) -> None:
+    def __init__(
+        self, store: SampleStore, space: Space, rungs: Sequence[Rung], *, for_noise: bool, for_failure: bool
+    ) -> None:
         self._store, self._space, self._for_noise, self._for_failure = store, space, for_noise, for_failure
+        self._rungs = rungs
         self.opening = 0
         """How many of the next new designs are repeated at once."""
         self.due: float = _NEIGHBOURS
@@ -89,8 +95,10 @@ class Probes:
         own, usual = slopes[:, 1] * self._ran_once(designs)[:, None], np.median(slopes[:, -2], axis=0)
         few_values = np.array([len(np.unique(column)) <= _FEW_VALUES for column in values.T])
         bar = np.maximum(_OUTLYING * usual, _RECORD * self._records[columns])
-        if self._store.goals.has_cheaper_forms:  # The few full evaluations lie close together, so many would stand out.
-            bar = np.full(len(columns), np.inf)
+        if self._store.goals.has_cheaper_forms:
+            # The few full evaluations lie close together, so many would stand out. The rungs show what is random.
+            varies = np.append(self._rungs[0].store.evidence.varies, False)[columns] if self._rungs else False
+            bar = np.where(varies & (self._repeats[columns] < REPEATS_TO_RULE_OUT_NOISE - 1), 0, np.inf)
         outlying = own > np.where(few_values & (self._repeats[columns] < _REPEATS_OF_FEW_VALUES), 0, bar)
         if not outlying.any():
             return None

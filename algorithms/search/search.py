@@ -65,7 +65,8 @@ class Search:
         self._policy_settings.check(algorithm)
         self._queue = SampleQueue(space, CommonSeeds(modelled=self._has_model) if common_seeds else None)
         self._confirmation = Confirmation(self.store, self._queue, confirm, has_model=self._has_model)
-        self._probes = Probes(self.store, space, for_noise=policy is None or bool(confirm), for_failure=self._has_model)
+        asks_noise = policy is None or bool(confirm)
+        self._probes = Probes(self.store, space, self._rungs, for_noise=asks_noise, for_failure=self._has_model)
         self.forecasts: Forecasts = {}
         self.exhausted = False
         """Whether every design has been tried and, there being no noise, nothing is left to learn."""

@@ -111,11 +111,13 @@ def test_a_region_that_diverges_at_once_costs_little_and_is_learnt(plane, inline
         for _ in range(27):
             yield x["x"], 1.5 - x["x"] - x["y"]
 
-    result = inline(plane(train, steps=27), budget=12)
-    failed = result.evaluations.query("status == 'failed'")
-    assert failed.cost.tolist() == [1 / 27] * len(failed)
-    assert 11 < result.spent <= 12
-    assert len(failed) < 35  # The values lead into the region, so a search that ignores failures has about 50.
+    failures = []
+    for seed in range(5):
+        result = inline(plane(train, steps=27), budget=12, seed=seed)
+        failures.append(len(failed := result.evaluations.query("status == 'failed'")))
+        assert failed.cost.tolist() == [1 / 27] * len(failed)
+        assert 11 < result.spent <= 12
+    assert np.median(failures) < 35  # The values lead into the region, so ignoring failures gives about 45.
 
 
 def test_first_steps_that_have_no_value_count_for_what_they_cost(plane, inline):
@@ -133,3 +135,17 @@ def test_many_workers_wait_for_the_first_cheap_results(plane, inline):
         plane(lambda x, fidelity: objectives(x), variables=VARIABLES, fidelities=LEVELS), budget=20, workers=64
     )
     assert shortfall(result) < 0.2
+
+
+def test_an_output_that_is_random_at_a_cheap_level_is_not_exact_for_one_repeat_that_agrees(plane, inline):
+    seen = []
+
+    def solve(x, rng, fidelity):
+        """The first design that is repeated in full happens to agree."""
+        seen.extend([x] * (fidelity == "fine" and not seen))
+        luck = 0 if fidelity == "fine" and x == seen[0] else rng.normal(0, 0.03)
+        return x["x"] + x["y"] + luck, 1 - x["x"] + x["y"]
+
+    result = inline(plane(solve, fidelities=LEVELS), budget=20, workers=1)
+    assert result.basis == "modelled"
+    assert (result.front.f_high > result.front.f_low).all()
