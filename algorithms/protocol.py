@@ -145,6 +145,11 @@ class Algorithm(ABC):
         """An earlier front, with the estimates that its model now has. This must change no state."""
         return designs
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether a front that has stopped moving may be taken for the last. If not, a `tolerance` waits."""
+        return True
+
     def forecast(self, finalists: Population) -> Matrix | None:
         """If it has a model: for each finalist, rows of every output's estimate, standard error, noise sd and skew."""
         return None

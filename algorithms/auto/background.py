@@ -92,6 +92,10 @@ class BackgroundSearch(Algorithm):
         self._begin_update()
         self.take(None)
 
+    @property
+    def is_settled(self) -> bool:
+        return self._search.is_settled
+
     def ask(self) -> Matrix:
         if not self._stock:
             mutants = self._search.mutants(math.ceil(self._demand))

@@ -29,6 +29,7 @@ class Source(IntEnum):
     MUTATION = 1
     DIFFERENCE = 2
     OTHER = 3
+    RESTART = 4
 
 
 class Proposal(NamedTuple):
@@ -49,10 +50,10 @@ def interleaved(by_source: dict[Source, Matrix], space: Space) -> list[Proposal]
 
 
 def earned_shares(data: TrainingSet, leaders: Indices, tickets: int) -> Vector:
-    """For each source but OTHER, a share that follows how many of its recent proposals lead."""
+    """For each source before OTHER, a share that follows how many of its recent proposals lead."""
 
     def led_and_tried(weights: Vector) -> list[Vector]:
-        return [sums(weights[rows], data.source[rows], len(Source))[:-1] for rows in (leaders, slice(None))]
+        return [sums(weights[rows], data.source[rows], len(Source))[: Source.OTHER] for rows in (leaders, slice(None))]
 
     ever_led, ever_tried = led_and_tried(np.ones(len(data)))
     led, tried = led_and_tried(np.exp((data.ticket - tickets) / np.clip(tickets * _RECENT_SHARE, *_RECENT_PROPOSALS)))

@@ -14,6 +14,8 @@ from frontrace.algorithms.auto.effort import effort
 from frontrace.algorithms.auto.expense import quick_first
 from frontrace.algorithms.auto.model_search import ModelSearch
 from frontrace.algorithms.auto.output_models import OutputModels
+from frontrace.algorithms.auto.restart import Standing
+from frontrace.algorithms.auto.restarts import Restarts
 from frontrace.algorithms.auto.selection import FrontSummary, credible_front, padded, thinned
 from frontrace.algorithms.auto.sources import Proposal, Source, earned_shares, snapped
 from frontrace.algorithms.auto.training_set import LARGEST, TrainingSet
@@ -50,7 +52,7 @@ the model still knows the poor regions."""
 
 
 class AutoSearch(Algorithm):
-    """After an opening spread over the space, it mixes a model's proposals, mutants and repeats."""
+    """After an opening spread over the space, it mixes a model's proposals, mutants, repeats and restarts."""
 
     def __init__(self, context: Context, *, model: bool, racing: bool, predictor: OutputModels | None = None) -> None:
         """Proposals are judged by the `predictor`, or else by its own models."""
@@ -68,13 +70,15 @@ class AutoSearch(Algorithm):
         self.tickets = 0
         self._results = 0
         self._search = ModelSearch(context, self._predictor, nobody.x)
+        self._restarts, self._unwatched = Restarts(context), 0
+        """With how many of the newest designs they have yet to see."""
 
     def within(self, context: Context) -> Self:
         """A copy that goes on in this context."""
         twin, models = copy(self), self._models.within(context)
         twin._context, twin._models, twin._predictor = context, models, models
         twin._search = ModelSearch(context, models, self._search.last_optima)
-        twin._data, twin.pending = deepcopy(self._data), self.pending.copy()
+        twin._data, twin._restarts, twin.pending = deepcopy(self._data), deepcopy(self._restarts), self.pending.copy()
         return twin
 
     @property
@@ -90,6 +94,10 @@ class AutoSearch(Algorithm):
     def unopened(self) -> int:
         """How many more designs the opening needs."""
         return 0 if self.opened else self._opening - self._results - len(self.pending)
+
+    @property
+    def is_settled(self) -> bool:
+        return not self._restarts.are_awaited(self._context, len(self.pending))
 
     def opening(self, count: int, part: int) -> dict[Source, Matrix]:
         """The next part of so many designs that are spread over the space."""
@@ -111,11 +119,12 @@ class AutoSearch(Algorithm):
             summary, modelled = self._summary(), self._is_modelled and len(self._data) >= FEWEST_TO_FIT
             if modelled and self._models.learn(self._data, self._results, summary.leaders, effort(self._context)):
                 summary = self._summary()
-            data, repeats = self._data, self._repeats(summary, self.part)
+            data, (restarted, count) = self._data, self._restarted(summary)
+            repeats = self._repeats(summary, count)
             if self._models.ready and self._context.store.ruled_out.issuperset(data.design.tolist()):
                 data = self._nearest_allowed(data)
                 summary = FrontSummary.of(*self._scores(data), data.error[:, : self._context.goals.objectives])
-            return self._propose(data, summary, repeats, self.part)
+            return {Source.RESTART: restarted} | self._propose(data, summary, repeats, count)
 
     def tell(self, results: Population) -> None:
         context = self._context
@@ -124,6 +133,7 @@ class AutoSearch(Algorithm):
         new = first[~np.isin(results.design[first], self._data.design)]
         known, outputs = len(self._data), context.goals.outputs
         self._results += len(results if context.store.noisy else new)
+        self._unwatched += len(new)
         self._data += TrainingSet.of(results.x[new], results.design[new], results.ticket[new], source[new], outputs)
         data, rows = self._data, np.flatnonzero(np.isin(self._data.design, results.design))
         data.value[rows] = context.store.estimate(data.design[rows].tolist()).clip(-LARGEST, LARGEST)
@@ -274,6 +284,15 @@ class AutoSearch(Algorithm):
             Source.DIFFERENCE: safest(breeding.differentials, differences),
             Source.OTHER: repeats,
         }
+
+    def _restarted(self, summary: FrontSummary) -> tuple[Matrix, int]:
+        """The proposals of a restart, and how many others should go with them."""
+        data, new, self._unwatched = self._data, min(self._unwatched, len(self._data)), 0
+        if not self._restarts.are_possible(self._context, len(self.pending)):
+            return data.x[:0], self.part
+        f, violation = self._scores(data)
+        self._restarts.watch(standing := Standing(data, summary, summary.scaled(f), violation), new)
+        return self._restarts.propose(self._context, standing, self.part, len(self.pending), self.tickets)
 
     def _repeats(self, summary: FrontSummary, count: int) -> Matrix:
         """The designs to sample again, out of `count` proposals."""

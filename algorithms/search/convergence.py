@@ -71,7 +71,7 @@ class Convergence:
         results = self._search.answered - given
         if self.tolerance and results >= self._due and not self.horizon:
             self._due = _GROWTH * results
-            is_small = self._look(results) < self.tolerance and results >= self._not_before
+            is_small = self._look(results) < self.tolerance and results >= self._not_before and self._search.is_settled
             if is_small and (horizon := self._source.horizon_to_finish()) < self._source.horizon:
                 self.horizon = horizon
 

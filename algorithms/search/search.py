@@ -104,6 +104,10 @@ class Search:
         return self._confirmation.under_way
 
     @property
+    def is_settled(self) -> bool:
+        return self._algorithm.is_settled
+
+    @property
     def can_leave(self) -> bool:
         """Whether its algorithm could be moved to another process."""
         return type(self._algorithm) is AutoSearch and not self.is_confirming

@@ -27,8 +27,12 @@ from benchmarks.quality.formulas import show
 from benchmarks.quality.runs import Records, optimize
 
 VARIABLES, BOUND, WEIGHTS = 10, 5.0, 5
-GROUPS = {"development": (7, 18, 34, 47, 52, 53), "rugged": (8, 10, 24, 46, 50, 54), "smooth": (1, 2, 28, 41)}
-"""Changes to `auto` are tried on the first alone. It is rugged too."""
+GROUPS = {
+    "development": (7, 18, 34, 47, 48, 49, 52, 53, 55),
+    "rugged": (8, 10, 24, 46, 50, 54),
+    "smooth": (1, 2, 28, 41),
+}
+"""Changes to `auto` are tuned on the first, which is rugged too. 28 and 41 served to check for harm."""
 
 
 def auto(function, budget, seed):

@@ -1,0 +1,110 @@
+"""What a long search does when its front has stopped moving: runs of CMA-ES, each on another weighted sum.
+
+Breeding from the leaders settles for the first ripples and basins that it meets. An evolution strategy follows the
+mean of each generation, which passes over ripples, and a random start can end in another basin. Whatever a run adds to
+the front, the other sources then spread along it.
+"""
+
+import math
+
+import moocore
+import numpy as np
+
+from frontrace.algorithms.auto.restart import Restart, Standing
+from frontrace.algorithms.auto.sources import Source
+from frontrace.algorithms.pareto import nondominated
+from frontrace.algorithms.protocol import Context
+from frontrace.common.arrays import Matrix
+
+_POPULATION = 16
+"""With more evaluations under way it is that many, so that no result is older than a generation or two."""
+_FIRST_RESULT = 600
+_LEAST_GENERATIONS = (200, 50)
+"""That the whole budget must pay for, and what is left of it, for a run to begin."""
+_MOST_VARIABLES = 100
+"""A run ends before it could learn the covariance of more."""
+_LAST_PROGRESS = 0.92
+"""The rest of the search fills in the front."""
+_MOST_SHARE = 0.85
+_SUCCESS_RATES = (0.15, 0.5)
+"""Runs get that share if no more than the first of these of the other proposals reach the front, and none from the
+second on."""
+_MOVING = 0.03
+"""The share is halved while the front moves by this part of its extent in `_MEMORY` results."""
+_MEMORY = 200
+_SAME = 0.005
+"""A run that ends this near the earlier front, in its extents, has found the same basin. Each that does so from a
+random start halves the share, until one ends elsewhere."""
+_ANYWHERE = 0.35
+"""This share of the runs start at random, as does each after the same basin. The others start among the leaders."""
+_RUNS_TO_SETTLE = 2
+_WEIGHTS, _STRIDE = 233, 144
+"""Runs begin in the middle of so many weight vectors, and go round them by the golden ratio."""
+
+
+class Restarts:
+    """Decides how many of the proposals go to them, and starts one after another."""
+
+    def __init__(self, context: Context) -> None:
+        space, objectives = context.space, context.goals.objectives
+        self._columns = np.flatnonzero((space.levels != 1) & ~space.categorical & ~space.scales.joint)
+        weights = np.random.default_rng(0).dirichlet(np.ones(objectives), _WEIGHTS)
+        self._weights = weights[weights[:, 0].argsort()]
+        self._run: Restart | None = None
+        self._finished = self._confirmed = self._results = 0
+        self._was_same = False
+        self._reached = self._tried = self._movement = 0.0
+        """Sums that fade. The first two are of the other sources' proposals."""
+
+    def are_possible(self, context: Context, in_flight: int) -> bool:
+        population, (in_all, left) = self._population(in_flight), _LEAST_GENERATIONS
+        can_begin = context.budget >= in_all * population and context.budget - context.spent >= left * population
+        has_time = context.progress < _LAST_PROGRESS and bool(self._run or can_begin)
+        return has_time and 0 < len(self._columns) <= _MOST_VARIABLES
+
+    def are_awaited(self, context: Context, in_flight: int) -> bool:
+        """Whether the search is stuck, and has yet to look for a way out. Noise could make that take for ever."""
+        is_stuck = self._results > 0 and self._stall > 0.5 and not context.store.noisy
+        return is_stuck and self._finished < _RUNS_TO_SETTLE and self.are_possible(context, in_flight)
+
+    def watch(self, standing: Standing, new: int) -> None:
+        """Learn from the last `new` designs."""
+        data, summary, f, violation = standing
+        self._results, rows = self._results + new, np.arange(len(data))[len(data) - new :]
+        is_own = data.source[rows] == Source.RESTART
+        fading, others = math.exp(-(~is_own).sum() / _MEMORY), rows[~is_own]
+        self._reached = fading * self._reached + np.isin(others, summary.front).sum()
+        self._tried = fading * self._tried + len(others)
+        if 0 < new < len(data):
+            before, now = f[:-new][nondominated(f[:-new], violation[:-new])], f[summary.leaders]
+            moved = moocore.igd_plus(before, ref=now[np.isin(summary.leaders, summary.front)])
+            self._movement = math.exp(-new / _MEMORY) * self._movement + min(moved, 1)
+        if self._run and (behind := self._run.hear(standing, rows[is_own])) is not None:
+            self._was_same = abs(behind) < _SAME
+            self._confirmed = (self._confirmed + self._run.anywhere) * self._was_same
+            self._run, self._finished = None, self._finished + 1
+
+    def propose(
+        self, context: Context, standing: Standing, most: int, in_flight: int, ticket: int
+    ) -> tuple[Matrix, int]:
+        """Its part of the next proposals, whose tickets begin at this one, and how many others should go with it."""
+        share, population = self._share * (self._results >= _FIRST_RESULT), self._population(in_flight)
+        count = context.wanted or round(population / max(share, population / most))
+        if not (share and (taken := min(context.rng.binomial(count, share), count - 1))):
+            return standing.data.x[:0], count
+        if not self._run:
+            weights = self._weights[(_WEIGHTS // 2 + self._finished * _STRIDE) % _WEIGHTS]
+            anywhere = self._was_same or context.rng.random() < _ANYWHERE
+            self._run = Restart(context.rng, standing, self._columns, weights, population, ticket, anywhere=anywhere)
+        return self._run.sample(context.rng, taken), count - taken
+
+    @property
+    def _stall(self) -> float:
+        return float(np.interp(self._reached / max(self._tried, 1), _SUCCESS_RATES, (1, 0)))
+
+    @property
+    def _share(self) -> float:
+        return _MOST_SHARE * self._stall / (1 + (self._movement / _MOVING) ** 2) * 0.5**self._confirmed
+
+    def _population(self, in_flight: int) -> int:
+        return self._run.population if self._run else max(_POPULATION, in_flight)
