@@ -29,7 +29,7 @@ Outlooks = Callable[[Matrix], dict[int, Prediction]]
 _GROWTH = 0.08
 """A model is fitted again when the results have grown by this share. With more effort, sooner."""
 _LONGEST_WAIT = 600
-"""Or by this many."""
+"""Or by this many, or by a quarter of the designs that are remembered if that is more."""
 _ROWS_PER_CALL = 1500
 """What one call may fit at the least effort, since workers wait for it."""
 _CALLS_IN_BACKGROUND = 3
@@ -94,7 +94,8 @@ class OutputModels:
 
     def learn(self, data: TrainingSet, results: int, best: Indices, effort: float) -> bool:
         """Refit the outputs that are most overdue, revise their estimates, and say whether there were any."""
-        affordable, wait = _affordable(data, effort), min(max(_GROWTH * results, 3), _LONGEST_WAIT)
+        affordable = _affordable(data, effort)
+        wait = np.clip(_GROWTH * results, 3, max(_LONGEST_WAIT, len(data) / 4))
         affordable *= _CALLS_IN_BACKGROUND if self._context.wanted else 1
         if self._may_ignore:
             binds = can_bind(self._context, data, best, self._binds)

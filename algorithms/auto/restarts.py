@@ -57,14 +57,15 @@ class Restarts:
         """Sums that fade. The first two are of the other sources' proposals."""
 
     def are_possible(self, context: Context, in_flight: int) -> bool:
+        """Not under noise, where they have lost to more samples near the front."""
         population, (in_all, left) = self._population(in_flight), _LEAST_GENERATIONS
         can_begin = context.budget >= in_all * population and context.budget - context.spent >= left * population
         has_time = context.progress < _LAST_PROGRESS and bool(self._run or can_begin)
-        return has_time and 0 < len(self._columns) <= _MOST_VARIABLES
+        return has_time and not context.store.noisy and 0 < len(self._columns) <= _MOST_VARIABLES
 
     def are_awaited(self, context: Context, in_flight: int) -> bool:
-        """Whether the search is stuck, and has yet to look for a way out. Noise could make that take for ever."""
-        is_stuck = self._results > 0 and self._stall > 0.5 and not context.store.noisy
+        """Whether the search is stuck, and has yet to look for a way out."""
+        is_stuck = self._results > 0 and self._stall > 0.5
         return is_stuck and self._finished < _RUNS_TO_SETTLE and self.are_possible(context, in_flight)
 
     def watch(self, standing: Standing, new: int) -> None:

@@ -40,7 +40,7 @@ _CAREFUL_EFFORTS = (0.05, 0.5)
 """Between these efforts, expected improvement takes over from those batches."""
 _MOST_AWAITED = 300
 """How many pending designs a search of the model allows for, to bound its cost."""
-_CAPACITY = 2000
+_CAPACITY = 8000
 """How many designs are remembered, which keeps the cost of a fit flat."""
 _CAPACITY_WITHOUT_NOISE = 800
 """Then a crowd of old designs has no noise to average out."""
