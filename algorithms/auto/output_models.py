@@ -136,9 +136,10 @@ class OutputModels:
 
     def report(self, data: TrainingSet) -> Matrix:
         """By design: the outputs' estimates, their errors, and the noise's sd and skew."""
-        points = self.encoding(data.x)
-        noise = [each.noise(points, data.forecast[:, k, 0]) for k, each in enumerate(self.surrogates)]
-        return np.stack([data.value, data.error, *np.transpose(noise, (1, 2, 0))], axis=1)
+        points, levels = self.encoding(data.x), list(zip(self.surrogates, data.forecast[..., 0].T, strict=True))
+        error = np.hypot(data.error, np.transpose([each.absorbed_error(level) for each, level in levels]))
+        noise = [each.noise(points, level) for each, level in levels]
+        return np.stack([data.value, error, *np.transpose(noise, (1, 2, 0))], axis=1)
 
     def unexplained(self, data: TrainingSet) -> float:
         """That of the output which is least explained at these designs."""

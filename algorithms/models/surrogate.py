@@ -191,9 +191,7 @@ class Surrogate:
         prior, counted = (roughness, s) if self.paired else (roughness + s, 0)
         own_variance = noise * _inefficiency(likelihood) / samples.sums(working.weights)
         t = prior / (prior + own_variance)
-        level = m + t * (_means(samples, working) - m)
-        # A few designs cannot have shown all of the guide's error, so an interval still allows for it.
-        sd = np.sqrt(t * own_variance + counted + (1 - t) ** 2 * self.absorbed)
+        level, sd = m + t * (_means(samples, working) - m), np.sqrt(t * own_variance + counted)
 
         least, _ = self.wanted.possible(min(self.least, samples.values.min()), np.inf)
         value, hoped = (
@@ -201,6 +199,10 @@ class Surrogate:
         )
         error = np.hypot(self._error(level, sd), np.sqrt(likelihood.statistic_variance(points, level)))
         return Estimate(value, error, np.where(np.isfinite(working.hoped), hoped, np.inf))
+
+    def absorbed_error(self, level: Vector) -> Vector:
+        """A few noisy designs cannot have shown all of the guide's error, so an interval must still allow for it."""
+        return self._error(level, np.full(len(level), np.sqrt(self.absorbed * self.noisy)))
 
     def noise(self, points: Matrix, level: Vector) -> tuple[Vector, Vector]:
         """One sample's sd in the output's own units, and its third cumulant over its variance."""
