@@ -32,13 +32,13 @@ class FinalOutputs:
         self._surrogates = [Surrogate.unfitted(output) for output in models.outputs]
         self._due = float(_FEWEST)
 
-    def learn(self, data: TrainingSet, results: int) -> None:
-        """From the designs that have been run in full, of which there have been so many `results`."""
+    def learn(self, data: TrainingSet, results: int) -> bool:
+        """From the designs that have been run in full, of which there have been so many `results`, if that is due."""
         if results < self._due:
-            return
+            return False
         data = data[self._rung.store.counts(data.design.tolist()) > 0]
         if len(data) < _FEWEST:
-            return
+            return False
         self._due, points = _GROWTH * results, self._models.encoding(data.x)
         early = self._rung.store.estimate(data.design.tolist()).clip(-LARGEST, LARGEST)
         rows, seed = {point.tobytes(): row for row, point in enumerate(points)}, self._context.rng.integers(2**63)
@@ -47,6 +47,7 @@ class FinalOutputs:
             model = self._surrogates[k].following(guide, self._models.outputs[k])
             snapshot = Snapshot(self._models.outputs[k], samples, model.forecast(points), np.arange(len(data)))
             self._surrogates[k], _ = model.fit(snapshot, int(seed), 2 if model.fits else FIRST_STEPS)
+        return True
 
     def at_best(self, x: Vector, outputs: Outputs) -> Matrix | None:
         """A row of the best outputs that are at all likely, or None if it is too early to say."""

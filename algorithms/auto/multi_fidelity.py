@@ -47,6 +47,8 @@ _PROBES = 40
 _HEAD_START = 12
 """A rung above another joins the chain when it has so many more designs than the full evaluations. With fewer, it
 would know no more than they do, and pass on its errors."""
+_FEW_WORKERS = 8
+"""With more, a call fits the models of only one rung. Workers lose less to several short pauses than to a long one."""
 
 
 class MultiFidelitySearch(RungSearch, MultiFidelity):
@@ -109,9 +111,10 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
             return cheapest, {Source.OTHER: search.data.x[:REPEATS_TO_RULE_OUT_NOISE]}
         if not self._models.ready and len(x := self._pairs(cheapest, self._affordable(cheapest))):
             return cheapest, {Source.OTHER: x}
-        self._link(learn=True)
+        in_turn = sum(len(each.pending) for each in (self, *self._cheaper.values())) > _FEW_WORKERS
+        has_learnt = self._link(learn=True, in_turn=in_turn and self._models.ready)
         for ending in self._endings.values():
-            ending.learn(self._data, self._results)
+            has_learnt = (in_turn and has_learnt) or ending.learn(self._data, self._results)
         if search.is_waiting and not (self._models.guided or self._models.ready):
             return None, {}  # The wait is a small part of a full evaluation, which would have nothing to go by.
         known = self._known()
@@ -146,20 +149,23 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
             context.spare_seconds, context.durations = full.spare_seconds * min(rung.cost, 1), full.durations
             rung.store.limits, rung.store.soft_limit = full.store.limits, full.store.soft_limit
 
-    def _link(self, *, learn: bool = False) -> None:
-        """Make each rung the guide of the next, passing over those that have no models yet."""
+    def _link(self, *, learn: bool = False, in_turn: bool = False) -> bool:
+        """Make each rung the guide of the next, passing over those that have no models yet.
+
+        It can first `learn` what is due, or `in_turn` only the cheapest of that, and says whether there was any.
+        """
         below, refitted = None, False
         for search in (*self._cheaper.values(), self):
             if below:
                 search.models.follow(below.models, below.data, refitted=refitted)
-            if learn and search is self:
-                self.learn(self._leaders[:0])
-            elif learn and (not below or search.models.ready or len(search.data) >= len(self._data) + _HEAD_START):
-                refitted |= search.learn(self._leaders)
+            has_data = search is self or search.models.ready or len(search.data) >= len(self._data) + _HEAD_START
+            if learn and (has_data or not below) and not (in_turn and refitted):
+                refitted |= search.learn(self._leaders[: 0 if search is self else None])
             if search.models.ready:
                 below = search
         if learn:
             self._share_context()
+        return refitted
 
     def _known(self) -> TrainingSet:
         """The designs that have been run in full, and then the others, whose predictions are taken at their worse end.

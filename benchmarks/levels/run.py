@@ -70,13 +70,15 @@ def score(runs, name, records):
 
 
 def table(names, options, records):
-    others = {f"at a cost of {budget}": ("cheap", budget) for budget in options.also}
+    others = {f"at a cost of {budget}": ("cheap", budget, options.seeds) for budget in options.also}
+    others |= {peer: (peer, options.budget, options.peer_seeds or options.seeds) for peer in options.peers}
     yield "problem", "full evaluations", "with the cheap form", "ratio", *others, "coverage", "feasible"
     ratios = []
     for name in names:
-        columns = [(_honest(name), "full", options.budget), (name, "cheap", options.budget)]
+        usual = options.budget, options.seeds
+        columns = [(_honest(name), "full", *usual), (name, "cheap", *usual)]
         columns += [(name, *each) for each in others.values()]
-        runs = [[records[CostRun(*column, seed)] for seed in range(options.seeds)] for column in columns]
+        runs = [[records[CostRun(*column, seed)] for seed in range(seeds)] for *column, seeds in columns]
         full, *scores = (score(each, name, records) for each in runs)
         ratios.append(np.divide(scores, full))
         covered, feasible = (
@@ -93,6 +95,8 @@ def main():
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--spoilt", action="store_true", help="cheap forms that mislead, or are useless")
     parser.add_argument("--also", type=int, nargs="+", default=[], help="smaller budgets, as ratios to the same score")
+    parser.add_argument("--peers", nargs="+", choices=PEERS, default=[], help="their scores, as ratios to the same")
+    parser.add_argument("--peer-seeds", type=int, help="fewer, since a run of BoTorch takes minutes")
     parser.add_argument("--only-full", action="store_true", help="only record the runs with no cheap form")
     parser.add_argument("--records", type=Path, help="a file in which runs are kept; delete it when the code changes")
     options = parser.parse_args()
