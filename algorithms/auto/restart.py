@@ -16,9 +16,11 @@ _STEP_ANYWHERE, _STEP_AMONG_LEADERS = 0.1, 0.06
 _SETTLING, _CONVERGED = 0.05, 0.004
 """The sd of a generation's positions."""
 _HOPELESS = 6
-"""A run that is settling ends if it is behind the earlier front by so many of its interquartile ranges."""
+"""A run that is settling ends if it is behind the front by so many of its interquartile ranges."""
 _FLAT = 0.0007
 """Or if that range is less than this, in extents of the front."""
+_LEAST_GAIN = 0.005
+"""Over the front that it began with. It must also have kept up with the other sources meanwhile."""
 _MOST_GENERATIONS = 200
 """Counted in proposals, since those that fail or are known already complete none."""
 
@@ -52,7 +54,7 @@ class Restart:
         x = standing.data.x[leaders[np.lexsort((standing.f[leaders] @ weights, standing.violation[leaders]))]]
         mean = rng.uniform(0.1, 0.9, len(columns)) if anywhere else x[: len(x) // 2 + 1, columns].mean(axis=0)
         self._strategy = CMA(mean, _STEP_ANYWHERE if anywhere else _STEP_AMONG_LEADERS, population_size=population)
-        self._leader, self._columns, self._weights, self.anywhere = x[0], columns, weights, anywhere
+        self._leader, self._columns, self._weights = x[0], columns, weights
         self.population, self._first_ticket, self._proposed = population, first_ticket, 0
         self._generation = leaders[:0]
         """The designs of it that have results."""
@@ -65,19 +67,22 @@ class Restart:
         self._proposed += count
         return x.clip(0, 1)
 
-    def hear(self, standing: Standing, new: Indices) -> float | None:
-        """Take the results in these rows. If it ends, returns how far its best is behind the earlier front."""
+    def hear(self, standing: Standing, new: Indices) -> bool | None:
+        """Take the results in these rows. If it ends, returns whether it has moved the front."""
         data, summary, f, violation = standing
         self._generation = np.append(self._generation, data.design[new[data.ticket[new] >= self._first_ticket]])
         rows = np.flatnonzero(np.isin(data.design, self._generation))
         is_over = self._proposed >= _MOST_GENERATIONS * self.population
         if len(rows) < self.population:
-            return np.inf if is_over else None
+            return False if is_over else None
         rows, self._generation = rows[: self.population], data.design[rows[self.population :]][-self.population // 2 :]
         x, sums = data.x[rows][:, self._columns], f[rows] @ self._weights
         self._strategy.tell([(each, rank) for rank, each in enumerate(x[np.lexsort((sums, violation[rows]))])])
         self._strategy = copy(self._strategy)  # Copies round the covariance, and a snapshot must change nothing.
-        behind = float(sums.min() - (summary.scaled(self._to_beat) @ self._weights).min())
+        behind = float(sums.min() - (f[summary.front] @ self._weights).min())
         scatter = np.ptp(np.quantile(sums, (0.25, 0.75)))
         is_decided = scatter < max(behind / _HOPELESS, _FLAT) and not violation[rows].any()
-        return behind if is_over or x.std(axis=0).mean() < (_SETTLING if is_decided else _CONVERGED) else None
+        if not is_over and x.std(axis=0).mean() > (_SETTLING if is_decided else _CONVERGED):
+            return None
+        gain = (summary.scaled(self._to_beat) @ self._weights).min() - sums.min()
+        return bool(gain > max(_LEAST_GAIN, 2 * behind) and not violation[rows].all())

@@ -32,11 +32,10 @@ second on."""
 _MOVING = 0.03
 """The share is halved while the front moves by this part of its extent in `_MEMORY` results."""
 _MEMORY = 200
-_SAME = 0.005
-"""A run that ends this near the earlier front, in its extents, has found the same basin. Each that does so from a
-random start halves the share, until one ends elsewhere."""
+_PATIENCE = 0.55
+"""The share is multiplied by this for each run in a row that has not moved the front."""
 _ANYWHERE = 0.35
-"""This share of the runs start at random, as does each after the same basin. The others start among the leaders."""
+"""This share of the runs start at random, as does each after one that failed. The others start among the leaders."""
 _RUNS_TO_SETTLE = 2
 _WEIGHTS, _STRIDE = 233, 144
 """Runs begin in the middle of so many weight vectors, and go round them by the golden ratio."""
@@ -51,8 +50,7 @@ class Restarts:
         weights = np.random.default_rng(0).dirichlet(np.ones(objectives), _WEIGHTS)
         self._weights = weights[weights[:, 0].argsort()]
         self._run: Restart | None = None
-        self._finished = self._confirmed = self._results = 0
-        self._was_same = False
+        self._finished = self._failed = self._results = 0
         self._reached = self._tried = self._movement = 0.0
         """Sums that fade. The first two are of the other sources' proposals."""
 
@@ -80,10 +78,8 @@ class Restarts:
             before, now = f[:-new][nondominated(f[:-new], violation[:-new])], f[summary.leaders]
             moved = moocore.igd_plus(before, ref=now[np.isin(summary.leaders, summary.front)])
             self._movement = math.exp(-new / _MEMORY) * self._movement + min(moved, 1)
-        if self._run and (behind := self._run.hear(standing, rows[is_own])) is not None:
-            self._was_same = abs(behind) < _SAME
-            self._confirmed = (self._confirmed + self._run.anywhere) * self._was_same
-            self._run, self._finished = None, self._finished + 1
+        if self._run and (has_paid := self._run.hear(standing, rows[is_own])) is not None:
+            self._run, self._finished, self._failed = None, self._finished + 1, 0 if has_paid else self._failed + 1
 
     def propose(
         self, context: Context, standing: Standing, most: int, in_flight: int, ticket: int
@@ -95,7 +91,7 @@ class Restarts:
             return standing.data.x[:0], count
         if not self._run:
             weights = self._weights[(_WEIGHTS // 2 + self._finished * _STRIDE) % _WEIGHTS]
-            anywhere = self._was_same or context.rng.random() < _ANYWHERE
+            anywhere = self._failed > 0 or context.rng.random() < _ANYWHERE
             self._run = Restart(context.rng, standing, self._columns, weights, population, ticket, anywhere=anywhere)
         return self._run.sample(context.rng, taken), count - taken
 
@@ -105,7 +101,7 @@ class Restarts:
 
     @property
     def _share(self) -> float:
-        return _MOST_SHARE * self._stall / (1 + (self._movement / _MOVING) ** 2) * 0.5**self._confirmed
+        return _MOST_SHARE * self._stall / (1 + (self._movement / _MOVING) ** 2) * _PATIENCE**self._failed
 
     def _population(self, in_flight: int) -> int:
         return self._run.population if self._run else max(_POPULATION, in_flight)
