@@ -10,6 +10,7 @@ import signal
 import warnings
 from contextlib import chdir, nullcontext, suppress
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from combinations import EXACT_OUTPUTS, MARKERS, OUTPUTS, draw_case
 
 import frontrace as fr
 from benchmarks.speed.stale import stale_models
+from frontrace.algorithms.auto import restarts
 from frontrace.attachments import copy_files
 from frontrace.terminal.printing import print_result
 
@@ -25,6 +27,9 @@ BATCH = len(OUTPUTS)
 FIRST, _, LAST = os.environ.get("COMBINATIONS", f"0-{BATCH - 1}").partition("-")
 SEEDS = range(int(FIRST), int(LAST or FIRST) + 1)
 QUIET = {"backend": "inline", "progress": False}
+# With these, a run of `auto` that has no noise restarts on any budget.
+EARLY_RESTARTS = {"_POPULATION": 4, "_FIRST_RESULT": 0, "_LEAST_GENERATIONS": (0, 0), "_SUCCESS_RATES": (1, 2)}
+EARLY_RESTARTS |= {"_MOVING": np.inf}
 WARM_STARTS = {"warm start", "warm start from a file"}
 OF_A_PROBLEM = ("variables", "objectives", "constraints", "noisy", "rounding", "failure_values", "fidelities", "steps")
 OF_A_PROBLEM += ("scenarios", "scenario_weights")
@@ -289,7 +294,8 @@ def test_only_a_clear_refusal_stops_a_combination(first):
     for seed in seeds:
         Path(str(seed)).mkdir()
         case = draw_case(seed)
-        with chdir(str(seed)), stale_models(seconds=2) if "stale models" in case.features else nullcontext():
+        stale = stale_models(seconds=2) if "stale models" in case.features else nullcontext()
+        with chdir(str(seed)), stale, patch.multiple(restarts, **EARLY_RESTARTS) if seed % 2 else nullcontext():
             own, refusals = take_through(case)
         faults += own
         refused += refusals[:1]
