@@ -120,9 +120,9 @@ def checked(case, result):
     if result.basis == "exact":
         f = np.array([front[name] * objective.sign for name, objective in case.problem.objectives.items()]).T
         assert not ((f[:, None] <= f).all(axis=2) & (f[:, None] < f).any(axis=2)).any()
-        headings = {k: heading for heading, k in case.problem.limited_statistics.items()}
-        for k, (name, side) in list(enumerate(case.problem.criteria))[len(case.problem.objectives) :]:
-            values = result.current[headings[k]] if k in headings else front[name]
+        headings = {case.problem.criteria[k][0]: heading for heading, k in case.problem.limited_statistics.items()}
+        for name, side in case.problem.criteria[len(case.problem.objectives) :]:
+            values = result.current[headings[name]] if name in headings else front[name]
             assert (side.sign * values <= side.sign * side.bound).all()
 
     loaded = fr.load(result.run_dir)
