@@ -33,6 +33,8 @@ class Guidance:
     def fit(self, snapshot: Snapshot, seed: int, steps: int) -> tuple[Self, Matrix]:
         """As `Surrogate.fit`. The forecasts, given and returned, are those of the chosen model."""
         samples = snapshot.samples
+        if samples.noisy and self.guided.guide:  # It has had more repeats, to show whether noise grows with the mean.
+            snapshot = replace(snapshot, output=replace(snapshot.output, like=self.guided.guide.model.likelihood))
 
         def fitted(model: Surrogate) -> tuple[Surrogate, Matrix]:
             own = snapshot if model is self.chosen else replace(snapshot, forecasts=model.forecast(samples.points))
