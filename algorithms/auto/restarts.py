@@ -14,7 +14,7 @@ from frontrace.algorithms.auto.restart import Restart, Standing
 from frontrace.algorithms.auto.sources import Source
 from frontrace.algorithms.pareto import nondominated
 from frontrace.algorithms.protocol import Context
-from frontrace.common.arrays import Matrix
+from frontrace.common.arrays import Matrix, Vector
 
 _POPULATION = 16
 """With more evaluations under way it is that many, so that no result is older than a generation or two."""
@@ -45,10 +45,8 @@ class Restarts:
     """Decides how many of the proposals go to them, and starts one after another."""
 
     def __init__(self, context: Context) -> None:
-        space, objectives = context.space, context.goals.objectives
+        space = context.space
         self._columns = np.flatnonzero((space.levels != 1) & ~space.categorical & ~space.scales.joint)
-        weights = np.random.default_rng(0).dirichlet(np.ones(objectives), _WEIGHTS)
-        self._weights = weights[weights[:, 0].argsort()]
         self._run: Restart | None = None
         self._finished = self._failed = self._results = 0
         self._reached = self._tried = self._movement = 0.0
@@ -90,7 +88,7 @@ class Restarts:
         if not (share and (taken := min(context.rng.binomial(count, share), count - 1))):
             return standing.data.x[:0], count
         if not self._run:
-            weights = self._weights[(_WEIGHTS // 2 + self._finished * _STRIDE) % _WEIGHTS]
+            weights = _weights(self._finished, context.goals.objectives)
             anywhere = self._failed > 0 or context.rng.random() < _ANYWHERE
             self._run = Restart(context.rng, standing, self._columns, weights, population, ticket, anywhere=anywhere)
         return self._run.sample(context.rng, taken), count - taken
@@ -105,3 +103,8 @@ class Restarts:
 
     def _population(self, in_flight: int) -> int:
         return self._run.population if self._run else max(_POPULATION, in_flight)
+
+
+def _weights(run: int, objectives: int) -> Vector:
+    weights = np.random.default_rng(0).dirichlet(np.ones(objectives), _WEIGHTS)
+    return np.asarray(weights[weights[:, 0].argsort()[(_WEIGHTS // 2 + run * _STRIDE) % _WEIGHTS]])
