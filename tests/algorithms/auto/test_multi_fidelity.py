@@ -141,10 +141,10 @@ def test_an_output_that_is_random_at_a_cheap_level_is_not_exact_for_one_repeat_t
     seen = []
 
     def solve(x, rng, fidelity):
-        """The first design that is repeated in full happens to agree."""
+        """The first design that is repeated in full happens to agree in its first output."""
         seen.extend([x] * (fidelity == "fine" and not seen))
         luck = 0 if fidelity == "fine" and x == seen[0] else rng.normal(0, 0.03)
-        return x["x"] + x["y"] + luck, 1 - x["x"] + x["y"]
+        return x["x"] + x["y"] + luck, 1 - x["x"] + x["y"] + rng.normal(0, 0.03)
 
     result = inline(plane(solve, fidelities=LEVELS), budget=20, workers=1)
     assert result.basis == "modelled"
