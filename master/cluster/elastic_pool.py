@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 
 import ray
-from ray.exceptions import ActorUnavailableError, RayError
+from ray.exceptions import ActorUnavailableError, ActorUnschedulableError, RayError
 
 from frontrace.common.records import Failure
 from frontrace.master.cluster.status import Node
@@ -156,6 +156,12 @@ class ElasticWorkerPool(WorkerPool):
             self._close_slot(process)
         else:
             super()._replace(process)
+
+    def _handle_death(self, process: WorkerProcess, error: RayError) -> Iterator[Event]:
+        if isinstance(error, ActorUnschedulableError):  # Its node has gone, and the service will soon notice.
+            self._close_slot(process)
+        else:
+            yield from super()._handle_death(process, error)
 
     def _load_failed(self, process: WorkerProcess, cause: str) -> None:
         self._load_errors[self._nodes[process.slot.worker].id] = f"on {process.slot.host}, {cause}"

@@ -1,4 +1,4 @@
-"""Stopping evaluations early on real Ray workers."""
+"""Pools of real Ray workers: stopping their evaluations early, and a node that is lost."""
 
 import os
 import queue
@@ -65,3 +65,21 @@ def test_a_worker_stops_when_told_goes_on_when_not_answered_and_is_never_restart
     assert all(3 <= len(each.curve) < STEPS and each.outcome == each.curve[-1] for each in stopped)
     assert {each.outcome[1] for each in stopped} == {whole.outcome[1]}
     assert (tmp_path / "closed").read_text() == "++++"
+
+
+def test_a_place_on_a_node_that_has_just_gone_is_no_fault_of_the_objective(plane):
+    import ray
+
+    from frontrace.master.cluster.elastic_pool import ElasticWorkerPool
+    from frontrace.master.cluster.status import Node
+    from frontrace.master.core.options import Options
+
+    woken, load_errors = queue.SimpleQueue(), {}
+    config = WorkerConfig(PickledObject.pack(plane()), None, {})
+    pool = ElasticWorkerPool(config, woken.put, "job", Options(cpus=0.01), load_errors, lambda _: 0.0)
+    gone = Node(ray.NodeID.from_random().hex(), "gone", "", False, {"CPU": 1}, 1.0, True)
+    for _ in range(5):  # The service has yet to notice.
+        pool.arrange([gone], [])
+        while pool.starting:
+            assert not list(pool.poll(woken.get(timeout=120), 0.0))
+    assert not load_errors
