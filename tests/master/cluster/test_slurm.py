@@ -55,9 +55,9 @@ variables = {{ x = {{ type = "real", low = 0, high = 1 }}, y = {{ type = "real",
 objectives = {{ f = "min", g = "min" }}
 """
 TWO_PARTS = """#!/bin/bash
-#SBATCH --time=1 --ntasks-per-node=2 --gpus-per-task=1 --nodes=1
+#SBATCH --time=2 --ntasks-per-node=2 --gpus-per-task=1 --nodes=1
 #SBATCH hetjob
-#SBATCH --time=1 --ntasks-per-node=2 --gpus-per-task=1 --nodes=1
+#SBATCH --time=2 --ntasks-per-node=2 --gpus-per-task=1 --nodes=1
 PYTHONPATH=/srv/amd exec frontrace run job.toml --run-dir runs/short --gpus 1
 """
 AMD_LIBRARY = """
