@@ -142,6 +142,9 @@ class Worker:
 
 def timed_answers(tasks: Sequence[Task], results: Sequence[Attempted], start: float, end: float) -> list[Answer]:
     """The time of one call is shared equally among its designs."""
+    if len(tasks) == 1:
+        ((outcome, attachments, curve),) = results
+        return [(tasks[0][0], outcome, start, end, attachments, curve)]
     step = (end - start) / len(tasks)
     spans = pairwise([*(start + row * step for row in range(len(tasks))), end])
     return [

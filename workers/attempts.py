@@ -117,6 +117,8 @@ class AttemptRunner:
             outcomes, evaluator.further = [outcomes] * len(requests), [None] * len(requests)
         log, failed = capture.take(), isinstance(outcomes[0], Failure)
         self._process.restore(failed)
+        if not (log or place or any(evaluator.further)):
+            return [(outcome, None, evaluator.curve) for outcome in outcomes]
         extras = [as_json(further) if further else "" for further in evaluator.further]
         if place:
             return [(outcomes[0], self._folders.close(place, extras[0], log, failed=failed), evaluator.curve)]
@@ -129,7 +131,7 @@ class _ProcessState:
     """What an objective commonly changes for a while, and leaves changed if it raises."""
 
     def __init__(self) -> None:
-        self._folder = Path.cwd()
+        self._folder = os.fsencode(Path.cwd())
         self._streams = sys.stdout, sys.stderr
         self._float_errors = np.geterr()
         self._environment, self._next_copy = dict(os.environ), 0.0

@@ -143,6 +143,8 @@ class Evaluator:
         if isinstance(returned, Failure):
             return returned
         returned = unwrapped(returned, self._layout.names)
+        if type(returned) is list and len(returned) == len(names) > 1:
+            return self._arranged(returned, x)
         if isinstance(returned, Mapping):
             return self._read_named(returned, x)
         if isinstance(returned, str | bytes | set | frozenset):
@@ -171,7 +173,7 @@ class Evaluator:
         outcome = self._layout.arrange(values, x)
         if isinstance(outcome, Failure):
             return outcome
-        if of_arrays := self._layout.ranges(values) | self._layout.breaking(values):
+        if of_arrays := self._layout.of_arrays(values):
             self.further[0] = {**of_arrays, **(self.further[0] or {})}
         return outcome
 
@@ -198,7 +200,7 @@ def global_generators_kept() -> Iterator[None]:
 
 
 def _awaited(returned: Any) -> Any:
-    if not inspect.isawaitable(returned):
+    if not hasattr(type(returned), "__await__"):
         return returned
     import asyncio
     from concurrent.futures import ThreadPoolExecutor

@@ -31,30 +31,38 @@ class OutputLayout:
 
     def arrange(self, values: Sequence[Any], x: Mapping[str, Any]) -> Outcome:
         """`values` are those of `returned`. A limited array counts as its worst element."""
-        named = dict(zip(self.returned, values, strict=True)) | {name: x[name] for name in self.variables}
+        named = dict(zip(self.returned, values, strict=True))
         numbers = []
         for name, sign, only_limited in self._criteria:
-            value = named[name]
+            value = x[name] if name in self.variables else named[name]
             number = worst(name, value, sign) if only_limited and is_array(value) else number_of(name, value)
             if isinstance(number, Failure):
                 return number
             numbers.append(number)
         return tuple(numbers)
 
-    def ranges(self, values: Sequence[Any]) -> dict[str, Any]:
+    def of_arrays(self, values: Sequence[Any]) -> dict[str, Any]:
+        """What is kept of limited arrays beside their worst elements. `arrange` has checked them."""
+        if not self._sides:
+            return {}
+        pairs = zip(self.returned, values, strict=True)
+        arrays = {name: value for name, value in pairs if name in self._sides and is_array(value)}
+        return arrays and self._ranges(arrays) | self._breaking(arrays)
+
+    def _ranges(self, arrays: Mapping[str, Any]) -> dict[str, Any]:
         """Both ends of each array of which `arrange` keeps only one, since a later run may limit the other."""
         ends = {
             range_name(name): [worst(name, value, sign) for sign in (-1, 1)]
-            for name, value in zip(self.returned, values, strict=True)
-            if len(self._sides.get(name, ())) == 1 and is_array(value)
+            for name, value in arrays.items()
+            if len(self._sides[name]) == 1
         }
         return {name: pair for name, pair in ends.items() if pair[0] != pair[1]}
 
-    def breaking(self, values: Sequence[Any]) -> dict[str, str]:
-        """For each array that breaks its limit, which element does so most. `arrange` has checked them."""
+    def _breaking(self, arrays: Mapping[str, Any]) -> dict[str, str]:
+        """For each array that breaks its limit, which element does so most."""
         found = {}
-        for name, value in zip(self.returned, values, strict=True):
-            for side in self._sides.get(name, ()) if is_array(value) else ():
+        for name, value in arrays.items():
+            for side in self._sides[name]:
                 elements = side.sign * np.ravel(np.array(value, dtype=object)).astype(float)
                 if len(elements) > 1 and elements.max() > side.sign * side.bound:
                     found[name + BROKEN_BY] = f"element [{elements.argmax()}] of {len(elements)}"
@@ -91,6 +99,8 @@ def worst(name: str, array: Any, sign: int) -> float | Failure:
 
 
 def number_of(name: str, value: Any) -> float | Failure:
+    if isinstance(value, float) and math.isfinite(value):
+        return float(value)
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value[(0,) * value.ndim]
     if is_no_value(value):

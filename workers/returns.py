@@ -47,6 +47,8 @@ def named(returned: Any) -> Mapping[Any, Any] | None:
 
 def unwrapped(returned: Any, names: Sequence[str]) -> Any:
     """A mapping if the values have names that matter, a list if they have only an order, or else what was given."""
+    if type(returned) is tuple and len(returned) == len(names):
+        return list(returned)
     if (mapping := named(returned)) is not None:
         return mapping if isinstance(returned, Mapping) or not _only_in_order(returned, mapping, names) else [*returned]
     if isinstance(returned, tuple) and hasattr(returned, "_fields"):

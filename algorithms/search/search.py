@@ -117,7 +117,7 @@ class Search:
         """What it awaits from that process."""
         return self._algorithm.update if isinstance(self._algorithm, BackgroundSearch) else None
 
-    def use_background(self, background: Background, updated: Updated | None = None) -> None:
+    def use_background(self, background: int, updated: Updated | None = None) -> None:
         algorithm = self._algorithm
         if not isinstance(algorithm, BackgroundSearch):
             if background and self.can_leave and isinstance(algorithm, AutoSearch) and algorithm.opened:
@@ -281,13 +281,13 @@ class Search:
         self._context.spent = self.spent = whole_evaluations(self.cost)
 
     @property
-    def _stores(self) -> list[SampleStore]:
-        return [self.store, *(rung.store for rung in self._rungs)]
+    def _retractions(self) -> int:
+        return self.store.retractions + (sum(rung.store.retractions for rung in self._rungs) if self._rungs else 0)
 
     def _enter(self, request: Request, outputs: Outputs | None, stream: int | None, curve: Curve) -> bool:
         """Put a result in the stores, act on what they have learnt from it, and say whether it was a full one."""
         store, goals, was_noisy = self.store, self.store.goals, self.store.noisy
-        retractions, was_refuted = sum(each.retractions for each in self._stores), store.warm_start.refuted is not None
+        retractions, was_refuted = self._retractions, store.warm_start.refuted is not None
         for rung in self._rungs:
             rung.add(request, outputs, stream, curve)
         is_stopped = outputs is not None and 0 < len(curve) < goals.steps
@@ -297,7 +297,7 @@ class Search:
             store.add(request.design, outputs, stream, given=request.purpose == "initial")
         if store.warm_start.refuted is not None and not was_refuted:
             self._demote_warm_start()
-        elif sum(each.retractions for each in self._stores) > retractions:
+        elif self._retractions > retractions:
             self._probes.open()  # Repeats of a marker agree, and say nothing of noise.
             if self._answers.told:
                 self._restart()
@@ -410,7 +410,8 @@ class Search:
             seeds.noisy_limit = bool(self.store.evidence.varies[self.store.goals.objectives :].any())
             seeds.advance()
         # With no result to go by, proposals are meant to cover the space.
-        x = self.space.snap(proposed) if any(each.samples for each in self._stores) else self.space.spread(proposed)
+        has_results = self.store.samples or any(rung.store.samples for rung in self._rungs)
+        x = self.space.snap(proposed) if has_results else self.space.spread(proposed)
         rung = self._algorithm.rung if isinstance(self._algorithm, MultiFidelity) else None
         admit = partial(self._admission.admit_at, rung) if rung else self._admission.admit
         for position, packed in zip(x, self._queue.pack(x), strict=True):

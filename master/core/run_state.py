@@ -253,7 +253,7 @@ class RunState:
         del self.open[evaluation.id]
         self.starved = False
         self._count(row, evaluation.sample.last_step)
-        self.search.use_background(Background(row.background), self.updated)
+        self.search.use_background(row.background, self.updated)
         self.updated = None
         self.search.allow(self._pace.spare_seconds(row))
         if self._has_time_limit:

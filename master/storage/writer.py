@@ -84,8 +84,10 @@ class Writer:
 
         def write(connection: sqlite3.Connection) -> None:
             self._insert(entries)
-            database.write_metadata(connection, metadata or Metadata())
-            connection.executemany("INSERT OR REPLACE INTO pickles VALUES (?, ?)", (pickles or {}).items())
+            if metadata:
+                database.write_metadata(connection, metadata)
+            if pickles:
+                connection.executemany("INSERT OR REPLACE INTO pickles VALUES (?, ?)", pickles.items())
             if change:
                 change(connection)
 
@@ -148,9 +150,13 @@ class Writer:
         insert("INSERT OR REPLACE INTO shifts", [astuple(each) for each in entries if isinstance(each, WorkerSession)])
         insert("INSERT INTO setbacks", [astuple(each) for each in entries if isinstance(each, DiscardedAttempt)])
 
+    @property
+    def _overdue_in(self) -> float:
+        return self._committed + 1.25 * _GROUP_SECONDS - time.monotonic()
+
     def _commit_when_overdue(self) -> None:
-        while not self._closing.wait(_GROUP_SECONDS / 4):
-            if self._entries and time.monotonic() - self._committed > 1.25 * _GROUP_SECONDS:
+        while not self._closing.wait(max(self._overdue_in, 0) or _GROUP_SECONDS):
+            if self._entries and self._overdue_in <= 0:
                 try:
                     self.commit()
                 except RunError:

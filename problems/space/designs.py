@@ -1,6 +1,7 @@
 """Designs as the variables and the rules allow them: their values, and whether they are valid."""
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ class Designs:
         self.linear = LinearRules.of(comparisons_of(rules, variables), variables, self.layout.names, self.scales)
         self.predicates = [rule for rule in rules if isinstance(rule, Predicate)]
 
+        self._readers = [(name, kind.value, self.layout.index[name]) for name, kind in variables.items()]
         self._inactive_unit = self.scales.snap(np.full((1, self.dimensions), 0.5))
         self._inactive_coded = self.scales.decode(self._inactive_unit)
         self.held: Matrix | None = None
@@ -61,7 +63,7 @@ class Designs:
 
     def values_of(self, coded: Vector) -> dict[str, Any]:
         """From one coded design to the values of its active variables."""
-        return self._values(coded, self.conditions.active(coded[None])[0])
+        return self._values(coded, self.conditions.active(coded[None])[0] if self.conditions else None)
 
     def columns(self, coded: Matrix) -> dict[str, Any]:
         """From many coded designs to a column per variable. Where one is inactive, it is NaN, or None in a choice."""
@@ -101,7 +103,7 @@ class Designs:
         x = self._values(coded, active[0])
         return next((label(predicate) for predicate in self.predicates if not predicate(x)), None)
 
-    def _values(self, coded: Vector, active: Mask) -> dict[str, Any]:
-        codes, layout = coded.tolist(), self.layout
-        parts = zip(self.variables.items(), layout.index.values(), active[layout.first].tolist(), strict=True)
-        return {name: kind.value(codes[index]) for (name, kind), index, is_active in parts if is_active}
+    def _values(self, coded: Vector, active: Mask | None) -> dict[str, Any]:
+        codes = coded.tolist()
+        readers = self._readers if active is None else compress(self._readers, active[self.layout.first])
+        return {name: value(codes[index]) for name, value, index in readers}

@@ -55,15 +55,15 @@ class Master:
         """On this process's clock, since the run's may be standing still."""
 
     def start(self, folder: Path, job: Job, config: WorkerConfig, slots: Sequence[WorkerSlot]) -> None:
-        """Run the job in the background. The caller collects its `log_records`, since nobody sees this process's."""
+        """Run the job in the background. The caller collects the log, since nobody sees this process's."""
         self._log: SimpleQueue[logging.LogRecord] = SimpleQueue()
         logging.getLogger("frontrace").addHandler(QueueHandler(self._log))
         logging.getLogger("frontrace").setLevel(logging.INFO)
         self._pool = WorkerPool(config, self._inbox.put)
         threading.Thread(target=self._run, args=(folder, job, config, slots), daemon=True).start()
 
-    def log_records(self) -> list[logging.LogRecord]:
-        return [self._log.get() for _ in range(self._log.qsize())]
+    def progress_and_log(self, timeout: float) -> tuple[Progress | BaseException | None, list[logging.LogRecord]]:
+        return self.progress(timeout), [self._log.get() for _ in range(self._log.qsize())]
 
     def progress(self, timeout: float) -> Progress | BaseException | None:
         """Wait up to `timeout` seconds for the run to end, and then say how it stands, or what broke it."""

@@ -78,8 +78,10 @@ def run_on_ray(folder: Path, job: Job, watch: Watcher | None = None) -> None:
 
 
 def _ask(ray: Any, master: Any) -> Progress | None:
-    answer: Progress | BaseException | None = ray.get(master.progress.remote(_SECONDS_BETWEEN_REPORTS))
-    for record in ray.get(master.log_records.remote()):
+    asked = master.progress_and_log.remote(_SECONDS_BETWEEN_REPORTS)
+    reply: tuple[Progress | BaseException | None, list[logging.LogRecord]] = ray.get(asked)
+    answer, records = reply
+    for record in records:
         if (logger := logging.getLogger(record.name)).isEnabledFor(record.levelno):
             logger.handle(record)
     if isinstance(answer, BaseException):
