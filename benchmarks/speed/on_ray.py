@@ -28,6 +28,11 @@ def short(repeats):
     _busy(repeats, 0.05, budget=5000, algorithm="pmopso", resampling="race")
 
 
+def saturated(repeats):
+    """The same for auto on 20 equal workers at 50 ms, who ask as much of the master as 400 would at a second."""
+    _busy(repeats, 0.05, [1] * 20, budget=10_000, algorithm="auto")
+
+
 def hundred(repeats, workers=PAPERS_WORKERS * 5):
     """The same for auto on 100 workers, whose evaluations take 2, 4 or 6 s."""
     _busy(repeats, 2.0, workers, budget=40 * len(workers), algorithm="auto")
@@ -69,7 +74,7 @@ def stopping(repeats, eval_time=3.0, steps=9, budget=400):
 
 
 def _busy(repeats, eval_time, workers=PAPERS_WORKERS, *, budget, **options):
-    durations, costs = eval_time * np.array(workers), []
+    durations, costs, bare_costs = eval_time * np.array(workers), [], []
 
     def ours():
         problem, readings = fr.builtin("zdt1", variables=10, noise="gaussian"), []
@@ -93,12 +98,13 @@ def _busy(repeats, eval_time, workers=PAPERS_WORKERS, *, budget, **options):
         return _share_of_capacity(evaluations.worker, evaluations.end, durations)
 
     with local_ray() as ray:
-        shares = in_turn(repeats, bare=lambda: _bare_loop(ray, durations, budget // 3), ours=ours)
+        shares = in_turn(repeats, bare=lambda: _bare_loop(ray, durations, budget // 3, bare_costs), ours=ours)
     barrier = len(durations) / durations.max() / (1 / durations).sum()
     print(f"  bare ray.wait loop {shares['bare']:.1%}; a barrier would allow {barrier:.1%}")
     print(f"  frontrace {shares['ours']:.1%}: {shares['ours'] / shares['bare']:.3f} of the bare loop")
     cost = statistics.median(costs)
     print(f"  the master's CPU: {1000 * cost:.1f} ms per evaluation, a load of {cost * (1 / durations).sum():.2f}")
+    print(f"  the bare loop's: {1000 * statistics.median(bare_costs):.1f} ms")
 
 
 def _find_master():
@@ -114,7 +120,9 @@ def _share_of_capacity(workers, ends, durations, costs=1.0):
     return finished / ((last - first) * (1 / durations).sum())
 
 
-def _bare_loop(ray, durations, budget):
+def _bare_loop(ray, durations, budget, costs):
+    """It adds its CPU time for each call to `costs`."""
+
     @ray.remote(num_cpus=0)
     class Sleeper:
         def sleep(self, seconds):
@@ -123,13 +131,14 @@ def _bare_loop(ray, durations, budget):
     actors = [Sleeper.remote() for _ in durations]
     ray.get([actor.sleep.remote(0) for actor in actors])
     running = {actor.sleep.remote(durations[worker]): worker for worker, actor in enumerate(actors)}
-    workers, ends = [], []
+    workers, ends, began = [], [], time.process_time()
     while len(ends) < budget:
         (done,), _ = ray.wait(list(running))
         worker = running.pop(done)
         running[actors[worker].sleep.remote(durations[worker])] = worker
         workers.append(worker)
         ends.append(time.perf_counter())
+    costs.append((time.process_time() - began) / budget)
     for actor in actors:
         ray.kill(actor)
     return _share_of_capacity(workers, ends, durations)

@@ -13,6 +13,7 @@ ROWS = {
     "capacity": on_ray.capacity,
     "stopping": on_ray.stopping,
     "short": on_ray.short,
+    "saturated": on_ray.saturated,
     "hundred": on_ray.hundred,
     "large": on_ray.large,
     "constraints": on_ray.constraints,
