@@ -286,7 +286,7 @@ class Surrogate:
         model, inputs = replace(model, absorbed=float(np.median(inherited))), replace(samples, points=with_guide)
         inherited = model._unabsorbed(inherited)
         if groups and self.pairing.shown:
-            found = self._regress_on_samples(inputs, working, tempering, inducing, groups)
+            found = self._regress_on_samples(inputs, working, tempering, inducing, groups, inherited)
         else:
             found = self._regress_on_means(inputs, working, tempering, inducing, likelihood.freedom, inherited)
         level, residuals = found.forecast.mean, found.residuals
@@ -334,7 +334,13 @@ class Surrogate:
         return _Regression(gp, Prediction(m, s), squares, residuals)
 
     def _regress_on_samples(
-        self, samples: Samples, working: Working, tempering: Vector, inducing: Matrix, groups: SeedGroups
+        self,
+        samples: Samples,
+        working: Working,
+        tempering: Vector,
+        inducing: Matrix,
+        groups: SeedGroups,
+        inherited: Vector,
     ) -> _Regression:
         """Generalised least squares, which holds out a seed's samples together."""
         rows, correlated = samples.row, self.pairing.noise(groups)
@@ -344,7 +350,8 @@ class Surrogate:
         own = whole / (whole + held_out.variance)
         residuals = (working.values - held_out.mean) * np.sqrt(working.weights * own / whole)
         squares = Squares(*map(samples.sums, (own * residuals**2, own, own**2)))
-        return _Regression(gp, gp.predict(samples.points), squares, residuals, correlated.unshared)
+        m, s = gp.predict(samples.points)
+        return _Regression(gp, Prediction(m, s + inherited), squares, residuals, correlated.unshared)
 
     def _with_scatter(self, points: Matrix, level: Vector, variance: Vector) -> Forecast:
         return Forecast(level, variance, self.scatter(points, level))

@@ -8,6 +8,7 @@ from frontrace.algorithms.models.encoding import Encoding
 from frontrace.algorithms.models.guidance import Guidance
 from frontrace.algorithms.models.guide import Belief, Guide
 from frontrace.algorithms.models.likelihoods.interface import Output
+from frontrace.algorithms.models.pairing import SeedGroups
 from frontrace.algorithms.models.samples import Samples
 from frontrace.algorithms.models.surrogate import Snapshot, Surrogate
 from frontrace.problems.outputs.statistics import MEAN
@@ -48,3 +49,16 @@ def test_a_guide_that_says_nothing_is_dropped(seed):
     points = OUTPUT.encoding(np.random.default_rng(seed).random((40, 4)))
     plain = fitted(Surrogate.unfitted(OUTPUT), points, truth(points), seed)
     assert guidance.chosen.predict(others).value == pytest.approx(plain.predict(others).value, rel=0.02)
+
+
+def test_with_common_seeds_a_fit_s_forecasts_allow_for_the_guide_s_error():
+    rng, plain = np.random.default_rng(1), Surrogate.unfitted(OUTPUT)
+    points, streams = OUTPUT.encoding(rng.random((80, 4))), np.arange(80) // 8
+    rows, error = {point.tobytes(): row for row, point in enumerate(points)}, np.where(np.arange(80) < 5, 2.0, 0.0)
+    guide = Guide(fitted(plain, points, truth(points), 1), rows, Belief(truth(points), error))
+    values = truth(points) + rng.normal(0, 0.3, 10)[streams] + rng.normal(0, 0.03, 80)
+    samples = Samples(points, values, np.arange(80), noisy=True, groups=SeedGroups(points, streams))
+    snapshot = Snapshot(OUTPUT, samples, np.tile([0.0, 1.0], (80, 1)), np.arange(3))
+    model, forecasts = plain.following(guide, OUTPUT).fit(snapshot, 1, 12)
+    assert model.paired
+    assert forecasts[:5, 1] == pytest.approx(model.forecast(points)[:5, 1], rel=0.2)
