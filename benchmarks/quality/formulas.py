@@ -71,6 +71,13 @@ class Tables:
             yield case[0], *[scores.get(name, "") for name in names], ours, leads[-1], *intervals, np.median(ms)
         yield "geometric mean", *[""] * (len(names) + 1), geometric_mean(leads), "", "", ""
 
+    def hinge(self):
+        """BoTorch is told where the true front ends. A focus tells `auto` the same."""
+        yield "noise", "Optuna TPE", "BoTorch", "auto", "focused"
+        for noise in ("slight", "gaussian"):
+            peers, ours = self.peers("hatch", noise, 60), ("auto", "focused")
+            yield noise, peers["tpe"], peers["botorch"], *(self.score(who, "hatch", noise, 60) for who in ours)
+
     def workers(self):
         pools = "one worker", "20 unequal workers"
         yield "problem", "evaluations", *pools, "ratio"
@@ -156,6 +163,7 @@ TABLES = {
     "exact": _leads(STANDARD, "none", 2000),
     "others": _leads(OTHERS, "gaussian", 500),
     "others-exact": _leads(OTHERS, "none", 500),
+    "hinge": Tables.hinge,
     "clinic": Tables.clinic,
     "workers": Tables.workers,
     "q90": partial(Tables.intervals, problems=SMALL_BUDGET, noise="gaussian", budgets=(1000,), statistic="q90"),

@@ -130,6 +130,18 @@ def _osy():
     return Benchmark("osy", variables, 2, lambda x: np.hstack(problem.evaluate(x)), constraints=6)
 
 
+def _hatch():
+    """RE24 of Tanabe and Ishibuchi (2020): a hatch cover's weight, and the sum by which it breaks four limits."""
+
+    def evaluate(x):
+        flange, height = x.T
+        bending = 4500 / (flange * height)
+        loads = bending / 700, 4 / height, 56.2 / (105 * flange * height**2), bending / (7000 * flange**2)
+        return np.column_stack([flange + 120 * height, np.maximum(np.subtract(loads, 1), 0).sum(axis=0)])
+
+    return Benchmark("hatch", [fr.Real(0.5, 4), fr.Real(0.5, 50)], 2, evaluate)
+
+
 def _mixed():
     """Three reals, two integers and two choices. The best option changes along the front, and moves the optimum."""
     bend, centre = np.array([1.0, 0.35, 2.0, 0.7]), np.array([0.2, 0.8, 0.5, 0.35])
@@ -164,4 +176,5 @@ _OWN = {
     "rugged": _rugged,
     "kursawe": _kursawe,
     "mixed": _mixed,
+    "hatch": _hatch,
 }

@@ -22,6 +22,7 @@ VARIANTS = {
     "no model": {"algorithm": fr.Auto(model=False)},
     "no racing": {"algorithm": fr.Auto(racing=False)},
     "no confirmation": {"confirm": False},
+    "focused": {"focus": {"f1": "<= 1.1", "f2": "<= 1.1"}},
     "one worker": {"workers": 1},
     "20 unequal workers": {"workers": "3x1,4x2,13x3"},
 }

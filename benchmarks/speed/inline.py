@@ -9,8 +9,9 @@ import statistics
 import time
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import closing, redirect_stdout, suppress
+from contextlib import closing, nullcontext, redirect_stdout, suppress
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -18,8 +19,9 @@ import optuna
 
 import frontrace as fr
 from benchmarks.quality.peers import nsga2
-from benchmarks.quality.problems import NOISES, STANDARD, scaled, score
+from benchmarks.quality.problems import NOISES, SMALL_BUDGET, STANDARD, scaled, score
 from benchmarks.speed.common import PAPERS_WORKERS, in_turn, instant_problem, pymoo_rate, seconds, zdt1
+from benchmarks.speed.stale import stale_models
 from frontrace.master.core.dispatch import Costs
 from frontrace.master.core.messages import Done, Evaluate, Finished, Joined, Tick
 from frontrace.master.core.options import Options
@@ -144,6 +146,22 @@ def many_workers(_repeats):
             f"  {algorithm:6} {listed} ms: at most {max(costs[1:]) / costs[0]:.2f} times; {max(memories):.0f} MiB",
             flush=True,
         )
+
+
+def stale(repeats):
+    """IGD+ after 20,000 noisy evaluations of 2.5 s on 1,000 workers, with models as stale as on Ray, and on 4."""
+    ratios = []
+    for name in SMALL_BUDGET:
+        problem, scores = scaled(name), {4: [], 1000: []}
+        noisy = problem.problem(NOISES["gaussian"])
+        for seed, workers in product(range(repeats), scores):
+            with stale_models() if workers > 4 else nullcontext():
+                result = optimize(noisy, workers=workers, eval_time=2.5, budget=20_000, seed=seed)
+            scores[workers].append(score(problem, result.estimates.coded))
+        few, many = map(statistics.geometric_mean, scores.values())
+        ratios.append(many / few)
+        print(f"  {name:6} {few:.4f} and {many:.4f}: {ratios[-1]:.2f} times", flush=True)
+    print(f"  geometric mean {statistics.geometric_mean(ratios):.2f}")
 
 
 def _in_new_process(function, *arguments):

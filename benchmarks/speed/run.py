@@ -24,6 +24,7 @@ ROWS = {
     "scale": inline.scale,
     "logs": inline.logs,
     "workers": inline.many_workers,
+    "stale": inline.stale,
     "sizing": inline.sizing,
 }
 
