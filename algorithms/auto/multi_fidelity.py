@@ -16,7 +16,7 @@ from frontrace.algorithms.auto.rung_search import RungSearch
 from frontrace.algorithms.auto.rung_worth import information
 from frontrace.algorithms.auto.selection import FrontSummary, credible_front
 from frontrace.algorithms.auto.sources import Source
-from frontrace.algorithms.auto.steady_state import FEWEST_TO_FIT, one_thread
+from frontrace.algorithms.auto.steady_state import FEWEST_TO_FIT, OPENING_PARTS, one_thread
 from frontrace.algorithms.auto.training_set import TrainingSet
 from frontrace.algorithms.pareto import dominates
 from frontrace.algorithms.population import UNASKED, Population
@@ -34,8 +34,8 @@ _PACE = 0.25
 _LEAST_COST = 0.02
 """No evaluation counts as cheaper, so that the master's work stays in proportion to the budget."""
 _SPREAD_PARTS = 3
-"""One of so many parts of the usual opening is run in full, and the rest if no rung helps. Designs on the front
-cannot show that the bias changes away from it."""
+"""Without noise, one of so many parts of the usual opening is run in full, and the rest if no rung helps. Designs on
+the front cannot show that the bias changes away from it."""
 _FEWEST_SPREAD = 4
 """With fewer, a useless rung often agrees with them by chance."""
 _WORTH_OF_A_DESIGN = 10
@@ -137,8 +137,11 @@ class MultiFidelitySearch(RungSearch, MultiFidelity):
 
     @property
     def _spread_in_full(self) -> int:
-        is_unaided = self._models.ready and not self._models.guided
-        return self._opening if is_unaided else max(self._opening // _SPREAD_PARTS, _FEWEST_SPREAD)
+        if self._models.ready and not self._models.guided:
+            return self._opening
+        # Under noise, it takes as many designs to show how the bias changes as to model the output itself.
+        enough = self._context.budget // OPENING_PARTS if self._context.store.noisy else self._opening // _SPREAD_PARTS
+        return int(np.clip(enough, _FEWEST_SPREAD, self._opening))
 
     def _share_context(self) -> None:
         """The rungs plan for as many evaluations as their share could buy."""

@@ -26,7 +26,7 @@ from frontrace.algorithms.protocol import Algorithm, Context
 from frontrace.common.arrays import Indices, Matrix, Vector
 from frontrace.common.records import UNNUMBERED
 
-_OPENING_PARTS = 6
+OPENING_PARTS = 6
 """The opening is one of so many parts of the budget."""
 _OPENING_SIZES = (8, 80)
 """A first model needs no more."""
@@ -192,7 +192,7 @@ class AutoSearch(Algorithm):
         """How many designs are spread over the whole space before any is bred."""
         context, (base, each) = self._context, _OPENING_WITHOUT_NOISE
         enough = base + each * context.space.dimensions if context.store.noisy is False else np.inf
-        return int(np.clip(min(context.budget // _OPENING_PARTS, enough), *_OPENING_SIZES))
+        return int(np.clip(min(context.budget // OPENING_PARTS, enough), *_OPENING_SIZES))
 
     @property
     def _batch(self) -> int:
