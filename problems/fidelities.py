@@ -22,7 +22,8 @@ def _checked(given: Any) -> dict[Fidelity, float]:
         if not (is_pair or _is_number(level)):
             raise ValueError(f"{_FORMS}, got {given!r}")
         if not (_is_number(cost) and 0 < cost < math.inf):
-            raise ValueError(f"the cost of {level!r} should be a positive, finite number, got {cost!r}")
+            hint = '. In a job file, a level with a dot needs quotes: "0.5" = 1' if isinstance(cost, Mapping) else ""
+            raise ValueError(f"the cost of {level!r} should be a positive, finite number, got {cost!r}{hint}")
         if not (level.strip() if isinstance(level, str) else _is_number(level) and math.isfinite(level)):
             raise ValueError(f"a level should be a name or a finite number, got {level!r}")
         if level in costs:

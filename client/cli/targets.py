@@ -4,6 +4,7 @@ import importlib
 import importlib.util
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -56,6 +57,8 @@ def _interpret(entries: dict[str, Any], folder: Path, name: str) -> tuple[Proble
             function, what = Command(entries.pop("command"), folder=folder, **parts), "a command"
         else:
             function, what = _find(entries.pop("function"), folder), "a function"
+            if isinstance(levels := entries.get("fidelities"), Mapping):
+                entries["fidelities"] = [(_number_or_name(level), cost) for level, cost in levels.items()]
         _allow_only(entries, _DEFINITION_KEYS, what)
         _refuse_stray_options(entries)
         return Problem(function, **{"name": name, **entries}), options
@@ -75,6 +78,15 @@ def _interpret(entries: dict[str, Any], folder: Path, name: str) -> tuple[Proble
             "A bare function needs a job file that gives its variables and objectives"
         )
     return problem, options
+
+
+def _number_or_name(key: str) -> Any:
+    """TOML's keys are all text, but a function should get the level 64 as it would from Python."""
+    with suppress(ValueError):
+        return int(key)
+    with suppress(ValueError):
+        return float(key)
+    return key
 
 
 def _allow_only(entries: Mapping[str, Any], allowed: tuple[str, ...], what: str) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from frontrace.algorithms.protocol import AlgorithmSettings
 from frontrace.algorithms.registry import ALGORITHMS
 from frontrace.algorithms.samples.confirmation import budget_for_tails
+from frontrace.algorithms.samples.rungs import rungs_of
 from frontrace.algorithms.search.plan import SamplePlan
 from frontrace.common.arrays import Matrix
 from frontrace.common.errors import RunError, SettingsError
@@ -165,9 +166,16 @@ def _unused_savings(definition: Definition, algorithm: AlgorithmSettings) -> tup
     goals = definition.goals()
     if goals.weights and goals.steps > 1 and not isinstance(algorithm, SamplePlan):
         return ("With scenarios, every evaluation runs all its steps.",)
-    if algorithm.has_model or isinstance(algorithm, SamplePlan) or not (goals.costs or goals.steps > 1):
+    if isinstance(algorithm, SamplePlan) or not (goals.costs or goals.steps > 1):
         return ()
-    return (f'{algorithm.name} runs only full evaluations. To use cheaper levels and stop early, choose "auto".',)
+    if not algorithm.has_model:
+        return (f'{algorithm.name} runs only full evaluations. To use cheaper levels and stop early, choose "auto".',)
+    used = {rung.level for rung in rungs_of(goals)}
+    return tuple(
+        f"The level {name!r} is not used, since it costs over half as much as the next dearer one that is."
+        for level, name in enumerate(definition.levels[:-1])
+        if level not in used
+    )
 
 
 def _small_budget(definition: Definition, options: Options) -> tuple[str, ...]:

@@ -74,6 +74,22 @@ def test_an_algorithm_that_cannot_use_them_says_so_once(plane, swarm, recwarn):
         assert sum("runs only full evaluations" in each for each in said) == 1
 
 
+def test_a_level_that_saves_too_little_is_named(plane, inline):
+    with pytest.warns(UserWarning, match="The level 6 is not used"):
+        result = inline(plane(solve, fidelities=[1, 6, 10]), budget=3)
+    assert sum("is not used" in note for note in result.notes) == 1
+
+
+def test_a_job_file_gives_a_function_its_levels_as_numbers():
+    Path("mesh.py").write_text("def solve(x, fidelity):\n    return [fidelity]\n")
+    job = 'function = "mesh.py:solve"\nvariables = {x = {low = 0, high = 1}}\nobjectives = {f = "min"}\nfidelities = '
+    Path("job.toml").write_text(job + '{"0.5" = 1, rough = 2, 64 = 9}')
+    assert list(map(repr, read_target("job.toml", {})[0].levels)) == ["0.5", "'rough'", "64"]
+    Path("job.toml").write_text(job + "{0.5 = 1, 0.1 = 9}")
+    with pytest.raises(fr.SettingsError, match="a level with a dot needs quotes"):
+        read_target("job.toml", {})
+
+
 def test_a_job_file_has_the_same_names():
     tables = '[variables]\nx = {type = "real", low = 0, high = 1}\n[objectives]\nf = "min"\n'
     Path("job.toml").write_text(f'command = ["echo", "{{fidelity}}"]\nsteps = 4\n{tables}[fidelities]\nb = 1\na = 5')
