@@ -2,6 +2,7 @@
 
 import math
 import reprlib
+import traceback
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
@@ -66,8 +67,14 @@ class GeneratorSteps(Steps):
                     break
         finally:
             if isinstance(returned, Generator):
-                returned.close()
+                self._close(returned)
         return self._miscount("the objective yielded") or self._latest
+
+    def _close(self, generator: Generator[Any, Any, Any]) -> None:
+        try:
+            generator.close()
+        except Exception:  # Clean-up that expects a whole run does not spoil the steps so far, so it is only logged.
+            traceback.print_exc()
 
 
 class ProgramSteps(Steps):
@@ -97,7 +104,8 @@ class ProgramSteps(Steps):
         if not self._stopped:
             self._read_on(path, ended=True)
         if failure := self._miscount("the program printed"):
-            return replace(failure, message=failure.message + self._why_no_step)
+            hint = ". Each step needs a new line, on standard output or in the output file" * (len(self.curve) < 2)
+            return replace(failure, message=failure.message + self._why_no_step + hint)
         if self._begun and self._spans_lines and not self._stopped:  # Each step may have a value of the one before.
             return Failure("malformed", f"the program printed {reprlib.repr(self._begun)} after its last whole step")
         return self._results
@@ -111,7 +119,7 @@ class ProgramSteps(Steps):
                 if ended or line.endswith(b"\n"):
                     self._position += len(line)
                     if text := line.decode("utf-8-sig", "replace").strip():
-                        self._take(text)
+                        self._take(text.rpartition("\r")[2])  # As a terminal would show it.
 
     def _take(self, line: str) -> None:
         try:

@@ -37,6 +37,18 @@ def test_a_stopped_generator_is_closed_and_a_complete_one_runs_to_its_end(plane)
     assert happened == ["closed", "saved", "closed"]
 
 
+def test_an_error_in_closing_a_generator_is_logged_and_its_steps_stand(plane, capsys):
+    def train(x):
+        try:
+            yield from [(1, 2)] * 3
+        finally:
+            Path("checkpoint").unlink()
+
+    assert evaluate(plane(train, steps=3), stop_at=2) == ((1, 2), [(1, 2)] * 2)
+    assert "FileNotFoundError" in capsys.readouterr().err
+    assert "FileNotFoundError" in evaluate(plane(train, steps=3))[0].message
+
+
 @pytest.mark.parametrize(
     ("function", "steps", "message"),
     [
@@ -64,6 +76,7 @@ def test_only_the_last_step_needs_a_value(plane):
     [
         'meshing\n{"f": 1, "g": LEVEL}\n\n{"note": 3}\n{"f": 2, "g": LEVEL}\ndone in 3 s\n',
         "\ufeff1 LEVEL\r\n50%\r\n2 LEVEL",
+        "\rf=9 g=0\rf=1 g=LEVEL\n\rf=8 g=0\rf=2 g=LEVEL\r\n",
         "epoch,g,f\n1,LEVEL,1\n2,LEVEL,2\n",
     ],
 )
@@ -78,6 +91,8 @@ def test_a_programs_steps_are_its_lines_that_hold_the_outputs(plane, text, outpu
 def test_a_program_that_prints_no_step_is_told_why(plane):
     failure, _ = evaluate(plane(fr.Command(["echo", "1 2 3"]), steps=2))
     assert "steps=2, but the program printed 0. Its last line is no step: the objective returned 3" in failure.message
+    failure, _ = evaluate(plane(fr.Command(["sh", "-c", "echo f=1 g=2 >&2"]), steps=1))
+    assert "a new line, on standard output" in failure.message
 
 
 def test_a_stopped_programs_processes_are_ended(plane, tmp_path):
