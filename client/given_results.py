@@ -156,6 +156,12 @@ class GivenResults(GivenDesigns):
     def _read_levels(self) -> Indices:
         """A row that names none is of the last level."""
         positions = self._positions("fidelity", levels := self.definition.levels)
+        for column in () if levels else self.bookkeeping("fidelity"):
+            if len(set(filter(None, self.table.texts(column)))) > 1:
+                self.notes.append(
+                    f"{column!r} holds several levels, but every row is taken for the truth. "
+                    "Leave out the rows of the cheaper ones."
+                )
         return np.where(positions < len(levels) - 1, positions, FULL).astype(np.int64)
 
     def _read_scenarios(self) -> Indices:

@@ -146,13 +146,16 @@ class Study:
             self._after_change(up_to_date=False)
             return [self._trial(self._driver.pending[number]) for number in numbers]
 
-    def report(self, trial: Trial | int, outputs: Any) -> None:
-        """In a study with `steps`, give a trial's outputs after its next step, as for `tell`."""
+    def report(self, trial: Trial | int, outputs: Any, *, step: int | None = None) -> None:
+        """In a study with `steps`, give a trial's outputs after a step, as for `tell`.
+
+        It is the next one, unless `step` counts it from 1. That replaces what was reported from there on.
+        """
         with self._locked_driver() as driver:
             pending = self._pending(trial)
             with prefixed("the step is not recorded, since"):
                 told, notes = self._read(outputs, pending.request, _x_of(trial))
-                driver.report(pending.evaluation, with_step(told, pending.curve, self._problem))
+                driver.report(pending.evaluation, with_step(told, pending.curve, step, self._problem))
         _warn(notes)
 
     def should_stop(self, trial: Trial | int) -> bool:

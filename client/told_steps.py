@@ -1,6 +1,7 @@
 """The curve that goes with what a study is told of a trial. A step that has no value is all NaN."""
 
 import math
+from numbers import Integral
 
 from frontrace.common.errors import SettingsError
 from frontrace.common.records import Curve, Failure, Given, Outputs
@@ -13,11 +14,18 @@ def has_value(curve: Curve) -> bool:
     return bool(curve) and not math.isnan(curve[-1][0])
 
 
-def with_step(told: Given, before: Curve, definition: Definition) -> Given:
+def with_step(told: Given, before: Curve, step: int | None, definition: Definition) -> Given:
     if not definition.steps:
         raise SettingsError("the study was made without steps=")
+    if step is not None:
+        if not (isinstance(step, Integral) and 1 <= step <= definition.steps):
+            raise SettingsError(f"step should be a whole number from 1 to {definition.steps}, got {step!r}")
+        before = _resized(before, step - 1, definition)
     if len(before) == definition.steps:
-        raise SettingsError(f"the trial has reported all of its {definition.steps} steps: end it with tell")
+        raise SettingsError(
+            f"the trial has reported all of its {definition.steps} steps: end it with tell. "
+            "If it was begun again, report its steps anew from step=1"
+        )
     return told._replace(curve=[*before, told.outcome if isinstance(told.outcome, tuple) else _no_value(definition)])
 
 
@@ -32,8 +40,7 @@ def as_ended(told: Given, reported: Curve, definition: Definition) -> Given:
     """Outputs other than those last reported are the final ones, whatever steps went unreported."""
     if not (reported and definition.steps and isinstance(told.outcome, tuple)) or told.outcome == reported[-1]:
         return told._replace(curve=reported)
-    earlier = [*reported, *[_no_value(definition)] * definition.steps][: definition.steps - 1]
-    return told._replace(curve=[*earlier, told.outcome])
+    return told._replace(curve=[*_resized(reported, definition.steps - 1, definition), told.outcome])
 
 
 def as_corrected(told: Given, row: Row, definition: Definition) -> Given:
@@ -41,6 +48,10 @@ def as_corrected(told: Given, row: Row, definition: Definition) -> Given:
     if row.stopped_after and isinstance(told.outcome, tuple):
         return told._replace(curve=[*row.curve[:-1], told.outcome])
     return as_ended(told, row.curve, definition)
+
+
+def _resized(curve: Curve, length: int, definition: Definition) -> Curve:
+    return [*curve[:length], *[_no_value(definition)] * (length - len(curve))]
 
 
 def _no_value(definition: Definition) -> Outputs:

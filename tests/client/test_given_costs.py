@@ -50,6 +50,31 @@ def test_what_a_trial_is_told_says_how_far_it_ran():
         study.report(stopped, (1, 2))
 
 
+def test_a_trial_that_begins_again_or_skips_steps_numbers_them():
+    study = fr.Study("study", **SPACE, steps=4)
+    trial = study.ask()
+    for _ in range(3):
+        study.report(trial, (9, 9))
+    study = fr.Study("study")
+    for wrong in (0, 5, 1.5, "1"):
+        with pytest.raises(fr.SettingsError, match="step should be a whole number from 1 to 4"):
+            study.report(trial, (1, 1), step=wrong)
+    for step in (1, 3):
+        study.report(trial, (step, 1), step=step)
+    study.tell(trial)
+    assert study.result().curves.f.fillna(0).tolist() == [1, 0, 3]
+    assert study.result().evaluations.status.tolist() == ["stopped"]
+
+
+def test_rows_of_several_levels_are_pointed_out_where_there_are_no_levels(plane, swarm):
+    table = pd.DataFrame({"x": range(12), "y": 0, "f": range(12), "g": range(12, 0, -1)}) / 12
+    for levels, is_noted in ((["coarse", "fine"] * 6, True), ("fine", False)):
+        rows = table.assign(fidelity=levels)
+        proposed = fr.optimize_table(rows, SPACE["objectives"], ["x"], progress=False)
+        for result in (proposed, swarm(plane(), initial=rows, budget=3)):
+            assert any("'fidelity' holds several levels" in note for note in result.notes) == is_noted
+
+
 def test_a_result_of_another_level_is_added_and_not_told():
     study = fr.Study("study", **SPACE, fidelities=[30, 90])
     trial = study.ask()
