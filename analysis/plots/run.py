@@ -19,8 +19,8 @@ _MOST_TIME_STEPS, _MOST_CELLS = 480, 10_000
 _SHADES = {"present": "221,227,235", "busy": "29,95,191", "discarded": "232,137,12", "failed": "209,59,59"}
 
 
-def progress(curve: Curve) -> list[go.Figure]:
-    """Against evaluations, and against time."""
+def progress(curve: Curve, *, by_cost: bool) -> list[go.Figure]:
+    """Against evaluations or their cost, and against time."""
     known = curve.gap[np.isfinite(curve.gap)]
     if not len(known):
         return []
@@ -37,6 +37,7 @@ def progress(curve: Curve) -> list[go.Figure]:
     behind = {"title": "behind the final front", "tickformat": ".1~%", "range": [bottom - margin, top + margin]}
     level = {"mode": "lines", "line": {"color": PICK, "width": 3}, "hoverinfo": "y"}
     levels = [level | {"x": [first, last], "y": [gap, gap]} for first, last, gap in curve.levels if curve.noisy]
+    spent = "cost, in full evaluations" if by_cost else "evaluations"
     return [
         figure(
             [line | {"x": x.tolist(), "hoverinfo": "x+y"}, *compared],
@@ -44,7 +45,7 @@ def progress(curve: Curve) -> list[go.Figure]:
             yaxis=behind,
             showlegend=False,
         )
-        for title, x, compared in (("evaluations", curve.evaluations, levels), (unit, curve.seconds / size, []))
+        for title, x, compared in ((spent, curve.evaluations, levels), (unit, curve.seconds / size, []))
     ]
 
 

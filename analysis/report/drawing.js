@@ -45,10 +45,13 @@ function panel(title, across, [bottom, top], draw) {
   const y = (share) => (112 - 100 * share).toFixed(1);
   const anchor = (share) => (share < 0.05 ? "start" : share > 0.95 ? "end" : "middle");
   const longest = Math.floor(22 / Math.max(across.length, 1));
+  // A long number is squeezed, since it would be another number with digits cut out.
+  const beside = (y, text) =>
+    svg("text", { x: 58, y, "text-anchor": "end", textLength: text.length > 8 && 58, lengthAdjust: "spacingAndGlyphs" }, text);
   return html("figure", {}, html("figcaption", {}, title), svg("svg", { viewBox: "0 0 250 136" },
     svg("path", { class: "axis", d: "M61 8V117H246" }),
-    svg("text", { x: 58, y: 16, "text-anchor": "end" }, shortened(top, 8)),
-    svg("text", { x: 58, y: 115, "text-anchor": "end" }, shortened(bottom, 8)),
+    beside(16, top),
+    beside(115, bottom),
     across.map(([share, text]) => svg("text", { x: x(share), y: 131, "text-anchor": anchor(share) }, shortened(text, longest))),
     draw(x, y)));
 }

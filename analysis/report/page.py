@@ -131,7 +131,7 @@ def _course(result: ResultData) -> dict[str, Any]:
     purposes: Counter[str] = Counter(log.purpose)
     return {
         "curve": curve,
-        "progress": run.progress(curve) if curve else [],
+        "progress": run.progress(curve, by_cost=result.definition.has_costs) if curve else [],
         "purposes": [(purpose, label, purposes[purpose]) for purpose, label in _PURPOSES.items() if purposes[purpose]],
         "given": purposes["initial"],
         "resamples": run.resamples(result),
