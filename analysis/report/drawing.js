@@ -45,9 +45,10 @@ function panel(title, across, [bottom, top], draw) {
   const y = (share) => (112 - 100 * share).toFixed(1);
   const anchor = (share) => (share < 0.05 ? "start" : share > 0.95 ? "end" : "middle");
   const longest = Math.floor(22 / Math.max(across.length, 1));
-  // A long number is squeezed, since it would be another number with digits cut out.
-  const beside = (y, text) =>
-    svg("text", { x: 58, y, "text-anchor": "end", textLength: text.length > 8 && 58, lengthAdjust: "spacingAndGlyphs" }, text);
+  // A long label is squeezed first, since a number with digits cut out is another number.
+  const beside = (y, text) => svg("text", {
+    x: 58, y, "text-anchor": "end", textLength: text.length > 8 && 58, lengthAdjust: "spacingAndGlyphs",
+  }, shortened(text, 12));
   return html("figure", {}, html("figcaption", {}, title), svg("svg", { viewBox: "0 0 250 136" },
     svg("path", { class: "axis", d: "M61 8V117H246" }),
     beside(16, top),

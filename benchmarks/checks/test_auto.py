@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import frontrace as fr
+from tests.algorithms.auto.test_kinds_of_output import covered, slope
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -25,3 +26,17 @@ def test_ten_objectives(inline):
     distance = ((result.front[["x10", "x11", "x12"]] - 0.5) ** 2).sum(axis=1)
     assert len(result.front) >= 10
     assert distance.median() < 0.2  # 0.25 for designs drawn at random
+
+
+def test_most_short_runs_find_every_piece_of_a_disconnected_front(inline):
+    problem = fr.builtin("dtlz7", variables=8, noise="gaussian:0.1")
+    fronts = [inline(problem, budget=300, seed=seed).front for seed in range(12)]
+    pieces = [len(set(zip(front.x1 > 0.5, front.x2 > 0.5, strict=True))) for front in fronts]
+    assert pieces.count(4) >= 10  # A search that aims only near its front finds them all in a third of its runs.
+
+
+@pytest.mark.parametrize("region", [(0, 0.15), (0.4, 0.55), (0.85, 1)])
+def test_intervals_hold_wherever_a_noisy_region_lies(plane, inline, region):
+    problem = plane(lambda v, rng: (v["x"] + rng.normal(0, 0.15 if region[0] <= v["x"] <= region[1] else 0), slope(v)))
+    fronts = [inline(problem, budget=150, seed=seed).front for seed in range(10)]  # One run can cover only 0.6.
+    assert np.mean([covered(front, "f", front.x) for front in fronts]) >= 0.9

@@ -247,13 +247,6 @@ def test_a_design_exactly_on_a_limit_is_feasible(plane, inline):
     assert inline(problem, budget=120).front.staff.median() == 7
 
 
-def test_most_short_runs_find_every_piece_of_a_disconnected_front(inline):
-    problem = fr.builtin("dtlz7", variables=8, noise="gaussian:0.1")
-    fronts = [inline(problem, budget=300, seed=seed).front for seed in range(12)]
-    pieces = [len(set(zip(front.x1 > 0.5, front.x2 > 0.5, strict=True))) for front in fronts]
-    assert pieces.count(4) >= 10  # A search that aims only near its front finds them all in a third of its runs.
-
-
 @pytest.mark.parametrize("options", [{"budget": 1}, {"budget": 7}, {"budget": 50}, {"budget": 900, "workers": 300}])
 @pytest.mark.usefixtures("brief_model_search")
 def test_any_budget_is_spent_exactly_with_no_worker_idle(plane, inline, options):

@@ -222,13 +222,6 @@ def test_a_small_budget_gives_the_models_front_unless_confirmation_is_asked_for(
     assert (result.front.g_low < result.front.g_high).all()
 
 
-@pytest.mark.parametrize("region", [(0, 0.15), (0.4, 0.55), (0.85, 1)])
-def test_intervals_hold_wherever_a_noisy_region_lies(plane, inline, region):
-    problem = plane(lambda v, rng: (v["x"] + rng.normal(0, 0.15 if region[0] <= v["x"] <= region[1] else 0), slope(v)))
-    fronts = [inline(problem, budget=150, seed=seed).front for seed in range(10)]  # One run can cover only 0.6.
-    assert np.mean([covered(front, "f", front.x) for front in fronts]) >= 0.9
-
-
 @pytest.mark.parametrize("statistic", ["mean", "median"])
 @pytest.mark.usefixtures("brief_model_search")
 def test_a_little_more_budget_never_gives_a_much_smaller_front(plane, inline, statistic):
