@@ -1,7 +1,7 @@
 """Weighing what a design may gain against the time that it takes.
 
-Gains count for each second at first, and for each evaluation by the end, so that a slow part of the front is not
-neglected (Lee and others 2020, "Cost-aware Bayesian optimization").
+Gains count for each second (Snoek, Larochelle and Adams 2012). A slow part of the front gets its turn as the gains in
+the quick parts run out.
 """
 
 import numpy as np
@@ -18,7 +18,7 @@ def expense(context: Context, x: Matrix) -> Vector:
     """What to divide each design's gain by. It is 1 unless the run knows its `durations`."""
     if not (durations := context.durations):
         return np.ones(len(x))
-    return np.asarray((durations(x) / durations.mean) ** (1 - context.progress))
+    return durations(x) / durations.mean
 
 
 def handicapped(context: Context, score: Score) -> Score:
