@@ -1,15 +1,18 @@
 """A process beside the master that fits and searches the models, once doing so on the master would hold workers up."""
 
 import logging
+import pickle
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Any
 
+import cloudpickle
 import psutil
 import ray
 
-from frontrace.algorithms.auto.background import Update, Updated
+from frontrace.algorithms.auto.background import Update
+from frontrace.algorithms.auto.effort import FEW_OUTPUTS
 from frontrace.master.core.scheduler import Scheduler
 from frontrace.master.drivers.ray.errors import cause_of
 from frontrace.workers.actor import Packed
@@ -24,8 +27,9 @@ _LEAST_WORTH = 3
 """An evaluation must take so many times as long as its proposal, or else it is cheaper to wait for the model."""
 _SECONDS_PER_OUTPUT, _WORTH_OF_GUESS = 0.002, 100
 """A guess at a proposal's cost, and the results that it counts as. The process should be up before the first fit."""
-_PATIENCE = 60.0
-"""Seconds after which the process counts as hung."""
+_SECONDS_TO_START = 60.0
+_LEAST_PATIENCE, _HUNG_AFTER = 10.0, 20
+"""An update counts as hung after so many seconds, and after this multiple of the longest before it."""
 _TRIES = 3
 """Of one update. Then the master does the work itself, which also brings any fault of ours to light."""
 
@@ -40,11 +44,14 @@ class Models:
             self._stack.enter_context(objective.in_its_folder())
             objective.unpack()
 
-    def run(self, update: Update) -> Updated:
-        """It takes as many cores as have been idle since its last call, and at least one."""
+    def run(self, update: bytes) -> bytes:
+        """It takes as many cores as have been idle since its last call, and at least one.
+
+        Both ways are pickled here, since Ray would hand over read-only arrays.
+        """
         idle = sum(1 - busy / 100 for busy in psutil.cpu_percent(percpu=True))
         with ThreadPoolExecutor(max(round(idle), 1)) as threads:
-            return update.run(threads.map)
+            return bytes(cloudpickle.dumps(pickle.loads(update).run(threads.map)))
 
 
 _ModelsActor: Any = ray.remote(Models)
@@ -57,10 +64,10 @@ class Updater:
         self._scheduler, self._objective = scheduler, objective
         self._seconds, self._began, self._finished_before = 0.0, time.monotonic(), scheduler.state.finished
         self._actor: Any = None
-        self._answer: Future[Updated | None] = Future()
+        self._answer: Future[bytes | None] = Future()
         self._update: Update | None = None
         """What the process was last sent; None while it starts."""
-        self._sent_at, self._failures = 0.0, 0
+        self._sent_at, self._patience, self._failures = 0.0, _LEAST_PATIENCE, 0
 
     def note(self, seconds: float) -> None:
         """Count the CPU time of a round in which the master handed out work."""
@@ -73,17 +80,19 @@ class Updater:
             if self._failures < _TRIES and self._is_worth_starting():
                 self._start()
         elif not self._answer.done():
-            if time.monotonic() > self._sent_at + _PATIENCE:
-                self._fail(f"no answer after {_PATIENCE:g} s")
+            if (waited := time.monotonic() - self._sent_at) > (self._patience if self._update else _SECONDS_TO_START):
+                self._patience *= 2
+                self._fail(f"no answer after {waited:.0f} s")
         elif error := self._answer.exception():
             self._fail(cause_of(error))
         elif (awaited := state.search.update) and awaited is not self._update:
             self._update, self._sent_at, state.updated = awaited, time.monotonic(), None
-            self._answer = self._actor.run.remote(awaited).future()
-        else:
-            state.in_background, state.updated = True, self._answer.result() if awaited else None
-            if state.updated:
-                self._failures = 0
+            self._answer = self._actor.run.remote(cloudpickle.dumps(awaited)).future()
+        elif not awaited:
+            state.in_background, state.updated = True, None
+        elif not state.updated and (answer := self._answer.result()):
+            state.updated, self._failures = pickle.loads(answer), 0
+            self._patience = max(self._patience, _HUNG_AFTER * (time.monotonic() - self._sent_at))
 
     def close(self) -> None:
         if self._actor:
@@ -93,7 +102,7 @@ class Updater:
         state, registry = self._scheduler.state, self._scheduler.registry
         if registry.present < 2 or not (state.search.can_leave and registry.throughput):
             return False
-        seconds = self._seconds + _WORTH_OF_GUESS * _SECONDS_PER_OUTPUT * state.goals.outputs
+        seconds = self._seconds + _WORTH_OF_GUESS * _SECONDS_PER_OUTPUT * min(state.goals.outputs, FEW_OUTPUTS)
         each = seconds / (state.finished - self._finished_before + _WORTH_OF_GUESS)
         return (
             each * registry.throughput > _TOLERABLE_LOAD
@@ -110,6 +119,7 @@ class Updater:
         self.close()
         self._actor, self._failures = None, self._failures + 1
         if self._failures < _TRIES:
+            logger.info("the process that fits the models is replaced: %s", cause)
             self._start()
         else:
             logger.warning("the master now fits the models itself, since the process that did keeps failing: %s", cause)

@@ -81,7 +81,7 @@ def test_limits_that_cannot_bind_cost_little_and_are_still_met_and_reported(inli
 @pytest.mark.ray
 def test_on_ray_the_death_of_the_process_with_the_models_loses_nothing(started_ray, inline):
     many, killed = constrained_problem(20, variables=3), []
-    rules = [lambda x: x["x0"] + x["x1"] ** 2 <= 1.5]
+    rules = [lambda x: x["x0"] + x["x1"] ** 2 <= 1.5, "x0 + x2 <= 1.6"]
     problem = fr.Problem(many.function, many.variables, many.objectives, many.constraints, rules=rules)
 
     def kill_and_await_a_successor(progress):
