@@ -37,7 +37,16 @@ def load(run_dir: str | os.PathLike[str]) -> Result:
         confirm, finished = bool(metadata.options.get("confirm")), stop_reason in PLANNED_ENDS
         focus = Focus.of(definition, limits) if (limits := metadata.options.get("focus")) else None
         best, forecasts = metadata.best_designs, metadata.forecasts
-        estimates = estimate_front(definition, log, best, forecasts, confirm=confirm, finished=finished, focus=focus)
+        estimates = estimate_front(
+            definition,
+            log,
+            best,
+            forecasts,
+            confirm=confirm,
+            finished=finished,
+            converged=stop_reason == "converged",
+            focus=focus,
+        )
     settings = metadata.model_dump(include={"options", "versions", "created"})
     verifications = []
     for stored_in in sorted(folder.glob(f"{VERIFICATIONS}/*/{FILE_NAME}"), key=lambda path: (len(str(path)), path)):

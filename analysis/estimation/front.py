@@ -26,6 +26,10 @@ The search aims well inside a limit, so most finalists have a far better chance.
 the search has gone wherever it was too hopeful."""
 _NARROW = 0.8
 """Designs that span less than this share of what others do leave out a part of the trade-off."""
+_UNCONFIRMED = (
+    "to spend on fresh samples, so the values and intervals are those of a model of all the samples. "
+    "confirm=True ends a run with fresh ones."
+)
 
 
 def estimate_front(
@@ -36,6 +40,7 @@ def estimate_front(
     *,
     confirm: bool,
     finished: bool,
+    converged: bool = False,
     focus: Focus | None = None,
 ) -> Estimates:
     """The front. `best` are the designs that the algorithm last thought best, if it has said."""
@@ -45,7 +50,9 @@ def estimate_front(
     candidates = list(dict.fromkeys([*best, *evidence.added()])) if best else []
     estimates = _by_basis(evidence, candidates, forecasts, focus, confirm=confirm, finished=finished)
     notes = remarks(evidence, estimates, len(best), forecasts) if finished else ()
-    return replace(estimates, notes=(*estimates.notes, *notes))
+    early = f"The search converged too soon {_UNCONFIRMED}"
+    own = (early if converged and note.endswith(_UNCONFIRMED) else note for note in estimates.notes)
+    return replace(estimates, notes=(*own, *notes))
 
 
 def _by_basis(
@@ -165,10 +172,7 @@ def _of_finalists(
         if missing
     ]
     if basis == "modelled":
-        notes.append(
-            "The budget was too small to spend on fresh samples, so the values and intervals are those of a model "
-            "of all the samples. confirm=True ends a run with fresh ones."
-        )
+        notes.append(f"The budget was too small {_UNCONFIRMED}")
     if feasible.any() and not sure[rows].all():
         chances = " to ".join(dict.fromkeys(map(percent_chance, (standing[rows].min(), standing.max()))))
         notes.append(

@@ -26,6 +26,13 @@ def test_a_run_with_no_budget_converges_near_the_true_front(inline, plane, algor
     assert len(result.evaluations) < 2000
 
 
+@pytest.mark.usefixtures("brief_model_search")
+def test_a_run_that_converges_before_it_would_confirm_does_not_blame_its_budget(inline, plane):
+    result = inline(plane(noisy), budget=None, tolerance=0.3)
+    assert (result.stop_reason, result.basis) == ("converged", "modelled")
+    assert [note[:29] for note in result.notes if "fresh samples" in note] == ["The search converged too soon"]
+
+
 def test_a_search_that_still_gains_spends_its_budget(inline):
     result = inline(fr.builtin("zdt1"), budget=1000, tolerance=0.02, algorithm="nsga2")
     assert (result.stop_reason, len(result.evaluations)) == ("budget", 1000)
