@@ -18,6 +18,7 @@ import numpy as np
 import optuna
 
 import frontrace as fr
+from benchmarks.quality import runs
 from benchmarks.quality.peers import nsga2
 from benchmarks.quality.problems import NOISES, SMALL_BUDGET, STANDARD, scaled, score
 from benchmarks.speed.common import PAPERS_WORKERS, in_turn, instant_problem, pymoo_rate, seconds, zdt1
@@ -149,15 +150,16 @@ def many_workers(_repeats):
 
 
 def stale(repeats):
-    """IGD+ after 20,000 noisy evaluations of 2.5 s on 1,000 workers, with models as stale as on Ray, and on 4."""
+    """IGD+ after 20,000 noisy evaluations on 4 workers, and on 1,000 at 2.5 s with models as stale as on Ray."""
     ratios = []
     for name in SMALL_BUDGET:
         problem, scores = scaled(name), {4: [], 1000: []}
         noisy = problem.problem(NOISES["gaussian"])
         for seed, workers in product(range(repeats), scores):
-            with stale_models() if workers > 4 else nullcontext():
-                result = optimize(noisy, workers=workers, eval_time=2.5, budget=20_000, seed=seed)
-            scores[workers].append(score(problem, result.estimates.coded))
+            models, eval_time = (stale_models(), 2.5) if workers > 4 else (nullcontext(), None)
+            with models:
+                found = runs.optimize(noisy, 20_000, seed, workers=workers, eval_time=eval_time)
+            scores[workers].append(score(problem, found.coded))
         few, many = map(statistics.geometric_mean, scores.values())
         ratios.append(many / few)
         print(f"  {name:6} {few:.4f} and {many:.4f}: {ratios[-1]:.2f} times", flush=True)
