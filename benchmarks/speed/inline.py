@@ -9,9 +9,8 @@ import statistics
 import time
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import closing, nullcontext, redirect_stdout, suppress
+from contextlib import closing, redirect_stdout, suppress
 from functools import partial
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -150,20 +149,26 @@ def many_workers(_repeats):
 
 
 def stale(repeats):
-    """IGD+ after 20,000 noisy evaluations on 4 workers, and on 1,000 at 2.5 s with models as stale as on Ray."""
-    ratios = []
+    """IGD+ after 20,000 noisy evaluations on 1,000 workers, with models as stale as on Ray, over that on 4.
+
+    About 400 results come each second. Those of equal workers come all at once, so a model is a whole round staler.
+    """
+    pools = {"unequal": (np.linspace(1, 3, 1000), 1.4), "equal": (1000, 2.5)}
+    ratios = {pool: [] for pool in pools}
     for name in SMALL_BUDGET:
-        problem, scores = scaled(name), {4: [], 1000: []}
-        noisy = problem.problem(NOISES["gaussian"])
-        for seed, workers in product(range(repeats), scores):
-            models, eval_time = (stale_models(), 2.5) if workers > 4 else (nullcontext(), None)
-            with models:
-                found = runs.optimize(noisy, 20_000, seed, workers=workers, eval_time=eval_time)
-            scores[workers].append(score(problem, found.coded))
-        few, many = map(statistics.geometric_mean, scores.values())
-        ratios.append(many / few)
-        print(f"  {name:6} {few:.4f} and {many:.4f}: {ratios[-1]:.2f} times", flush=True)
-    print(f"  geometric mean {statistics.geometric_mean(ratios):.2f}")
+        few = _long_score(name, repeats)
+        for pool, (workers, eval_time) in pools.items():
+            with stale_models():
+                ratios[pool].append(_long_score(name, repeats, workers=workers, eval_time=eval_time) / few)
+            print(f"  {name:6} {pool}: {ratios[pool][-1]:.2f} times {few:.4f}", flush=True)
+    for pool, each in ratios.items():
+        print(f"  {pool}: a geometric mean of {statistics.geometric_mean(each):.2f}")
+
+
+def _long_score(name, repeats, **options):
+    problem = scaled(name)
+    found = (runs.optimize(problem.problem(NOISES["gaussian"]), 20_000, seed, **options) for seed in range(repeats))
+    return statistics.geometric_mean(score(problem, each.coded) for each in found)
 
 
 def _in_new_process(function, *arguments):
