@@ -43,6 +43,7 @@ def over_scenarios(goals: Goals, table: Matrix, *, independent: bool) -> Matrix:
     """From signed values, low ends and high ends, of shape (3, ..., scenarios, outputs) to (3, ..., outputs)."""
     value, low, high = table
     widened = value - (value - low) * widening(contenders(table).sum(axis=-2, keepdims=True))
+    widened = np.maximum(widened, np.minimum(low, goals.possible[0]))
     middle, arms = goals.over_scenarios(value), (table[1:] - value) * np.array(goals.weights)[:, None]
     below, above = np.hypot.reduce(np.abs(arms), axis=-2) if independent else np.abs(arms).sum(axis=-2)
     ends = np.where(goals.averaged, [middle - below, middle + above], [widened.max(axis=-2), high.max(axis=-2)])
