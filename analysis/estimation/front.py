@@ -26,10 +26,6 @@ The search aims well inside a limit, so most finalists have a far better chance.
 the search has gone wherever it was too hopeful."""
 _NARROW = 0.8
 """Designs that span less than this share of what others do leave out a part of the trade-off."""
-_UNCONFIRMED = (
-    "to spend on fresh samples, so the values and intervals are those of a model of all the samples. "
-    "confirm=True ends a run with fresh ones."
-)
 
 
 def estimate_front(
@@ -48,22 +44,29 @@ def estimate_front(
     best = [design for design in dict.fromkeys(best) if design in evidence.row_of]
     # The algorithm may not have heard of a result that was added at the end.
     candidates = list(dict.fromkeys([*best, *evidence.added()])) if best else []
-    estimates = _by_basis(evidence, candidates, forecasts, focus, confirm=confirm, finished=finished)
+    estimates = _by_basis(
+        evidence, candidates, forecasts, focus, confirm=confirm, finished=finished, converged=converged
+    )
     notes = remarks(evidence, estimates, len(best), forecasts) if finished else ()
-    early = f"The search converged too soon {_UNCONFIRMED}"
-    own = (early if converged and note.endswith(_UNCONFIRMED) else note for note in estimates.notes)
-    return replace(estimates, notes=(*own, *notes))
+    return replace(estimates, notes=(*estimates.notes, *notes))
 
 
 def _by_basis(
-    evidence: Evidence, best: list[int], forecasts: Forecasts, focus: Focus | None, *, confirm: bool, finished: bool
+    evidence: Evidence,
+    best: list[int],
+    forecasts: Forecasts,
+    focus: Focus | None,
+    *,
+    confirm: bool,
+    finished: bool,
+    converged: bool,
 ) -> Estimates:
     definition, store, fresh = evidence.definition, evidence.store, evidence.fresh_samples()
     if fresh and (finished or min(map(len, fresh.values())) >= 2):
         return _of_finalists(evidence, "confirmed", np.array(list(fresh)), list(fresh.values()), forecasts)
     modelled = [design for design, rows in forecasts.items() if design in evidence.row_of and np.ndim(rows) == 2]
     if finished and store.noisy and modelled:
-        return _of_finalists(evidence, "modelled", np.array(modelled), [], forecasts)
+        return _of_finalists(evidence, "modelled", np.array(modelled), [], forecasts, converged=converged)
     if store.noisy is False and store.evidence.verdict:
         names = dict.fromkeys(
             name for (name, _), varies in zip(definition.criteria, store.evidence.varies, strict=True) if varies
@@ -144,7 +147,13 @@ def _shown(f: Matrix, focus: Focus | None) -> Indices:
 
 
 def _of_finalists(
-    evidence: Evidence, basis: Basis, designs: Indices, fresh: Sequence[list[int]], forecasts: Forecasts
+    evidence: Evidence,
+    basis: Basis,
+    designs: Indices,
+    fresh: Sequence[list[int]],
+    forecasts: Forecasts,
+    *,
+    converged: bool = False,
 ) -> Estimates:
     goals, samples = evidence.goals, [evidence.signed[rows] for rows in fresh]
     finalists = (
@@ -172,7 +181,11 @@ def _of_finalists(
         if missing
     ]
     if basis == "modelled":
-        notes.append(f"The budget was too small {_UNCONFIRMED}")
+        cause = "The search converged too soon" if converged else "The budget was too small"
+        notes.append(
+            f"{cause} to spend on fresh samples, so the values and intervals are those of a model "
+            "of all the samples. confirm=True ends a run with fresh ones."
+        )
     if feasible.any() and not sure[rows].all():
         chances = " to ".join(dict.fromkeys(map(percent_chance, (standing[rows].min(), standing.max()))))
         notes.append(
