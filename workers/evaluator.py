@@ -200,7 +200,7 @@ def global_generators_kept() -> Iterator[None]:
 
 
 def _awaited(returned: Any) -> Any:
-    if not hasattr(type(returned), "__await__"):
+    if not inspect.isawaitable(returned):
         return returned
     import asyncio
     from concurrent.futures import ThreadPoolExecutor

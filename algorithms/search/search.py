@@ -282,7 +282,7 @@ class Search:
 
     @property
     def _retractions(self) -> int:
-        return self.store.retractions + (sum(rung.store.retractions for rung in self._rungs) if self._rungs else 0)
+        return self.store.retractions + sum(rung.store.retractions for rung in self._rungs)
 
     def _enter(self, request: Request, outputs: Outputs | None, stream: int | None, curve: Curve) -> bool:
         """Put a result in the stores, act on what they have learnt from it, and say whether it was a full one."""
