@@ -23,8 +23,9 @@ class RecordedSamples:
         self.signed = outputs * self.goals.signs
         """So that all are minimised."""
         self.store = SampleStore(self.goals)
-        for design, row, is_given in zip(designs.tolist(), self.signed.tolist(), given.tolist(), strict=True):
-            self.store.add(design, tuple(row) if math.isfinite(row[0]) else None, given=is_given)
+        rows = zip(*self.signed.T.tolist(), strict=True)
+        for design, row, is_given in zip(designs.tolist(), rows, given.tolist(), strict=True):
+            self.store.add(design, row if math.isfinite(row[0]) else None, given=is_given)
         self.marked: Mask = np.zeros(len(designs), dtype=bool)
         for k, value in self.store.screen.markers:
             self.marked |= self.signed[:, k] == value

@@ -7,6 +7,7 @@ import sqlite3
 import struct
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, astuple
@@ -14,6 +15,7 @@ from functools import partial
 from itertools import chain
 from operator import attrgetter
 from pathlib import Path
+from typing import Any
 
 from frontrace.common.errors import RunError
 from frontrace.common.records import Curve, DiscardedAttempt, Failure, Outcome, WorkerSession
@@ -30,6 +32,8 @@ _COLUMNS = ("outputs", "failure", "curve", *schema.REQUEST_COLUMNS, *schema.ROW_
 _row_fields = attrgetter(*schema.ROW_COLUMNS)
 
 Change = Callable[[sqlite3.Connection], object]
+_Entry = Record | tuple[object, ...]
+"""A Row waits as its columns. The garbage collector would keep a Row in view, and pause the master to search them."""
 
 
 class Writer:
@@ -41,7 +45,7 @@ class Writer:
     def __init__(self, folder: Path, metadata: Metadata | None = None, change: Change | None = None) -> None:
         """Take the run over, bring it to the current format, store `metadata` and make `change`, in one transaction."""
         self._folder = folder
-        self._entries: list[Record] = []
+        self._entries: list[_Entry] = []
         self._lock = threading.Lock()
         self._committed = time.monotonic()
         self._error: RunError | None = None
@@ -71,7 +75,8 @@ class Writer:
         self._watchdog.start()
 
     def add(self, *records: Record) -> None:
-        self._entries.extend(records)
+        for record in records:
+            self._entries.append(_columns(record) if type(record) is Row else record)
 
     @property
     def due(self) -> bool:
@@ -140,15 +145,15 @@ class Writer:
                 self._connection.close()
                 self._connection = database.connect_to_write(self._folder)
 
-    def _insert(self, entries: list[Record]) -> None:
-        insert, rows = partial(database.insert, self._connection), [each for each in entries if isinstance(each, Row)]
-        values = [
-            (*outcome_columns(row.outcome), curve_column(row.curve), *row.request, *_row_fields(row)) for row in rows
-        ]
-        insert(f"INSERT INTO evaluations ({', '.join(_COLUMNS)})", values)
-        self._attachments.insert(self._connection, [each for each in entries if isinstance(each, Attach)])
-        insert("INSERT OR REPLACE INTO shifts", [astuple(each) for each in entries if isinstance(each, WorkerSession)])
-        insert("INSERT INTO setbacks", [astuple(each) for each in entries if isinstance(each, DiscardedAttempt)])
+    def _insert(self, entries: list[_Entry]) -> None:
+        insert = partial(database.insert, self._connection)
+        of_type: defaultdict[type, list[Any]] = defaultdict(list)
+        for entry in entries:
+            of_type[type(entry)].append(entry)
+        insert(f"INSERT INTO evaluations ({', '.join(_COLUMNS)})", of_type[tuple])
+        self._attachments.insert(self._connection, of_type[Attach])
+        insert("INSERT OR REPLACE INTO shifts", list(map(astuple, of_type[WorkerSession])))
+        insert("INSERT INTO setbacks", list(map(astuple, of_type[DiscardedAttempt])))
 
     @property
     def _overdue_in(self) -> float:
@@ -172,6 +177,10 @@ def excuse_failures(connection: sqlite3.Connection) -> None:
         for table in ("evaluations", "extras", "logs", "folders"):
             connection.execute(f"DELETE FROM {table} WHERE evaluation = ?", [evaluation])
     connection.execute("UPDATE setbacks SET excused = 1")
+
+
+def _columns(row: Row) -> tuple[object, ...]:
+    return (*outcome_columns(row.outcome), curve_column(row.curve), *row.request, *_row_fields(row))
 
 
 def outcome_columns(outcome: Outcome) -> tuple[bytes | None, str | None]:
