@@ -151,6 +151,15 @@ class BackgroundSearch(Algorithm):
         self._news, self._tickets_at_update = News(context.nobody()), search.tickets
 
 
+def placed(algorithm: Algorithm, background: int, updated: Updated | None) -> Algorithm:
+    """The search with its models where a `Background` says. They stay on the master until its opening is over."""
+    if not isinstance(algorithm, BackgroundSearch):
+        return BackgroundSearch(algorithm) if isinstance(algorithm, AutoSearch) and algorithm.opened else algorithm
+    if background == Background.UPDATED and algorithm.update:
+        algorithm.take(updated)
+    return algorithm if background else algorithm.catch_up()
+
+
 def _detached(context: Context, designs: list[int]) -> Context:
     """With only these designs' samples, and no noise policy, which `auto` never asks."""
     return replace(context, ledger=context.store.excerpt(designs), referee=cast(NoisePolicy, None), map=map)

@@ -4,34 +4,60 @@ It never waits: a generation is the next so many results, whichever distribution
 """
 
 from copy import copy
+from dataclasses import dataclass
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
+from frontrace.algorithms.auto.preselection import best_first
 from frontrace.algorithms.auto.selection import FrontSummary
 from frontrace.algorithms.auto.training_set import TrainingSet
-from frontrace.common.arrays import Indices, Matrix, Vector
+from frontrace.common.arrays import Indices, Matrix, Rows, Vector
 
-_STEP_ANYWHERE, _STEP_AMONG_LEADERS = 0.1, 0.06
-_SETTLING, _CONVERGED = 0.05, 0.004
+_STEP_ANYWHERE, _STEP_AMONG_LEADERS = 0.2, 0.06
+_CANDIDATES = 4
+"""For each proposal."""
+_REMEMBERED = 120
+"""The latest results, by which the candidates are judged."""
+_SETTLING, _CONVERGED = 0.05, 0.001
 """The sd of a generation's positions."""
 _HOPELESS = 6
 """A run that is settling ends if it is behind the front by so many of its interquartile ranges."""
 _FLAT = 0.0007
 """Or if that range is less than this, in extents of the front."""
 _LEAST_GAIN = 0.005
-"""Over the front that it began with. It must also have kept up with the other sources meanwhile."""
+"""Over the front that it began with."""
 _MOST_GENERATIONS = 200
 """Counted in proposals, since those that fail or are known already complete none."""
 
 
 class Standing(NamedTuple):
-    """The designs that a search remembers, with their scaled objectives."""
+    """The designs that a search remembers, with their objectives."""
 
     data: TrainingSet
     summary: FrontSummary
     f: Matrix
     violation: Vector
+
+
+class Mover(Enum):
+    """What improved the best weighted sum while a run lasted."""
+
+    NOTHING = auto()
+    RESTART = auto()
+    OTHERS = auto()
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class _Results(Rows):
+    x: Matrix
+    sums: Vector
+    violation: Vector
+
+    @property
+    def rank(self) -> Indices:
+        return np.lexsort((self.sums, self.violation)).argsort()
 
 
 class Restart:
@@ -48,41 +74,50 @@ class Restart:
         *,
         anywhere: bool,
     ) -> None:
+        """The weighted sum should span 1 along the front."""
         from cmaes import CMA  # It takes long to import, and few runs need it.
 
-        leaders = standing.summary.leaders
-        x = standing.data.x[leaders[np.lexsort((standing.f[leaders] @ weights, standing.violation[leaders]))]]
-        mean = rng.uniform(0.1, 0.9, len(columns)) if anywhere else x[: len(x) // 2 + 1, columns].mean(axis=0)
-        self._strategy = CMA(mean, _STEP_ANYWHERE if anywhere else _STEP_AMONG_LEADERS, population_size=population)
-        self._leader, self._columns, self._weights = x[0], columns, weights
+        self._columns, self._weights = columns, weights
         self.population, self._first_ticket, self._proposed = population, first_ticket, 0
-        self._generation = leaders[:0]
-        """The designs of it that have results."""
-        self._to_beat = standing.data.value[leaders, : len(weights)]
+        leaders = self._results(standing, standing.summary.leaders)
+        mean = rng.uniform(0.3, 0.7, len(columns)) if anywhere else leaders.x[leaders.rank <= len(leaders) / 2].mean(0)
+        self._strategy = CMA(mean, _STEP_ANYWHERE if anywhere else _STEP_AMONG_LEADERS, population_size=population)
+        best = leaders.rank.argmin()
+        self._leader, self._to_beat = standing.data.x[standing.summary.leaders[best]], leaders.sums.min()
+        self._latest = self._generation = leaders[:0]
 
     def sample(self, rng: np.random.Generator, count: int) -> Matrix:
-        self._strategy.reseed_rng(int(rng.integers(2**32)))  # A copy of it forgets its generator.
+        strategy, latest = self._strategy, self._latest
+        strategy.reseed_rng(int(rng.integers(2**32)))  # A copy of it forgets its generator.
+        can_judge = len(latest) >= min(2 * self.population, _REMEMBERED)
+        drawn = np.clip([strategy.ask() for _ in range(count * _CANDIDATES if can_judge else count)], 0, 1)
+        if can_judge:
+            drawn = drawn[best_first(drawn - strategy.mean, latest.x - strategy.mean, latest.rank)[:count]]
         x = np.tile(self._leader, (count, 1))
-        x[:, self._columns] = [self._strategy.ask() for _ in range(count)]
+        x[:, self._columns] = drawn
         self._proposed += count
-        return x.clip(0, 1)
+        return x
 
-    def hear(self, standing: Standing, new: Indices) -> bool | None:
-        """Take the results in these rows. If it ends, returns whether it has moved the front."""
-        data, summary, f, violation = standing
-        self._generation = np.append(self._generation, data.design[new[data.ticket[new] >= self._first_ticket]])
-        rows = np.flatnonzero(np.isin(data.design, self._generation))
-        is_over = self._proposed >= _MOST_GENERATIONS * self.population
-        if len(rows) < self.population:
-            return False if is_over else None
-        rows, self._generation = rows[: self.population], data.design[rows[self.population :]][-self.population // 2 :]
-        x, sums = data.x[rows][:, self._columns], f[rows] @ self._weights
-        self._strategy.tell([(each, rank) for rank, each in enumerate(x[np.lexsort((sums, violation[rows]))])])
+    def hear(self, standing: Standing, new: Indices) -> Mover | None:
+        """Take the results in these rows. Returns None unless it ends."""
+        own, size = self._results(standing, new[standing.data.ticket[new] >= self._first_ticket]), self.population
+        self._latest, self._generation = (self._latest + own)[-_REMEMBERED:], self._generation + own
+        is_over = self._proposed >= _MOST_GENERATIONS * size
+        if len(self._generation) < size:
+            return Mover.NOTHING if is_over else None
+        full, self._generation = self._generation[:size], self._generation[size:][-size // 2 :]
+        self._strategy.tell(list(zip(full.x, full.rank, strict=True)))
         self._strategy = copy(self._strategy)  # Copies round the covariance, and a snapshot must change nothing.
-        behind = float(sums.min() - (f[summary.front] @ self._weights).min())
-        scatter = np.ptp(np.quantile(sums, (0.25, 0.75)))
-        is_decided = scatter < max(behind / _HOPELESS, _FLAT) and not violation[rows].any()
-        if not is_over and x.std(axis=0).mean() > (_SETTLING if is_decided else _CONVERGED):
+        best = self._results(standing, standing.summary.front).sums.min()
+        gain, behind = self._to_beat - best, full.sums.min() - best
+        scatter = np.ptp(np.quantile(full.sums, (0.25, 0.75)))
+        is_decided = scatter < max(behind / _HOPELESS, _FLAT) and not full.violation.any()
+        if not is_over and full.x.std(axis=0).mean() > (_SETTLING if is_decided else _CONVERGED):
             return None
-        gain = (summary.scaled(self._to_beat) @ self._weights).min() - sums.min()
-        return bool(gain > max(_LEAST_GAIN, 2 * behind) and not violation[rows].all())
+        if gain <= _LEAST_GAIN:
+            return Mover.NOTHING
+        return Mover.RESTART if behind < gain / 3 and not full.violation.all() else Mover.OTHERS
+
+    def _results(self, standing: Standing, rows: Indices) -> _Results:
+        data, _, f, violation = standing
+        return _Results(data.x[rows][:, self._columns], f[rows] @ self._weights, violation[rows])

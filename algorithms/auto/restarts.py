@@ -10,13 +10,13 @@ import math
 import moocore
 import numpy as np
 
-from frontrace.algorithms.auto.restart import Restart, Standing
+from frontrace.algorithms.auto.restart import Mover, Restart, Standing
 from frontrace.algorithms.auto.sources import Source
 from frontrace.algorithms.pareto import nondominated
 from frontrace.algorithms.protocol import Context
 from frontrace.common.arrays import Matrix, Vector
 
-_POPULATION = 16
+_POPULATION = 12
 """With more evaluations under way it is that many, so that no result is older than a generation or two."""
 _FIRST_RESULT = 600
 _LEAST_GENERATIONS = (200, 50)
@@ -32,10 +32,10 @@ second on."""
 _MOVING = 0.03
 """The share is halved while the front moves by this part of its extent in `_MEMORY` results."""
 _MEMORY = 200
-_PATIENCE = 0.55
-"""The share is multiplied by this for each run in a row that has not moved the front."""
-_ANYWHERE = 0.35
-"""This share of the runs start at random, as does each after one that failed. The others start among the leaders."""
+_PATIENCE = 4
+"""The share is halved after so many runs in a row that have not moved the front."""
+_WHEN_BEATEN = 0.2
+"""It is multiplied by this after a run during which the other sources did."""
 _RUNS_TO_SETTLE = 2
 _WEIGHTS, _STRIDE = 233, 144
 """Runs begin in the middle of so many weight vectors, and go round them by the golden ratio."""
@@ -49,15 +49,18 @@ class Restarts:
         self._columns = np.flatnonzero((space.levels != 1) & ~space.categorical & ~space.scales.joint)
         self._run: Restart | None = None
         self._finished = self._failed = self._results = 0
+        self._last_mover = Mover.NOTHING
         self._reached = self._tried = self._movement = 0.0
         """Sums that fade. The first two are of the other sources' proposals."""
+        self._spread: Vector = np.zeros(context.goals.objectives)
+        """Of each objective over the whole space, as the first results show it."""
 
     def are_possible(self, context: Context, in_flight: int) -> bool:
         """Not under noise, where they have lost to more samples near the front."""
         population, (in_all, left) = self._population(in_flight), _LEAST_GENERATIONS
         can_begin = context.budget >= in_all * population and context.budget - context.spent >= left * population
         has_time = context.progress < _LAST_PROGRESS and bool(self._run or can_begin)
-        return has_time and not context.store.noisy and 0 < len(self._columns) <= _MOST_VARIABLES
+        return has_time and context.store.noisy is False and 0 < len(self._columns) <= _MOST_VARIABLES
 
     def are_awaited(self, context: Context, in_flight: int) -> bool:
         """Whether the search is stuck, and has yet to look for a way out."""
@@ -67,17 +70,21 @@ class Restarts:
     def watch(self, standing: Standing, new: int) -> None:
         """Learn from the last `new` designs."""
         data, summary, f, violation = standing
+        if not self._results:
+            self._spread = np.ptp(np.quantile(f, (0.25, 0.75), axis=0), axis=0)
         self._results, rows = self._results + new, np.arange(len(data))[len(data) - new :]
         is_own = data.source[rows] == Source.RESTART
         fading, others = math.exp(-(~is_own).sum() / _MEMORY), rows[~is_own]
         self._reached = fading * self._reached + np.isin(others, summary.front).sum()
         self._tried = fading * self._tried + len(others)
         if 0 < new < len(data):
-            before, now = f[:-new][nondominated(f[:-new], violation[:-new])], f[summary.leaders]
-            moved = moocore.igd_plus(before, ref=now[np.isin(summary.leaders, summary.front)])
+            before = f[:-new][nondominated(f[:-new], violation[:-new])]
+            now = f[np.intersect1d(summary.leaders, summary.front)]
+            moved = moocore.igd_plus(summary.scaled(before), ref=summary.scaled(now))
             self._movement = math.exp(-new / _MEMORY) * self._movement + min(moved, 1)
-        if self._run and (has_paid := self._run.hear(standing, rows[is_own])) is not None:
-            self._run, self._finished, self._failed = None, self._finished + 1, 0 if has_paid else self._failed + 1
+        if self._run and (mover := self._run.hear(standing, rows[is_own])):
+            self._run, self._finished, self._last_mover = None, self._finished + 1, mover
+            self._failed = 0 if mover is Mover.RESTART else self._failed + 1
 
     def propose(
         self, context: Context, standing: Standing, most: int, in_flight: int, ticket: int
@@ -88,8 +95,11 @@ class Restarts:
         if not (share and (taken := min(context.rng.binomial(count, share), count - 1))):
             return standing.data.x[:0], count
         if not self._run:
-            weights = _weights(self._finished, context.goals.objectives)
-            anywhere = self._failed > 0 or context.rng.random() < _ANYWHERE
+            anywhere, unit = self._finished % 2 == 0, standing.summary.unit
+            weights = _weights(self._finished, len(unit))
+            if anywhere:  # A front that is stuck may be far too short in some objective, which would then rule the sum.
+                weights = weights / np.maximum(self._spread / unit, 1)
+            weights = weights / weights.sum() / unit
             self._run = Restart(context.rng, standing, self._columns, weights, population, ticket, anywhere=anywhere)
         return self._run.sample(context.rng, taken), count - taken
 
@@ -99,7 +109,8 @@ class Restarts:
 
     @property
     def _share(self) -> float:
-        return _MOST_SHARE * self._stall / (1 + (self._movement / _MOVING) ** 2) * _PATIENCE**self._failed
+        share = _MOST_SHARE * self._stall / (1 + (self._movement / _MOVING) ** 2) / (1 + self._failed / _PATIENCE)
+        return _WHEN_BEATEN * share if self._last_mover is Mover.OTHERS else share
 
     def _population(self, in_flight: int) -> int:
         return self._run.population if self._run else max(_POPULATION, in_flight)

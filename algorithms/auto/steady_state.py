@@ -290,8 +290,7 @@ class AutoSearch(Algorithm):
         data, new, self._unwatched = self._data, min(self._unwatched, len(self._data)), 0
         if not self._restarts.are_possible(self._context, len(self.pending)):
             return data.x[:0], self.part
-        f, violation = self._scores(data)
-        self._restarts.watch(standing := Standing(data, summary, summary.scaled(f), violation), new)
+        self._restarts.watch(standing := Standing(data, summary, *self._scores(data)), new)
         return self._restarts.propose(self._context, standing, self.part, len(self.pending), self.tickets)
 
     def _repeats(self, summary: FrontSummary, count: int) -> Matrix:

@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from frontrace.algorithms.auto.background import Background, BackgroundSearch, Update, Updated
+from frontrace.algorithms.auto.background import BackgroundSearch, Update, Updated, placed
 from frontrace.algorithms.auto.steady_state import AutoSearch
 from frontrace.algorithms.models.durations import DurationModel
 from frontrace.algorithms.noise.policy import PolicySettings, Single
@@ -23,18 +23,16 @@ from frontrace.algorithms.samples.probes import Probes
 from frontrace.algorithms.samples.queue import Sample, SampleBatch, SampleQueue
 from frontrace.algorithms.samples.rungs import given_rung, rungs_of
 from frontrace.algorithms.samples.store import SampleStore
-from frontrace.algorithms.samples.warm_start import CHECKS
 from frontrace.algorithms.search.admission import Admission
 from frontrace.algorithms.search.answers import Answer, Answers
-from frontrace.common.arrays import Matrix, Vector
+from frontrace.algorithms.search.given_designs import GivenDesigns
+from frontrace.common.arrays import Vector
 from frontrace.common.errors import SettingsError
 from frontrace.common.estimates import Forecasts
 from frontrace.common.records import FULL, UNNUMBERED, Curve, Outputs, Request
 from frontrace.problems.outputs.goals import Goals, whole_evaluations
 from frontrace.problems.space.space import Space
 
-_PARTS_FOR_A_GIVEN_FRONT = 4
-"""One of so many parts of the budget may go to running the front of a warm start that has been refuted."""
 _FURTHEST_TAUGHT = 1.5
 """From the middle of the cube. A given design that is further out would only distort a model of what is inside."""
 
@@ -71,9 +69,8 @@ class Search:
         self.exhausted = False
         """Whether every design has been tried and, there being no noise, nothing is left to learn."""
         self._answers = Answers()
-        self.checks_warm_start = False
-        """Whether a few of its designs are yet to be run again."""
         self._admission = Admission(space, self.store, self._queue, self._answers)
+        self.given = GivenDesigns(space, self.store, self._queue, self._admission, self._answers)
         self._in_flight = 0
         self._algorithm: Algorithm
         self._start_algorithm()
@@ -118,14 +115,8 @@ class Search:
         return self._algorithm.update if isinstance(self._algorithm, BackgroundSearch) else None
 
     def use_background(self, background: int, updated: Updated | None = None) -> None:
-        algorithm = self._algorithm
-        if not isinstance(algorithm, BackgroundSearch):
-            if background and self.can_leave and isinstance(algorithm, AutoSearch) and algorithm.opened:
-                self._algorithm = BackgroundSearch(algorithm)
-        elif not background:
-            self._algorithm = algorithm.catch_up()
-        elif background == Background.UPDATED and algorithm.update:
-            algorithm.take(updated)
+        if isinstance(self._algorithm, BackgroundSearch) or (background and self.can_leave):
+            self._algorithm = placed(self._algorithm, background, updated)
 
     def plan(self, horizon: int) -> None:
         """Say how many evaluations the whole run will have."""
@@ -238,14 +229,6 @@ class Search:
         self._answers.count -= 1  # It is no further result.
         self._answers.waiting.append(Answer(UNASKED, request.design, self._position(request.packed)))
 
-    def suggest(self, coded: Matrix) -> None:
-        """Have those of these designs that are new evaluated before the algorithm's own."""
-        positions, designs = self.space.encode(coded), [row.tobytes() for row in coded.astype("<f8")]
-        self._queue.keep_exact(positions, designs)
-        for x, packed in zip(positions, designs, strict=True):
-            if packed not in self.store:
-                self._admission.admit(UNASKED, x, packed)
-
     def front(self) -> Population:
         return self._allowed(self._algorithm.front())
 
@@ -313,23 +296,12 @@ class Search:
         self._answers.start_over()
         self._report()
 
-    def _check_warm_start(self) -> None:
-        """Run again some of the given designs, of those that would be reported if it has enough."""
-        self.checks_warm_start, front, told = False, self.front(), self._answers.told
-        positions = dict(zip(front.design.tolist(), front.x, strict=True)) | {each.design: each.x for each in told}
-        spread = front.design[representatives(front.f, CHECKS)].tolist()
-        designs = [each for each in dict.fromkeys([*spread, *positions]) if each in self.store.warm_start.samples]
-        for design in [each for each in designs if each not in self.store.ruled_out][: min(CHECKS, self.horizon // 3)]:
-            self._admission.admit_again(design, positions[design])
-
     def _demote_warm_start(self) -> None:
         """Its rows guide a model as a cheaper level would. Any other algorithm starts from their front."""
         front, self._rungs = self._algorithm.front(), (given_rung(self.store), *self._rungs)
         self._restart()
         if not self._has_model:
-            x = front.x[representatives(front.f, max(self.horizon // _PARTS_FOR_A_GIVEN_FRONT, 1))]
-            for position, packed in zip(x, self._queue.pack(x), strict=True):
-                self._admission.admit(UNASKED, position, packed)
+            self.given.start_from(front, self.horizon)
 
     def _recall(self, request: Request, stream: int | None) -> Request:
         number = None if request.design == UNNUMBERED else request.design
@@ -381,8 +353,8 @@ class Search:
         while True:
             while not waiting:
                 self._report()
-                if self.checks_warm_start:
-                    self._check_warm_start()
+                if self.given.are_unchecked:
+                    self.given.check(self.front(), self.horizon)
                 if not waiting and not self._propose():
                     return None
             if sample := self._admission.pop():

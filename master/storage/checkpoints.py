@@ -41,8 +41,8 @@ def restore(reader: Reader, job: Job) -> RunState:
     state = _from_snapshot(reader, job)
     if state is None:
         state = RunState(job.definition, job.options)
-        state.search.checks_warm_start = job.kind == "run"  # A study's trials may be dear experiments.
-        state.search.suggest(untried)
+        state.search.given.are_unchecked = job.kind == "run"  # A study's trials may be dear experiments.
+        state.search.given.suggest(untried)
     else:
         state.search.space.use(job.definition.rules)
     if not state.replay(reader.rows(after=state.rows), pending):
@@ -51,7 +51,7 @@ def restore(reader: Reader, job: Job) -> RunState:
         restarts = reader.corrections + reader.next_evaluation + len(pending) if job.kind == "study" else 0
         state = RunState(job.definition, job.options, restarts)
         state.rebuild(heapq.merge(reader.rows(as_asked=True), pending, key=attrgetter("evaluation")))
-        state.search.suggest(untried)
+        state.search.given.suggest(untried)
     if job.options.asks_for_more(reader.metadata.options):
         state.convergence.reopen()
     state.restart(job.options)
