@@ -104,7 +104,7 @@ class Worker:
 
         A batch that proves slow is cut short, so that finished results do not wait behind the others.
         """
-        tasks: list[Task] = pickle.loads(pickled)
+        tasks = [(attempt, Request(*request), last_step) for attempt, request, last_step in pickle.loads(pickled)]
         answers: list[Answer] = []
         first = end = time.monotonic()
         for call in [tasks] if self._attempts.vectorized else ([task] for task in tasks):

@@ -24,17 +24,19 @@ class OutputLayout:
         self.names = definition.outputs
         self.variables = [name for name in self.names if name in definition.variables]
         self.returned = definition.returned
-        self._criteria = [(name, each.sign, name not in definition.objectives) for name, each in definition.criteria]
+        places = {name: place for place, name in enumerate(self.returned)}
+        self._criteria = [
+            (name, places.get(name), each.sign, name not in definition.objectives) for name, each in definition.criteria
+        ]
         self._sides = {
             name: each.sides for name, each in definition.constraints.items() if name not in definition.objectives
         }
 
     def arrange(self, values: Sequence[Any], x: Mapping[str, Any]) -> Outcome:
         """`values` are those of `returned`. A limited array counts as its worst element."""
-        named = dict(zip(self.returned, values, strict=True))
         numbers = []
-        for name, sign, only_limited in self._criteria:
-            value = x[name] if name in self.variables else named[name]
+        for name, place, sign, only_limited in self._criteria:
+            value = x[name] if place is None else values[place]
             number = worst(name, value, sign) if only_limited and is_array(value) else number_of(name, value)
             if isinstance(number, Failure):
                 return number

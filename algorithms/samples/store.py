@@ -96,7 +96,7 @@ class SampleStore:
     def add(self, design: int, outputs: Outputs | None, stream: int | None = None, *, given: bool = False) -> None:
         """Enter a sample; None is a failed one. Those `given` come before all others."""
         self.partial.discard(design)
-        if outputs and self.screen.learn(outputs, lambda: chain.from_iterable(self.samples.values())):
+        if outputs and self.screen.learn(outputs, self._all_samples):
             self._retract_markers()
         if self._keep(design, outputs, stream, given) and outputs and (given or self.warm_start.samples):
             self._check_warm_start(design, outputs, stream, given=given)
@@ -162,6 +162,9 @@ class SampleStore:
         violation = self.goals.violation(outputs, self.limits)
         return self.soft_limit(outputs, violation) if self.soft_limit else violation
 
+    def _all_samples(self) -> Iterator[Outputs]:
+        return chain.from_iterable(self.samples.values())
+
     def _repeated(self, samples: Sequence[tuple[Outputs, ...]]) -> Iterator[tuple[list[int], Matrix]]:
         """For each number of samples above one, the rows that have it, and their samples by row, repeat and output."""
         rows_by_count: dict[int, list[int]] = {}
@@ -208,7 +211,7 @@ class SampleStore:
 
     def _retract_markers(self) -> None:
         """Enter all samples again, if any holds a marker that was too early to be recognised."""
-        if not any(map(self.screen.marks, chain.from_iterable(self.samples.values()))):
+        if not any(map(self.screen.marks, self._all_samples())):
             return
         samples, given = self.samples, self._given
         streams = {design: self.streams_of(design) for design in samples}

@@ -263,16 +263,15 @@ class Search:
         self.cost += cost
         self._context.spent = self.spent = whole_evaluations(self.cost)
 
-    @property
-    def _retractions(self) -> int:
-        return self.store.retractions + sum(rung.store.retractions for rung in self._rungs)
-
     def _enter(self, request: Request, outputs: Outputs | None, stream: int | None, curve: Curve) -> bool:
         """Put a result in the stores, act on what they have learnt from it, and say whether it was a full one."""
         store, goals, was_noisy = self.store, self.store.goals, self.store.noisy
-        retractions, was_refuted = self._retractions, store.warm_start.refuted is not None
+        retractions, was_refuted = store.retractions, store.warm_start.refuted is not None
+        was_misled = False
         for rung in self._rungs:
+            before = rung.store.retractions
             rung.add(request, outputs, stream, curve)
+            was_misled |= rung.store.retractions > before
         is_stopped = outputs is not None and 0 < len(curve) < goals.steps
         if is_stopped and not (store.count(request.design) or store.failures[request.design]):
             store.partial.add(request.design)
@@ -280,7 +279,7 @@ class Search:
             store.add(request.design, outputs, stream, given=request.purpose == "initial")
         if store.warm_start.refuted is not None and not was_refuted:
             self._demote_warm_start()
-        elif self._retractions > retractions:
+        elif was_misled or store.retractions > retractions:
             self._probes.open()  # Repeats of a marker agree, and say nothing of noise.
             if self._answers.told:
                 self._restart()

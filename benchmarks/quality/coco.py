@@ -28,7 +28,7 @@ from benchmarks.quality.runs import Records, optimize
 
 VARIABLES, BOUND, WEIGHTS = 10, 5.0, 5
 GROUPS = {
-    "development": (7, 18, 34, 47, 48, 49, 52, 53, 55),
+    "development": (7, 17, 19, 25, 26, 34, 38, 40, 42, 45, 47, 48, 49, 51, 52, 55),
     "rugged": (8, 10, 24, 46, 50, 54),
     "smooth": (1, 2, 28, 41),
 }

@@ -83,8 +83,9 @@ class Handout:
 
     def _next_call(self, worker: WorkerState) -> list[Evaluation]:
         size = self._dispatch.batch_size(worker) if self._costs.call or self._state.vectorized else 1
+        most = min(size, self._calls.room(worker))
         evaluations: list[Evaluation] = []
-        while len(evaluations) < min(size, self._calls.room(worker)):
+        while len(evaluations) < most:
             if self._reissues:
                 # One that has failed before goes alone, so that a crash can be traced to it.
                 if self._reissues[0].attempts:

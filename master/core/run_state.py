@@ -176,8 +176,9 @@ class RunState:
             *what, evaluation.attempts, worker, done.start, done.end, self.asks, source.horizon, background, *how_far
         )
         self._tell(evaluation, row)
-        horizon = min(filter(None, (horizon, self.convergence.horizon)), default=None)
-        if horizon is not None and horizon != source.horizon:
+        if converged := self.convergence.horizon:
+            horizon = min(horizon or converged, converged)
+        if horizon and horizon != source.horizon:
             source.plan(horizon)
         return row
 

@@ -88,7 +88,9 @@ class WorkerPool:
         process = self._processes[command.worker]
         if isinstance(command, Evaluate):
             process.seeds.append(command.tasks[0].request.seed)
-            self._await(process, process.actor.evaluate.remote(pickle.dumps(command.tasks)))
+            # Named tuples are slow to pickle.
+            tasks = [(attempt, (*request,), last_step) for attempt, request, last_step in command.tasks]
+            self._await(process, process.actor.evaluate.remote(pickle.dumps(tasks)))
         else:
             self._replace(process)
 
