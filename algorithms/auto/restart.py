@@ -5,7 +5,6 @@ It never waits: a generation is the next so many results, whichever distribution
 
 from copy import copy
 from dataclasses import dataclass
-from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +26,7 @@ _HOPELESS = 6
 _FLAT = 0.0007
 """Or if that range is less than this, in extents of the front."""
 _LEAST_GAIN = 0.005
-"""Over the front that it began with."""
+"""Over the front that it began with. It must also have kept up with the other sources meanwhile."""
 _MOST_GENERATIONS = 200
 """Counted in proposals, since those that fail or are known already complete none."""
 
@@ -39,14 +38,6 @@ class Standing(NamedTuple):
     summary: FrontSummary
     f: Matrix
     violation: Vector
-
-
-class Mover(Enum):
-    """What improved the best weighted sum while a run lasted."""
-
-    NOTHING = auto()
-    RESTART = auto()
-    OTHERS = auto()
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -82,8 +73,8 @@ class Restart:
         leaders = self._results(standing, standing.summary.leaders)
         mean = rng.uniform(0.3, 0.7, len(columns)) if anywhere else leaders.x[leaders.rank <= len(leaders) / 2].mean(0)
         self._strategy = CMA(mean, _STEP_ANYWHERE if anywhere else _STEP_AMONG_LEADERS, population_size=population)
-        best = leaders.rank.argmin()
-        self._leader, self._to_beat = standing.data.x[standing.summary.leaders[best]], leaders.sums.min()
+        self._leader = standing.data.x[standing.summary.leaders[leaders.rank.argmin()]]
+        self._to_beat = leaders.sums.min()
         self._latest = self._generation = leaders[:0]
 
     def sample(self, rng: np.random.Generator, count: int) -> Matrix:
@@ -98,25 +89,22 @@ class Restart:
         self._proposed += count
         return x
 
-    def hear(self, standing: Standing, new: Indices) -> Mover | None:
-        """Take the results in these rows. Returns None unless it ends."""
+    def hear(self, standing: Standing, new: Indices) -> bool | None:
+        """Take the results in these rows. If it ends, returns whether it has moved the front."""
         own, size = self._results(standing, new[standing.data.ticket[new] >= self._first_ticket]), self.population
         self._latest, self._generation = (self._latest + own)[-_REMEMBERED:], self._generation + own
         is_over = self._proposed >= _MOST_GENERATIONS * size
         if len(self._generation) < size:
-            return Mover.NOTHING if is_over else None
+            return False if is_over else None
         full, self._generation = self._generation[:size], self._generation[size:][-size // 2 :]
         self._strategy.tell(list(zip(full.x, full.rank, strict=True)))
         self._strategy = copy(self._strategy)  # Copies round the covariance, and a snapshot must change nothing.
-        best = self._results(standing, standing.summary.front).sums.min()
-        gain, behind = self._to_beat - best, full.sums.min() - best
+        behind = full.sums.min() - self._results(standing, standing.summary.front).sums.min()
         scatter = np.ptp(np.quantile(full.sums, (0.25, 0.75)))
         is_decided = scatter < max(behind / _HOPELESS, _FLAT) and not full.violation.any()
         if not is_over and full.x.std(axis=0).mean() > (_SETTLING if is_decided else _CONVERGED):
             return None
-        if gain <= _LEAST_GAIN:
-            return Mover.NOTHING
-        return Mover.RESTART if behind < gain / 3 and not full.violation.all() else Mover.OTHERS
+        return bool(self._to_beat - full.sums.min() > max(_LEAST_GAIN, 2 * behind) and not full.violation.all())
 
     def _results(self, standing: Standing, rows: Indices) -> _Results:
         data, _, f, violation = standing

@@ -37,6 +37,27 @@ def test_restarts_pass_over_ripples_that_hold_breeding(inline, monkeypatch):
     assert with_restarts < 0.6 * best()
 
 
+def test_a_restart_from_anywhere_is_not_ruled_by_an_objective_that_hardly_varies_along_the_front(inline, begun):
+    def simulate(x):
+        return rippled(x) + 30 * (x["t"] < 1e-3), x["t"]
+
+    inline(fr.Problem(simulate, VARIABLES | {"t": fr.Real(0, 1)}, {"cost": "min", "time": "min"}), seed=0, **QUICK)
+    _, _, standing, _, (of_cost, of_time), *_ = begun[0]
+    assert standing.summary.unit[1] < 0.02
+    # Over the whole space, the middle half of the costs spans about 35, and that of the times 0.5.
+    assert 0.25 < 35 * of_cost / (0.5 * of_time) < 4
+
+
+def test_restarts_take_no_notice_of_units_or_of_a_constant_objective(inline, begun):
+    def designs(unit):
+        objectives = {"cost": "min", "a_": "min", "fixed": "max"}
+        problem = fr.Problem(lambda x: (unit * rippled(x), abs(x["a"]) / unit, 3), VARIABLES, objectives)
+        return inline(problem, seed=0, **QUICK).evaluations.a.tolist()
+
+    assert designs(1) == designs(2**-30)
+    assert begun
+
+
 def test_a_front_that_is_still_being_filled_in_gets_the_whole_budget(plane, inline, begun):
     inline(plane(lambda x: (x["x"], 1 - x["x"])), **QUICK)
     assert not begun
