@@ -39,13 +39,13 @@ def test_restarts_pass_over_ripples_that_hold_breeding(inline, monkeypatch):
 
 def test_a_restart_from_anywhere_is_not_ruled_by_an_objective_that_hardly_varies_along_the_front(inline, begun):
     def simulate(x):
-        return rippled(x) + 30 * (x["t"] < 1e-3), x["t"]
+        return rippled(x) + 30 * (x["t"] < 1e-3) + 300 * x["t"], x["t"]
 
     inline(fr.Problem(simulate, VARIABLES | {"t": fr.Real(0, 1)}, {"cost": "min", "time": "min"}), seed=0, **QUICK)
     _, _, standing, _, (of_cost, of_time), *_ = begun[0]
     assert standing.summary.unit[1] < 0.02
-    # Over the whole space, the middle half of the costs spans about 35, and that of the times 0.5.
-    assert 0.25 < 35 * of_cost / (0.5 * of_time) < 4
+    # Over the whole space, the middle half of the costs spans about 150, and that of the times 0.5.
+    assert 0.25 < 150 * of_cost / (0.5 * of_time) < 4
 
 
 def test_restarts_take_no_notice_of_units_or_of_a_constant_objective(inline, begun):
@@ -77,11 +77,13 @@ def test_restarts_keep_to_rules_and_choices_and_go_on_alike_after_a_stop(inline,
 
     variables = VARIABLES | {"n": fr.Integer(0, 3), "kind": fr.Choice(["poor", "good"])}
     problem = fr.Problem(simulate, variables, {"cost": "min", "loss": "min"}, {"load": "<= 3"}, rules=["c + d <= 1"])
-    options = QUICK | {"budget": 3300, "workers": 1}
+    options = QUICK | {"budget": 5000, "workers": 1}
     whole = inline(problem, **options).evaluations
     assert begun
     assert (whole.c + whole.d <= 1 + 1e-9).all()
 
-    inline(problem, run_dir=tmp_path / "cut", callback=lambda progress: progress.evaluations > 1500, **options)
+    begun.clear()
+    cut = inline(problem, run_dir=tmp_path / "cut", callback=lambda _: begun and begun[0][0]._proposed > 100, **options)
+    assert cut.stop_reason == "callback"
     resumed = fr.resume(tmp_path / "cut", progress=False)
     assert sorted(resumed.evaluations.a) == sorted(whole.a)
