@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from frontrace.common.records import UNNUMBERED, Attachments, Curve, Given
+from frontrace.common.records import Attachments, Curve, Given
 from frontrace.master.core.dispatch import Costs
 from frontrace.master.core.messages import Done, Evaluate, Finished, Joined, Lost, Pending, Row, Step, Tick
 from frontrace.master.drivers.session import Session
@@ -71,7 +71,8 @@ class AskTellDriver:
                 coded = np.where(np.isnan(held), np.frombuffer(pending.request.packed, dtype="<f8"), held)
                 coded = space.canonical(np.where(np.isnan(held), space.nearest(coded[None]), held))
                 if (packed := coded.astype("<f8").tobytes()) != pending.request.packed:
-                    request = pending.request._replace(design=UNNUMBERED, packed=packed, purpose="search")
+                    design, _ = search.store.identify(packed)
+                    request = pending.request._replace(design=design, packed=packed, purpose="search")
                     self._issued[pending.evaluation] = pending._replace(request=request), 0
         self._commit_change(corrections.disown_snapshot)
         return [each.evaluation for each in issued]

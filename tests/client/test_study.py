@@ -264,6 +264,17 @@ def test_a_trial_can_fix_some_variables_and_the_others_still_keep_the_rules(algo
             study.ask(fixed=fixed)
 
 
+def test_trials_that_were_changed_to_a_fixed_value_have_design_numbers_of_their_own():
+    variables = {"batch": fr.Real(-2, 5), "heat": fr.Real(0, 1)}  # The way through the unit cube rounds 0.1.
+    study = fr.Study("lab", variables=variables, objectives={"f": "min"}, budget=24, seed=1)
+    study.ask()
+    for trial in [*study.ask_many(3, fixed={"batch": 0.1}), *study.pending[:1]]:
+        study.tell(trial, trial.x["heat"])
+    table = study.result().evaluations
+    assert table.design.min() == 0
+    assert table.design.nunique() == len(table.drop_duplicates(["batch", "heat"])) == 4
+
+
 @pytest.mark.slow
 def test_the_free_variables_suit_a_fixed_value_that_is_new_each_time():
     variables = {"batch": fr.Real(0, 1), "heat": fr.Real(0, 1)}
